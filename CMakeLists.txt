@@ -1,0 +1,94 @@
+cmake_minimum_required(VERSION 3.22)
+project(rfks VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "Rightmost eigenvalues of large sparse non-symmetric matrices")
+
+option(RFKS_CUDA "Build the CUDA back end if nvcc is found" ON)
+option(RFKS_SLEPC "Build the SLEPc plug-in if SLEPc is found" ON)
+option(RFKS_TESTS "Build the tests, which need Criterion" OFF)
+option(RFKS_BENCH "Build the benchmark drivers for the peers that are found" OFF)
+option(RFKS_WERROR "Treat warnings as errors" OFF)
+option(RFKS_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+foreach(language C CXX CUDA)
+  set(CMAKE_${language}_VISIBILITY_PRESET hidden)
+endforeach()
+
+include(GNUInstallDirs)
+include(cmake/Dependencies.cmake)
+file(RELATIVE_PATH bin_to_lib ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR})
+set(CMAKE_INSTALL_RPATH "$ORIGIN")
+
+# What all of our own code is compiled with.
+add_library(rfks_flags INTERFACE)
+target_include_directories(rfks_flags INTERFACE include src kernels)
+target_compile_definitions(rfks_flags INTERFACE
+  $<$<COMPILE_LANGUAGE:C>:_GNU_SOURCE> RFKS_VERSION="${PROJECT_VERSION}" RFKS_BIN_TO_LIB="${bin_to_lib}")
+set(host_flags -Wall -Wextra -Wshadow $<$<BOOL:${RFKS_WERROR}>:-Werror> -fno-math-errno)
+if(RFKS_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer)
+  list(APPEND host_flags ${sanitizers})
+  target_link_options(rfks_flags INTERFACE ${sanitizers})
+endif()
+target_compile_options(rfks_flags INTERFACE "$<$<COMPILE_LANGUAGE:C,CXX>:${host_flags}>"
+  "$<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes;-Wmissing-prototypes>")
+target_link_libraries(rfks_flags INTERFACE m)
+
+# The filter step, once for each instruction set and precision.
+set(isa_flags_portable "")
+set(isa_flags_avx2 -mavx2 -mfma)
+set(isa_flags_avx512 -mavx512f -mfma)
+set(isas portable)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  list(APPEND isas avx2 avx512)
+endif()
+foreach(isa IN LISTS isas)
+  foreach(real float double)
+    set(kernel step_${isa}_${real})
+    add_library(${kernel} OBJECT kernels/cpu/step.c)
+    target_compile_definitions(${kernel} PRIVATE REAL=${real} STEP_KERNEL=${kernel})
+    target_compile_options(${kernel} PRIVATE ${isa_flags_${isa}} -ffp-contract=fast)
+    target_link_libraries(${kernel} PRIVATE rfks_flags)
+    list(APPEND kernel_objects $<TARGET_OBJECTS:${kernel}>)
+  endforeach()
+endforeach()
+
+# The static archives are never installed. They let the command, the modules and the tests reach
+# what the shared libraries hide.
+file(GLOB core_sources CONFIGURE_DEPENDS src/base/*.c src/matrix/*.c src/dense/*.c src/filter/*.c
+     src/subspace/*.c src/solver/*.c src/backend/*.c src/backend/cpu/*.c)
+add_library(core_objects OBJECT ${core_sources})
+target_link_libraries(core_objects PUBLIC rfks_flags OpenMP::OpenMP_C Threads::Threads
+                      PkgConfig::LAPACKE PkgConfig::OPENBLAS ${CMAKE_DL_LIBS})
+add_library(rfks_core STATIC ${kernel_objects})
+target_link_libraries(rfks_core PUBLIC core_objects)
+
+file(GLOB io_sources CONFIGURE_DEPENDS src/io/*.c src/gallery/*.c)
+add_library(io_objects OBJECT ${io_sources})
+target_link_libraries(io_objects PUBLIC rfks_flags Threads::Threads PkgConfig::MATIO PkgConfig::ARCHIVE)
+add_library(rfks_files STATIC)
+target_link_libraries(rfks_files PUBLIC io_objects rfks_core)
+
+add_library(rfks SHARED ${kernel_objects})
+target_link_libraries(rfks PRIVATE core_objects)
+add_library(rfks_io SHARED src/base/base.c src/matrix/csr.c)
+target_link_libraries(rfks_io PUBLIC rfks PRIVATE io_objects)
+foreach(library rfks rfks_io)
+  target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                             $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  if(NOT SKBUILD) # a wheel cannot hold the links that a version brings
+    set_target_properties(${library} PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+  endif()
+endforeach()
+
+file(GLOB cli_sources CONFIGURE_DEPENDS src/cli/*.c)
+add_executable(rfks_command ${cli_sources})
+target_link_libraries(rfks_command PRIVATE rfks_files)
+set_target_properties(rfks_command PROPERTIES OUTPUT_NAME rfks)

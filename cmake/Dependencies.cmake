@@ -1,0 +1,27 @@
+# Finds the system libraries, and names the package to install for any that is missing.
+find_package(Threads REQUIRED)
+find_package(PkgConfig)
+find_package(OpenMP COMPONENTS C)
+if(NOT PKG_CONFIG_FOUND OR NOT OpenMP_C_FOUND)
+  message(FATAL_ERROR "rfks needs pkg-config and a C compiler with OpenMP. "
+                      "On Debian or Ubuntu: sudo apt-get install pkg-config build-essential")
+endif()
+
+macro(require_library prefix module package)
+  pkg_check_modules(${prefix} IMPORTED_TARGET ${module})
+  if(NOT ${prefix}_FOUND)
+    string(APPEND missing_packages " ${package}")
+  endif()
+endmacro()
+
+require_library(OPENBLAS openblas libopenblas-dev)
+require_library(LAPACKE lapacke liblapacke-dev)
+require_library(MATIO matio libmatio-dev)
+require_library(ARCHIVE libarchive libarchive-dev)
+if(RFKS_TESTS)
+  require_library(CRITERION criterion libcriterion-dev)
+endif()
+if(missing_packages)
+  message(FATAL_ERROR "rfks needs system libraries that were not found. On Debian or Ubuntu:\n"
+                      "  sudo apt-get install${missing_packages}")
+endif()

@@ -1,0 +1,35 @@
+/* Files and built-in problems: the library rfks_io. The contracts of rfks.h hold here too. */
+#ifndef RFKS_IO_H
+#define RFKS_IO_H
+
+#include "rfks.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* `source` is a path, "-" for standard input, or "gallery:NAME,key=value,...". The format is
+ * detected from the content. `variable` picks one matrix of a MATLAB file or archive, or is NULL. */
+RFKS_API rfks_status rfks_read_matrix(const char *source, const char *variable,
+                                      rfks_matrix **matrix, rfks_error *error);
+
+/* rfks_options_set_start with the columns of a .mtx, .npy or .mat file. */
+RFKS_API rfks_status rfks_read_start(const char *path, rfks_options *options, rfks_error *error);
+
+/* The writers replace the file in one step, or leave it as it was. */
+
+/* Matrix Market coordinate format; "-" is standard output. */
+RFKS_API rfks_status rfks_write_matrix(const char *path, const rfks_matrix *matrix,
+                                       rfks_error *error);
+
+/* One column per eigenvalue, real if all are. The extension picks .mtx, .npy or .mat. */
+RFKS_API rfks_status rfks_write_vectors(const char *path, const rfks_result *result, rfks_side side,
+                                        rfks_error *error);
+
+/* The name of built-in problem number `index`, or NULL past the last. The outputs may be NULL. */
+RFKS_API const char *rfks_gallery_describe(int index, const char **parameters, const char **help);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

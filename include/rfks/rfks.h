@@ -1,0 +1,182 @@
+/* rfks: the rightmost eigenvalues of large sparse non-symmetric matrices.
+ *
+ * Contracts that hold throughout:
+ *  - A function that can fail returns a status. If `error` is not NULL it then holds a message that
+ *    names the cause, and an output handle is NULL. The library never prints or exits.
+ *  - Arrays are copied; the caller keeps what it passes in. Dense blocks are column-major, and a
+ *    complex number is two doubles, real part first.
+ *  - Handles may be read by several threads at once, so solves may share a matrix and options.
+ *  - A destroy function accepts NULL. Enumerations may gain values in later releases. */
+#ifndef RFKS_RFKS_H
+#define RFKS_RFKS_H
+
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define RFKS_API __attribute__((visibility("default")))
+
+typedef enum rfks_status {
+    RFKS_OK = 0,
+    RFKS_ERROR_INPUT = 1,    /* a bad argument, option, matrix or input file */
+    RFKS_ERROR_MEMORY = 2,   /* too little host or device memory */
+    RFKS_ERROR_DEVICE = 3,   /* no usable GPU, or a failed CUDA call */
+    RFKS_ERROR_WRITE = 4,    /* a file could not be written */
+    RFKS_ERROR_CALLBACK = 5, /* the caller's product returned non-zero */
+    RFKS_ERROR_NUMERIC = 6   /* LAPACK failed on a small problem */
+} rfks_status;
+
+typedef struct rfks_error {
+    char message[512];
+} rfks_error;
+
+typedef enum rfks_scalar { RFKS_REAL = 0, RFKS_COMPLEX = 1 } rfks_scalar;
+typedef enum rfks_index { RFKS_INT32 = 0, RFKS_INT64 = 1 } rfks_index;
+typedef enum rfks_memory { RFKS_HOST = 0, RFKS_DEVICE = 1 } rfks_memory;
+
+RFKS_API const char *rfks_version(void);
+
+/* ---- Matrices ---- */
+
+typedef struct rfks_matrix rfks_matrix;
+
+/* An n x n matrix from zero-based CSR arrays, n < 2^31. Columns may come in any order, and
+ * duplicates are summed. Device arrays are read after the work queued on `stream` (a cudaStream_t;
+ * NULL is the default stream), which is ignored for host arrays. */
+RFKS_API rfks_status rfks_matrix_from_csr(int64_t n, const void *offsets, const void *columns,
+                                          const void *values, rfks_index index, rfks_scalar scalar,
+                                          rfks_memory memory, void *stream, rfks_matrix **matrix,
+                                          rfks_error *error);
+
+/* Sets y = A x for one vector and returns 0, or returns non-zero to abandon the solve. On the
+ * device it queues its work on `stream` and need not wait for it. */
+typedef int (*rfks_product)(void *context, const void *x, void *y, void *stream);
+
+/* A matrix known only by its product; `memory` says where x and y live, and so picks the device. */
+RFKS_API rfks_status rfks_matrix_from_product(int64_t n, rfks_scalar scalar, rfks_memory memory,
+                                              rfks_product product, void *context,
+                                              rfks_matrix **matrix, rfks_error *error);
+
+RFKS_API int64_t rfks_matrix_rows(const rfks_matrix *matrix);
+RFKS_API int64_t rfks_matrix_entries(const rfks_matrix *matrix); /* 0 for a product */
+RFKS_API rfks_scalar rfks_matrix_scalar(const rfks_matrix *matrix);
+
+/* Copies the matrix to host arrays of rows + 1 offsets, and `entries` sorted columns and values. */
+RFKS_API rfks_status rfks_matrix_copy_csr(const rfks_matrix *matrix, int64_t *offsets,
+                                          int64_t *columns, void *values, rfks_error *error);
+RFKS_API void rfks_matrix_destroy(rfks_matrix *matrix);
+
+/* ---- Options ---- */
+
+typedef struct rfks_options rfks_options;
+
+RFKS_API rfks_status rfks_options_create(rfks_options **options, rfks_error *error);
+RFKS_API void rfks_options_destroy(rfks_options *options);
+
+/* Names and values are those of the command line: ("k", "4"), ("which", "SR"), ("paper", "on"). */
+RFKS_API rfks_status rfks_options_set(rfks_options *options, const char *name, const char *value,
+                                      rfks_error *error);
+
+/* The name of option number `index`, or NULL past the last. The other outputs may be NULL. */
+RFKS_API const char *rfks_option_describe(int index, const char **values, const char **initial,
+                                          const char **help);
+
+/* Solve A x = lambda B x with a Hermitian positive definite B. Both must be stored matrices.
+ * B is borrowed, and must outlive the solves. NULL removes it. */
+RFKS_API void rfks_options_set_mass(rfks_options *options, const rfks_matrix *mass);
+
+/* Start from `count` host vectors of length n, such as the eigenvectors of a nearby problem. */
+RFKS_API rfks_status rfks_options_set_start(rfks_options *options, int64_t n, int64_t count,
+                                            const void *vectors, rfks_scalar scalar,
+                                            rfks_error *error);
+
+/* Queue all device work on this cudaStream_t. NULL, the default, gives each solve its own. */
+RFKS_API void rfks_options_set_stream(rfks_options *options, void *stream);
+
+/* The state after one Rayleigh-Ritz step, valid during the monitor's call. Only the library
+ * allocates it, and later releases may append fields. */
+typedef struct rfks_step {
+    int64_t iteration, matvecs;
+    double seconds;
+    int64_t locked;    /* eigenvalues found so far */
+    int64_t searching; /* 1 while looking for missed ones */
+    double value[2];   /* the Ritz value being improved */
+    double residual;   /* and its residual norm */
+    int64_t degree;    /* of the latest filter; 0 for none */
+    double center[2];  /* its ellipse has the foci center +- focus */
+    double focus[2];
+    double semiaxes[2]; /* major and minor */
+    int64_t ritz_count;
+    const double *ritz_values; /* complex; those not yet locked, best first */
+} rfks_step;
+
+/* Return non-zero to end the solve with RFKS_STOP_INTERRUPTED and the best pairs so far. */
+typedef int (*rfks_monitor)(void *context, const rfks_step *step);
+RFKS_API void rfks_options_set_monitor(rfks_options *options, rfks_monitor monitor, void *context);
+
+/* ---- Solving ---- */
+
+typedef struct rfks_result rfks_result;
+
+/* RFKS_OK means that there is a result, not that it converged: see rfks_result_stop and the
+ * warnings. NULL options are the defaults. The same input, options and thread count give the same
+ * bits. While any solve runs, OpenBLAS is held to one thread. */
+RFKS_API rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options,
+                                rfks_result **result, rfks_error *error);
+
+typedef enum rfks_stop {
+    RFKS_STOP_CONVERGED = 0,
+    RFKS_STOP_TIME_LIMIT = 1,
+    RFKS_STOP_STEP_LIMIT = 2,
+    RFKS_STOP_STAGNATED = 3,
+    RFKS_STOP_INTERRUPTED = 4
+} rfks_stop;
+
+RFKS_API rfks_stop rfks_result_stop(const rfks_result *result);
+
+/* k, or k + 1 to keep a conjugate pair whole; possibly fewer if the solve stopped early. */
+RFKS_API int64_t rfks_result_count(const rfks_result *result);
+
+/* Owned by the result; later releases may append fields. */
+typedef struct rfks_eigenvalue {
+    double re, im;
+    double residual;  /* |A x - lambda B x| for the unit vector returned, from the caller's matrix */
+    double error;     /* an estimate of the distance to the true eigenvalue */
+    double condition; /* with the option "condition"; otherwise NaN */
+    int converged;
+} rfks_eigenvalue;
+
+/* In the order asked for, the positive imaginary part first in a pair. NULL if out of range. */
+RFKS_API const rfks_eigenvalue *rfks_result_eigenvalue(const rfks_result *result, int64_t index);
+
+typedef enum rfks_side { RFKS_RIGHT = 0, RFKS_LEFT = 1 } rfks_side;
+
+/* Copies the unit eigenvectors to a complex n x count array. Left vectors, y^H A = lambda y^H B,
+ * need the option "condition". A copy to the device is complete on return. */
+RFKS_API rfks_status rfks_result_vectors(const rfks_result *result, rfks_side side,
+                                         rfks_memory memory, void *vectors, rfks_error *error);
+
+/* A partial Schur form A Q = B Q T with orthonormal Q, in host arrays of n x count and
+ * count x count. For a real problem both are real and T is quasi-triangular; otherwise complex.
+ * Refused when the eigenvectors are numerically dependent. */
+RFKS_API rfks_status rfks_result_schur(const rfks_result *result, void *q, void *t,
+                                       rfks_error *error);
+
+/* Warning number `index`, or NULL past the last. */
+RFKS_API const char *rfks_result_warning(const rfks_result *result, int64_t index);
+
+/* "status", "method", "device", "evidence" (dense, perron, search or none) or "filter";
+ * NULL for an unknown name. */
+RFKS_API const char *rfks_result_text(const rfks_result *result, const char *name);
+
+/* "rows", "iterations", "matvecs", "threads", or "seconds." followed by solve, setup, filter, subspace,
+ * dense or check; NaN for an unknown name. */
+RFKS_API double rfks_result_number(const rfks_result *result, const char *name);
+RFKS_API void rfks_result_destroy(rfks_result *result);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,47 @@
+/* The layout that the fused filter kernels read, on the CPU and on the GPU.
+ *
+ * Rows are cut into slices of 32: one warp, or a few SIMD registers. Each slice takes the cheapest
+ * of three forms, and equal slices share their storage, so that a stencil with constant
+ * coefficients stays in the first-level cache. Column indices count from the slice's first row. */
+#ifndef RFKS_SLICE_H
+#define RFKS_SLICE_H
+
+#include <stdint.h>
+
+enum { SLICE_ROWS = 32 };
+
+enum {
+    SLICE_DIAGONALS, /* indices[width], values[width][planes][32]; lane l reads index + l */
+    SLICE_ELL,       /* indices[width][32], values[width][planes][32] */
+    SLICE_RAGGED     /* CSR: indices[33] row starts, then columns; values[entries][planes] */
+};
+
+typedef struct {
+    int64_t values, indices; /* where its data begins */
+    int32_t width, kind;
+} slice;
+
+typedef struct {
+    const slice *slices; /* NULL stands for the identity */
+    const int32_t *indices;
+    const void *values; /* float or double */
+    int planes;
+} slice_view;
+
+/* One step of the recurrence, with complex scalars as (re, im):
+ *     next = t + momentum (t - previous) + gain ((A - shift B) t + source). */
+typedef struct {
+    double gain[2], momentum[2], shift[2];
+} filter_step;
+
+/* The iterates keep real and imaginary parts `stride` apart. Each part has SLICE_ROWS zeros before
+ * and after it, because a diagonal can stick out of the matrix by less than that. */
+typedef struct {
+    slice_view a, b;
+    void *iterate[2]; /* step s reads iterate[s % 2] and overwrites the other */
+    void *source;
+    int64_t stride;
+    int planes;
+} filter_operands;
+
+#endif

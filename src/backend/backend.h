@@ -1,0 +1,119 @@
+/* The table that separates the methods from the machine.
+ *
+ * A back end owns the operators and one workspace of long columns, which the solver names by
+ * number and never reads. Small matrices cross the table as column-major complex arrays on the
+ * host; a real back end ignores their imaginary parts. */
+#ifndef RFKS_BACKEND_H
+#define RFKS_BACKEND_H
+
+#include "matrix/csr.h"
+#include "slice.h"
+
+/* The columns first, first + stride, ... of the workspace. */
+typedef struct {
+    int first, count, stride;
+} column_set;
+
+static inline column_set span(int first, int count) { return (column_set){first, count, 1}; }
+static inline column_set column(int first) { return span(first, 1); }
+
+typedef enum { OPERATOR_A, OPERATOR_B } operator_name;
+
+/* The filter runs on the pencil (unit S A, S B), with S = diag(row_factors) or the identity. */
+typedef struct {
+    const double *row_factors;
+    double unit;
+    bool single; /* FP32 is allowed */
+} filter_setup;
+
+/* Runs `degree` steps from t = previous = 0 with source = scale S x (the correction form), or from
+ * t = previous = scale x with no source (the plain form). On a real back end x and the result are
+ * one column, or two for the real and imaginary parts of a complex vector. */
+typedef struct {
+    const filter_step *steps;
+    int degree;
+    bool correction;
+    double scale;
+} filter_call;
+
+enum { MAX_DEGREE = 20000 };
+
+typedef struct backend backend;
+
+typedef struct {
+    /* Makes room for `count` columns and keeps the first `keep`. Changes nothing if it fails. */
+    rfks_status (*reserve)(backend *, int count, int keep);
+    rfks_status (*upload)(backend *, const double *host, int to);
+    rfks_status (*download)(backend *, int from, double *host);
+    /* Double i of the column becomes mean + spread random_uniform(seed, i). */
+    rfks_status (*fill)(backend *, int to, double mean, double spread, uint64_t seed);
+    rfks_status (*apply)(backend *, operator_name, int from, int to);
+    /* c = X^H Y, with leading dimension x.count. */
+    rfks_status (*project)(backend *, column_set x, column_set y, cplx *c);
+    /* Y = X c + beta Y, for disjoint X and Y. X may be empty, and beta = 0 ignores the old Y. */
+    rfks_status (*combine)(backend *, column_set x, const cplx *c, double beta, column_set y);
+    /* The first `count` columns of X become X z. */
+    rfks_status (*rotate)(backend *, column_set x, const cplx *z, int count);
+    rfks_status (*prepare_filter)(backend *, const filter_setup *);
+    rfks_status (*filter)(backend *, const filter_call *, column_set x, column_set y);
+    /* Waits for queued work, so that the host's clock can time it. NULL if nothing is queued. */
+    rfks_status (*wait)(backend *);
+    /* Stand-ins for dense_eigenpairs and dense_smallest_singular, or NULL. */
+    rfks_status (*eigenpairs)(backend *, int m, const cplx *a, int ld, cplx *values, cplx *vectors);
+    rfks_status (*smallest_singular)(backend *, int rows, int m, cplx *a, cplx *vector);
+    void (*destroy)(backend *);
+} backend_table;
+
+struct backend {
+    const backend_table *table;
+    rfks_error *error;
+    int64_t n, rows; /* of the problem, and in this process */
+    int planes;
+    bool pencil;
+    char device[32];
+    /* Set by prepare_filter: */
+    char filter_name[64];
+    bool single;       /* it does run in FP32 */
+    double step_bytes; /* what one real step reads and writes, before any reuse in cache */
+    double step_cost;  /* the modelled time of that step, in reads of one column */
+    char warning[200]; /* for the user; empty if all is well */
+};
+
+typedef enum { GPU_FILTER_AUTO, GPU_FILTER_FUSED, GPU_FILTER_CUSPARSE } gpu_filter_path;
+typedef enum { ISA_AUTO, ISA_PORTABLE, ISA_AVX2, ISA_AVX512 } instruction_set;
+
+/* The matrices are borrowed for the life of the back end, and have the same scalar type. */
+typedef struct {
+    const rfks_matrix *a;
+    const csr *b; /* or NULL */
+    int threads;
+    instruction_set isa;
+    int device;
+    void *stream;
+    gpu_filter_path gpu_filter;
+    bool cusolver;
+    bool wide_indices; /* 64-bit indices on the device even if 32 would do */
+} backend_config;
+
+rfks_status cpu_backend_create(const backend_config *config, backend **created, rfks_error *error);
+bool cpu_supports(instruction_set isa);
+int cpu_threads(int requested); /* 0 asks for all usable cores */
+
+/* What the CUDA module exports, under the name rfks_cuda_module. */
+typedef struct {
+    const char *version; /* the table is private, so the module must be of the same release */
+    rfks_status (*create)(const backend_config *, backend **, rfks_error *);
+    /* Copies between the host and a device, whose number is returned, and waits. */
+    rfks_status (*copy)(void *to, const void *from, size_t bytes, rfks_memory destination,
+                        void *stream, int *device, rfks_error *);
+} cuda_module;
+
+/* Opens the module, or says why there is no usable GPU. */
+rfks_status cuda_module_load(const cuda_module **module, rfks_error *error);
+
+static inline void backend_destroy(backend *be) {
+    if (be)
+        be->table->destroy(be);
+}
+
+#endif

@@ -1,0 +1,40 @@
+/* The CPU back end's state, shared by its two halves: vectors.c and filter.c. */
+#ifndef RFKS_CPU_H
+#define RFKS_CPU_H
+
+#include "backend/backend.h"
+#include "cpu/step.h"
+#include "matrix/slices.h"
+
+typedef struct {
+    backend base;
+    backend_config config;
+    int parts; /* the rows are cut into this many shares, one for each thread */
+
+    double *workspace;
+    int64_t ld;           /* doubles from one column to the next */
+    double *scratch;      /* scratch_size doubles for each part, then for the coefficients */
+    int64_t scratch_size;
+
+    filter_setup setup;
+    sliced_matrix a, b;
+    step_kernel *kernel;
+    char *iterates;
+    int64_t stride;
+} cpu_backend;
+
+static inline double *cpu_column(const cpu_backend *cpu, int j) {
+    return cpu->workspace + j * cpu->ld;
+}
+
+/* The first row of a share, on a slice boundary. */
+static inline int64_t cpu_share(const cpu_backend *cpu, int part) {
+    return MIN(round_up(cpu->base.n * part / cpu->parts, SLICE_ROWS), cpu->base.n);
+}
+
+rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, double *y);
+rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup);
+rfks_status cpu_filter(backend *be, const filter_call *call, column_set x, column_set y);
+void cpu_release_filter(cpu_backend *cpu);
+
+#endif

@@ -1,0 +1,82 @@
+#include "base/base.h"
+
+#include <locale.h>
+#include <stdarg.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <time.h>
+#include <unistd.h>
+
+void error_format(rfks_error *error, const char *format, ...) {
+    if (!error)
+        return;
+    char text[sizeof error->message]; /* an argument may be the old message */
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    memcpy(error->message, text, strlen(text) + 1);
+}
+
+static void *checked(void *memory, double bytes, rfks_error *error) {
+    if (!memory)
+        error_format(error, "out of memory: could not allocate %.3g GB", bytes / 1e9);
+    return memory;
+}
+
+void *allocate(int64_t count, size_t size, rfks_error *error) {
+    return checked(calloc((size_t)MAX(count, 1), size), (double)count * (double)size, error);
+}
+
+rfks_status grow(void *array, int64_t *capacity, int64_t needed, size_t size, rfks_error *error) {
+    if (needed <= *capacity)
+        return RFKS_OK;
+    int64_t count = MAX(needed, 2 * *capacity);
+    void *memory;
+    memcpy(&memory, array, sizeof memory);
+    memory = checked(reallocarray(memory, (size_t)count, size), (double)count * (double)size, error);
+    if (!memory)
+        return RFKS_ERROR_MEMORY;
+    memcpy(array, &memory, sizeof memory);
+    *capacity = count;
+    return RFKS_OK;
+}
+
+void *allocate_aligned(size_t bytes, rfks_error *error) {
+    const size_t huge_page = (size_t)2 << 20;
+    void *memory = NULL;
+    if (posix_memalign(&memory, bytes >= huge_page ? huge_page : 64, MAX(bytes, 64)) != 0)
+        return checked(NULL, (double)bytes, error);
+    if (bytes >= huge_page)
+        madvise(memory, bytes, MADV_HUGEPAGE); /* only advice */
+    return memory;
+}
+
+double memory_limit(void) {
+    double limit = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+    struct rlimit space;
+    if (getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY)
+        limit = fmin(limit, (double)space.rlim_cur);
+    FILE *group = fopen("/sys/fs/cgroup/memory.max", "re");
+    if (group) {
+        char text[32];
+        double bytes = fgets(text, sizeof text, group) ? parse_double(text, NULL) : 0;
+        if (bytes > 0)
+            limit = fmin(limit, bytes);
+        fclose(group);
+    }
+    return limit;
+}
+
+double clock_seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+double parse_double(const char *text, char **end) {
+    locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0); /* static in glibc and musl */
+    double value = strtod_l(text, end, plain);
+    freelocale(plain);
+    return value;
+}

@@ -1,0 +1,89 @@
+/* Errors, memory, time and random numbers: what every layer needs. */
+#ifndef RFKS_BASE_H
+#define RFKS_BASE_H
+
+#include <complex.h>
+#include <float.h>
+#include <math.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/random.h"
+#include "rfks/rfks.h"
+
+typedef double complex cplx;
+
+#ifndef CMPLX /* glibc hides it from clang */
+#define CMPLX(re, im) __builtin_complex((double)(re), (double)(im))
+#endif
+
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+#define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
+
+/* Returns a failure to the caller. */
+#define TRY(call)                                                                                  \
+    do {                                                                                           \
+        rfks_status tried = (call);                                                                \
+        if (tried != RFKS_OK)                                                                      \
+            return tried;                                                                          \
+    } while (0)
+
+/* The same for a function that owns something: it has a `status` and cleans up at `done`. */
+#define TRY_OR_CLEAN(call)                                                                         \
+    do {                                                                                           \
+        status = (call);                                                                           \
+        if (status != RFKS_OK)                                                                     \
+            goto done;                                                                             \
+    } while (0)
+
+void error_format(rfks_error *error, const char *format, ...) __attribute__((format(printf, 2, 3)));
+#define FAIL(error, status, ...) (error_format(error, __VA_ARGS__), (status))
+
+/* Zeroed memory, released by free(). NULL, with a message, if there is too little. */
+void *allocate(int64_t count, size_t size, rfks_error *error);
+#define ALLOCATE(pointer, count, error)                                                            \
+    (((pointer) = allocate(count, sizeof *(pointer), error)) ? RFKS_OK : RFKS_ERROR_MEMORY)
+
+/* Grows an array to hold `needed` items, doubling its capacity. */
+rfks_status grow(void *array, int64_t *capacity, int64_t needed, size_t size, rfks_error *error);
+
+/* Uninitialised memory for long vectors: aligned to a cache line, on huge pages where possible. */
+void *allocate_aligned(size_t bytes, rfks_error *error);
+
+/* The least of physical memory, the control group's limit and the address-space limit. */
+double memory_limit(void);
+
+double clock_seconds(void);
+
+/* strtod with a decimal point, whatever the locale. */
+double parse_double(const char *text, char **end);
+
+static inline double abs2(cplx z) { return creal(z) * creal(z) + cimag(z) * cimag(z); }
+static inline int64_t round_up(int64_t x, int64_t step) { return (x + step - 1) / step * step; }
+
+/* Long arrays hold real or complex scalars as `planes` = 1 or 2 consecutive doubles. */
+static inline cplx scalar_get(const double *array, int planes, int64_t i) {
+    return planes == 1 ? CMPLX(array[i], 0) : CMPLX(array[2 * i], array[2 * i + 1]);
+}
+
+static inline void scalar_set(double *array, int planes, int64_t i, cplx value) {
+    array[planes * i] = creal(value);
+    if (planes == 2)
+        array[2 * i + 1] = cimag(value);
+}
+
+static inline double scalar_abs(const double *array, int planes, int64_t i) {
+    return planes == 1 ? fabs(array[i]) : hypot(array[2 * i], array[2 * i + 1]);
+}
+
+/* Which end of the spectrum is wanted. A higher score is better. */
+typedef enum { WHICH_LR, WHICH_SR, WHICH_LM } spectrum_end;
+
+static inline double score(spectrum_end which, cplx z) {
+    return which == WHICH_LM ? cabs(z) : which == WHICH_LR ? creal(z) : -creal(z);
+}
+
+#endif

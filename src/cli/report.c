@@ -1,0 +1,90 @@
+/* A result as a table, or as JSON. */
+#include "cli/cli.h"
+
+void json_string(const char *text) {
+    putchar('"');
+    for (const unsigned char *c = (const unsigned char *)text; *c; c++)
+        printf(*c < 32 ? "\\u%04x" : *c == '"' || *c == '\\' ? "\\%c" : "%c", *c);
+    putchar('"');
+}
+
+void json_number(const char *prefix, double value) {
+    printf(isfinite(value) ? "%s%.17g" : "%snull", prefix, value);
+}
+
+static void json_pair(const char *prefix, const double *pair) {
+    printf("%s", prefix);
+    json_number("[", pair[0]);
+    json_number(", ", pair[1]);
+    putchar(']');
+}
+
+void print_json(const outcome *o) {
+    const rfks_result *r = o->result;
+    static const char *const texts[] = {"status", "method", "device", "filter", "evidence"};
+    static const char *const counts[] = {"iterations", "matvecs", "threads"};
+    static const char *const timers[] = {"solve", "setup", "filter", "subspace", "dense", "check"};
+    putchar('{');
+    for (int i = 0; i < COUNT(texts); i++) {
+        printf("\"%s\": ", texts[i]);
+        json_string(rfks_result_text(r, texts[i]));
+        printf(", ");
+    }
+    printf("\"n\": %lld, \"nnz\": %lld,\n \"eigenvalues\": [", (long long)rfks_matrix_rows(o->matrix),
+           (long long)rfks_matrix_entries(o->matrix));
+    const rfks_eigenvalue *e;
+    for (int j = 0; (e = rfks_result_eigenvalue(r, j)); j++) {
+        json_number(j ? ",\n  {\"re\": " : "\n  {\"re\": ", e->re);
+        json_number(", \"im\": ", e->im);
+        json_number(", \"residual\": ", e->residual);
+        json_number(", \"error\": ", e->error);
+        if (!isnan(e->condition))
+            json_number(", \"condition\": ", e->condition);
+        printf(", \"converged\": %s}", e->converged ? "true" : "false");
+    }
+    printf("],\n \"warnings\": [");
+    for (int j = 0; rfks_result_warning(r, j); j++) {
+        printf("%s", j ? ", " : "");
+        json_string(rfks_result_warning(r, j));
+    }
+    printf("],\n ");
+    if (o->last.degree > 0) {
+        json_pair("\"ellipse\": {\"center\": ", o->last.center);
+        json_pair(", \"focus\": ", o->last.focus);
+        json_pair(", \"semiaxes\": ", o->last.semiaxes);
+        printf("},\n \"ritz_values\": [");
+        for (int64_t i = 0; i < o->last.ritz_count; i++)
+            json_pair(i ? ", " : "", o->last.ritz_values + 2 * i);
+        printf("],\n ");
+    }
+    for (int i = 0; i < COUNT(counts); i++)
+        printf("\"%s\": %.0f, ", counts[i], rfks_result_number(r, counts[i]));
+    printf("\"seconds\": {\"read\": %.6f", o->read_seconds);
+    for (int i = 0; i < COUNT(timers); i++) {
+        char name[32];
+        snprintf(name, sizeof name, "seconds.%s", timers[i]);
+        printf(", \"%s\": %.6f", timers[i], rfks_result_number(r, name));
+    }
+    puts("}}");
+}
+
+void print_table(const outcome *o) {
+    const rfks_result *r = o->result;
+    const rfks_eigenvalue *e = rfks_result_eigenvalue(r, 0);
+    bool conditions = e && !isnan(e->condition);
+    printf("n = %lld, %lld entries; %s on %s (filter: %s)\n\n", (long long)rfks_matrix_rows(o->matrix),
+           (long long)rfks_matrix_entries(o->matrix), rfks_result_text(r, "method"),
+           rfks_result_text(r, "device"), rfks_result_text(r, "filter"));
+    printf("%4s %20s %20s %10s %10s%s\n", "", "real part", "imaginary part", "residual", "error",
+           conditions ? "  condition" : "");
+    for (int j = 0; (e = rfks_result_eigenvalue(r, j)); j++) {
+        printf("%4d %20.12g %20.12g %10.1e %10.1e", j + 1, e->re, e->im, e->residual, e->error);
+        if (conditions)
+            printf(" %10.1e", e->condition);
+        puts(e->converged ? "" : "  not converged");
+    }
+    printf("\n%s in %.3g s: %.0f steps, %.0f products; evidence that none is missed: %s\n",
+           rfks_result_text(r, "status"), rfks_result_number(r, "seconds.solve"),
+           rfks_result_number(r, "iterations"), rfks_result_number(r, "matvecs"),
+           rfks_result_text(r, "evidence"));
+}

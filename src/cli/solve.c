@@ -1,0 +1,157 @@
+#include <signal.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/cli.h"
+#include "io/output.h"
+
+enum { MASS, VARIABLE, MASS_VARIABLE, START, VECTORS, LEFT_VECTORS, HISTORY, JSON, FLAGS };
+
+static volatile sig_atomic_t interrupted;
+
+static void note_signal(int number) { interrupted = number; }
+
+/* Catches each signal once: a second Ctrl-C ends the process in the usual way. */
+static void catch_signals(void) {
+    struct sigaction action = {.sa_handler = note_signal, .sa_flags = (int)(SA_RESETHAND | SA_RESTART)};
+    sigaction(SIGINT, &action, NULL);
+    action.sa_flags = SA_RESTART; /* job schedulers and timeout(1) repeat this one */
+    sigaction(SIGTERM, &action, NULL);
+}
+
+typedef struct {
+    output history;
+    bool terminal;
+    double shown; /* when the progress line was last drawn */
+    rfks_step last;
+    double ritz_values[2 * 256];
+} watcher;
+
+static int watch(void *context, const rfks_step *s) {
+    watcher *w = context;
+    if (w->history.file)
+        fprintf(w->history.file, "%lld,%.17g,%.17g,%.6e,%.9g,%.9g,%.9g,%.9g,%.9g,%.9g,%lld,%lld,%.6f,%lld,%lld\n",
+                (long long)s->iteration, s->value[0], s->value[1], s->residual, s->center[0],
+                s->center[1], s->focus[0], s->focus[1], s->semiaxes[0], s->semiaxes[1],
+                (long long)s->degree, (long long)s->matvecs, s->seconds, (long long)s->locked,
+                (long long)s->searching);
+    if (s->degree > 0 && !s->searching) {
+        w->last = *s;
+        w->last.ritz_count = MIN(s->ritz_count, COUNT(w->ritz_values) / 2);
+        w->last.ritz_values = memcpy(w->ritz_values, s->ritz_values, 16 * (size_t)w->last.ritz_count);
+    }
+    if (w->terminal && s->seconds > fmax(0.5, w->shown + 0.1)) {
+        w->shown = s->seconds;
+        fprintf(stderr, "\r%.0f s, %lld found, %s %.6g%+.3gi, residual %.1e\033[K", s->seconds,
+                (long long)s->locked, s->searching ? "checking" : "at", s->value[0], s->value[1], s->residual);
+    }
+    return interrupted != 0;
+}
+
+static bool same_file(const char *a, const char *b) {
+    struct stat x, y;
+    return a && b && (!strcmp(a, b) || (stat(a, &x) == 0 && stat(b, &y) == 0 &&
+                                        x.st_dev == y.st_dev && x.st_ino == y.st_ino));
+}
+
+/* Before the solve, so that no work is lost to a typing error. */
+static rfks_status check_outputs(const char *matrix, const flag *flags, rfks_error *error) {
+    for (int f = VECTORS; f <= HISTORY; f++) {
+        const char *path = flags[f].value;
+        if (!path)
+            continue;
+        if (f != HISTORY)
+            TRY(check_vector_extension(path, error));
+        bool clash = same_file(path, matrix) || same_file(path, flags[MASS].value) ||
+                     (f == HISTORY && same_file(path, flags[START].value));
+        for (int earlier = VECTORS; earlier < f; earlier++)
+            clash |= same_file(path, flags[earlier].value);
+        if (clash)
+            return FAIL(error, RFKS_ERROR_INPUT, "--%s %s would overwrite another file of this run",
+                        flags[f].name, path);
+        if (output_probe(path, error) != RFKS_OK)
+            return RFKS_ERROR_INPUT;
+    }
+    return RFKS_OK;
+}
+
+/* Saves first: the reader of standard output may be gone. Prints even if saving failed. */
+static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks_error *error) {
+    const rfks_result *r = o->result;
+    rfks_status status = RFKS_OK;
+    if (flags[VECTORS].value)
+        status = rfks_write_vectors(flags[VECTORS].value, r, RFKS_RIGHT, error);
+    if (status == RFKS_OK && flags[LEFT_VECTORS].value && !isnan(rfks_result_eigenvalue(r, 0)->condition))
+        status = rfks_write_vectors(flags[LEFT_VECTORS].value, r, RFKS_LEFT, error);
+    rfks_status history = output_close(&w->history, RFKS_OK);
+    if (flags[JSON].value)
+        print_json(o);
+    else
+        print_table(o);
+    fflush(stdout);
+    for (int j = 0; rfks_result_warning(r, j); j++)
+        fprintf(stderr, "rfks: warning: %s\n", rfks_result_warning(r, j));
+    if (rfks_result_stop(r) != RFKS_STOP_CONVERGED)
+        fprintf(stderr, "rfks: stopped early (%s); these are the best results so far\n",
+                rfks_result_text(r, "status"));
+    return status != RFKS_OK ? status : history;
+}
+
+int command_solve(int argc, char **argv) {
+    flag flags[FLAGS] = {
+        [MASS] = {"mass", "FILE", "solve A x = lambda B x with this positive definite B", NULL},
+        [VARIABLE] = {"variable", "NAME", "which matrix of a MATLAB file or archive", NULL},
+        [MASS_VARIABLE] = {"mass-variable", "NAME", "the same for the mass matrix", NULL},
+        [START] = {"start", "FILE", "read start vectors", NULL},
+        [VECTORS] = {"vectors", "FILE", "write the eigenvectors (.mtx, .npy or .mat)", NULL},
+        [LEFT_VECTORS] = {"left-vectors", "FILE", "write the left eigenvectors; implies --condition", NULL},
+        [HISTORY] = {"history", "FILE", "write one CSV line for each step", NULL},
+        [JSON] = {"json", NULL, "print one JSON object instead of the table", NULL},
+    };
+    command_line line = {.usage = "solve MATRIX [options]", .flags = flags, .flag_count = FLAGS,
+                         .summary = "MATRIX is a file, - for standard input, or gallery:NAME,key=value,..."};
+    rfks_status status;
+    rfks_error error;
+    rfks_matrix *matrix = NULL, *mass = NULL;
+    rfks_result *result = NULL;
+    watcher w = {.terminal = isatty(STDERR_FILENO)};
+    TRY_OR_CLEAN(rfks_options_create(&line.options, &error));
+    TRY_OR_CLEAN(parse_arguments(&line, argc, argv, &error));
+    if (line.helped)
+        goto done;
+    if (!line.operand)
+        TRY_OR_CLEAN(FAIL(&error, RFKS_ERROR_INPUT, "no MATRIX was given; see 'rfks solve --help'"));
+    TRY_OR_CLEAN(check_outputs(line.operand, flags, &error));
+
+    double began = clock_seconds();
+    TRY_OR_CLEAN(rfks_read_matrix(line.operand, flags[VARIABLE].value, &matrix, &error));
+    if (flags[MASS].value)
+        TRY_OR_CLEAN(rfks_read_matrix(flags[MASS].value, flags[MASS_VARIABLE].value, &mass, &error));
+    if (flags[START].value)
+        TRY_OR_CLEAN(rfks_read_start(flags[START].value, line.options, &error));
+    double read_seconds = clock_seconds() - began;
+
+    if (flags[LEFT_VECTORS].value)
+        TRY_OR_CLEAN(rfks_options_set(line.options, "condition", "on", &error));
+    catch_signals();
+    if (flags[HISTORY].value) {
+        TRY_OR_CLEAN(output_open(&w.history, flags[HISTORY].value, &error));
+        fputs("step,re,im,residual,center_re,center_im,focus_re,focus_im,major,minor,degree,matvecs,"
+              "seconds,locked,searching\n", w.history.file);
+    }
+    rfks_options_set_mass(line.options, mass);
+    rfks_options_set_monitor(line.options, watch, &w);
+    status = rfks_solve(matrix, line.options, &result, &error);
+    if (w.shown > 0)
+        fputs("\r\033[K", stderr);
+    if (status == RFKS_OK)
+        status = deliver(&(outcome){matrix, result, read_seconds, w.last}, flags, &w, &error);
+done:
+    status = output_close(&w.history, status);
+    bool stopped = status == RFKS_OK && result && rfks_result_stop(result) != RFKS_STOP_CONVERGED;
+    rfks_result_destroy(result);
+    rfks_options_destroy(line.options);
+    rfks_matrix_destroy(matrix);
+    rfks_matrix_destroy(mass);
+    return stopped ? EXIT_STOPPED : exit_status(status, &error);
+}

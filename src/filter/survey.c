@@ -1,0 +1,82 @@
+#include "filter/survey.h"
+
+#include "dense/dense.h"
+
+enum { LD = SURVEY_MAX_STEPS + 1 };
+
+/* Orthonormalises column j against those before it, and adds the coefficients to h[0..j]. Two
+ * digits are all that is needed here, so a second pass is rare. h[j] = 0 marks a breakdown. */
+static rfks_status orthonormalize(backend *be, int first, int j, cplx *h) {
+    cplx c[LD];
+    double initial = 0;
+    for (int pass = 0; pass < 2; pass++) {
+        TRY(be->table->project(be, span(first, j + 1), column(first + j), c));
+        double before = creal(c[j]), after = before;
+        if (!isfinite(before))
+            return FAIL(be->error, RFKS_ERROR_INPUT, "a product with the matrix gave NaN or Inf");
+        initial = pass ? initial : before;
+        for (int i = 0; i < j; i++) {
+            after -= abs2(c[i]);
+            h[i] += c[i];
+        }
+        bool clear = after > 1e-3 * before && after > 1e-10 * initial;
+        double norm = clear ? sqrt(after) : 1;
+        for (int i = 0; i < j; i++)
+            c[i] /= -norm;
+        TRY(be->table->combine(be, span(first, j), c, 1 / norm, column(first + j)));
+        if (clear) {
+            h[j] = norm;
+            break;
+        }
+    }
+    return RFKS_OK;
+}
+
+static rfks_status read_values(backend *be, spectrum_end which, const cplx *h, int m,
+                               survey *found) {
+    cplx values[LD], vectors[LD * LD];
+    int order[LD];
+    TRY(dense_eigenpairs(be->planes == 1, m, h, LD, values, vectors, be->error));
+    dense_rank(which, m, values, order);
+    for (int i = 0; i < m; i++)
+        found->values[i] = values[order[i]];
+    found->count = m;
+    found->slack = cabs(AT(h, LD, m, m - 1) * AT(vectors, m, m - 1, order[m - 1]));
+    return RFKS_OK;
+}
+
+static bool nearly_real(const survey *s) {
+    double height = 0;
+    for (int i = 0; i < s->count; i++)
+        height = fmax(height, fabs(cimag(s->values[i])));
+    return height <= 1e-3 * cabs(s->values[0] - s->values[s->count - 1]);
+}
+
+rfks_status survey_spectrum(backend *be, survey_request request, survey *found) {
+    cplx h[LD * LD] = {0}, z[LD * LD], start[1] = {0};
+    int first = request.room.first, m = 0;
+    int most = MIN(request.steps ? request.steps : SURVEY_MAX_STEPS, request.room.count - 1);
+    /* One plain step of unit gain multiplies by I + M, which has M's Krylov spaces. */
+    const filter_step step = {.gain = {1}, .shift = {request.unit * request.shift}};
+    const filter_call product = {.steps = &step, .degree = 1, .scale = 1};
+    TRY(orthonormalize(be, first, 0, start));
+    for (bool more = true; more;) {
+        TRY(be->table->filter(be, &product, column(first + m), column(first + m + 1)));
+        TRY(orthonormalize(be, first, m + 1, &AT(h, LD, 0, m)));
+        AT(h, LD, m, m) -= 1;
+        for (int i = 0; i <= m + 1; i++)
+            AT(h, LD, i, m) /= request.unit;
+        m++;
+        more = m < most && AT(h, LD, m, m - 1) != 0;
+        if (!more || (!request.steps && m == SURVEY_MAX_STEPS / 2)) {
+            TRY(read_values(be, request.which, h, m, found));
+            more &= !nearly_real(found);
+        }
+    }
+    found->vectors = MIN(request.vectors, m);
+    if (found->vectors == 0)
+        return RFKS_OK;
+    TRY(schur_leading_vectors(be->planes == 1, request.which, m, h, LD, &found->vectors, z,
+                              be->error));
+    return be->table->rotate(be, span(first, m), z, found->vectors);
+}

@@ -1,0 +1,57 @@
+/* The one stored form of a matrix: CSR with sorted, distinct columns in every row. */
+#ifndef RFKS_CSR_H
+#define RFKS_CSR_H
+
+#include "base/base.h"
+
+typedef struct {
+    int64_t n;
+    int planes; /* 1 real, 2 complex */
+    int64_t *offsets;
+    int32_t *columns;
+    double *values;
+} csr;
+
+struct rfks_matrix {
+    csr stored; /* for a product, only n and planes are set */
+    rfks_product product;
+    void *context;
+    rfks_memory memory; /* where the caller's data lives */
+    int device;         /* and on which GPU */
+};
+
+static inline int64_t csr_entries(const csr *a) { return a->offsets ? a->offsets[a->n] : 0; }
+static inline int64_t csr_row_length(const csr *a, int64_t i) {
+    return a->offsets[i + 1] - a->offsets[i];
+}
+static inline cplx csr_value(const csr *a, int64_t p) {
+    return scalar_get(a->values, a->planes, p);
+}
+static inline double csr_abs(const csr *a, int64_t p) {
+    return scalar_abs(a->values, a->planes, p);
+}
+
+/* Refuses a size that the indices or this machine's memory cannot hold. */
+rfks_status csr_check_size(double n, double entries, int planes, rfks_error *error);
+
+/* A function that fails leaves its output safe to pass to csr_free. */
+rfks_status csr_create(csr *a, int64_t n, int64_t entries, int planes, rfks_error *error);
+void csr_free(csr *a);
+
+/* Establishes the invariant: sorts each row and sums duplicates. */
+rfks_status csr_canonicalize(csr *a, rfks_error *error);
+
+/* Row and column i of the copy are order[i] of a; NULL keeps the order. */
+rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *copy,
+                        rfks_error *error);
+rfks_status csr_adjoint(const csr *a, csr *adjoint, rfks_error *error);
+
+/* The position of entry (i, j), or -1. */
+int64_t csr_find(const csr *a, int64_t i, int64_t j);
+cplx csr_at(const csr *a, int64_t i, int64_t j);
+
+/* Rows [first, last) of y = A x, for vectors of `planes` >= a->planes. */
+void csr_multiply(const csr *a, int planes, const double *x, double *y, int64_t first,
+                  int64_t last);
+
+#endif

@@ -1,0 +1,58 @@
+/* A breadth-first order in the manner of Cuthill and McKee. A narrow band keeps gathers in cache
+ * and lets the filter take several steps per pass; rows of like length leave little padding. */
+#include "matrix/slices.h"
+#include "matrix/structure.h"
+
+enum { WINDOW = 8 * SLICE_ROWS, LENGTH_CLASSES = 64 };
+
+static void breadth_first(const csr *a, int32_t start, int32_t *order, bool *seen) {
+    memset(seen, 0, (size_t)a->n * sizeof *seen);
+    for (int64_t next = 0, head = 0, tail = 0; next < a->n; next++) {
+        int32_t root = (int32_t)((start + next) % a->n);
+        if (seen[root])
+            continue;
+        seen[root] = true;
+        for (order[tail++] = root; head < tail; head++)
+            for (int64_t p = a->offsets[order[head]]; p < a->offsets[order[head] + 1]; p++)
+                if (!seen[a->columns[p]]) {
+                    seen[a->columns[p]] = true;
+                    order[tail++] = a->columns[p];
+                }
+    }
+}
+
+static int length_class(const csr *a, int32_t row) {
+    int64_t length = csr_row_length(a, row);
+    return length < 32 ? (int)length : MIN(LENGTH_CLASSES - 1, (int)(12 + 4 * log2((double)length)));
+}
+
+static void sort_window_by_length(const csr *a, int32_t *rows, int count) {
+    int start[LENGTH_CLASSES + 1] = {0}, classes[WINDOW];
+    int32_t sorted[WINDOW];
+    for (int i = 0; i < count; i++) {
+        classes[i] = length_class(a, rows[i]);
+        start[classes[i] + 1]++;
+    }
+    for (int c = 0; c < LENGTH_CLASSES; c++)
+        start[c + 1] += start[c];
+    for (int i = 0; i < count; i++)
+        sorted[start[classes[i]]++] = rows[i];
+    memcpy(rows, sorted, (size_t)count * sizeof *rows);
+}
+
+rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error) {
+    *order = NULL;
+    if (a->n < 2 * WINDOW || slices_diagonal_share(a) > 0.5)
+        return RFKS_OK;
+    bool *seen;
+    TRY(ALLOCATE(seen, a->n, error));
+    rfks_status status = ALLOCATE(*order, a->n, error);
+    if (status == RFKS_OK) {
+        breadth_first(a, 0, *order, seen);
+        breadth_first(a, (*order)[a->n - 1], *order, seen); /* again, from the far edge */
+        for (int64_t first = 0; first < a->n; first += WINDOW)
+            sort_window_by_length(a, *order + first, (int)MIN(WINDOW, a->n - first));
+    }
+    free(seen);
+    return status;
+}

@@ -1,0 +1,40 @@
+/* What can be learnt about a stored matrix in a few passes over its entries. */
+#ifndef RFKS_STRUCTURE_H
+#define RFKS_STRUCTURE_H
+
+#include "matrix/csr.h"
+
+/* Norms and bounds. All zero means that nothing is known. */
+typedef struct {
+    double norm;         /* the 1-norm */
+    double typical_norm; /* the median 1-norm of the non-zero columns */
+    double left, right;  /* Gershgorin bounds on the real parts of the eigenvalues */
+    int64_t largest_row, largest_column;
+    double largest;   /* the magnitude of the largest entry */
+    int off_diagonal; /* +1 or -1 if all off-diagonal entries are real and of that sign; else 0 */
+} matrix_profile;
+
+rfks_status profile_matrix(const csr *a, matrix_profile *profile, rfks_error *error);
+
+/* Row factors in (0, 1] that shrink the rows whose diagonal is far more stiff than most.
+ * *factors stays NULL when that would gain little. `typical` is their median. */
+rfks_status stiff_row_factors(const csr *a, const matrix_profile *profile, spectrum_end which,
+                              double **factors, double *typical, rfks_error *error);
+
+/* Strongly connected components: block b holds the rows order[start[b]] to order[start[b+1] - 1],
+ * and refers only to itself and to earlier blocks. */
+typedef struct {
+    int32_t count, largest;
+    int32_t *order, *start;
+} components;
+
+rfks_status components_find(const csr *a, components *blocks, rfks_error *error);
+void components_free(components *blocks);
+
+/* Logarithms of a diagonal D that brings D^-1 A D closer to normal; NULL if it gains little. */
+rfks_status balance_find(const csr *a, double **log_scale, rfks_error *error);
+
+/* An order with a narrow band and rows of like length together; NULL if the given one serves. */
+rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error);
+
+#endif

@@ -1,0 +1,43 @@
+/* The options, as the solver reads them. options.c holds the one table that defines them. */
+#ifndef RFKS_OPTIONS_H
+#define RFKS_OPTIONS_H
+
+#include "base/base.h"
+
+enum { METHOD_RFKS, METHOD_CD, METHOD_FKS, METHOD_AC, METHOD_KRYLOV_SCHUR };
+enum { RELAX_AUTO, RELAX_LAST, RELAX_WEIGHTS, RELAX_RITZ, RELAX_REFINED, RELAX_REFINED_QR };
+enum { RESTART_AUTO, RESTART_THICK, RESTART_RITZ, RESTART_COMBINATION };
+enum { ELLIPSE_AUTO, ELLIPSE_FITTED, ELLIPSE_PAPER };
+enum { DEVICE_AUTO = -2, DEVICE_CPU = -1 }; /* otherwise the number of a GPU */
+enum { MAX_WEIGHTS = 256 };
+
+typedef struct {
+    int count;
+    double values[MAX_WEIGHTS];
+} weight_list;
+
+/* Every choice, switch and whole number is an int; 0 stands for "auto". */
+struct rfks_options {
+    int k, which, method, degree, restart, paper, device, threads, condition, max_steps;
+    int64_t seed;
+    double tol, max_time, zeta;
+    int relax, restart_from, ellipse, fp32, scaling, balance, search, dense_limit;
+    int cusolver, gpu_filter, mgs, isa;
+    weight_list weights;
+
+    const rfks_matrix *mass;
+    cplx *start;
+    int64_t start_rows, start_count;
+    void *stream;
+    rfks_monitor monitor;
+    void *monitor_context;
+};
+
+void options_init(rfks_options *options);
+
+/* Replaces each "auto" that depends on other options, and refuses what cannot go together. */
+rfks_status options_resolve(rfks_options *options, int64_t n, bool pencil, rfks_error *error);
+
+const char *options_method_name(int method);
+
+#endif

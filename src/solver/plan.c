@@ -1,0 +1,190 @@
+/* Step 2(g): choosing the next filter. */
+#include "solver/state.h"
+
+double tune(const char *name, double value);
+double tune(const char *name, double value) { const char *t = getenv(name); return t ? atof(t) : value; }
+
+static bool polynomial(const solver *s) { return !s->filter.scaled && !s->be->pencil; }
+
+rfks_status prepare_filter(solver *s, bool scaled, bool single) {
+    filter_state *f = &s->filter;
+    const matrix_profile *profile = &s->problem->profile;
+    if (f->unit != 0 && f->scaled == scaled && f->single == single)
+        return RFKS_OK;
+    timer phase = s->phase;
+    TRY(enter_phase(s, TIME_SETUP));
+    double norm = scaled ? profile->typical_norm : profile->norm;
+    if (norm == 0) { /* one product shows the scale of a matrix that we cannot look into */
+        subspace *v = &s->space;
+        double length;
+        TRY(s->be->table->fill(s->be, v->scratch, 0, 1, ++v->seed));
+        TRY(s->be->table->apply(s->be, OPERATOR_A, v->scratch, v->scratch + 1));
+        TRY(subspace_norm(v, column(v->scratch), &length));
+        TRY(subspace_norm(v, column(v->scratch + 1), &norm));
+        v->matvecs++;
+        v->norm_seen = fmax(v->norm_seen, norm /= length);
+    }
+    f->unit = isnormal(norm) ? ldexp(1, -ilogb(norm)) : 1;
+    f->scaled = scaled;
+    const filter_setup setup = {scaled ? s->problem->row_factors : NULL, f->unit, single};
+    TRY(s->be->table->prepare_filter(s->be, &setup));
+    f->single = single && s->be->single;
+    return enter_phase(s, phase);
+}
+
+rfks_status survey_filter(solver *s, int steps, int vectors) {
+    filter_state *f = &s->filter;
+    subspace *v = &s->space;
+    const matrix_profile *profile = &s->problem->profile;
+    f->far_shift = s->be->pencil ? 0 : fmin(fmax(0, profile->left), profile->right);
+    int free_columns = v->size ? v->ld - v->size : 2 * v->ld; /* W too, while it is empty */
+    const survey_request request = {v->which, f->unit, f->far_shift,
+                                    span(v->v + v->size, free_columns), steps,
+                                    MIN(vectors, v->capacity / 4 + 1)};
+    TRY(survey_spectrum(s->be, request, &f->far));
+    v->matvecs += f->far.count;
+    return RFKS_OK;
+}
+
+typedef struct {
+    cplx points[ELLIPSE_MAX_POINTS];
+    int count;
+    spectrum_end which;
+    double cut; /* only points that score no better are to be damped */
+} point_set;
+
+static void add_point(point_set *set, cplx z) {
+    if (score(set->which, z) <= set->cut && set->count < ELLIPSE_MAX_POINTS)
+        set->points[set->count++] = z;
+}
+
+/* The filter's operator is theta + S (A - theta B). Near theta its eigenvalues are A's, drawn
+ * towards theta by the typical size of S B. */
+static cplx near_image(const solver *s, cplx theta, cplx z) {
+    double factor = (s->filter.scaled ? s->problem->typical_factor : 1) *
+                    (s->be->pencil ? s->problem->mass_typical : 1);
+    return polynomial(s) ? z : theta + factor * (z - theta);
+}
+
+/* Far from theta they are the surveyed ones, moved by the change of shift times something between
+ * 0 and the norm of S B. Returns the extent of them all. */
+static double add_far_points(const solver *s, cplx theta, point_set *set) {
+    const filter_state *f = &s->filter;
+    const matrix_profile *profile = &s->problem->profile;
+    if (f->far.count == 0)
+        return 0;
+    cplx values[SURVEY_MAX_STEPS + 1], last = f->far.values[f->far.count - 1];
+    memcpy(values, f->far.values, sizeof f->far.values);
+    double extent = cabs(f->far.values[0] - last), outward = set->which == WHICH_SR ? 1 : -1;
+    /* Ritz values approach the far end from inside, and one eigenvalue beyond it is ruinous. */
+    double reach = f->far.slack + 0.01 * extent;
+    if (polynomial(s) && profile->norm > 0) {
+        double bound = (outward > 0 ? profile->right : profile->left) - f->far_shift;
+        double to_bound = fmax(0, outward * (bound - creal(last)));
+        reach = to_bound < reach + 0.1 * extent ? to_bound : reach;
+    }
+    values[f->far.count] = set->which == WHICH_LM ? last : last + outward * reach;
+    for (int i = 0; i <= f->far.count; i++) {
+        if (!polynomial(s))
+            add_point(set, theta + values[i]);
+        double weight = s->be->pencil ? s->problem->mass_norm : 1;
+        add_point(set, theta + values[i] - weight * (theta - f->far_shift));
+    }
+    return extent + reach;
+}
+
+/* A Ritz value well outside the last ellipse has grown into the basis from a part of the spectrum
+ * that the survey missed. A restart will drop it, so it is remembered. */
+static void learn(solver *s, const cplx *values, int count) {
+    filter_state *f = &s->filter;
+    for (int i = 0; f->degree > 0 && i < count; i++) {
+        double level = ellipse_level(&f->ellipse, near_image(s, f->theta, values[i]));
+        if (f->degree * log(level / f->ellipse.level) > tune("LEARN", 2) &&
+            (!subspace_real(&s->space) || cimag(values[i]) >= 0))
+            f->learnt[f->learnt_count++ % LEARNT_POINTS] = values[i];
+    }
+}
+
+/* How many filter steps cost as much as the rest of an outer step: some nine passes over the basis,
+ * and the dense work. A model and not a timing, so that a run can be repeated exactly. */
+static double outer_step_cost(const solver *s) {
+    double m = 0.7 * s->space.capacity, dense = 60 * m * m * m / (double)s->be->n;
+    return (9 * m + 10 + dense) / s->be->step_cost;
+}
+
+/* Each filter should damp by e^2 at least, since Chebyshev polynomials start slowly, and by more
+ * when outer steps are dear. Damping far beyond what the basis can then sort out is wasted. */
+static double choose_degree(const solver *s, double rate) {
+    double exponent = fmin(tune("G0", 2.5) + tune("G1", 1.5) * log1p(rate * outer_step_cost(s)), tune("GMAX", 9));
+    double threshold = s->searching ? search_threshold(s) : target_threshold(s);
+    exponent = fmin(exponent, 2 + log(fmax(s->residual / threshold, 1)));
+    /* A filter cannot be interrupted, so bound its work. */
+    double longest = fmax(200, 2e10 / (s->be->step_cost * (double)s->be->n));
+    return fmin(ceil(exponent / rate), fmin(longest, MAX_DEGREE));
+}
+
+/* Values outside the ellipse may grow faster than the target. Their vectors are in the basis and
+ * are projected out again, but the errors in them are not. */
+static double limit_growth(const solver *s, const cplx *values, int inside_cut, double degree) {
+    const filter_state *f = &s->filter;
+    const subspace *v = &s->space;
+    double own = ellipse_level(&f->ellipse, f->theta);
+    for (int i = -v->locked; i < inside_cut; i++) {
+        cplx z = near_image(s, f->theta, i < 0 ? v->values[-1 - i] : values[i]);
+        double growth = log(ellipse_level(&f->ellipse, z) / own);
+        double allowed = i >= 0 || !polynomial(s) ? tune("GA", 5) : f->single ? tune("GL", 10) : 22;
+        if (growth > 0)
+            degree = fmin(degree, fmax(1, floor(allowed / growth)));
+    }
+    return degree;
+}
+
+/* The first Ritz value to be damped. The ellipse ends a few values past the wanted ones: that
+ * widens the gap, and the basis can deal with the few in between. */
+static int choose_cut(const solver *s, const cplx *values, int count) {
+    const subspace *v = &s->space;
+    bool thick = s->options->restart_from == RESTART_THICK && s->options->ellipse != ELLIPSE_PAPER;
+    int width = subspace_width(v, values[0]), cut = MAX(solver_remaining(s), width);
+    if (thick)
+        cut = MIN(cut + (int)tune("CUT", 3) + (width - 1) * (int)tune("CUT2", 2), MAX(width, thick_restart_size(s) - 1));
+    cut = MIN(cut, count - 1);
+    while (cut < count && score(v->which, values[0]) - score(v->which, values[cut]) <= tie_margin(s))
+        cut++;
+    return cut;
+}
+
+void plan_filter(solver *s, const cplx *values, int count, bool plain) {
+    const rfks_options *o = s->options;
+    filter_state *f = &s->filter;
+    point_set set = {.which = s->space.which};
+    int cut = choose_cut(s, values, count);
+    bool real = subspace_real(&s->space);
+    /* A real polynomial cannot aim at one complex point, and a search must not. */
+    ellipse_goal goal = {set.which, real, values[0], s->searching || (plain && real) || tune("EDGE", 0)};
+    double rate;
+    if (o->ellipse == ELLIPSE_PAPER) {
+        goal.whole_edge = false;
+        rate = ellipse_as_published(values + cut, count - cut, goal, o->zeta, &f->ellipse);
+    } else {
+        learn(s, values + cut, count - cut);
+        /* With no Ritz value to go by, the residual tells how far the vector's spectrum spreads. */
+        cplx inward = set.which == WHICH_LM ? -cexp(I * carg(goal.target)) : set.which == WHICH_SR ? 1 : -1;
+        double spread = set.which == WHICH_LM ? fmin(s->residual, cabs(goal.target)) : s->residual;
+        cplx edge = near_image(s, goal.target, cut < count ? values[cut] : goal.target + inward * spread);
+        set.cut = score(set.which, edge);
+        add_point(&set, edge);
+        double extent = add_far_points(s, goal.target, &set);
+        for (int i = cut + 1; i < count + MIN(f->learnt_count, LEARNT_POINTS); i++) {
+            cplx z = near_image(s, goal.target, i < count ? values[i] : f->learnt[i - count]);
+            if (polynomial(s) || cabs(z - goal.target) < extent)
+                add_point(&set, z);
+        }
+        rate = ellipse_fit(set.points, set.count, goal, &f->ellipse);
+    }
+    f->theta = plain && real ? creal(goal.target) : goal.target;
+    f->degree = !(rate > 0)  ? 0
+                : o->degree ? o->degree
+                            : (int)limit_growth(s, values, cut, choose_degree(s, rate));
+    if (tune("TRACE", 0))
+        fprintf(stderr, "it %ld mv %ld L %d m %d S%d th %.9g%+.4gi r %.2e cut %.6g%+.3gi rate %.2e deg %d d %.4g c2 %.4g learnt %d s%d\n", s->result->iterations, s->space.matvecs, s->space.locked, count, s->searching,creal(values[0]), cimag(values[0]), s->residual, cut<count?creal(values[cut]):0, cut<count?cimag(values[cut]):0, rate, f->degree, creal(f->ellipse.d), creal(f->ellipse.c2), f->learnt_count, f->single);
+}

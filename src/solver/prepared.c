@@ -1,0 +1,236 @@
+#include "solver/prepared.h"
+
+#include "dense/dense.h"
+
+static rfks_status check_mass_entries(const csr *a, const csr *b, rfks_error *error) {
+    if (b->n != a->n)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the mass matrix has the wrong size: %lld rows, against the matrix's %lld",
+                    (long long)b->n, (long long)a->n);
+    for (int64_t i = 0; i < b->n; i++) {
+        double diagonal = creal(csr_at(b, i, i));
+        if (!(diagonal > 0))
+            return FAIL(error, RFKS_ERROR_INPUT,
+                        "the mass matrix is %s, not positive definite: its diagonal entry in row "
+                        "%lld is %g", diagonal == 0 ? "singular or indefinite" : "indefinite or negative",
+                        (long long)i + 1, diagonal);
+        for (int64_t q = b->offsets[i]; q < b->offsets[i + 1]; q++) {
+            cplx value = csr_value(b, q), mirror = conj(csr_at(b, b->columns[q], i));
+            if (value != mirror && cabs(value - mirror) > 1e-12 * fmax(diagonal, cabs(value)))
+                return FAIL(error, RFKS_ERROR_INPUT,
+                            "the mass matrix is not symmetric (Hermitian): see row %lld, column %d",
+                            (long long)i + 1, b->columns[q] + 1);
+        }
+    }
+    return RFKS_OK;
+}
+
+rfks_status prepared_open(prepared *p, const csr *a, const csr *b, const rfks_options *options,
+                          double started, rfks_error *error) {
+    *p = (prepared){.user_a = a, .user_b = b, .error = error};
+    p->problem = (eigenproblem){.options = options, .started = started, .value_unit = 1,
+                                .judge = prepared_judge, .judge_context = p};
+    TRY(profile_matrix(a, &p->user_profile, error));
+    if (!b)
+        return components_find(a, &p->blocks, error);
+    matrix_profile mass;
+    TRY(check_mass_entries(a, b, error));
+    TRY(profile_matrix(b, &mass, error));
+    p->user_mass_norm = mass.norm;
+    return RFKS_OK;
+}
+
+static void release_working(prepared *p) {
+    if (p->copied)
+        csr_free(&p->a.stored);
+    csr_free(&p->b);
+    free(p->order);
+    free(p->log_scale);
+    free(p->row_factors);
+    p->order = NULL;
+    p->log_scale = p->row_factors = NULL;
+    p->copied = false;
+}
+
+void prepared_free(prepared *p) {
+    release_working(p);
+    components_free(&p->blocks);
+    free(p->start);
+}
+
+static int64_t user_row(const prepared *p, int64_t i) { return p->order ? p->order[i] : i; }
+
+static rfks_status transformed_copy(const prepared *p, const csr *m, int planes, csr *copy) {
+    TRY(csr_permute(m, p->order, planes, copy, p->error));
+    double side = p->user_b ? 1 : -1;
+    for (int64_t i = 0; p->log_scale && i < m->n; i++)
+        for (int64_t q = copy->offsets[i]; q < copy->offsets[i + 1]; q++)
+            if (csr_value(copy, q) != 0)
+                scalar_set(copy->values, planes, q,
+                           csr_value(copy, q) * exp(p->log_scale[user_row(p, copy->columns[q])] +
+                                                    side * p->log_scale[user_row(p, i)]));
+    return RFKS_OK;
+}
+
+/* Squares and fourth powers of the entries must stay in range. */
+static bool needs_rescaling(double norm) { return norm > 1e30 || (norm > 0 && norm < 1e-30); }
+
+static rfks_status describe_mass(prepared *p) {
+    matrix_profile mass;
+    TRY(profile_matrix(&p->b, &mass, p->error));
+    double sum = 0;
+    for (int64_t q = 0; q < csr_entries(&p->b); q++)
+        sum += creal(csr_value(&p->b, q));
+    p->problem.mass_norm = mass.norm;
+    p->problem.mass_typical = fmax(sum / (double)p->b.n, 1);
+    return RFKS_OK;
+}
+
+rfks_status prepared_transform(prepared *p, bool balance, bool reorder) {
+    const csr *a = p->user_a, *b = p->user_b;
+    eigenproblem *e = &p->problem;
+    int planes = MAX(a->planes, b ? b->planes : 1);
+    release_working(p);
+    if (b) {
+        TRY(ALLOCATE(p->log_scale, a->n, p->error));
+        for (int64_t i = 0; i < a->n; i++)
+            p->log_scale[i] = -0.5 * log(creal(csr_at(b, i, i)));
+    } else if (balance) {
+        TRY(balance_find(a, &p->log_scale, p->error));
+    }
+    if (reorder)
+        TRY(reorder_find(a, &p->order, p->error));
+
+    p->a = (rfks_matrix){.stored = *a};
+    e->profile = p->user_profile;
+    e->value_unit = 1;
+    if (p->order || p->log_scale || needs_rescaling(e->profile.norm)) {
+        p->copied = true;
+        TRY(transformed_copy(p, a, planes, &p->a.stored));
+        TRY(profile_matrix(&p->a.stored, &e->profile, p->error));
+    }
+    if (needs_rescaling(e->profile.norm)) {
+        int exponent = MAX(ilogb(e->profile.norm), DBL_MIN_EXP);
+        e->value_unit = ldexp(1, exponent);
+        for (int64_t q = 0; q < csr_entries(a) * planes; q++)
+            p->a.stored.values[q] = ldexp(p->a.stored.values[q], -exponent);
+        TRY(profile_matrix(&p->a.stored, &e->profile, p->error));
+    }
+    if (b) {
+        TRY(transformed_copy(p, b, planes, &p->b));
+        TRY(describe_mass(p));
+    }
+    if (e->options->scaling)
+        TRY(stiff_row_factors(&p->a.stored, &e->profile, (spectrum_end)e->options->which,
+                              &p->row_factors, &e->typical_factor, p->error));
+    e->row_factors = p->row_factors;
+    return RFKS_OK;
+}
+
+/* x_i *= exp(sign log_scale_i), up to a common factor that keeps the result in range. */
+static void rescale(const prepared *p, cplx *x, int64_t n, double sign) {
+    double top = -INFINITY;
+    for (int64_t i = 0; p->log_scale && i < n; i++)
+        if (abs2(x[i]) > 0)
+            top = fmax(top, sign * p->log_scale[i] + 0.5 * log(abs2(x[i])));
+    for (int64_t i = 0; p->log_scale && i < n; i++)
+        x[i] = abs2(x[i]) > 0 ? x[i] * exp(sign * p->log_scale[i] - top) : 0;
+    dense_normalize(n, x);
+}
+
+rfks_status prepared_set_start(prepared *p, const cplx *vectors, int64_t count) {
+    int64_t n = p->a.stored.n;
+    int planes = p->a.stored.planes, columns = 0;
+    cplx *x;
+    free(p->start);
+    p->start = NULL;
+    p->problem.start_count = 0;
+    if (count == 0)
+        return RFKS_OK;
+    TRY(ALLOCATE(p->start, 2 * n * count, p->error));
+    TRY(ALLOCATE(x, n, p->error));
+    for (int64_t j = 0; j < count; j++) {
+        bool imaginary = false, conjugate = j > 0 && planes == 1;
+        for (int64_t i = 0; i < n; i++) {
+            x[i] = AT(vectors, n, i, j);
+            imaginary |= cimag(x[i]) != 0;
+            conjugate = conjugate && x[i] == conj(AT(vectors, n, i, j - 1));
+        }
+        dense_normalize(n, x);
+        rescale(p, x, n, -1);
+        for (int part = 0; !conjugate && part <= (planes == 1 && imaginary); part++, columns++)
+            for (int64_t i = 0; i < n; i++)
+                scalar_set(p->start, planes, columns * n + i,
+                           part ? cimag(x[user_row(p, i)]) : x[user_row(p, i)]);
+    }
+    free(x);
+    p->problem.start = p->start;
+    p->problem.start_count = columns;
+    return RFKS_OK;
+}
+
+/* Into the caller's coordinates, with unit length and a largest entry that is real and positive. */
+static void restore_vector(const prepared *p, cplx *x, cplx *work, double sign) {
+    int64_t n = p->user_a->n, largest = 0;
+    for (int64_t i = 0; i < n; i++)
+        work[user_row(p, i)] = x[i];
+    rescale(p, work, n, sign);
+    for (int64_t i = 0; i < n; i++)
+        largest = abs2(work[i]) > abs2(work[largest]) ? i : largest;
+    cplx phase = conj(work[largest]) / cabs(work[largest]);
+    for (int64_t i = 0; i < n; i++)
+        x[i] = phase * work[i];
+    x[largest] = creal(x[largest]);
+}
+
+/* If no off-diagonal entry is negative, the rightmost eigenvalue is real, and for any positive x it
+ * is at most the greatest (A x)_i / x_i (Collatz and Wielandt). In an irreducible matrix no other
+ * eigenvalue has a positive vector; asking the bound to fall well inside the gap makes sure that x
+ * is not positive by an accident of its errors. */
+static bool perron_holds(const prepared *p, const cplx *x, const cplx *residual, double gap) {
+    const rfks_options *o = p->problem.options;
+    int sign = o->which == WHICH_SR ? -1 : 1;
+    if (o->k > 1 || o->which == WHICH_LM || p->blocks.count != 1 ||
+        p->user_profile.off_diagonal != sign)
+        return false;
+    for (int64_t i = 0; i < p->user_a->n; i++)
+        if (!(creal(x[i]) > 0 && sign * creal(residual[i]) <= 0.01 * gap * creal(x[i])))
+            return false;
+    return true;
+}
+
+rfks_status prepared_judge(const eigenproblem *problem, rfks_result *result, double gap,
+                           verdict *found) {
+    const prepared *p = problem->judge_context;
+    int64_t n = result->n;
+    cplx *r;
+    TRY(ALLOCATE(r, p->user_b ? 2 * n : n, p->error));
+    *found = (verdict){0};
+    for (int j = 0; j < result->count; j++) {
+        rfks_eigenvalue *e = &result->values[j];
+        cplx *x = &AT(result->right, n, 0, j), *bx = p->user_b ? r + n : x;
+        restore_vector(p, x, r, 1);
+        if (result->left)
+            restore_vector(p, &AT(result->left, n, 0, j), r, p->user_b ? 1 : -1);
+        e->re *= problem->value_unit;
+        e->im *= problem->value_unit;
+        e->error *= problem->value_unit;
+        cplx value = result_value(result, j);
+        csr_multiply(p->user_a, 2, (double *)x, (double *)r, 0, n);
+        if (p->user_b)
+            csr_multiply(p->user_b, 2, (double *)x, (double *)bx, 0, n);
+        result->matvecs++;
+        for (int64_t i = 0; i < n; i++)
+            r[i] -= value * bx[i];
+        e->residual = dense_norm(n, r);
+        double bound = stopping_bound(problem->options, result,
+                                      cabs(value) * (p->user_b ? dense_norm(n, bx) : 1),
+                                      p->user_profile.norm + cabs(value) * p->user_mass_norm);
+        e->converged = e->residual <= bound;
+        if (!e->converged)
+            found->excess = fmax(found->excess, fmin(e->residual / bound, DBL_MAX));
+        found->perron = result->count == 1 && perron_holds(p, x, r, gap * problem->value_unit);
+    }
+    free(r);
+    return RFKS_OK;
+}

@@ -1,0 +1,100 @@
+/* Reporting, limits, and what to try next when the target stops improving. */
+#include "solver/state.h"
+
+enum { LARGEST_BASIS = 256 };
+
+static bool monitor_says_stop(solver *s, double seconds) {
+    const subspace *v = &s->space;
+    const filter_state *f = &s->filter;
+    double unit = s->problem->value_unit;
+    rfks_step step = {
+        .iteration = s->result->iterations, .matvecs = s->result->matvecs + v->matvecs,
+        .seconds = seconds, .locked = v->locked, .searching = s->searching,
+        .residual = unit * s->residual, .degree = f->degree, .ritz_count = subspace_active(v),
+        .ritz_values = (const double *)v->work,
+    };
+    scalar_set(step.value, 2, 0, unit * s->theta);
+    for (int i = 0; i < step.ritz_count; i++)
+        v->work[i] = unit * v->values[v->locked + i];
+    if (f->degree > 0) {
+        double level = f->ellipse.level, difference = level > 0 ? cabs(f->ellipse.c2) / level : 0;
+        scalar_set(step.center, 2, 0, unit * f->ellipse.d);
+        scalar_set(step.focus, 2, 0, unit * csqrt(f->ellipse.c2));
+        step.semiaxes[0] = unit * (level + difference) / 2;
+        step.semiaxes[1] = unit * fmax(0, level - difference) / 2;
+    }
+    return s->options->monitor(s->options->monitor_context, &step) != 0;
+}
+
+void report_step(solver *s) {
+    const rfks_options *o = s->options;
+    rfks_result *r = s->result;
+    double seconds = clock_seconds() - s->problem->started;
+    r->iterations++;
+    if (o->monitor && monitor_says_stop(s, seconds))
+        r->stop = RFKS_STOP_INTERRUPTED;
+    else if (o->max_time > 0 && seconds >= o->max_time)
+        r->stop = RFKS_STOP_TIME_LIMIT;
+    else if (o->max_steps && r->iterations >= o->max_steps)
+        r->stop = RFKS_STOP_STEP_LIMIT;
+}
+
+/* How many steps the residual may take to halve. The published methods restart from one vector and
+ * need hundreds on a fine mesh, and have nothing to fall back on. */
+static int patience(const solver *s) {
+    const rfks_options *o = s->options;
+    if (s->unfiltered)
+        return s->space.capacity < LARGEST_BASIS && !o->restart ? 25 : 200;
+    if (o->paper || o->restart_from != RESTART_THICK)
+        return o->paper ? 3000 : 500;
+    return (s->filter.single || s->filter.scaled ? 2 : 4) * MAX(s->space.capacity, 24);
+}
+
+static rfks_status go_unfiltered(solver *s) {
+    subspace *v = &s->space;
+    int capacity = (int)MIN(MAX(2 * v->capacity, 64), s->be->n);
+    if (!s->options->restart) {
+        rfks_status status = subspace_reserve(v, capacity);
+        if (status != RFKS_OK && status != RFKS_ERROR_MEMORY) /* short of memory: stay as we are */
+            return status;
+        if (status == RFKS_ERROR_MEMORY && s->unfiltered)
+            s->result->stop = RFKS_STOP_STAGNATED;
+    }
+    s->unfiltered = true;
+    s->krylov_ready = false;
+    return RFKS_OK;
+}
+
+/* The fall-backs, each slower and surer than the one before. */
+static rfks_status fall_back(solver *s) {
+    subspace *v = &s->space;
+    const filter_state *f = &s->filter;
+    if (!s->unfiltered && f->single)
+        return prepare_filter(s, f->scaled, false);
+    if (!s->unfiltered && f->scaled) {
+        TRY(subspace_truncate(v, thick_restart_size(s)));
+        TRY(prepare_filter(s, false, false));
+        TRY(s->be->table->fill(s->be, v->v + v->size, 0, 1, ++v->seed));
+        return survey_filter(s, 0, 0);
+    }
+    bool can_grow = v->capacity < MIN(LARGEST_BASIS, s->be->n) && !s->options->restart;
+    if (!s->options->paper && (!s->unfiltered || can_grow))
+        return go_unfiltered(s);
+    s->result->stop = RFKS_STOP_STAGNATED;
+    return RFKS_OK;
+}
+
+rfks_status watch_progress(solver *s, bool *changed) {
+    double now = score(s->space.which, s->theta);
+    /* A new record by more than the best residual is a different eigenvalue, and starts anew. */
+    if (s->residual <= 0.5 * s->best_residual || now > s->best_score + 10 * s->best_residual) {
+        s->best_residual = s->residual;
+        s->stalled = 0;
+    }
+    s->best_score = fmax(s->best_score, now);
+    *changed = ++s->stalled > patience(s) && !solver_stopped(s);
+    if (!*changed)
+        return RFKS_OK;
+    forget_target(s);
+    return fall_back(s);
+}

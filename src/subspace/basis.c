@@ -1,0 +1,209 @@
+/* Growing and shrinking V, W and H together. */
+#include "subspace/subspace.h"
+
+/* W, U and the new last column and row of H, for the orthonormal column `size` of V. */
+static rfks_status extend(subspace *s) {
+    backend *be = s->be;
+    int j = s->size, m = j + 1;
+    cplx *c = s->coefficients;
+    TRY(be->table->apply(be, OPERATOR_A, s->v + j, s->w + j));
+    s->matvecs++;
+    TRY(be->table->project(be, span(s->v, m), column(s->w + j), &AT(s->h, s->ld, 0, j)));
+    TRY(be->table->project(be, span(s->w, m), (column_set){s->v + j, 2, s->w - s->v}, c));
+    if (!isfinite(creal(c[m + j])))
+        return FAIL(be->error, RFKS_ERROR_INPUT, "a product with the matrix gave NaN or Inf");
+    for (int i = 0; i < m; i++) {
+        AT(s->h, s->ld, j, i) = conj(c[i]);
+        AT(s->g, s->ld, i, j) = c[m + i];
+        AT(s->g, s->ld, j, i) = conj(c[m + i]);
+    }
+    s->norm_seen = fmax(s->norm_seen, sqrt(creal(c[m + j])));
+    s->size++;
+    return RFKS_OK;
+}
+
+rfks_status subspace_reserve(subspace *s, int capacity) {
+    backend *be = s->be;
+    subspace t = *s;
+    t.capacity = capacity;
+    t.ld = capacity + 2;
+    t.w = t.ld;
+    t.u = be->pencil ? 2 * t.ld : t.v;
+    t.scratch = MAX(t.u, t.w) + t.ld;
+    t.p = t.scratch + SCRATCH_COLUMNS;
+    t.size = t.factored = 0;
+    int64_t square = (int64_t)t.ld * t.ld, wide = s->refine == REFINE_QR ? 2 : 0;
+    t.h = allocate((6 + wide * wide) * square + 5 * (int64_t)t.ld, sizeof *t.h, be->error);
+    t.order = allocate(t.ld, sizeof *t.order, be->error);
+    rfks_status status = t.h && t.order ? be->table->reserve(be, t.p + (int)wide * t.ld, s->size)
+                                        : RFKS_ERROR_MEMORY;
+    if (status != RFKS_OK) {
+        subspace_free(&t);
+        return status;
+    }
+    t.g = t.h + square;
+    t.z = t.g + square;
+    t.vectors = t.z + square;
+    t.work = t.vectors + square; /* two squares */
+    t.values = t.work + 2 * square;
+    t.coefficients = t.values + t.ld; /* four columns */
+    t.factor = t.coefficients + 4 * (int64_t)t.ld;
+    int size = s->size;
+    if (size)
+        memcpy(t.values, s->values, (size_t)size * sizeof *t.values);
+    subspace_free(s);
+    *s = t;
+    while (s->size < size) {
+        if (be->pencil)
+            TRY(be->table->apply(be, OPERATOR_B, s->v + s->size, s->u + s->size));
+        TRY(extend(s));
+    }
+    return RFKS_OK;
+}
+
+void subspace_free(subspace *s) {
+    free(s->h);
+    free(s->order);
+    s->h = NULL;
+    s->order = NULL;
+}
+
+/* One sweep of modified Gram-Schmidt: each column is removed before the next is measured. */
+static rfks_status modified_sweep(subspace *s, gram_schmidt task, cplx *r) {
+    backend *be = s->be;
+    for (int i = 0; i < task.count; i++) {
+        cplx c;
+        TRY(be->table->project(be, column(task.dual + i), column(task.x), &c));
+        if (r)
+            r[i] += c;
+        c = -c;
+        TRY(be->table->combine(be, column(task.first + i), &c, 1, column(task.x)));
+    }
+    return RFKS_OK;
+}
+
+/* A pass that keeps half of the squared norm leaves x orthogonal to working accuracy (Daniel,
+ * Gragg, Kaufman and Stewart, 1976), and Pythagoras then gives the norm without another read. */
+rfks_status orthonormalize(subspace *s, gram_schmidt task, cplx *r, double *norm) {
+    backend *be = s->be;
+    int m = task.count;
+    bool weighted = task.bx != task.x, adjacent = task.bx == task.dual + m;
+    cplx *c = s->coefficients;
+    double initial = 0;
+    *norm = 0;
+    for (int pass = 0; pass < 4; pass++) {
+        int classical = s->mgs ? 0 : m;
+        if (s->mgs) {
+            TRY(be->table->project(be, column(task.x), column(task.x), &c[m]));
+            initial = pass ? initial : creal(c[m]);
+            double start = creal(c[m]);
+            TRY(modified_sweep(s, task, r));
+            TRY(be->table->project(be, column(task.x), column(task.x), &c[m]));
+            if (creal(c[m]) < 0.5 * start)
+                continue;
+        }
+        if (weighted)
+            TRY(be->table->apply(be, OPERATOR_B, task.x, task.bx));
+        if (classical > 0)
+            TRY(be->table->project(be, span(task.dual, m + adjacent), column(task.x), c));
+        if (classical == 0 || !adjacent)
+            TRY(be->table->project(be, column(task.bx), column(task.x), &c[m]));
+        double before = creal(c[m]), after = before;
+        if (!isfinite(before)) {
+            *norm = INFINITY;
+            return RFKS_OK;
+        }
+        if (before < 0)
+            return FAIL(be->error, RFKS_ERROR_INPUT,
+                        "the mass matrix is indefinite: x^H B x < 0 for some x");
+        initial = pass || s->mgs ? initial : before;
+        if (!(before > 1e-31 * initial && before > 1e-290))
+            return RFKS_OK;
+        for (int i = 0; i < classical; i++) {
+            after -= abs2(c[i]);
+            if (r)
+                r[i] += c[i];
+        }
+        bool clear = after > 0.5 * before;
+        double scale = clear ? 1 / sqrt(after) : 1;
+        for (int i = 0; i < classical; i++)
+            c[i] *= -scale;
+        TRY(be->table->combine(be, span(task.first, classical), c, scale, column(task.x)));
+        if (clear) {
+            *norm = sqrt(after);
+            if (r)
+                r[m] = *norm;
+            return weighted ? be->table->apply(be, OPERATOR_B, task.x, task.bx) : RFKS_OK;
+        }
+    }
+    return RFKS_OK;
+}
+
+rfks_status subspace_append(subspace *s, bool *finite) {
+    const gram_schmidt task = {s->v, s->u, s->size, s->v + s->size, s->u + s->size};
+    if (finite)
+        *finite = true;
+    if (s->size == s->be->n)
+        return RFKS_OK;
+    for (int attempt = 0; attempt < 4; attempt++) {
+        double norm;
+        TRY(orthonormalize(s, task, NULL, &norm));
+        if (norm > 0 && isfinite(norm))
+            return extend(s);
+        if (norm > 0 && finite) {
+            *finite = false;
+            return RFKS_OK;
+        }
+        TRY(s->be->table->fill(s->be, task.x, 0, 1, ++s->seed));
+    }
+    return FAIL(s->be->error, s->be->pencil ? RFKS_ERROR_INPUT : RFKS_ERROR_NUMERIC,
+                "no vector is independent of the %d in the basis%s", s->size,
+                s->be->pencil ? ": the mass matrix is singular" : "");
+}
+
+rfks_status subspace_append_random(subspace *s) {
+    TRY(s->be->table->fill(s->be, s->v + s->size, 0, 1, ++s->seed));
+    return subspace_append(s, NULL);
+}
+
+/* a = Z^H a Z for Z = diag(I, z). */
+static void transform(subspace *s, cplx *a, const cplx *z, int count) {
+    int ld = s->ld, first = s->locked, m = subspace_active(s);
+    dense_multiply(false, s->size, count, m, &AT(a, ld, 0, first), ld, z, m, s->work, ld);
+    memcpy(&AT(a, ld, 0, first), s->work, sizeof *a * (size_t)ld * (size_t)count);
+    dense_multiply(true, count, first + count, m, z, m, &AT(a, ld, first, 0), ld, s->work, ld);
+    for (int j = 0; j < first + count; j++)
+        memcpy(&AT(a, ld, first, j), &AT(s->work, ld, 0, j), sizeof *a * (size_t)count);
+}
+
+rfks_status subspace_compress(subspace *s, const cplx *z, int count) {
+    const int blocks[] = {s->v, s->w, s->u};
+    for (int b = 0; b < (s->be->pencil ? 3 : 2); b++)
+        TRY(s->be->table->rotate(s->be, span(blocks[b] + s->locked, subspace_active(s)), z, count));
+    transform(s, s->h, z, count);
+    transform(s, s->g, z, count);
+    s->size = s->locked + count;
+    s->factored = MIN(s->factored, s->locked);
+    return RFKS_OK;
+}
+
+rfks_status subspace_combine(subspace *s, int from, int count, const cplx *y, int width,
+                             double beta, int to) {
+    cplx *c = s->coefficients;
+    for (int i = 0; i < count; i++) {
+        c[i] = y[i]; /* a real back end takes the real part */
+        c[count + i] = cimag(y[i]);
+    }
+    return s->be->table->combine(s->be, span(from, count), c, beta, span(to, width));
+}
+
+rfks_status subspace_copy(subspace *s, int from, int to) {
+    return subspace_combine(s, from, 1, &(cplx){1}, 1, 0, to);
+}
+
+rfks_status subspace_norm(subspace *s, column_set x, double *norm) {
+    cplx gram[4];
+    TRY(s->be->table->project(s->be, x, x, gram));
+    *norm = sqrt(creal(gram[0]) + (x.count == 2 ? creal(gram[3]) : 0));
+    return RFKS_OK;
+}

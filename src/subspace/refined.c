@@ -1,0 +1,91 @@
+/* Refined Ritz vectors (Jia, 2000), by either of the paper's two routes. Both work on the operator
+ * deflated by the locked vectors, so that copies of a multiple eigenvalue stay distinct. */
+#include <lapacke.h>
+
+#include "subspace/subspace.h"
+
+/* H-hat = (W - theta V)^H (W - theta V) = G - conj(theta) H - theta H^H + |theta|^2 I, active. */
+static void form_gram(const subspace *s, cplx *gram) {
+    int m = subspace_active(s), q = s->locked, ld = s->ld;
+    cplx theta = s->values[q];
+    const cplx *coupling = &AT(s->h, ld, 0, q);
+    dense_multiply(true, m, m, q, coupling, ld, coupling, ld, gram, m);
+    for (int j = 0; j < m; j++)
+        for (int i = 0; i < m; i++)
+            AT(gram, m, i, j) = AT(s->g, ld, q + i, q + j) - AT(gram, m, i, j) -
+                                conj(theta) * AT(s->h, ld, q + i, q + j) -
+                                theta * conj(AT(s->h, ld, q + j, q + i)) +
+                                (i == j ? abs2(theta) : 0);
+}
+
+/* Entry (i, j) of G carries an error of about eps |w_i| |w_j|, or of eps |A| times one of them
+ * once restarts have formed short columns from long ones. */
+double refined_residual_estimate(subspace *s) {
+    int m = subspace_active(s);
+    const cplx *y = ritz_vector(s, 0);
+    cplx *gram = s->work, square = 0;
+    double reach = cabs(s->values[s->locked]);
+    form_gram(s, gram);
+    for (int j = 0; j < m; j++) {
+        reach += cabs(y[j]) * sqrt(cabs(AT(s->g, s->ld, s->locked + j, s->locked + j)));
+        for (int i = 0; i < m; i++)
+            square += conj(y[i]) * AT(gram, m, i, j) * y[j];
+    }
+    return creal(square) > 100 * DBL_EPSILON * reach * s->norm_seen ? sqrt(creal(square)) : 0;
+}
+
+/* Inverse iteration from the Ritz vector. Unlike an eigensolver it respects the grading of H-hat,
+ * which is what makes the squared condition number harmless until the residual is nearly lost. */
+static rfks_status from_gram(subspace *s, cplx *y) {
+    int m = subspace_active(s);
+    memcpy(y, ritz_vector(s, 0), sizeof *y * (size_t)m);
+    if (refined_residual_estimate(s) == 0)
+        return RFKS_OK;
+    cplx *gram = s->work; /* as the estimate left it */
+    if (LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'L', m, gram, m) != 0)
+        return RFKS_OK;
+    for (int iteration = 0; iteration < 3; iteration++) {
+        LAPACKE_zpotrs_work(LAPACK_COL_MAJOR, 'L', m, 1, gram, m, y, m);
+        dense_normalize(m, y);
+    }
+    return RFKS_OK;
+}
+
+/* A QR factorisation of [v1 w1 v2 w2 ...] grows by two columns a step and serves every theta:
+ * W - theta V = P (R_w - theta R_v), and the second factor is small. */
+static rfks_status from_qr(subspace *s, cplx *y) {
+    backend *be = s->be;
+    int m = subspace_active(s), q = s->locked, rows = 2 * s->size, ld = 2 * s->ld;
+    for (int j = 2 * s->factored; j < rows; j++) {
+        double norm;
+        cplx *r = memset(&AT(s->factor, ld, 0, j), 0, sizeof *r * (size_t)ld);
+        TRY(subspace_copy(s, (j % 2 ? s->w : s->v) + j / 2, s->p + j));
+        TRY(orthonormalize(s, (gram_schmidt){s->p, s->p, j, s->p + j, s->p + j}, r, &norm));
+        if (norm == 0)
+            TRY(be->table->fill(be, s->p + j, 0, 0, 0));
+    }
+    s->factored = s->size;
+    cplx *small = s->work, theta = s->values[q];
+    for (int j = q; j < s->size; j++)
+        for (int i = 0; i < rows; i++) {
+            cplx entry = AT(s->factor, ld, i, 2 * j + 1) - theta * AT(s->factor, ld, i, 2 * j);
+            for (int l = 0; l < q; l++)
+                entry -= AT(s->factor, ld, i, 2 * l) * AT(s->h, s->ld, l, j);
+            AT(small, rows, i, j - q) = entry;
+        }
+    if (be->table->smallest_singular)
+        TRY(be->table->smallest_singular(be, rows, m, small, y));
+    else
+        TRY(dense_smallest_singular(rows, m, small, y, be->error));
+    int largest = 0; /* a real vector must come out real */
+    for (int i = 0; i < m; i++)
+        largest = abs2(y[i]) > abs2(y[largest]) ? i : largest;
+    cplx phase = conj(y[largest]) / cabs(y[largest]);
+    for (int i = 0; i < m; i++)
+        y[i] *= phase;
+    return RFKS_OK;
+}
+
+rfks_status refined_vector(subspace *s, cplx *y) {
+    return s->refine == REFINE_QR ? from_qr(s, y) : from_gram(s, y);
+}

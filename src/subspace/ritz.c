@@ -1,0 +1,84 @@
+/* Rayleigh-Ritz extraction, residuals, locking and restarts. */
+#include "subspace/subspace.h"
+
+static cplx *active_block(const subspace *s) { return &AT(s->h, s->ld, s->locked, s->locked); }
+
+rfks_status subspace_extract(subspace *s) {
+    backend *be = s->be;
+    int m = subspace_active(s);
+    cplx *values = s->coefficients;
+    if (be->table->eigenpairs)
+        TRY(be->table->eigenpairs(be, m, active_block(s), s->ld, values, s->vectors));
+    else
+        TRY(dense_eigenpairs(subspace_real(s), m, active_block(s), s->ld, values, s->vectors,
+                             be->error));
+    dense_rank(s->which, m, values, s->order);
+    for (int i = 0; i < m; i++)
+        s->values[s->locked + i] = values[s->order[i]];
+    return RFKS_OK;
+}
+
+rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *norm) {
+    int m = subspace_active(s), width = subspace_width(s, theta), r = s->scratch + RESIDUAL;
+    cplx *along_u = s->work;
+    dense_multiply(false, s->locked, 1, m, &AT(s->h, s->ld, 0, s->locked), s->ld, y, m, along_u,
+                   s->ld);
+    for (int i = 0; i < s->size; i++)
+        along_u[i] = i < s->locked ? -along_u[i] : -theta * y[i - s->locked];
+    TRY(subspace_combine(s, s->w + s->locked, m, y, width, 0, r));
+    TRY(subspace_combine(s, s->u, s->size, along_u, width, 1, r));
+    return subspace_norm(s, span(r, width), norm);
+}
+
+rfks_status subspace_truncate(subspace *s, int keep) {
+    keep = MIN(keep, subspace_active(s));
+    TRY(schur_leading_vectors(subspace_real(s), s->which, subspace_active(s), active_block(s),
+                              s->ld, &keep, s->z, s->be->error));
+    return subspace_compress(s, s->z, keep);
+}
+
+/* The vector that passed the test is the one that is locked. An ordered Schur form would not
+ * promise that, when the best Ritz value has a twin. */
+rfks_status subspace_lock(subspace *s, int keep) {
+    int m = subspace_active(s), width = subspace_width(s, s->values[s->locked]), rest = m - width;
+    const cplx *y = ritz_vector(s, 0);
+    for (int i = 0; i < m; i++) {
+        s->z[i] = subspace_real(s) ? creal(y[i]) : y[i];
+        s->z[m + i] = cimag(y[i]);
+    }
+    TRY(dense_complete_basis(m, width, s->z, s->be->error));
+    keep = MIN(keep, rest);
+    if (keep > 0) {
+        cplx *others = &AT(s->z, m, 0, width), *block = s->work + (int64_t)m * m;
+        dense_multiply(false, m, rest, m, active_block(s), s->ld, others, m, s->work, m);
+        dense_multiply(true, rest, rest, m, others, m, s->work, m, block, rest);
+        TRY(schur_leading_vectors(subspace_real(s), s->which, rest, block, rest, &keep, s->vectors,
+                                  s->be->error));
+        dense_multiply(false, m, keep, rest, others, m, s->vectors, rest, s->work, m);
+        memcpy(others, s->work, sizeof *others * (size_t)m * (size_t)keep);
+    }
+    TRY(subspace_compress(s, s->z, width + keep));
+    s->locked += width;
+    return RFKS_OK;
+}
+
+rfks_status subspace_sum_ritz_vectors(subspace *s, int count) {
+    int m = subspace_active(s);
+    cplx *sum = s->z;
+    memset(sum, 0, sizeof *sum * (size_t)m);
+    for (int rank = 0; rank < MIN(count, m); rank++) {
+        const cplx *y = ritz_vector(s, rank);
+        for (int i = 0; i < m; i++)
+            sum[i] += y[i];
+    }
+    TRY(subspace_combine(s, s->v + s->locked, m, sum, 1, 0, s->scratch + SPARE));
+    s->size = s->locked;
+    s->factored = MIN(s->factored, s->locked);
+    return RFKS_OK;
+}
+
+rfks_status subspace_collapse(subspace *s, int count) {
+    TRY(subspace_sum_ritz_vectors(s, count));
+    TRY(subspace_copy(s, s->scratch + SPARE, s->v + s->size));
+    return subspace_append(s, NULL);
+}

@@ -1,0 +1,113 @@
+/* The search space: a basis V, orthonormal in B's inner product, with W = A V, U = B V and
+ * H = V^H W. Without a mass matrix, U is V. The first `locked` columns span converged Schur
+ * vectors and are left alone; the others are active. */
+#ifndef RFKS_SUBSPACE_H
+#define RFKS_SUBSPACE_H
+
+#include "backend/backend.h"
+#include "dense/dense.h"
+
+/* What is kept up to date for refined vectors. */
+typedef enum { REFINE_NONE, REFINE_GRAM, REFINE_QR } refinement;
+
+typedef struct {
+    backend *be;
+    spectrum_end which;
+    refinement refine;
+    bool mgs; /* strict column-by-column modified Gram-Schmidt */
+    uint64_t seed;
+    int64_t matvecs;
+    double norm_seen; /* the largest |A v|: a lower bound on the norm of A */
+
+    int capacity, size, locked;
+    int ld;      /* of the small matrices: capacity and room for one more pair */
+    int v, w, u; /* where each block begins in the workspace */
+    int scratch; /* SCRATCH_COLUMNS more */
+    cplx *h, *g; /* g = W^H W, for REFINE_GRAM */
+    cplx *z, *work, *coefficients;
+
+    /* For REFINE_QR: [v1 w1 v2 w2 ...] = P factor, for the first `factored` columns of V. */
+    int p, factored;
+    cplx *factor;
+
+    /* Set by subspace_extract: */
+    cplx *values; /* Ritz values; from index `locked` on, the active ones best first */
+    cplx *vectors;
+    int *order;
+} subspace;
+
+enum { RESIDUAL = 0, SPARE = 2, KRYLOV_NEXT = 4, SCRATCH_COLUMNS = 5 };
+
+static inline bool subspace_real(const subspace *s) { return s->be->planes == 1; }
+static inline int subspace_active(const subspace *s) { return s->size - s->locked; }
+
+/* How many columns a vector for this value takes: two for a complex one in real arithmetic. */
+static inline int subspace_width(const subspace *s, cplx value) {
+    return subspace_real(s) && cimag(value) != 0 ? 2 : 1;
+}
+
+/* The coordinates, in the active columns, of the Ritz vector of this rank. */
+static inline const cplx *ritz_vector(const subspace *s, int rank) {
+    return &AT(s->vectors, subspace_active(s), 0, s->order[rank]);
+}
+
+/* ---- basis.c ---- */
+
+/* Sets or raises the capacity, and keeps the basis. Changes nothing if memory is short. */
+rfks_status subspace_reserve(subspace *s, int capacity);
+void subspace_free(subspace *s);
+
+/* Orthogonalises column `x` against `count` columns from `first` and normalises it. `dual` is where
+ * those columns times B begin, and B x is left in column `bx`; for the plain inner product they
+ * equal `first` and `x`. Adds the coefficients to r[0..count] unless r is NULL. *norm is what was
+ * left of x: 0 if it lay in the span, and not finite if x was not. */
+typedef struct {
+    int first, dual, count, x, bx;
+} gram_schmidt;
+rfks_status orthonormalize(subspace *s, gram_schmidt task, cplx *r, double *norm);
+
+/* Steps 2(a) to 2(c): takes column `size` of V into the basis. A vector that adds nothing is
+ * replaced by a random one. If it is not finite, nothing changes and *finite is false; passing NULL
+ * treats that as adding nothing. */
+rfks_status subspace_append(subspace *s, bool *finite);
+rfks_status subspace_append_random(subspace *s);
+
+/* Replaces the active columns by their first `count` combinations z. */
+rfks_status subspace_compress(subspace *s, const cplx *z, int count);
+
+/* Columns `to` onward = beta (themselves) + (the `count` columns from `from`) y, in `width` parts. */
+rfks_status subspace_combine(subspace *s, int from, int count, const cplx *y, int width,
+                             double beta, int to);
+rfks_status subspace_copy(subspace *s, int from, int to);
+rfks_status subspace_norm(subspace *s, column_set x, double *norm);
+
+/* ---- ritz.c ---- */
+
+/* Step 2(d): the eigenpairs of the active block of H. */
+rfks_status subspace_extract(subspace *s);
+
+/* Step 2(e): (A - theta B) V y for active coordinates y, less its part along the locked vectors,
+ * into the RESIDUAL columns. */
+rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *norm);
+
+/* Keeps the best `keep` active Schur vectors. */
+rfks_status subspace_truncate(subspace *s, int keep);
+
+/* Locks the best Ritz vector, and keeps the best `keep` Schur vectors of the rest. */
+rfks_status subspace_lock(subspace *s, int keep);
+
+/* Drops the active columns, leaving the sum of their best `count` Ritz vectors in SPARE. */
+rfks_status subspace_sum_ritz_vectors(subspace *s, int count);
+
+/* Step 3: restarts from that sum. */
+rfks_status subspace_collapse(subspace *s, int count);
+
+/* ---- refined.c ---- */
+
+/* The residual norm of the best Ritz pair from W^H W alone; 0 if rounding could hide it. */
+double refined_residual_estimate(subspace *s);
+
+/* Equation 3.2: the unit coordinates that minimise |(A - theta) V y|, for the best Ritz value. */
+rfks_status refined_vector(subspace *s, cplx *y);
+
+#endif
