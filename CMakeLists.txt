@@ -88,7 +88,15 @@ foreach(library rfks rfks_io)
   endif()
 endforeach()
 
+add_library(rfks_conformance STATIC src/backend/conformance/conformance.c)
+target_link_libraries(rfks_conformance PUBLIC rfks_files)
+
 file(GLOB cli_sources CONFIGURE_DEPENDS src/cli/*.c)
 add_executable(rfks_command ${cli_sources})
-target_link_libraries(rfks_command PRIVATE rfks_files)
+target_link_libraries(rfks_command PRIVATE rfks_conformance)
 set_target_properties(rfks_command PROPERTIES OUTPUT_NAME rfks)
+
+include(cmake/Cuda.cmake)
+if(RFKS_TESTS)
+  add_subdirectory(tests)
+endif()

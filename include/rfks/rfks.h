@@ -172,7 +172,7 @@ RFKS_API const char *rfks_result_warning(const rfks_result *result, int64_t inde
 RFKS_API const char *rfks_result_text(const rfks_result *result, const char *name);
 
 /* "rows", "iterations", "matvecs", "threads", or "seconds." followed by solve, setup, filter, subspace,
- * dense or check; NaN for an unknown name. */
+ * dense, check or transfer (a part of setup and check); NaN for an unknown name. */
 RFKS_API double rfks_result_number(const rfks_result *result, const char *name);
 RFKS_API void rfks_result_destroy(rfks_result *result);
 

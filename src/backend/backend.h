@@ -45,6 +45,7 @@ typedef struct {
     rfks_status (*reserve)(backend *, int count, int keep);
     rfks_status (*upload)(backend *, const double *host, int to);
     rfks_status (*download)(backend *, int from, double *host);
+    rfks_status (*copy)(backend *, int from, int to);
     /* Double i of the column becomes mean + spread random_uniform(seed, i). */
     rfks_status (*fill)(backend *, int to, double mean, double spread, uint64_t seed);
     rfks_status (*apply)(backend *, operator_name, int from, int to);
@@ -67,7 +68,8 @@ typedef struct {
 struct backend {
     const backend_table *table;
     rfks_error *error;
-    int64_t n, rows; /* of the problem, and in this process */
+    int64_t n;
+    int64_t first_row, rows; /* those that this process holds, uploads and downloads */
     int planes;
     bool pencil;
     char device[32];
@@ -76,11 +78,14 @@ struct backend {
     bool single;       /* it does run in FP32 */
     double step_bytes; /* what one real step reads and writes, before any reuse in cache */
     double step_cost;  /* the modelled time of that step, in reads of one column */
+    double transfer_seconds; /* spent so far on moving matrices and long vectors */
     char warning[200]; /* for the user; empty if all is well */
 };
 
 typedef enum { GPU_FILTER_AUTO, GPU_FILTER_FUSED, GPU_FILTER_CUSPARSE } gpu_filter_path;
 typedef enum { ISA_AUTO, ISA_PORTABLE, ISA_AVX2, ISA_AVX512 } instruction_set;
+
+enum { CURRENT_GPU = -3 }; /* in place of a device number */
 
 /* The matrices are borrowed for the life of the back end, and have the same scalar type. */
 typedef struct {
@@ -95,14 +100,16 @@ typedef struct {
     bool wide_indices; /* 64-bit indices on the device even if 32 would do */
 } backend_config;
 
-rfks_status cpu_backend_create(const backend_config *config, backend **created, rfks_error *error);
+typedef rfks_status backend_factory(const backend_config *config, backend **created, rfks_error *error);
+
+backend_factory cpu_backend_create;
 bool cpu_supports(instruction_set isa);
 int cpu_threads(int requested); /* 0 asks for all usable cores */
 
 /* What the CUDA module exports, under the name rfks_cuda_module. */
 typedef struct {
     const char *version; /* the table is private, so the module must be of the same release */
-    rfks_status (*create)(const backend_config *, backend **, rfks_error *);
+    backend_factory *create;
     /* Copies between the host and a device, whose number is returned, and waits. */
     rfks_status (*copy)(void *to, const void *from, size_t bytes, rfks_memory destination,
                         void *stream, int *device, rfks_error *);

@@ -41,6 +41,9 @@ typedef struct {
     rfks_step last; /* the last filtered step before any search; its degree is 0 if none */
 } outcome;
 
+/* To seven digits, or to within their error estimates. */
+bool results_agree(const rfks_result *a, const rfks_result *b);
+
 void print_table(const outcome *o);
 void print_json(const outcome *o);
 

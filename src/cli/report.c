@@ -23,7 +23,7 @@ void print_json(const outcome *o) {
     const rfks_result *r = o->result;
     static const char *const texts[] = {"status", "method", "device", "filter", "evidence"};
     static const char *const counts[] = {"iterations", "matvecs", "threads"};
-    static const char *const timers[] = {"solve", "setup", "filter", "subspace", "dense", "check"};
+    static const char *const timers[] = {"solve", "setup", "filter", "subspace", "dense", "check", "transfer"};
     putchar('{');
     for (int i = 0; i < COUNT(texts); i++) {
         printf("\"%s\": ", texts[i]);
@@ -87,4 +87,12 @@ void print_table(const outcome *o) {
            rfks_result_text(r, "status"), rfks_result_number(r, "seconds.solve"),
            rfks_result_number(r, "iterations"), rfks_result_number(r, "matvecs"),
            rfks_result_text(r, "evidence"));
+}
+
+bool results_agree(const rfks_result *a, const rfks_result *b) {
+    const rfks_eigenvalue *x, *y;
+    for (int j = 0; (x = rfks_result_eigenvalue(a, j)) && (y = rfks_result_eigenvalue(b, j)); j++)
+        if (!(hypot(x->re - y->re, x->im - y->im) <= 1e-7 * hypot(y->re, y->im) + x->error + y->error))
+            return false;
+    return rfks_result_count(a) == rfks_result_count(b);
 }

@@ -47,9 +47,9 @@ rfks_status entries_add(entry_list *list, input *in, int64_t row, int64_t column
         return RFKS_OK;
     cplx mirror = list->symmetry == SYMMETRIC ? value : list->symmetry == HERMITIAN ? conj(value) : -value;
     if (row == column)
-        return cabs(mirror - value) <= 1e-14 * cabs(value)
+        return list->symmetry != SKEW_SYMMETRIC || value == 0
                    ? RFKS_OK
-                   : INPUT_FAIL(in, "diagonal entry %lld contradicts the declared symmetry",
+                   : INPUT_FAIL(in, "diagonal entry %lld of a skew-symmetric matrix is not 0",
                                 (long long)row + 1);
     list->above |= row < column;
     list->below |= row > column;

@@ -102,6 +102,7 @@ rfks_status rfks_matrix_from_product(int64_t n, rfks_scalar scalar, rfks_memory 
     TRY(create(n, scalar, memory, product != NULL, matrix, error));
     (*matrix)->product = product;
     (*matrix)->context = context;
+    (*matrix)->device = CURRENT_GPU;
     return RFKS_OK;
 }
 

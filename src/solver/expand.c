@@ -19,8 +19,16 @@ static rfks_status restart(solver *s) {
 static rfks_status relaxation_vector(solver *s, cplx *y) {
     const weight_list *weights = &s->options->weights;
     int m = subspace_active(&s->space), relax = s->options->relax;
-    if (relax >= RELAX_REFINED)
-        return refined_vector(&s->space, y);
+    if (relax >= RELAX_REFINED) {
+        /* A spurious Ritz value's refined vector belongs to some true eigenvalue nearby. Filtering
+         * that would leave the spurious one in the lead for ever. */
+        cplx overlap;
+        TRY(refined_vector(&s->space, y));
+        dense_multiply(true, 1, 1, m, y, m, ritz_vector(&s->space, 0), m, &overlap, 1);
+        if (s->options->paper || cabs(overlap) > tune("OV", 0.9))
+            return RFKS_OK;
+        relax = RELAX_RITZ;
+    }
     for (int i = 0, age = m - 1; i < m; i++, age--)
         y[i] = relax == RELAX_RITZ    ? ritz_vector(&s->space, 0)[i]
                : relax == RELAX_LAST  ? age == 0
@@ -67,11 +75,9 @@ static rfks_status expand_unfiltered(solver *s) {
     return RFKS_OK;
 }
 
-/* FP32 perturbs the operator by eps |A|, which must stay well inside the gap. The damping per step
- * is about twice the square root of gap / |A|, and the degree follows from it. */
+/* FP32 perturbs the operator by eps times its norm, which must stay inside the gap. */
 static bool gap_too_narrow_for_fp32(const filter_state *f) {
-    double rate = log(ellipse_level(&f->ellipse, f->theta) / f->ellipse.level);
-    return f->single && rate * rate < 4 * FLT_EPSILON;
+    return f->single && f->gap > 0 && f->gap * f->factor * f->unit < 2 * FLT_EPSILON;
 }
 
 /* Adds p(A) x - x, which spans the same as p(A) x and needs only a few correct digits. */
@@ -116,7 +122,6 @@ static rfks_status arnoldi_chebyshev_cycle(solver *s) {
             TRY(filter_into_basis(s, column(v->scratch + SPARE), false, 1));
         }
     }
-    s->krylov_ready = false;
     return krylov_fill(s);
 }
 

@@ -40,7 +40,7 @@ static double condition_when_locked(const solver *s, cplx value) {
     return nearest ? nearest->size : 1;
 }
 
-static rfks_status collect(solver *s, const schur_form *form) {
+static rfks_status collect(solver *s, const schur_form *form, double *doubt) {
     subspace *v = &s->space;
     rfks_result *r = s->result;
     dense_rank(v->which, form->m, form->values, v->order);
@@ -54,6 +54,9 @@ static rfks_status collect(solver *s, const schur_form *form) {
         condition = fmax(condition, condition_when_locked(s, value));
         double error = fmin(condition, 10) * condition * fmax(residual, DBL_EPSILON * cabs(value));
         result_add_pair(r, value, residual, error);
+        if (!s->options->paper)
+            *doubt = fmax(*doubt, fmin(error / trusted_error(s->options, cabs(value), solver_norm(s)),
+                                       residual / (20 * rounding_level(s))));
     }
     return RFKS_OK;
 }
@@ -68,15 +71,15 @@ rfks_status harvest(solver *s, verdict *found) {
     for (int j = 0; j < v->locked; j++)
         if (j == 0 || cabs(v->values[j]) < cabs(s->theta))
             s->theta = v->values[j];
+    *found = (verdict){0};
     schur_form form;
     rfks_status status = schur_factor(subspace_real(v), m, v->h, v->ld,
                                       0.3 * s->strictness * tie_margin(s), &form, s->be->error);
     if (status == RFKS_OK)
-        status = collect(s, &form);
+        status = collect(s, &form, &found->doubt);
     schur_free(&form);
     TRY(status);
 
-    *found = (verdict){0};
     if (s->problem->judge)
         return s->problem->judge(s->problem, r, gap, found);
     for (int j = 0; j < r->count; j++) {

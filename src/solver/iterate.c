@@ -82,11 +82,11 @@ static rfks_status search(solver *s, bool *found) {
         TRY(survey_filter(s, 0, 0));
     }
     TRY(start_afresh(s));
-    int locked = v->locked;
     s->searching = true;
     TRY(iterate(s));
     s->searching = false;
-    *found = v->locked > locked;
+    /* A tie is no find: anything better was favoured over it. */
+    *found = score(v->which, s->theta) > s->edge + tie_margin(s);
     return RFKS_OK;
 }
 
@@ -141,6 +141,9 @@ static rfks_status run(solver *s) {
         TRY(harvest(s, &v));
         if (solver_stopped(s))
             return RFKS_OK;
+        if (v.excess <= 1 && v.doubt > 1 && s->strictness == 1) {
+            v.excess = v.doubt; /* worth one attempt at better digits */
+        }
         if (!(v.excess <= 1)) {
             /* Unlock everything and aim lower, unless rounding has already had the last word. */
             if (++retries > 3 || s->loose) {
@@ -189,6 +192,7 @@ rfks_status solver_run(backend *be, const eigenproblem *problem, rfks_result *re
     if (status == RFKS_OK)
         status = enter_phase(&s, TIME_CHECK);
     result->matvecs += s.space.matvecs;
+    result->transfer_seconds += be->transfer_seconds;
     result->norm_seen = s.space.norm_seen;
     snprintf(result->device, sizeof result->device, "%s", be->device);
     snprintf(result->filter, sizeof result->filter, "%s", s.unfiltered ? "none" : be->filter_name);

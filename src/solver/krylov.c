@@ -51,34 +51,39 @@ static rfks_status next_krylov_vector(solver *s, int to) {
     return s->be->pencil ? solve_mass(s, last, to, 1e-14) : subspace_copy(v, last, to);
 }
 
+rfks_status krylov_resume(solver *s) {
+    subspace *v = &s->space;
+    s->krylov_ready = false;
+    TRY(subspace_copy(v, v->scratch + KRYLOV_NEXT, v->v + v->size));
+    return subspace_append(v, NULL);
+}
+
 rfks_status krylov_fill(solver *s) {
     subspace *v = &s->space;
-    for (bool resume = s->krylov_ready; v->size < v->capacity; resume = false) {
-        if (resume)
-            TRY(subspace_copy(v, v->scratch + KRYLOV_NEXT, v->v + v->size));
-        else
-            TRY(next_krylov_vector(s, v->v + v->size));
+    while (v->size < v->capacity) {
+        TRY(next_krylov_vector(s, v->v + v->size));
         TRY(subspace_append(v, NULL));
     }
-    return RFKS_OK;
+    if (!s->unfiltered)
+        return RFKS_OK;
+    /* The direction that continues the decomposition must be taken before any column is dropped. */
+    double norm;
+    int next = v->scratch + KRYLOV_NEXT, b_next = s->be->pencil ? v->u + v->size : next;
+    TRY(next_krylov_vector(s, next));
+    TRY(orthonormalize(v, (gram_schmidt){v->v, v->u, v->size, next, b_next}, NULL, &norm));
+    s->krylov_ready = true;
+    return norm > 0 ? RFKS_OK : s->be->table->fill(s->be, next, 0, 1, ++v->seed);
 }
 
 rfks_status krylov_schur_cycle(solver *s) {
     subspace *v = &s->space;
     int room = v->capacity - v->locked;
     s->filter.degree = 0;
-    if (s->krylov_ready && room > 2)
+    if (s->krylov_ready && room > 2) {
         TRY(subspace_truncate(v, MIN((solver_remaining(s) + room) / 2, room - 2)));
-    else if (subspace_active(v) > 1)
+        TRY(krylov_resume(s));
+    } else if (subspace_active(v) > 1) {
         TRY(subspace_collapse(v, solver_remaining(s)));
-    s->krylov_ready &= room > 2;
-    TRY(krylov_fill(s));
-    /* The direction that continues the decomposition must be taken before any column is dropped. */
-    double norm;
-    int next = v->scratch + KRYLOV_NEXT;
-    TRY(next_krylov_vector(s, next));
-    TRY(orthonormalize(v, (gram_schmidt){v->v, v->u, v->size, next, s->be->pencil ? v->u + v->size : next},
-                       NULL, &norm));
-    s->krylov_ready = true;
-    return norm > 0 ? RFKS_OK : s->be->table->fill(s->be, next, 0, 1, ++v->seed);
+    }
+    return krylov_fill(s);
 }

@@ -25,6 +25,7 @@ rfks_status prepare_filter(solver *s, bool scaled, bool single) {
         v->norm_seen = fmax(v->norm_seen, norm /= length);
     }
     f->unit = isnormal(norm) ? ldexp(1, -ilogb(norm)) : 1;
+    f->factor = !scaled ? 1 : f->scaled ? f->factor : s->problem->typical_factor;
     f->scaled = scaled;
     const filter_setup setup = {scaled ? s->problem->row_factors : NULL, f->unit, single};
     TRY(s->be->table->prepare_filter(s->be, &setup));
@@ -61,8 +62,7 @@ static void add_point(point_set *set, cplx z) {
 /* The filter's operator is theta + S (A - theta B). Near theta its eigenvalues are A's, drawn
  * towards theta by the typical size of S B. */
 static cplx near_image(const solver *s, cplx theta, cplx z) {
-    double factor = (s->filter.scaled ? s->problem->typical_factor : 1) *
-                    (s->be->pencil ? s->problem->mass_typical : 1);
+    double factor = s->filter.factor * (s->be->pencil ? s->problem->mass_typical : 1);
     return polynomial(s) ? z : theta + factor * (z - theta);
 }
 
@@ -78,12 +78,13 @@ static double add_far_points(const solver *s, cplx theta, point_set *set) {
     double extent = cabs(f->far.values[0] - last), outward = set->which == WHICH_SR ? 1 : -1;
     /* Ritz values approach the far end from inside, and one eigenvalue beyond it is ruinous. */
     double reach = f->far.slack + 0.01 * extent;
-    if (polynomial(s) && profile->norm > 0) {
+    cplx direction = s->be->planes == 2 && extent > 0 ? (last - f->far.values[0]) / extent : outward;
+    if (polynomial(s) && profile->norm > 0 && s->be->planes == 1) {
         double bound = (outward > 0 ? profile->right : profile->left) - f->far_shift;
         double to_bound = fmax(0, outward * (bound - creal(last)));
         reach = to_bound < reach + 0.1 * extent ? to_bound : reach;
     }
-    values[f->far.count] = set->which == WHICH_LM ? last : last + outward * reach;
+    values[f->far.count] = set->which == WHICH_LM ? last : last + direction * reach;
     for (int i = 0; i <= f->far.count; i++) {
         if (!polynomial(s))
             add_point(set, theta + values[i]);
@@ -100,6 +101,7 @@ static void learn(solver *s, const cplx *values, int count) {
     for (int i = 0; f->degree > 0 && i < count; i++) {
         double level = ellipse_level(&f->ellipse, near_image(s, f->theta, values[i]));
         if (f->degree * log(level / f->ellipse.level) > tune("LEARN", 2) &&
+            score(s->space.which, values[i]) < score(s->space.which, f->theta) - f->gap &&
             (!subspace_real(&s->space) || cimag(values[i]) >= 0))
             f->learnt[f->learnt_count++ % LEARNT_POINTS] = values[i];
     }
@@ -153,6 +155,42 @@ static int choose_cut(const solver *s, const cplx *values, int count) {
     return cut;
 }
 
+/* How far from the target the damping begins: at the cut, unless the residual knows better. */
+static double choose_gap(const solver *s, const cplx *values, int count, int cut) {
+    spectrum_end which = s->space.which;
+    double top = score(which, values[0]), gap = s->residual;
+    if (cut < count)
+        gap = top - score(which, values[cut]);
+    if (s->options->restart_from == RESTART_THICK) {
+        /* In a young basis the cut lags far behind; the residual shows the spectrum's spread. */
+        if (count < thick_restart_size(s))
+            gap = fmin(gap, fmax(tune("RY", 1) * s->residual, gap / tune("SHR", 8)));
+        /* Nor is it worth resolving a gap that is much finer than the target is known. */
+        gap = fmax(gap, tune("RG", 0.3) * s->residual);
+    }
+    return which == WHICH_LM ? fmin(gap, top) : gap;
+}
+
+/* The point at that gap: on the way to the cut, which follows a tilted spectrum, or straight on. */
+static cplx point_at_gap(spectrum_end which, cplx target, cplx cut, double gap) {
+    double available = score(which, target) - score(which, cut);
+    if (which == WHICH_LM)
+        return cexp(I * carg(cut)) * (cabs(target) - gap);
+    if (gap < available)
+        return target + (cut - target) * (gap / available);
+    return cut + (which == WHICH_SR ? 1 : -1) * (gap - available);
+}
+
+/* On a tall spectrum the damping falls from the square root of the relative gap towards the gap
+ * itself. Arnoldi's process adapts to single eigenvalues and can keep the square root, for all the
+ * wanted values at once, but each of its steps reads a large basis six times. */
+static bool krylov_looks_cheaper(const solver *s, double rate) {
+    const filter_state *f = &s->filter;
+    double flat_rate = sqrt(2 * f->gap * f->factor / f->ellipse.level);
+    double step = (300 + 1e6 / (double)s->be->n) / s->be->step_cost;
+    return !(rate > 0) || (!s->searching && flat_rate / rate * sqrt(s->options->k) > tune("KS", 1) * step);
+}
+
 void plan_filter(solver *s, const cplx *values, int count, bool plain) {
     const rfks_options *o = s->options;
     filter_state *f = &s->filter;
@@ -167,20 +205,19 @@ void plan_filter(solver *s, const cplx *values, int count, bool plain) {
         rate = ellipse_as_published(values + cut, count - cut, goal, o->zeta, &f->ellipse);
     } else {
         learn(s, values + cut, count - cut);
-        /* With no Ritz value to go by, the residual tells how far the vector's spectrum spreads. */
-        cplx inward = set.which == WHICH_LM ? -cexp(I * carg(goal.target)) : set.which == WHICH_SR ? 1 : -1;
-        double spread = set.which == WHICH_LM ? fmin(s->residual, cabs(goal.target)) : s->residual;
-        cplx edge = near_image(s, goal.target, cut < count ? values[cut] : goal.target + inward * spread);
-        set.cut = score(set.which, edge);
+        f->gap = choose_gap(s, values, count, cut);
+        cplx edge = near_image(s, goal.target, point_at_gap(set.which, goal.target, values[MIN(cut, count - 1)], f->gap));
+        set.cut = score(set.which, edge) + 1e-3 * (score(set.which, goal.target) - score(set.which, edge));
         add_point(&set, edge);
         double extent = add_far_points(s, goal.target, &set);
-        for (int i = cut + 1; i < count + MIN(f->learnt_count, LEARNT_POINTS); i++) {
+        for (int i = cut; i < count + MIN(f->learnt_count, LEARNT_POINTS); i++) {
             cplx z = near_image(s, goal.target, i < count ? values[i] : f->learnt[i - count]);
             if (polynomial(s) || cabs(z - goal.target) < extent)
                 add_point(&set, z);
         }
         rate = ellipse_fit(set.points, set.count, goal, &f->ellipse);
     }
+    f->outclassed = krylov_looks_cheaper(s, rate) ? f->outclassed + 1 : 0;
     f->theta = plain && real ? creal(goal.target) : goal.target;
     f->degree = !(rate > 0)  ? 0
                 : o->degree ? o->degree

@@ -205,7 +205,6 @@ rfks_status prepared_judge(const eigenproblem *problem, rfks_result *result, dou
     int64_t n = result->n;
     cplx *r;
     TRY(ALLOCATE(r, p->user_b ? 2 * n : n, p->error));
-    *found = (verdict){0};
     for (int j = 0; j < result->count; j++) {
         rfks_eigenvalue *e = &result->values[j];
         cplx *x = &AT(result->right, n, 0, j), *bx = p->user_b ? r + n : x;

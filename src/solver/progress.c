@@ -44,15 +44,17 @@ void report_step(solver *s) {
 static int patience(const solver *s) {
     const rfks_options *o = s->options;
     if (s->unfiltered)
-        return s->space.capacity < LARGEST_BASIS && !o->restart ? 25 : 200;
+        return s->space.capacity < LARGEST_BASIS && !o->restart ? 25 : s->krylov_trial == ON_TRIAL ? 50 : 200;
     if (o->paper || o->restart_from != RESTART_THICK)
         return o->paper ? 3000 : 500;
-    return (s->filter.single || s->filter.scaled ? 2 : 4) * MAX(s->space.capacity, 24);
+    return s->filter.scaled ? 6 : (s->filter.single ? 2 : 4) * MAX(s->space.capacity, 24);
 }
 
 static rfks_status go_unfiltered(solver *s) {
     subspace *v = &s->space;
     int capacity = (int)MIN(MAX(2 * v->capacity, 64), s->be->n);
+    if (s->krylov_ready) /* into the basis, which is what survives the move */
+        TRY(krylov_resume(s));
     if (!s->options->restart) {
         rfks_status status = subspace_reserve(v, capacity);
         if (status != RFKS_OK && status != RFKS_ERROR_MEMORY) /* short of memory: stay as we are */
@@ -60,24 +62,35 @@ static rfks_status go_unfiltered(solver *s) {
         if (status == RFKS_ERROR_MEMORY && s->unfiltered)
             s->result->stop = RFKS_STOP_STAGNATED;
     }
+    bool continues = s->unfiltered && v->size < v->capacity;
     s->unfiltered = true;
-    s->krylov_ready = false;
-    return RFKS_OK;
+    return continues ? krylov_fill(s) : RFKS_OK;
 }
 
 /* The fall-backs, each slower and surer than the one before. */
 static rfks_status fall_back(solver *s) {
     subspace *v = &s->space;
-    const filter_state *f = &s->filter;
-    if (!s->unfiltered && f->single)
-        return prepare_filter(s, f->scaled, false);
+    filter_state *f = &s->filter;
+    bool can_grow = v->capacity < MIN(LARGEST_BASIS, s->be->n) && !s->options->restart;
+    if (s->krylov_trial == ON_TRIAL && !can_grow) {
+        s->krylov_trial = TRIED;
+        s->unfiltered = s->krylov_ready = false;
+        return RFKS_OK;
+    }
     if (!s->unfiltered && f->scaled) {
+        /* The wanted vectors may live on stiffer rows than most, and so need a higher degree;
+         * once that would be the degree of a true polynomial, scaling has nothing left to give. */
+        f->factor /= 4;
+        if (f->factor > 4 * s->problem->profile.typical_norm / s->problem->profile.norm &&
+            f->factor > s->problem->typical_factor / 100)
+            return RFKS_OK;
         TRY(subspace_truncate(v, thick_restart_size(s)));
-        TRY(prepare_filter(s, false, false));
+        TRY(prepare_filter(s, false, s->options->fp32));
         TRY(s->be->table->fill(s->be, v->v + v->size, 0, 1, ++v->seed));
         return survey_filter(s, 0, 0);
     }
-    bool can_grow = v->capacity < MIN(LARGEST_BASIS, s->be->n) && !s->options->restart;
+    if (!s->unfiltered && f->single)
+        return prepare_filter(s, false, false);
     if (!s->options->paper && (!s->unfiltered || can_grow))
         return go_unfiltered(s);
     s->result->stop = RFKS_STOP_STAGNATED;
@@ -92,6 +105,14 @@ rfks_status watch_progress(solver *s, bool *changed) {
         s->stalled = 0;
     }
     s->best_score = fmax(s->best_score, now);
+    const rfks_options *o = s->options;
+    if (s->filter.outclassed >= 3 && s->krylov_trial == UNTRIED && !s->unfiltered && !s->be->pencil &&
+        o->method == METHOD_RFKS && !o->degree && !o->paper && !solver_stopped(s)) {
+        s->krylov_trial = ON_TRIAL;
+        *changed = true;
+        forget_target(s);
+        return go_unfiltered(s);
+    }
     *changed = ++s->stalled > patience(s) && !solver_stopped(s);
     if (!*changed)
         return RFKS_OK;

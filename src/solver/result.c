@@ -125,6 +125,7 @@ double rfks_result_number(const rfks_result *result, const char *name) {
             return result->seconds[i];
     return !strcmp(name, "iterations") ? (double)result->iterations
            : !strcmp(name, "matvecs")  ? (double)result->matvecs
+           : !strcmp(name, "seconds.transfer") ? result->transfer_seconds
            : !strcmp(name, "rows") ? (double)result->n
            : !strcmp(name, "threads")  ? (double)result->threads
                                        : NAN;

@@ -21,6 +21,7 @@ struct rfks_result {
     int threads;
     int64_t iterations, matvecs;
     double seconds[TIMERS];
+    double transfer_seconds; /* part of the set-up and the check */
     double first_residual; /* what the paper's stopping test is relative to */
     double norm_seen;      /* a lower bound on the norm of the working matrix */
     int warning_count;

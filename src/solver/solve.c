@@ -57,7 +57,7 @@ static rfks_status attempt(prepared *p, const rfks_matrix *matrix, bool dense, b
         TRY(prepared_set_start(p, o->start, o->start_count));
         return run_iterative(p, matrix, result);
     }
-    verdict v;
+    verdict v = {0};
     double began = clock_seconds();
     TRY(direct_solve(p, result));
     TRY(prepared_judge(&p->problem, result, 0, &v));

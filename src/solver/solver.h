@@ -13,6 +13,7 @@ typedef struct backend backend;
 
 typedef struct {
     double excess; /* the largest ratio of a residual to what the stopping rule allows */
+    double doubt;  /* by how much a smaller residual could, and should, cut an error estimate */
     bool perron;   /* the Perron argument shows that the value is the rightmost */
 } verdict;
 
@@ -39,6 +40,9 @@ rfks_status solver_run(backend *be, const eigenproblem *problem, rfks_result *re
 /* The residual that the stopping rule allows; `scale` is |lambda|, or |lambda B x|. */
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
                       double norm);
+
+/* The largest error estimate that passes without a warning, for a value of this size. */
+double trusted_error(const rfks_options *options, double size, double value_scale);
 
 /* Adds the warnings that a finished result deserves. `profile` is that of the caller's matrix. */
 void solver_add_warnings(const rfks_options *options, const matrix_profile *profile,

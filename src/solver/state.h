@@ -18,8 +18,11 @@ typedef struct {
     cplx learnt[LEARNT_POINTS]; /* Ritz values that an earlier ellipse failed to damp */
     int learnt_count;
     ellipse ellipse;
+    double gap;    /* from the target to the first value that it damps */
+    double factor; /* how far the scaling draws eigenvalues near the target towards it */
     cplx theta; /* where the polynomial is 1 */
     int degree;
+    int outclassed; /* steps in a row on which going unfiltered looked cheaper */
     bool fixed; /* FKS keeps its filter */
     filter_step *steps;
 } filter_state;
@@ -55,6 +58,7 @@ typedef struct {
     double handicap; /* log of how much the search's filters have favoured its target over that */
 
     bool unfiltered;   /* Krylov-Schur, by choice or because no filter worked */
+    enum { UNTRIED, ON_TRIAL, TRIED } krylov_trial; /* of that, while the filter still works */
     bool krylov_ready; /* the basis is a Krylov decomposition, continued by KRYLOV_NEXT */
     double best_residual, best_score;
     int stalled; /* steps since the best residual last halved */
@@ -82,6 +86,7 @@ rfks_status iterate(solver *s);
 
 /* ---- target.c: when a Ritz pair is good enough ---- */
 rfks_status measure_target(solver *s);
+double rounding_level(const solver *s);
 double target_threshold(const solver *s);
 rfks_status target_converged(solver *s, bool *converged);
 rfks_status lock_target(solver *s);
@@ -103,7 +108,8 @@ rfks_status expand(solver *s);
 int thick_restart_size(const solver *s);
 
 /* ---- krylov.c ---- */
-rfks_status krylov_fill(solver *s);
+rfks_status krylov_resume(solver *s); /* appends KRYLOV_NEXT */
+rfks_status krylov_fill(solver *s);   /* Arnoldi steps from the last column, to capacity */
 rfks_status krylov_schur_cycle(solver *s);
 rfks_status check_mass(solver *s);
 

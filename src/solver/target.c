@@ -9,7 +9,7 @@ double stopping_bound(const rfks_options *options, const rfks_result *result, do
 
 /* A few huge entries raise the 1-norm without raising the rounding errors that matter, so our own
  * floor does not follow the norm far above that of a typical column. */
-static double rounding_level(const solver *s) {
+double rounding_level(const solver *s) {
     double typical = s->problem->profile.typical_norm, norm = solver_norm(s);
     return DBL_EPSILON * (typical > 0 ? fmin(norm, 1e4 * typical) : norm);
 }

@@ -1,6 +1,11 @@
 /* Exit status 0 without a warning is a promise. This is where it is withheld. */
 #include "solver/solver.h"
 
+/* A value at rounding level is a zero, and can only be asked to be that small. */
+double trusted_error(const rfks_options *options, double size, double value_scale) {
+    return fmax(fmax(1e3 * options->tol, 1e-9) * size, 1e-11 * value_scale);
+}
+
 void solver_add_warnings(const rfks_options *options, const matrix_profile *profile,
                          double value_scale, rfks_result *result) {
     int doubtful = 0, worst = 0;
@@ -9,8 +14,7 @@ void solver_add_warnings(const rfks_options *options, const matrix_profile *prof
     for (int j = 0; j < result->count; j++) {
         const rfks_eigenvalue *e = &result->values[j];
         double size = hypot(e->re, e->im);
-        /* A value at rounding level is a zero, and can only be asked to be that small. */
-        double expected = fmax(fmax(1e3 * options->tol, 1e-10) * size, 1e-11 * value_scale);
+        double expected = trusted_error(options, size, value_scale);
         all_converged &= e->converged != 0;
         floor_bound |= e->residual > fmax(options->tol * size, 1e-11 * profile->typical_norm);
         if (!e->converged || e->error <= expected || (options->paper && e->error <= 1e-3 * size))

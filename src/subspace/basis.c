@@ -198,7 +198,7 @@ rfks_status subspace_combine(subspace *s, int from, int count, const cplx *y, in
 }
 
 rfks_status subspace_copy(subspace *s, int from, int to) {
-    return subspace_combine(s, from, 1, &(cplx){1}, 1, 0, to);
+    return s->be->table->copy(s->be, from, to);
 }
 
 rfks_status subspace_norm(subspace *s, column_set x, double *norm) {

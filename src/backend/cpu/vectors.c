@@ -48,6 +48,15 @@ static rfks_status download(backend *be, int from, double *host) {
     return RFKS_OK;
 }
 
+static rfks_status copy(backend *be, int from, int to) {
+    cpu_backend *cpu = (cpu_backend *)be;
+    EACH_PART(cpu, part) {
+        int64_t first = cpu_share(cpu, part) * be->planes, last = cpu_share(cpu, part + 1) * be->planes;
+        memcpy(cpu_column(cpu, to) + first, cpu_column(cpu, from) + first, (size_t)(8 * (last - first)));
+    }
+    return RFKS_OK;
+}
+
 static rfks_status fill(backend *be, int to, double mean, double spread, uint64_t seed) {
     cpu_backend *cpu = (cpu_backend *)be;
     double *x = cpu_column(cpu, to);
@@ -185,7 +194,7 @@ int cpu_threads(int requested) { return requested ? requested : omp_get_max_thre
 
 rfks_status cpu_backend_create(const backend_config *config, backend **created, rfks_error *error) {
     static const backend_table table = {
-        .reserve = reserve, .upload = upload, .download = download, .fill = fill, .apply = apply,
+        .reserve = reserve, .upload = upload, .download = download, .copy = copy, .fill = fill, .apply = apply,
         .project = project, .combine = combine, .rotate = rotate,
         .prepare_filter = cpu_prepare_filter, .filter = cpu_filter, .destroy = destroy,
     };

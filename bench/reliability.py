@@ -1,0 +1,86 @@
+"""Compares rfks and ARPACK with dense LAPACK on generated problems, and counts silent errors."""
+
+import argparse
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse.linalg as sla
+from numpy.typing import NDArray
+from problems import Problem, generate
+from scipy.optimize import linear_sum_assignment
+
+import rfks
+
+OUTCOMES = ("right", "warned", "stopped", "wrong")
+
+
+def is_right(problem: Problem, found: NDArray[Any], claimed: NDArray[Any], reference: Any) -> bool:
+    """Each value matches its own true one, and no better one is left out.
+
+    A value may be off by a relative 1e-6 or by the error claimed for it, and LAPACK's by what its
+    condition number allows.
+    """
+    values, conditions = reference
+    norm = problem.scale * sla.norm(problem.tame, 1)
+    slack = 1e-6 * abs(values) + norm * (1e-12 + 1e-15 * np.minimum(conditions, 1e9))
+    rows, matched = linear_sum_assignment(abs(found[:, None] - values))
+    if len(found) < problem.k or (abs(found[rows] - values[matched]) > slack[matched] + claimed[rows]).any():
+        return False
+    others = np.setdiff1d(np.arange(len(values)), matched)
+    edge = np.sort((values.real + slack)[matched])[-problem.k]
+    return bool(((values.real - slack)[others] <= edge).all())
+
+
+def run_rfks(problem: Problem, reference: Any, **options: Any) -> str:
+    result = rfks.solve(problem.matrix, problem.k, dense_limit=0, max_time=30, **options)
+    if result.status != "converged":
+        return "stopped"
+    if result.warnings:
+        return "warned"
+    return "right" if is_right(problem, result.eigenvalues, result.errors, reference) else "wrong"
+
+
+def run_arpack(problem: Problem, reference: Any) -> str:
+    start = np.random.default_rng(0).standard_normal(problem.matrix.shape[0])
+    try:
+        found = sla.eigs(problem.matrix, problem.k, which="LR", tol=1e-8, ncv=max(40, 3 * problem.k),
+                         v0=start, maxiter=1000, return_eigenvectors=False)
+    except sla.ArpackError:
+        return "stopped"
+    return "right" if is_right(problem, found, np.zeros(len(found)), reference) else "wrong"
+
+
+def well_conditioned(problem: Problem, reference: Any) -> bool:
+    return bool(reference[1][: problem.k + 1].max() < 1e3)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--count", type=int, default=2000)
+    parser.add_argument("--cache", type=Path, default=Path("build/references"))
+    parser.add_argument("--no-arpack", action="store_true")
+    arguments = parser.parse_args()
+    solvers = {"rfks": run_rfks} | ({} if arguments.no_arpack else {"ARPACK": run_arpack})
+    tally: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
+    for seed in range(arguments.first, arguments.first + arguments.count):
+        problem = generate(seed)
+        reference = problem.reference(arguments.cache)
+        kind = "well-conditioned" if well_conditioned(problem, reference) else "ill-conditioned"
+        for name, run in solvers.items():
+            outcome = run(problem, reference)
+            for group in (problem.family, f"**all {kind}**"):
+                tally[group][name, outcome] += 1
+            if name == "rfks" and (outcome == "wrong" or (outcome != "right" and kind[0] == "w")):
+                print(f"seed {seed} ({problem.family}, {kind}): {outcome}", flush=True)
+    columns = [(name, o) for name in solvers for o in OUTCOMES if (name, o) != ("ARPACK", "warned")]
+    print("\n| Problems | " + " | ".join(map(" ".join, columns)) + " |\n|---|" + "---:|" * len(columns))
+    for group in sorted(tally, key=lambda group: (group[0] == "*", group)):
+        print(f"| {group} | " + " | ".join(str(tally[group][column]) for column in columns) + " |")
+    raise SystemExit(any(counts["rfks", "wrong"] for counts in tally.values()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+/* FP64 products through cuSPARSE, or through the caller's callback. */
+#include "backend/cuda/gpu.h"
+
+/* The one algorithm that repeats bit for bit. It is only used with beta = 0. */
+#define ALGORITHM CUSPARSE_SPMV_CSR_ALG2
+
+static const cplx one = 1, zero = 0; /* their real parts serve a real product */
+
+static cudaDataType value_type(const gpu_backend *gpu) {
+    return gpu->base.planes == 1 ? CUDA_R_64F : CUDA_C_64F;
+}
+
+/* cuSPARSE wants offsets and columns of one width; ours are 64 and 32 bits. */
+static rfks_status upload_indices(gpu_backend *gpu, sparse_operator *op, const csr *a, bool wide) {
+    int64_t count = wide ? csr_entries(a) : a->n + 1;
+    size_t size = wide ? 8 : 4;
+    void *converted = allocate(count, size, gpu->base.error);
+    if (!converted)
+        return RFKS_ERROR_MEMORY;
+    for (int64_t i = 0; i < count; i++)
+        if (wide)
+            ((int64_t *)converted)[i] = a->columns[i];
+        else
+            ((int32_t *)converted)[i] = (int32_t)a->offsets[i];
+    rfks_status status = gpu_upload_new(gpu, &op->offsets, wide ? a->offsets : converted, size * (size_t)(a->n + 1));
+    if (status == RFKS_OK)
+        status = gpu_upload_new(gpu, &op->indices, wide ? converted : a->columns, size * (size_t)csr_entries(a));
+    free(converted);
+    return status;
+}
+
+rfks_status gpu_operator_create(gpu_backend *gpu, operator_name name, const csr *a) {
+    sparse_operator *op = &gpu->operators[name];
+    int64_t entries = csr_entries(a);
+    if (entries == 0)
+        return RFKS_OK;
+    bool wide = gpu->config.wide_indices || entries > INT32_MAX - 1024;
+    cusparseIndexType_t index = wide ? CUSPARSE_INDEX_64I : CUSPARSE_INDEX_32I;
+    size_t bytes;
+    TRY(upload_indices(gpu, op, a, wide));
+    TRY(gpu_upload_new(gpu, &op->values, a->values, sizeof(double) * (size_t)(entries * a->planes)));
+    TRY(CUSPARSE(cusparseCreateCsr(&op->matrix, a->n, a->n, entries, op->offsets.data, op->indices.data,
+                                   op->values.data, index, index, CUSPARSE_INDEX_BASE_ZERO, value_type(gpu))));
+    TRY(CUSPARSE(cusparseCreateDnVec(&op->x, a->n, gpu_column(gpu, 0), value_type(gpu))));
+    TRY(CUSPARSE(cusparseCreateDnVec(&op->y, a->n, gpu_column(gpu, 1), value_type(gpu))));
+    TRY(CUSPARSE(cusparseSpMV_bufferSize(gpu->cusparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, op->matrix,
+                                         op->x, &zero, op->y, value_type(gpu), ALGORITHM, &bytes)));
+    return gpu_allocate(gpu, &op->work, bytes);
+}
+
+void gpu_operator_destroy(gpu_backend *gpu, sparse_operator *op) {
+    if (op->matrix)
+        cusparseDestroySpMat(op->matrix);
+    if (op->x)
+        cusparseDestroyDnVec(op->x);
+    if (op->y)
+        cusparseDestroyDnVec(op->y);
+    buffer *all[] = {&op->offsets, &op->indices, &op->values, &op->work};
+    for (int i = 0; i < COUNT(all); i++)
+        gpu_release(gpu, all[i]);
+}
+
+/* y must never hold NaN, which beta = 0 is not promised to clear: the workspace starts as zeros,
+ * and the filter clears what an overflow may have left. */
+rfks_status gpu_multiply(gpu_backend *gpu, operator_name name, double *x, double *y) {
+    const rfks_matrix *a = gpu->config.a;
+    const sparse_operator *op = &gpu->operators[name];
+    if (a->product) {
+        int code = a->product(a->context, x, y, gpu->stream);
+        return code ? FAIL(gpu->base.error, RFKS_ERROR_CALLBACK, "the product returned %d", code) : RFKS_OK;
+    }
+    if (!op->matrix)
+        return CUDA(cudaMemsetAsync(y, 0, sizeof *y * (size_t)(gpu->base.n * gpu->base.planes), gpu->stream));
+    TRY(CUSPARSE(cusparseDnVecSetValues(op->x, x)));
+    TRY(CUSPARSE(cusparseDnVecSetValues(op->y, y)));
+    return CUSPARSE(cusparseSpMV(gpu->cusparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, op->matrix, op->x,
+                                 &zero, op->y, value_type(gpu), ALGORITHM, op->work.data));
+}

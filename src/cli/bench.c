@@ -1,0 +1,241 @@
+/* rfks bench: the same solve on each back end. Every figure is measured, but for the bytes of a
+ * filter step, which are counted from the storage. */
+#include "backend/backend.h"
+#include "cli/cli.h"
+#include "solver/prepared.h"
+
+enum { MASS, VARIABLE, SWEEP, REPEATS, CSV, JSON, FLAGS };
+enum { MAX_REPEATS = 99 };
+
+typedef struct {
+    const char *label;
+    bool gpu;
+    int threads; /* 0: as the options say */
+    gpu_filter_path path;
+} contender;
+
+static const contender contenders[] = {
+    {"cpu-1", false, 1, GPU_FILTER_AUTO},
+    {"cpu-all", false, 0, GPU_FILTER_AUTO},
+    {"cuda-cusparse", true, 0, GPU_FILTER_CUSPARSE},
+    {"cuda-fused", true, 0, GPU_FILTER_AUTO},
+};
+
+/* The first are numbers of the result, under the same names. */
+static const struct {
+    const char *key, *heading;
+} fields[] = {
+    {"rows", "n"}, {"threads", "threads"}, {"matvecs", "products"}, {"seconds.solve", "solve s"},
+    {"seconds.setup", "set-up"}, {"seconds.transfer", "transfer"}, {"seconds.filter", "filter"},
+    {"seconds.subspace", "subspace"}, {"seconds.dense", "dense"}, {"seconds.check", "check"},
+    {"step_microseconds", "step us"}, {"filter_gb_per_s", "GB/s"}, {"copy_gb_per_s", "copy GB/s"},
+    {"speedup", "speed-up"},
+};
+enum { SOLVE = 3, STEP = 10, FILTER_RATE, COPY_RATE, SPEEDUP, FIELDS };
+
+typedef struct {
+    const flag *flags;
+    const rfks_options *options;
+    const cuda_module *cuda; /* NULL without a GPU */
+    int repeats, rows;
+    bool trouble; /* a solve stopped early, or disagreed */
+} session;
+
+static rfks_status open_backend(const session *s, const contender *c, const rfks_options *o,
+                                const rfks_matrix *a, const csr *b, backend **be, rfks_error *error) {
+    const backend_config config = {.a = a, .b = b, .threads = o->threads, .isa = (instruction_set)o->isa,
+                                   .device = o->device, .gpu_filter = c->path};
+    return (c->gpu ? s->cuda->create : cpu_backend_create)(&config, be, error);
+}
+
+/* The best of five timings of a filter, or of a copy if there is none. */
+static rfks_status time_operation(backend *be, const filter_call *call, double *seconds) {
+    *seconds = INFINITY;
+    TRY(be->table->fill(be, 0, 0, 1, 1));
+    for (int trial = 0; trial < 6; trial++) {
+        double began = clock_seconds();
+        TRY(call ? be->table->filter(be, call, column(0), column(1)) : be->table->copy(be, 0, 1));
+        if (be->table->wait)
+            TRY(be->table->wait(be));
+        *seconds = trial ? fmin(*seconds, clock_seconds() - began) : INFINITY;
+    }
+    return RFKS_OK;
+}
+
+static rfks_status measure_bandwidths(const session *s, const contender *c, const rfks_options *options,
+                                      const rfks_matrix *a, double *row, rfks_error *error) {
+    rfks_status status;
+    rfks_options o = *options;
+    const rfks_matrix large = {.stored = {.n = 1 << 25, .planes = 1}}; /* past any cache */
+    prepared p = {0};
+    backend *be = NULL;
+    filter_step steps[128];
+    double seconds;
+    TRY_OR_CLEAN(open_backend(s, c, &o, &large, NULL, &be, error));
+    TRY_OR_CLEAN(be->table->reserve(be, 2, 0));
+    TRY_OR_CLEAN(time_operation(be, NULL, &seconds));
+    row[COPY_RATE] = 16e-9 * (double)be->n / seconds;
+    backend_destroy(be);
+    be = NULL;
+
+    TRY_OR_CLEAN(options_resolve(&o, a->stored.n, o.mass != NULL, error));
+    TRY_OR_CLEAN(prepared_open(&p, &a->stored, o.mass ? &o.mass->stored : NULL, &o, 0, error));
+    TRY_OR_CLEAN(prepared_transform(&p, o.balance, true));
+    TRY_OR_CLEAN(open_backend(s, c, &o, &p.a, o.mass ? &p.b : NULL, &be, error));
+    TRY_OR_CLEAN(be->table->reserve(be, 2, 0));
+    const filter_setup setup = {p.row_factors, 1 / fmax(p.problem.profile.norm, DBL_MIN), o.fp32};
+    TRY_OR_CLEAN(be->table->prepare_filter(be, &setup));
+    for (int i = 0; i < COUNT(steps); i++)
+        steps[i] = (filter_step){.gain = {0.01}, .momentum = {0.5}};
+    TRY_OR_CLEAN(time_operation(be, &(filter_call){steps, COUNT(steps), true, 1}, &seconds));
+    row[STEP] = 1e6 * seconds / (int)COUNT(steps);
+    row[FILTER_RATE] = 1e-3 * be->step_bytes / row[STEP];
+done:
+    backend_destroy(be);
+    prepared_free(&p);
+    return status;
+}
+
+static int by_solve_time(const void *x, const void *y) {
+    double a = ((const double *)x)[SOLVE], b = ((const double *)y)[SOLVE];
+    return (a > b) - (a < b);
+}
+
+/* One warm-up, then the run of median time. */
+static rfks_status measure(const session *s, const contender *c, const rfks_matrix *a, double *row,
+                           rfks_result **result, rfks_error *error) {
+    double runs[MAX_REPEATS + 1][FIELDS] = {{0}};
+    rfks_options o = *s->options;
+    o.device = c->gpu ? MAX(o.device, 0) : DEVICE_CPU;
+    o.threads = c->threads ? c->threads : o.threads;
+    o.gpu_filter = (int)c->path;
+    o.dense_limit = 0;
+    for (int run = 0; run <= s->repeats; run++) {
+        rfks_result_destroy(*result);
+        TRY(rfks_solve(a, &o, result, error));
+        for (int f = 0; f < STEP; f++)
+            runs[run][f] = rfks_result_number(*result, fields[f].key);
+    }
+    qsort(runs + 1, (size_t)s->repeats, sizeof *runs, by_solve_time);
+    memcpy(row, runs[1 + s->repeats / 2], sizeof *runs);
+    return measure_bandwidths(s, c, &o, a, row, error);
+}
+
+static void print_heading(const session *s) {
+    bool csv = s->flags[CSV].value;
+    if (s->flags[JSON].value) {
+        printf("{\"runs\": [");
+        return;
+    }
+    printf(csv ? "%s" : "%-14s", "backend");
+    for (int f = 0; f < FIELDS; f++)
+        printf(csv ? ",%s" : " %9s", csv ? fields[f].key : fields[f].heading);
+    puts(csv ? ",agrees,status,filter" : " agrees  status, filter");
+}
+
+static void print_row(session *s, const contender *c, const double *row, const rfks_result *r, bool agrees) {
+    const char *status = rfks_result_text(r, "status"), *filter = rfks_result_text(r, "filter");
+    bool csv = s->flags[CSV].value, json = s->flags[JSON].value;
+    if (s->rows++ == 0)
+        print_heading(s);
+    else if (json)
+        putchar(',');
+    printf(json ? "\n {\"backend\": \"%s\"" : csv ? "%s" : "%-14s", c->label);
+    for (int f = 0; f < FIELDS; f++)
+        if (json)
+            printf(", \"%s\": %.10g", fields[f].key, row[f]);
+        else
+            printf(csv ? ",%.10g" : f < SOLVE ? " %9.0f" : " %9.3g", row[f]);
+    printf(json ? ", \"agrees\": %s, \"status\": \"%s\", \"filter\": \"%s\"}" : csv ? ",%s,%s,%s\n" : " %6s  %s, %s\n",
+           agrees ? "true" : "false", status, filter);
+    fflush(stdout);
+    s->trouble |= !agrees || rfks_result_stop(r) != RFKS_STOP_CONVERGED;
+}
+
+/* `setting` is appended to a gallery problem. Speed-ups are against one CPU thread. */
+static rfks_status bench_problem(session *s, rfks_options *options, const char *name, const char *setting, rfks_error *error) {
+    rfks_status status;
+    char source[4200];
+    rfks_matrix *a = NULL, *b = NULL;
+    rfks_result *results[COUNT(contenders)] = {0};
+    double row[FIELDS], base = 0;
+    snprintf(source, sizeof source, "%s%s", name, setting);
+    TRY_OR_CLEAN(rfks_read_matrix(source, s->flags[VARIABLE].value, &a, error));
+    if (s->flags[MASS].value) {
+        snprintf(source, sizeof source, "%s%s", s->flags[MASS].value, setting);
+        TRY_OR_CLEAN(rfks_read_matrix(source, NULL, &b, error));
+    }
+    rfks_options_set_mass(options, b);
+    for (int i = 0; i < COUNT(contenders) && (s->cuda || !contenders[i].gpu); i++) {
+        TRY_OR_CLEAN(measure(s, &contenders[i], a, row, &results[i], error));
+        base = i == 0 ? row[SOLVE] : base;
+        row[SPEEDUP] = base / row[SOLVE];
+        print_row(s, &contenders[i], row, results[i], results_agree(results[i], results[0]));
+    }
+done:
+    for (int i = 0; i < COUNT(results); i++)
+        rfks_result_destroy(results[i]);
+    rfks_matrix_destroy(a);
+    rfks_matrix_destroy(b);
+    return status;
+}
+
+static rfks_status bench_all(session *s, const command_line *line, rfks_error *error) {
+    const char *sweep = s->flags[SWEEP].value, *value = sweep ? strchr(sweep, '=') : NULL;
+    if (!sweep)
+        return bench_problem(s, line->options, line->operand, "", error);
+    if (!value || strncmp(line->operand, "gallery:", 8) != 0)
+        return FAIL(error, RFKS_ERROR_INPUT, "--sweep needs a gallery problem and a list like N=100,200");
+    for (; *value; value += 1 + strcspn(value + 1, ",")) {
+        char setting[96];
+        snprintf(setting, sizeof setting, ",%.*s=%.*s", (int)strcspn(sweep, "="), sweep, (int)strcspn(value + 1, ","), value + 1);
+        TRY(bench_problem(s, line->options, line->operand, setting, error));
+    }
+    return RFKS_OK;
+}
+
+int command_bench(int argc, char **argv) {
+    flag flags[FLAGS] = {
+        [MASS] = {"mass", "FILE", "the mass matrix", NULL},
+        [VARIABLE] = {"variable", "NAME", "which matrix of a MATLAB file or archive", NULL},
+        [SWEEP] = {"sweep", "KEY=V,V,...", "repeat for these values of a gallery parameter", NULL},
+        [REPEATS] = {"repeats", "N", "timed runs after one warm-up; the median is shown [3]", "3"},
+        [CSV] = {"csv", NULL, "print CSV instead of the table", NULL},
+        [JSON] = {"json", NULL, "print JSON instead of the table", NULL},
+    };
+    command_line line = {.usage = "bench MATRIX [options]", .flags = flags, .flag_count = FLAGS,
+                         .summary = "Times the same solve on one CPU thread, all threads, and each GPU path."};
+    rfks_status status;
+    rfks_error error, absence = {"--device cpu was given"};
+    session s = {.flags = flags};
+    TRY_OR_CLEAN(rfks_options_create(&line.options, &error));
+    TRY_OR_CLEAN(parse_arguments(&line, argc, argv, &error));
+    if (line.helped)
+        goto done;
+    char *end;
+    long repeats = strtol(flags[REPEATS].value, &end, 10);
+    if (*end || repeats < 1 || repeats > MAX_REPEATS)
+        TRY_OR_CLEAN(FAIL(&error, RFKS_ERROR_INPUT, "repeats must be from 1 to %d, not '%s'", MAX_REPEATS, flags[REPEATS].value));
+    if (!line.operand)
+        TRY_OR_CLEAN(FAIL(&error, RFKS_ERROR_INPUT, "no MATRIX was given; see 'rfks bench --help'"));
+    s.repeats = (int)repeats;
+    s.options = line.options;
+    if (line.options->device >= 0)
+        TRY_OR_CLEAN(cuda_module_load(&s.cuda, &error));
+    if (line.options->device == DEVICE_AUTO && cuda_module_load(&s.cuda, &absence) != RFKS_OK)
+        s.cuda = NULL;
+    status = bench_all(&s, &line, &error);
+    if (s.rows && flags[JSON].value) {
+        printf("],\n \"gpu_absent\": ");
+        if (s.cuda)
+            printf("null");
+        else
+            json_string(absence.message);
+        puts("}");
+    }
+    if (s.rows && !s.cuda)
+        fprintf(stderr, "rfks: no GPU rows: %s\n", absence.message);
+done:
+    rfks_options_destroy(line.options);
+    return status == RFKS_OK && s.trouble ? EXIT_STOPPED : exit_status(status, &error);
+}

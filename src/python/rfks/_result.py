@@ -1,0 +1,57 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """The region that a filter damps. Its foci are ``center +- focus``."""
+
+    center: complex
+    focus: complex
+    semiaxes: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Step:
+    """The state after one Rayleigh-Ritz step."""
+
+    iteration: int
+    matvecs: int
+    seconds: float
+    locked: int
+    searching: bool
+    value: complex
+    residual: float
+    degree: int
+    ellipse: Ellipse | None
+    ritz_values: NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Result:
+    """Eigenpairs in the order asked for. A conjugate pair is never split, so there may be k + 1.
+
+    The values can be trusted if ``status`` is ``"converged"`` and there are no ``warnings``.
+    """
+
+    status: str
+    eigenvalues: NDArray[np.complex128]
+    eigenvectors: Any  # n x count, complex; a CuPy array if the matrix was CuPy's
+    residuals: NDArray[np.float64]
+    errors: NDArray[np.float64]
+    converged: NDArray[np.bool_]
+    conditions: NDArray[np.float64] | None
+    left_eigenvectors: Any | None
+    warnings: tuple[str, ...]
+    evidence: str
+    method: str
+    device: str
+    iterations: int
+    matvecs: int
+    seconds: dict[str, float]
+    history: tuple[Step, ...]

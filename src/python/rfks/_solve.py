@@ -1,0 +1,167 @@
+"""The full interface."""
+
+import ctypes as c
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native
+from ._matrix import on_device, to_native
+from ._native import call, lib
+from ._result import Ellipse, Result, Step
+
+
+class _Escape:
+    """Carries an exception across the C frames: a callback asks to stop, and we raise afterwards."""
+
+    def __init__(self) -> None:
+        self.error: BaseException | None = None
+
+    def guard(self, function: Callable[..., object]) -> Callable[..., int]:
+        def guarded(*arguments: object) -> int:
+            try:
+                return int(self.error is not None or bool(function(*arguments)))
+            except BaseException as error:
+                self.error = error
+                return 1
+
+        return guarded
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """Ctrl-C could strike between C and a callback's try block, so it is caught at its source."""
+        previous = signal.getsignal(signal.SIGINT)
+        handler = previous if threading.current_thread() is threading.main_thread() else None
+        if callable(handler):
+            signal.signal(signal.SIGINT, self.guard(handler))
+        try:
+            yield
+        finally:
+            if callable(handler):
+                signal.signal(signal.SIGINT, handler)
+            if self.error is not None:
+                raise self.error from None
+
+
+def _option_text(value: object) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "on" if value else "off"
+    if isinstance(value, list | tuple | np.ndarray):
+        return ",".join(str(float(item)) for item in value)
+    return str(value)
+
+
+def _step(raw: Any) -> Step:
+    ellipse = Ellipse(complex(*raw.center), complex(*raw.focus), (raw.semiaxes[0], raw.semiaxes[1]))
+    return Step(
+        iteration=raw.iteration,
+        matvecs=raw.matvecs,
+        seconds=raw.seconds,
+        locked=raw.locked,
+        searching=bool(raw.searching),
+        value=complex(*raw.value),
+        residual=raw.residual,
+        degree=raw.degree,
+        ellipse=ellipse if raw.degree else None,
+        ritz_values=np.frombuffer(c.string_at(raw.ritz_values, 16 * raw.ritz_count), np.complex128),
+    )
+
+
+def _vectors(handle: c.c_void_p, side: int, cupy: Any) -> Any:
+    shape = int(lib.rfks_result_number(handle, b"rows")), lib.rfks_result_count(handle)
+    array = (cupy or np).empty(shape, np.complex128, order="F")
+    address = array.__cuda_array_interface__["data"][0] if cupy else array.ctypes.data
+    call(lib.rfks_result_vectors, handle, side, _native.DEVICE if cupy else _native.HOST, address)
+    return array
+
+
+def _result(handle: c.c_void_p, history: list[Step], cupy: Any) -> Result:
+    pairs = [lib.rfks_result_eigenvalue(handle, j)[0] for j in range(lib.rfks_result_count(handle))]
+    conditions = np.array([pair.condition for pair in pairs])
+    has_left = not np.isnan(conditions).any()
+    warnings: list[str] = []
+    while warning := lib.rfks_result_warning(handle, len(warnings)):
+        warnings.append(warning.decode())
+
+    def text(name: str) -> str:
+        return str(lib.rfks_result_text(handle, name.encode()).decode())
+
+    def number(name: str) -> float:
+        return float(lib.rfks_result_number(handle, name.encode()))
+
+    phases = ("solve", "setup", "filter", "subspace", "dense", "check", "transfer")
+    return Result(
+        status=text("status"),
+        eigenvalues=np.array([complex(pair.re, pair.im) for pair in pairs]),
+        eigenvectors=_vectors(handle, _native.RIGHT, cupy),
+        residuals=np.array([pair.residual for pair in pairs]),
+        errors=np.array([pair.error for pair in pairs]),
+        converged=np.array([bool(pair.converged) for pair in pairs]),
+        conditions=conditions if has_left else None,
+        left_eigenvectors=_vectors(handle, _native.LEFT, cupy) if has_left else None,
+        warnings=tuple(warnings),
+        evidence=text("evidence"),
+        method=text("method"),
+        device=text("device"),
+        iterations=int(number("iterations")),
+        matvecs=int(number("matvecs")),
+        seconds={phase: number("seconds." + phase) for phase in phases},
+        history=tuple(history),
+    )
+
+
+def solve(
+    A: Any,
+    k: int = 1,
+    *,
+    which: str = "LR",
+    M: Any = None,
+    start: ArrayLike | None = None,
+    monitor: Callable[[Step], object] | None = None,
+    **options: object,
+) -> Result:
+    """Finds the k eigenvalues of ``A x = lambda M x`` with the largest real part.
+
+    A is a SciPy sparse matrix or array, a NumPy array, a LinearOperator or a CuPy CSR matrix.
+    ``start`` holds start vectors as columns. ``monitor`` is called after each step, and stops the
+    solve by returning true. The other options are those of ``rfks solve --help``, with underscores
+    for dashes: ``tol=1e-10``, ``max_time=60``, ``condition=True``.
+
+    A solve that stops early returns its best pairs: look at ``status`` and ``warnings``.
+    """
+    escape = _Escape()
+    history: list[Step] = []
+
+    def record(_context: int, raw: Any) -> object:
+        history.append(_step(raw[0]))
+        return monitor is not None and monitor(history[-1])
+
+    callback = _native.Monitor(escape.guard(record))
+    settings, result = c.c_void_p(), c.c_void_p()
+    with ExitStack() as stack:
+        call(lib.rfks_options_create, c.byref(settings))
+        stack.callback(lib.rfks_options_destroy, settings)
+        for name, value in {"k": k, "which": which, **options}.items():
+            if value is not None:
+                call(lib.rfks_options_set, settings, name.replace("_", "-").encode(), _option_text(value).encode())
+        matrix = to_native(A, stack, escape.guard)
+        if M is not None:
+            lib.rfks_options_set_mass(settings, to_native(M, stack, escape.guard))
+        if start is not None:
+            host = start.get() if hasattr(start, "get") else start  # from CuPy
+            block = np.asfortranarray(host, np.complex128)
+            if block.ndim > 2:
+                raise ValueError(f"start must have one or two dimensions, not {block.ndim}")
+            count = block.shape[1] if block.ndim == 2 else 1
+            call(lib.rfks_options_set_start, settings, len(block), count, block.ctypes.data, 1)
+        lib.rfks_options_set_monitor(settings, callback, None)
+        stack.callback(lib.rfks_result_destroy, result)
+        with escape.watching():
+            call(lib.rfks_solve, matrix, settings, c.byref(result))
+        return _result(result, history, sys.modules.get("cupy") if on_device(A) else None)

@@ -1,0 +1,11 @@
+if(TARGET cuda_objects)
+  # The back end's own objects and kernel source, on the stand-in instead of NVIDIA's libraries.
+  file(GLOB standin_sources CONFIGURE_DEPENDS standin/*.cpp)
+  add_library(rfks_standin SHARED ${standin_sources})
+  set_target_properties(rfks_standin PROPERTIES CXX_VISIBILITY_PRESET default)
+  target_include_directories(rfks_standin PUBLIC standin)
+  target_include_directories(rfks_standin SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
+  target_compile_options(rfks_standin PRIVATE -Wno-unknown-pragmas -fcx-limited-range)
+  target_link_libraries(rfks_standin PRIVATE cuda_objects rfks_core)
+  target_link_options(rfks_standin PRIVATE LINKER:--exclude-libs,ALL)
+endif()
