@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
+import scipy.sparse.linalg
 from numpy.random import Generator
 from numpy.typing import NDArray
 
@@ -130,6 +131,40 @@ def markov(rng: Generator, n: int, complex_: bool) -> Matrix:
 FAMILIES: tuple[Family, ...] = (disc, box, wedge, ring, outliers, multiple, non_normal, banded, flow, markov)
 
 
+def _dense(a: Matrix, seed: int, cache: Path | None) -> tuple[NDArray[Any], NDArray[Any]]:
+    file = cache / f"{seed}-{abs(a).sum():.9e}.npy" if cache else None
+    if file and file.exists():
+        values, conditions = np.load(file)
+    else:
+        values, left, right = scipy.linalg.eig(a.toarray(), left=True)
+        conditions = 1 / np.maximum(abs(np.sum(left.conj() * right, axis=0)), 1e-300)
+        if file:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            np.save(file, [values, conditions])
+    order = np.argsort(-values.real, kind="stable")
+    return values[order], conditions[order].real
+
+
+def _balanced(a: Matrix) -> Matrix:
+    """The diagonal similarity of least Frobenius norm, by a damped Newton method."""
+    a = sp.coo_array(a, copy=True)
+    for _ in range(30):
+        w = sp.csr_array(abs(a) ** 2)
+        rows, columns = w.sum(axis=1), w.sum(axis=0)
+        hessian = sp.diags_array((1 + 1e-12) * (rows + columns) + 1e-300) - w - w.T
+        step = scipy.sparse.linalg.spsolve(sp.csc_array(hessian), (rows - columns) / 2)
+        change = step[a.col] - step[a.row]
+        a.data *= np.exp(change / max(1, 2 * abs(change).max()))
+    return a
+
+
+@dataclass(frozen=True)
+class Reference:
+    values: NDArray[Any]  # all of them, rightmost first
+    conditions: NDArray[Any]
+    well_conditioned: bool  # the wanted ones and the next, below 1e3 without any balancing
+
+
 @dataclass(frozen=True)
 class Problem:
     seed: int
@@ -139,20 +174,14 @@ class Problem:
     tame: Matrix  # the same before any bad scaling: what the reference is computed from
     scale: float
 
-    def reference(self, cache: Path | None = None) -> tuple[NDArray[Any], NDArray[Any]]:
-        """All eigenvalues, rightmost first, and their condition numbers."""
-        checksum = f"{abs(self.tame).sum():.9e}"
-        file = cache / f"{self.seed}-{checksum}.npy" if cache else None
-        if file and file.exists():
-            values, conditions = np.load(file)
-        else:
-            values, left, right = scipy.linalg.eig(self.tame.toarray(), left=True)
-            conditions = 1 / np.maximum(abs(np.sum(left.conj() * right, axis=0)), 1e-300)
-            if file:
-                file.parent.mkdir(parents=True, exist_ok=True)
-                np.save(file, [values, conditions])
-        order = np.argsort(-values.real, kind="stable")
-        return self.scale * values[order], conditions[order].real
+    def reference(self, cache: Path | None = None) -> Reference:
+        values, conditions = _dense(self.tame, self.seed, cache)
+        worst = conditions[: self.k + 1].max()
+        if worst > 1e6:  # LAPACK itself is in doubt, and may do better on a similar matrix
+            other = _dense(_balanced(self.tame), self.seed, cache)
+            if other[1][: self.k + 1].max() < worst:
+                values, conditions = other
+        return Reference(self.scale * values, conditions, bool(worst < 1e3))
 
 
 def generate(seed: int, largest: int = 1500) -> Problem:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg as sla
 from numpy.typing import NDArray
-from problems import Problem, generate
+from problems import Problem, Reference, generate
 from scipy.optimize import linear_sum_assignment
 
 import rfks
@@ -16,13 +16,13 @@ import rfks
 OUTCOMES = ("right", "warned", "stopped", "wrong")
 
 
-def is_right(problem: Problem, found: NDArray[Any], claimed: NDArray[Any], reference: Any) -> bool:
+def is_right(problem: Problem, found: NDArray[Any], claimed: NDArray[Any], reference: Reference) -> bool:
     """Each value matches its own true one, and no better one is left out.
 
     A value may be off by a relative 1e-6 or by the error claimed for it, and LAPACK's by what its
     condition number allows.
     """
-    values, conditions = reference
+    values, conditions = reference.values, reference.conditions
     norm = problem.scale * sla.norm(problem.tame, 1)
     slack = 1e-6 * abs(values) + norm * (1e-12 + 1e-15 * np.minimum(conditions, 1e9))
     rows, matched = linear_sum_assignment(abs(found[:, None] - values))
@@ -33,8 +33,8 @@ def is_right(problem: Problem, found: NDArray[Any], claimed: NDArray[Any], refer
     return bool(((values.real - slack)[others] <= edge).all())
 
 
-def run_rfks(problem: Problem, reference: Any, **options: Any) -> str:
-    result = rfks.solve(problem.matrix, problem.k, dense_limit=0, max_time=30, **options)
+def run_rfks(problem: Problem, reference: Reference, **options: Any) -> str:
+    result = rfks.solve(problem.matrix, problem.k, dense_limit=0, max_time=10, **options)
     if result.status != "converged":
         return "stopped"
     if result.warnings:
@@ -42,7 +42,7 @@ def run_rfks(problem: Problem, reference: Any, **options: Any) -> str:
     return "right" if is_right(problem, result.eigenvalues, result.errors, reference) else "wrong"
 
 
-def run_arpack(problem: Problem, reference: Any) -> str:
+def run_arpack(problem: Problem, reference: Reference) -> str:
     start = np.random.default_rng(0).standard_normal(problem.matrix.shape[0])
     try:
         found = sla.eigs(problem.matrix, problem.k, which="LR", tol=1e-8, ncv=max(40, 3 * problem.k),
@@ -50,10 +50,6 @@ def run_arpack(problem: Problem, reference: Any) -> str:
     except sla.ArpackError:
         return "stopped"
     return "right" if is_right(problem, found, np.zeros(len(found)), reference) else "wrong"
-
-
-def well_conditioned(problem: Problem, reference: Any) -> bool:
-    return bool(reference[1][: problem.k + 1].max() < 1e3)
 
 
 def main() -> None:
@@ -68,7 +64,7 @@ def main() -> None:
     for seed in range(arguments.first, arguments.first + arguments.count):
         problem = generate(seed)
         reference = problem.reference(arguments.cache)
-        kind = "well-conditioned" if well_conditioned(problem, reference) else "ill-conditioned"
+        kind = "well-conditioned" if reference.well_conditioned else "ill-conditioned"
         for name, run in solvers.items():
             outcome = run(problem, reference)
             for group in (problem.family, f"**all {kind}**"):

@@ -147,7 +147,10 @@ rfks_status expand(solver *s) {
     cplx *y = s->space.z;
     TRY(relaxation_vector(s, y));
     TRY(enter_phase(s, TIME_SUBSPACE));
-    if (f->degree == 0)
+    /* A Ritz value that stays put with a residual wider than the gap is spurious. The filter only
+     * erases its vector; its residual completes the plane that it lies in, and moves it away. */
+    bool spurious = s->stalled % (int)tune("SP", 3) == tune("SP", 3) - 1 && s->residual > f->gap && o->restart_from == RESTART_THICK;
+    if (f->degree == 0 || spurious)
         return expand_unfiltered(s);
     if (!plain && !o->paper)
         return expand_by_correction(s, y);

@@ -60,19 +60,20 @@ rfks_status krylov_resume(solver *s) {
 
 rfks_status krylov_fill(solver *s) {
     subspace *v = &s->space;
-    while (v->size < v->capacity) {
+    for (;;) {
+        bool last = v->size >= v->capacity, independent;
         TRY(next_krylov_vector(s, v->v + v->size));
-        TRY(subspace_append(v, NULL));
+        TRY(subspace_arnoldi_step(v, !last, &independent));
+        if (last) {
+            /* The direction that continues the decomposition must outlive the restart. */
+            s->krylov_ready = s->unfiltered;
+            int next = v->scratch + KRYLOV_NEXT;
+            return independent ? subspace_copy(v, v->v + v->size, next)
+                               : s->be->table->fill(s->be, next, 0, 1, ++v->seed);
+        }
+        if (!independent) /* an invariant subspace: progress, and a reason to look elsewhere */
+            TRY(subspace_append_random(v));
     }
-    if (!s->unfiltered)
-        return RFKS_OK;
-    /* The direction that continues the decomposition must be taken before any column is dropped. */
-    double norm;
-    int next = v->scratch + KRYLOV_NEXT, b_next = s->be->pencil ? v->u + v->size : next;
-    TRY(next_krylov_vector(s, next));
-    TRY(orthonormalize(v, (gram_schmidt){v->v, v->u, v->size, next, b_next}, NULL, &norm));
-    s->krylov_ready = true;
-    return norm > 0 ? RFKS_OK : s->be->table->fill(s->be, next, 0, 1, ++v->seed);
 }
 
 rfks_status krylov_schur_cycle(solver *s) {

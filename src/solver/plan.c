@@ -183,11 +183,11 @@ static cplx point_at_gap(spectrum_end which, cplx target, cplx cut, double gap) 
 
 /* On a tall spectrum the damping falls from the square root of the relative gap towards the gap
  * itself. Arnoldi's process adapts to single eigenvalues and can keep the square root, for all the
- * wanted values at once, but each of its steps reads a large basis six times. */
+ * wanted values at once, but each of its steps reads a large basis two to four times. */
 static bool krylov_looks_cheaper(const solver *s, double rate) {
     const filter_state *f = &s->filter;
     double flat_rate = sqrt(2 * f->gap * f->factor / f->ellipse.level);
-    double step = (300 + 1e6 / (double)s->be->n) / s->be->step_cost;
+    double step = (150 + 1e6 / (double)s->be->n) / s->be->step_cost;
     return !(rate > 0) || (!s->searching && flat_rate / rate * sqrt(s->options->k) > tune("KS", 1) * step);
 }
 

@@ -75,7 +75,7 @@ static rfks_status fall_back(solver *s) {
     if (s->krylov_trial == ON_TRIAL && !can_grow) {
         s->krylov_trial = TRIED;
         s->unfiltered = s->krylov_ready = false;
-        return RFKS_OK;
+        return subspace_collapse(v, solver_remaining(s));
     }
     if (!s->unfiltered && f->scaled) {
         /* The wanted vectors may live on stiffer rows than most, and so need a higher degree;

@@ -166,6 +166,31 @@ rfks_status subspace_append_random(subspace *s) {
     return subspace_append(s, NULL);
 }
 
+rfks_status subspace_arnoldi_step(subspace *s, bool take, bool *independent) {
+    backend *be = s->be;
+    int m = s->size, x = s->v + m, near = MIN(m, 2);
+    cplx *h = memset(&AT(s->h, s->ld, 0, m - 1), 0, sizeof *h * (size_t)s->ld), *c = s->coefficients;
+    double norm;
+    /* Most of the vector lies along the last two columns. With that gone, one pass often does. */
+    TRY(be->table->project(be, span(s->u + m - near, near), column(x), h + m - near));
+    for (int i = 0; i < near; i++)
+        c[i] = -h[m - near + i];
+    TRY(be->table->combine(be, span(x - near, near), c, 1, column(x)));
+    TRY(orthonormalize(s, (gram_schmidt){s->v, s->u, m, x, s->u + m}, h, &norm));
+    if (!isfinite(norm))
+        return FAIL(be->error, RFKS_ERROR_INPUT, "a product with the matrix gave NaN or Inf");
+    double length = dense_norm(m + 1, h);
+    s->norm_seen = fmax(s->norm_seen, length);
+    *independent = norm > DBL_EPSILON * length && m < be->n;
+    if (!take || !*independent)
+        return RFKS_OK;
+    for (int j = 0; j < m - 1; j++)
+        AT(s->h, s->ld, m, j) = 0;
+    s->size++;
+    s->matvecs++;
+    return be->table->apply(be, OPERATOR_A, x, s->w + m);
+}
+
 /* a = Z^H a Z for Z = diag(I, z). */
 static void transform(subspace *s, cplx *a, const cplx *z, int count) {
     int ld = s->ld, first = s->locked, m = subspace_active(s);

@@ -72,6 +72,11 @@ rfks_status orthonormalize(subspace *s, gram_schmidt task, cplx *r, double *norm
 rfks_status subspace_append(subspace *s, bool *finite);
 rfks_status subspace_append_random(subspace *s);
 
+/* Arnoldi's step, for a Krylov decomposition whose next vector, B^-1 A times the last, is in column
+ * `size`. Gram-Schmidt then yields the last column of H, and W is never read; G is left stale.
+ * The vector is taken into the basis if `take` is set and it is independent. */
+rfks_status subspace_arnoldi_step(subspace *s, bool take, bool *independent);
+
 /* Replaces the active columns by their first `count` combinations z. */
 rfks_status subspace_compress(subspace *s, const cplx *z, int count);
 
