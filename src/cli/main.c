@@ -2,6 +2,7 @@
 #include <signal.h>
 
 #include "cli/cli.h"
+#include "dense/dense.h"
 
 static const char usage[] =
     "rfks finds the rightmost eigenvalues of large sparse non-symmetric matrices.\n\n"
@@ -75,6 +76,7 @@ static int dispatch(int argc, char **argv) {
 
 int main(int argc, char **argv) {
     signal(SIGXFSZ, SIG_IGN); /* a file-size limit becomes a write error, which is cleaned up */
+    blas_serial_for_ever();
     int status = dispatch(argc, argv);
     if (fflush(stdout) != 0 || ferror(stdout)) {
         fprintf(stderr, "rfks: error: cannot write standard output: %s\n", strerror(errno));

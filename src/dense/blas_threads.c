@@ -8,6 +8,7 @@
 /* Weak, because any other BLAS will do. */
 extern int openblas_get_num_threads(void) __attribute__((weak));
 extern void openblas_set_num_threads(int) __attribute__((weak));
+extern int blas_thread_shutdown_(void) __attribute__((weak));
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static int holders, saved;
@@ -32,4 +33,10 @@ void blas_serial_end(void) {
     if (--holders == 0 && openblas_set_num_threads)
         set_threads(saved);
     pthread_mutex_unlock(&lock);
+}
+
+void blas_serial_for_ever(void) {
+    blas_serial_begin();
+    if (blas_thread_shutdown_)
+        blas_thread_shutdown_();
 }

@@ -13,6 +13,10 @@
 void blas_serial_begin(void);
 void blas_serial_end(void);
 
+/* For a program that owns its process: holds OpenBLAS to one thread for good, and ends the idle
+ * workers, which otherwise spin on our cores for a tenth of a second after it is loaded. */
+void blas_serial_for_ever(void);
+
 rfks_status lapack_check(int info, const char *routine, rfks_error *error);
 
 /* c = op(a) b, m x n, where op(a) is m x k and is the adjoint if `adjoint`. */

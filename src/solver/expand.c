@@ -2,10 +2,9 @@
  * relaxation vector s and in whether the filter changes. */
 #include "solver/state.h"
 
-double tune(const char *name, double value);
 int thick_restart_size(const solver *s) {
     int room = s->space.capacity - s->space.locked;
-    return MAX(1, MIN(solver_remaining(s) + MAX((int)tune("KEEP", 7), room / 3), room - MAX(3, room / 3)));
+    return MAX(1, MIN(solver_remaining(s) + MAX(7, room / 3), room - MAX(3, room / 3)));
 }
 
 static rfks_status restart(solver *s) {
@@ -25,7 +24,7 @@ static rfks_status relaxation_vector(solver *s, cplx *y) {
         cplx overlap;
         TRY(refined_vector(&s->space, y));
         dense_multiply(true, 1, 1, m, y, m, ritz_vector(&s->space, 0), m, &overlap, 1);
-        if (s->options->paper || cabs(overlap) > tune("OV", 0.9))
+        if (s->options->paper || cabs(overlap) > 0.9)
             return RFKS_OK;
         relax = RELAX_RITZ;
     }
@@ -147,14 +146,17 @@ rfks_status expand(solver *s) {
     cplx *y = s->space.z;
     TRY(relaxation_vector(s, y));
     TRY(enter_phase(s, TIME_SUBSPACE));
-    /* A Ritz value that stays put with a residual wider than the gap is spurious. The filter only
-     * erases its vector; its residual completes the plane that it lies in, and moves it away. */
-    bool spurious = s->stalled % (int)tune("SP", 3) == tune("SP", 3) - 1 && s->residual > f->gap && o->restart_from == RESTART_THICK;
-    if (f->degree == 0 || spurious)
+    if (f->degree == 0)
         return expand_unfiltered(s);
-    if (!plain && !o->paper)
+    /* A Ritz value that stays in the lead with a residual wider than the gap is spurious. Adding
+     * p(A) x would not dislodge it, so that takes the place of x; a true one would survive this. */
+    bool spurious = s->stalled % 3 == 2 && s->residual > f->gap && !f->scaled && !s->be->pencil &&
+                    o->restart_from == RESTART_THICK && subspace_active(v) > 4;
+    if (!plain && !o->paper && !spurious)
         return expand_by_correction(s, y);
     int width = plain ? 1 : subspace_width(v, s->theta);
     TRY(subspace_combine(v, v->v + v->locked, subspace_active(v), y, width, 0, v->scratch + SPARE));
+    if (spurious)
+        TRY(subspace_purge(v));
     return filter_into_basis(s, span(v->scratch + SPARE, width), false, 1);
 }

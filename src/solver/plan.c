@@ -1,8 +1,6 @@
 /* Step 2(g): choosing the next filter. */
 #include "solver/state.h"
 
-double tune(const char *name, double value);
-double tune(const char *name, double value) { const char *t = getenv(name); return t ? atof(t) : value; }
 
 static bool polynomial(const solver *s) { return !s->filter.scaled && !s->be->pencil; }
 
@@ -100,7 +98,7 @@ static void learn(solver *s, const cplx *values, int count) {
     filter_state *f = &s->filter;
     for (int i = 0; f->degree > 0 && i < count; i++) {
         double level = ellipse_level(&f->ellipse, near_image(s, f->theta, values[i]));
-        if (f->degree * log(level / f->ellipse.level) > tune("LEARN", 2) &&
+        if (f->degree * log(level / f->ellipse.level) > 2 &&
             score(s->space.which, values[i]) < score(s->space.which, f->theta) - f->gap &&
             (!subspace_real(&s->space) || cimag(values[i]) >= 0))
             f->learnt[f->learnt_count++ % LEARNT_POINTS] = values[i];
@@ -117,7 +115,7 @@ static double outer_step_cost(const solver *s) {
 /* Each filter should damp by e^2 at least, since Chebyshev polynomials start slowly, and by more
  * when outer steps are dear. Damping far beyond what the basis can then sort out is wasted. */
 static double choose_degree(const solver *s, double rate) {
-    double exponent = fmin(tune("G0", 2.5) + tune("G1", 1.5) * log1p(rate * outer_step_cost(s)), tune("GMAX", 9));
+    double exponent = fmin(2.5 + 1.5 * log1p(rate * outer_step_cost(s)), 9);
     double threshold = s->searching ? search_threshold(s) : target_threshold(s);
     exponent = fmin(exponent, 2 + log(fmax(s->residual / threshold, 1)));
     /* A filter cannot be interrupted, so bound its work. */
@@ -134,7 +132,7 @@ static double limit_growth(const solver *s, const cplx *values, int inside_cut, 
     for (int i = -v->locked; i < inside_cut; i++) {
         cplx z = near_image(s, f->theta, i < 0 ? v->values[-1 - i] : values[i]);
         double growth = log(ellipse_level(&f->ellipse, z) / own);
-        double allowed = i >= 0 || !polynomial(s) ? tune("GA", 5) : f->single ? tune("GL", 10) : 22;
+        double allowed = i >= 0 || !polynomial(s) ? 5 : f->single ? 10 : 22;
         if (growth > 0)
             degree = fmin(degree, fmax(1, floor(allowed / growth)));
     }
@@ -148,7 +146,7 @@ static int choose_cut(const solver *s, const cplx *values, int count) {
     bool thick = s->options->restart_from == RESTART_THICK && s->options->ellipse != ELLIPSE_PAPER;
     int width = subspace_width(v, values[0]), cut = MAX(solver_remaining(s), width);
     if (thick)
-        cut = MIN(cut + (int)tune("CUT", 3) + (width - 1) * (int)tune("CUT2", 2), MAX(width, thick_restart_size(s) - 1));
+        cut = MIN(cut + 3 + (width - 1) * 4, MAX(width, thick_restart_size(s) - 1));
     cut = MIN(cut, count - 1);
     while (cut < count && score(v->which, values[0]) - score(v->which, values[cut]) <= tie_margin(s))
         cut++;
@@ -156,17 +154,18 @@ static int choose_cut(const solver *s, const cplx *values, int count) {
 }
 
 /* How far from the target the damping begins: at the cut, unless the residual knows better. */
-static double choose_gap(const solver *s, const cplx *values, int count, int cut) {
+static double choose_gap(solver *s, const cplx *values, int count, int cut) {
     spectrum_end which = s->space.which;
     double top = score(which, values[0]), gap = s->residual;
     if (cut < count)
         gap = top - score(which, values[cut]);
     if (s->options->restart_from == RESTART_THICK) {
-        /* In a young basis the cut lags far behind; the residual shows the spectrum's spread. */
-        if (count < thick_restart_size(s))
-            gap = fmin(gap, fmax(tune("RY", 1) * s->residual, gap / tune("SHR", 8)));
+        /* The cut lags far behind in a young basis, and for as long as it is still closing in. */
+        double closing = count < thick_restart_size(s) ? 0 : fmax(pow(gap / s->filter.cut_gap, 4), 0.5);
+        s->filter.cut_gap = gap;
+        gap = fmin(gap, fmax(s->residual, gap * fmax(closing, 0.125)));
         /* Nor is it worth resolving a gap that is much finer than the target is known. */
-        gap = fmax(gap, tune("RG", 0.3) * s->residual);
+        gap = fmax(gap, 0.3 * s->residual);
     }
     return which == WHICH_LM ? fmin(gap, top) : gap;
 }
@@ -188,7 +187,7 @@ static bool krylov_looks_cheaper(const solver *s, double rate) {
     const filter_state *f = &s->filter;
     double flat_rate = sqrt(2 * f->gap * f->factor / f->ellipse.level);
     double step = (150 + 1e6 / (double)s->be->n) / s->be->step_cost;
-    return !(rate > 0) || (!s->searching && flat_rate / rate * sqrt(s->options->k) > tune("KS", 1) * step);
+    return !(rate > 0) || (!s->searching && flat_rate / rate * sqrt(s->options->k) > step);
 }
 
 void plan_filter(solver *s, const cplx *values, int count, bool plain) {
@@ -198,7 +197,7 @@ void plan_filter(solver *s, const cplx *values, int count, bool plain) {
     int cut = choose_cut(s, values, count);
     bool real = subspace_real(&s->space);
     /* A real polynomial cannot aim at one complex point, and a search must not. */
-    ellipse_goal goal = {set.which, real, values[0], s->searching || (plain && real) || tune("EDGE", 0)};
+    ellipse_goal goal = {set.which, real, values[0], s->searching || (plain && real)};
     double rate;
     if (o->ellipse == ELLIPSE_PAPER) {
         goal.whole_edge = false;
@@ -222,6 +221,4 @@ void plan_filter(solver *s, const cplx *values, int count, bool plain) {
     f->degree = !(rate > 0)  ? 0
                 : o->degree ? o->degree
                             : (int)limit_growth(s, values, cut, choose_degree(s, rate));
-    if (tune("TRACE", 0))
-        fprintf(stderr, "it %ld mv %ld L %d m %d S%d th %.9g%+.4gi r %.2e cut %.6g%+.3gi rate %.2e deg %d d %.4g c2 %.4g learnt %d s%d\n", s->result->iterations, s->space.matvecs, s->space.locked, count, s->searching,creal(values[0]), cimag(values[0]), s->residual, cut<count?creal(values[cut]):0, cut<count?cimag(values[cut]):0, rate, f->degree, creal(f->ellipse.d), creal(f->ellipse.c2), f->learnt_count, f->single);
 }

@@ -19,6 +19,7 @@ typedef struct {
     int learnt_count;
     ellipse ellipse;
     double gap;    /* from the target to the first value that it damps */
+    double cut_gap; /* and to the Ritz value at the cut */
     double factor; /* how far the scaling draws eigenvalues near the target towards it */
     cplx theta; /* where the polynomial is 1 */
     int degree;

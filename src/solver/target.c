@@ -68,7 +68,7 @@ rfks_status measure_target(solver *s) {
     /* A refined step forms its own residual, so save two passes while the end is not in sight. */
     bool refined = v->refine == REFINE_GRAM && !s->options->paper && !s->unfiltered;
     s->residual = refined ? refined_residual_estimate(v) : 0;
-    s->residual_formed =
+    s->residual_formed = s->stalled > 3 ||
         s->residual <= 4 * (s->searching ? search_threshold(s) : target_threshold(s));
     if (s->residual_formed)
         TRY(subspace_residual(v, ritz_vector(v, 0), s->theta, &s->residual));

@@ -18,6 +18,7 @@ static rfks_status extend(subspace *s) {
         AT(s->g, s->ld, j, i) = conj(c[m + i]);
     }
     s->norm_seen = fmax(s->norm_seen, sqrt(creal(c[m + j])));
+    s->arnoldi = false;
     s->size++;
     return RFKS_OK;
 }
@@ -171,6 +172,7 @@ rfks_status subspace_arnoldi_step(subspace *s, bool take, bool *independent) {
     int m = s->size, x = s->v + m, near = MIN(m, 2);
     cplx *h = memset(&AT(s->h, s->ld, 0, m - 1), 0, sizeof *h * (size_t)s->ld), *c = s->coefficients;
     double norm;
+    s->arnoldi = true;
     /* Most of the vector lies along the last two columns. With that gone, one pass often does. */
     TRY(be->table->project(be, span(s->u + m - near, near), column(x), h + m - near));
     for (int i = 0; i < near; i++)
@@ -191,8 +193,9 @@ rfks_status subspace_arnoldi_step(subspace *s, bool take, bool *independent) {
     return be->table->apply(be, OPERATOR_A, x, s->w + m);
 }
 
-/* a = Z^H a Z for Z = diag(I, z). */
-static void transform(subspace *s, cplx *a, const cplx *z, int count) {
+/* H = Z^H H Z for Z = diag(I, z). */
+static void transform(subspace *s, const cplx *z, int count) {
+    cplx *a = s->h;
     int ld = s->ld, first = s->locked, m = subspace_active(s);
     dense_multiply(false, s->size, count, m, &AT(a, ld, 0, first), ld, z, m, s->work, ld);
     memcpy(&AT(a, ld, 0, first), s->work, sizeof *a * (size_t)ld * (size_t)count);
@@ -205,10 +208,16 @@ rfks_status subspace_compress(subspace *s, const cplx *z, int count) {
     const int blocks[] = {s->v, s->w, s->u};
     for (int b = 0; b < (s->be->pencil ? 3 : 2); b++)
         TRY(s->be->table->rotate(s->be, span(blocks[b] + s->locked, subspace_active(s)), z, count));
-    transform(s, s->h, z, count);
-    transform(s, s->g, z, count);
+    transform(s, z, count);
     s->size = s->locked + count;
     s->factored = MIN(s->factored, s->locked);
+    if (s->refine != REFINE_GRAM || s->arnoldi)
+        return RFKS_OK;
+    /* Transforming G would leave the errors of its long columns in the short new ones. */
+    column_set w = span(s->w + s->locked, count);
+    TRY(s->be->table->project(s->be, w, w, s->work));
+    for (int j = 0; j < count; j++)
+        memcpy(&AT(s->g, s->ld, s->locked, s->locked + j), &AT(s->work, count, 0, j), sizeof *z * (size_t)count);
     return RFKS_OK;
 }
 

@@ -18,8 +18,8 @@ static void form_gram(const subspace *s, cplx *gram) {
                                 (i == j ? abs2(theta) : 0);
 }
 
-/* Entry (i, j) of G carries an error of about eps |w_i| |w_j|, or of eps |A| times one of them
- * once restarts have formed short columns from long ones. */
+/* Entry (i, j) of G carries an error of about eps |w_i| |w_j|, and theta times an entry of H
+ * one of eps |theta| |A|. */
 double refined_residual_estimate(subspace *s) {
     int m = subspace_active(s);
     const cplx *y = ritz_vector(s, 0);

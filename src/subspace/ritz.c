@@ -62,6 +62,17 @@ rfks_status subspace_lock(subspace *s, int keep) {
     return RFKS_OK;
 }
 
+rfks_status subspace_purge(subspace *s) {
+    int m = subspace_active(s), width = subspace_width(s, s->values[s->locked]);
+    for (int rank = width; rank < m; rank++)
+        for (int i = 0; i < m; i++) {
+            cplx y = ritz_vector(s, rank)[i];
+            AT(s->z, m, i, rank - width) = !subspace_real(s) ? y : cimag(s->values[s->locked + rank]) < 0 ? cimag(y) : creal(y);
+        }
+    TRY(dense_complete_basis(m, m - width, s->z, s->be->error));
+    return subspace_compress(s, s->z, m - width);
+}
+
 rfks_status subspace_sum_ritz_vectors(subspace *s, int count) {
     int m = subspace_active(s);
     cplx *sum = s->z;

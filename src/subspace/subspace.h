@@ -23,7 +23,8 @@ typedef struct {
     int ld;      /* of the small matrices: capacity and room for one more pair */
     int v, w, u; /* where each block begins in the workspace */
     int scratch; /* SCRATCH_COLUMNS more */
-    cplx *h, *g; /* g = W^H W, for REFINE_GRAM */
+    cplx *h, *g; /* the active block of g is W^H W, for REFINE_GRAM, */
+    bool arnoldi; /* unless the last step was Arnoldi's */
     cplx *z, *work, *coefficients;
 
     /* For REFINE_QR: [v1 w1 v2 w2 ...] = P factor, for the first `factored` columns of V. */
@@ -100,6 +101,9 @@ rfks_status subspace_truncate(subspace *s, int keep);
 
 /* Locks the best Ritz vector, and keeps the best `keep` Schur vectors of the rest. */
 rfks_status subspace_lock(subspace *s, int keep);
+
+/* Drops the best Ritz vector, and keeps all the others. */
+rfks_status subspace_purge(subspace *s);
 
 /* Drops the active columns, leaving the sum of their best `count` Ritz vectors in SPARE. */
 rfks_status subspace_sum_ritz_vectors(subspace *s, int count);
