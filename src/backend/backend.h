@@ -49,7 +49,7 @@ typedef struct {
     /* Double i of the column becomes mean + spread random_uniform(seed, i). */
     rfks_status (*fill)(backend *, int to, double mean, double spread, uint64_t seed);
     rfks_status (*apply)(backend *, operator_name, int from, int to);
-    /* c = X^H Y, with leading dimension x.count. */
+    /* From here on, X has a stride of 1. c = X^H Y, with leading dimension x.count. */
     rfks_status (*project)(backend *, column_set x, column_set y, cplx *c);
     /* Y = X c + beta Y, for disjoint X and Y. X may be empty, and beta = 0 ignores the old Y. */
     rfks_status (*combine)(backend *, column_set x, const cplx *c, double beta, column_set y);

@@ -86,9 +86,8 @@ rfks_status stiff_row_factors(const csr *a, const matrix_profile *profile, spect
         stiffness[i] = top - stiffness[i];
         most = MAX(most, stiffness[i]);
     }
-    /* Products fall with the square root of the ratio; below 8 a true polynomial is as good. */
     double cap = quantile(stiffness, a->n, 0.25), median = quantile(stiffness, a->n, 0.5);
-    if (!(most > 8 * median && median > 0.1 * profile->typical_norm)) {
+    if (!scaling_pays(most, median, profile->typical_norm)) {
         free(stiffness);
         return RFKS_OK;
     }

@@ -16,6 +16,12 @@ typedef struct {
 
 rfks_status profile_matrix(const csr *a, matrix_profile *profile, rfks_error *error);
 
+/* Products fall with the square root of the ratio of stiffnesses; below 8 a true polynomial is as
+ * good. And the diagonal must be a fair part of a row, or it says nothing about the row. */
+static inline bool scaling_pays(double stiffest, double typical, double typical_norm) {
+    return stiffest > 8 * typical && typical > 0.1 * typical_norm;
+}
+
 /* Row factors in (0, 1] that shrink the rows whose diagonal is far more stiff than most.
  * *factors stays NULL when that would gain little. `typical` is their median. */
 rfks_status stiff_row_factors(const csr *a, const matrix_profile *profile, spectrum_end which,

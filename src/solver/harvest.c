@@ -80,13 +80,19 @@ rfks_status harvest(solver *s, verdict *found) {
     schur_free(&form);
     TRY(status);
 
+    r->norm_seen = v->norm_seen;
     if (s->problem->judge)
         return s->problem->judge(s->problem, r, gap, found);
+    judge_by_own_residuals(s->problem, r, found);
+    return RFKS_OK;
+}
+
+void judge_by_own_residuals(const eigenproblem *problem, rfks_result *r, verdict *found) {
+    double norm = problem->profile.norm > 0 ? problem->profile.norm : r->norm_seen;
     for (int j = 0; j < r->count; j++) {
-        double bound = stopping_bound(s->options, r, cabs(result_value(r, j)), solver_norm(s));
+        double bound = stopping_bound(problem->options, r, cabs(result_value(r, j)), norm);
         r->values[j].converged = r->values[j].residual <= bound;
         if (!r->values[j].converged)
             found->excess = fmax(found->excess, r->values[j].residual / bound);
     }
-    return RFKS_OK;
 }

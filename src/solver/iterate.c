@@ -193,7 +193,6 @@ rfks_status solver_run(backend *be, const eigenproblem *problem, rfks_result *re
         status = enter_phase(&s, TIME_CHECK);
     result->matvecs += s.space.matvecs;
     result->transfer_seconds += be->transfer_seconds;
-    result->norm_seen = s.space.norm_seen;
     snprintf(result->device, sizeof result->device, "%s", be->device);
     snprintf(result->filter, sizeof result->filter, "%s", s.unfiltered ? "none" : be->filter_name);
     if (be->warning[0])

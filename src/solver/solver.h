@@ -37,6 +37,9 @@ typedef struct eigenproblem {
 /* Fills in the pairs, stop and evidence of the result, and adds to its counts and times. */
 rfks_status solver_run(backend *be, const eigenproblem *problem, rfks_result *result);
 
+/* Applies the stopping rule to the residuals that the back end measured. */
+void judge_by_own_residuals(const eigenproblem *problem, rfks_result *result, verdict *found);
+
 /* The residual that the stopping rule allows; `scale` is |lambda|, or |lambda B x|. */
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
                       double norm);

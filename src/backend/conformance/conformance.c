@@ -143,7 +143,7 @@ static void reference_filter(fixture *t, const filter_setup *setup, const filter
         for (int64_t i = 0; i < n; i++) {
             cplx force = setup->unit * a_x[i] - scalar_get(s->shift, 2, 0) * (t->b ? b_x[i] : x[i]) + source[i];
             change[i] = scalar_get(s->momentum, 2, 0) * change[i] +
-                        scalar_get(s->gain, 2, 0) * (setup->row_factors ? setup->row_factors[i] : 1) * force;
+                        scalar_get(s->gain, 2, 0) * (setup->row_factors ? t->factors[i] : 1) * force;
             x[i] += change[i];
         }
     }
@@ -155,7 +155,7 @@ static void reference_filter(fixture *t, const filter_setup *setup, const filter
 
 static rfks_status check_filter(fixture *t, bool single, bool scaled) {
     backend *be = t->be;
-    const filter_setup setup = {scaled ? t->factors : NULL, 0.5, single};
+    const filter_setup setup = {scaled ? t->factors + be->first_row : NULL, 0.5, single};
     filter_step steps[DEGREE];
     TRY(be->table->prepare_filter(be, &setup));
     for (int width = 1; width * be->planes <= 2; width++)
