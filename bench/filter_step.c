@@ -14,7 +14,8 @@ static double time_baseline(const csr *a, double unit, double *vectors) {
             csr_multiply(a, 1, t, product, first, MIN(first + 1024, a->n));
 #pragma omp parallel for schedule(static)
         for (int64_t i = 0; i < a->n; i++)
-            previous[i] = t[i] + 0.5 * (t[i] - previous[i]) + 0.01 * (unit * product[i] - 0.1 * t[i] + source[i]);
+            previous[i] = t[i] + 0.5 * (t[i] - previous[i]) +
+                          0.01 * (unit * product[i] - 0.1 * t[i] + source[i]);
         double *next = previous;
         previous = t;
         t = next;
@@ -42,7 +43,8 @@ static rfks_status measure(const char *source, rfks_error *error) {
         steps[s] = (filter_step){{0.01}, {0.5}, {0.1}};
     for (int trial = 0; trial < TRIALS; trial++) {
         double began = clock_seconds();
-        TRY_OR_CLEAN(be->table->filter(be, &(filter_call){steps, DEGREE, true, 1}, column(0), column(1)));
+        TRY_OR_CLEAN(
+            be->table->filter(be, &(filter_call){steps, DEGREE, true, 1}, column(0), column(1)));
         fused = fmin(fused, (clock_seconds() - began) / DEGREE);
         plain = fmin(plain, time_baseline(&a->stored, 1 / profile.norm, vectors));
         began = clock_seconds();
@@ -50,8 +52,8 @@ static rfks_status measure(const char *source, rfks_error *error) {
             TRY_OR_CLEAN(be->table->copy(be, j, 8 + j));
         copy = fmin(copy, (clock_seconds() - began) / 8);
     }
-    printf("| `%s` | %.2f | %.2f | %.1f× | %.0f | %.0f |\n", source, 1e3 * fused, 1e3 * plain, plain / fused,
-           1e-9 * be->step_bytes / fused, 16e-9 * (double)be->n / copy);
+    printf("| `%s` | %.2f | %.2f | %.1f× | %.0f | %.0f |\n", source, 1e3 * fused, 1e3 * plain,
+           plain / fused, 1e-9 * be->step_bytes / fused, 16e-9 * (double)be->n / copy);
 done:
     backend_destroy(be);
     rfks_matrix_destroy(a);
@@ -60,7 +62,8 @@ done:
 }
 
 int main(int argc, char **argv) {
-    puts("| Matrix | Fused step, ms | CSR and update, ms | Ratio | Fused, GB/s | Copy, GB/s |\n|---|---:|---:|---:|---:|---:|");
+    puts("| Matrix | Fused step, ms | CSR and update, ms | Ratio | Fused, GB/s | Copy, GB/s "
+         "|\n|---|---:|---:|---:|---:|---:|");
     for (int i = 1; i < argc; i++) {
         rfks_error error;
         if (measure(argv[i], &error) != RFKS_OK) {

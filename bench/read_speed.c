@@ -30,6 +30,7 @@ int main(int argc, char **argv) {
             return 1;
         cholmod_free_sparse(&other, &common);
     }
-    printf("Reading %lld entries: rfks %.2f s, CHOLMOD %.2f s, ratio %.1f×\n", entries, ours, theirs, theirs / ours);
+    printf("Reading %lld entries: rfks %.2f s, CHOLMOD %.2f s, ratio %.1f×\n", entries, ours,
+           theirs, theirs / ours);
     return !cholmod_finish(&common);
 }

@@ -37,8 +37,10 @@ static int load(const char *source, peer_matrix *m) {
 
 void peer_open(peer_problem *p, int argc, char **argv) {
     peer_require(argc >= 6, "usage: MATRIX K BASIS TOLERANCE SECONDS [SHIFT|none [MASS]]");
-    *p = (peer_problem){.k = (int)parse_double(argv[2], NULL), .basis = (int)parse_double(argv[3], NULL),
-                        .tolerance = parse_double(argv[4], NULL), .limit = parse_double(argv[5], NULL)};
+    *p = (peer_problem){.k = (int)parse_double(argv[2], NULL),
+                        .basis = (int)parse_double(argv[3], NULL),
+                        .tolerance = parse_double(argv[4], NULL),
+                        .limit = parse_double(argv[5], NULL)};
     p->n = load(argv[1], &p->a);
     p->shifted = argc > 6 && strcmp(argv[6], "none") != 0;
     p->shift = p->shifted ? parse_double(argv[6], NULL) : 0;
@@ -56,7 +58,8 @@ void peer_multiply(int n, const peer_matrix *m, const double *x, double *y) {
 }
 
 static void set_alarm(double seconds) {
-    const struct itimerval timer = {.it_value = {(time_t)seconds, (suseconds_t)(1e6 * fmod(seconds, 1))}};
+    const struct itimerval timer = {
+        .it_value = {(time_t)seconds, (suseconds_t)(1e6 * fmod(seconds, 1))}};
     setitimer(ITIMER_REAL, &timer, NULL);
 }
 
@@ -79,11 +82,12 @@ void peer_report(peer_problem *p, double re, double im, const double *x_re, cons
         peer_multiply(p->n, &p->b, parts[c], work + (2 + c) * n);
     }
     for (int64_t i = 0; i < n; i++) {
-        residual += abs2(CMPLX(work[i], work[n + i]) - CMPLX(re, im) * CMPLX(work[2 * n + i], work[3 * n + i]));
+        residual += abs2(CMPLX(work[i], work[n + i]) -
+                         CMPLX(re, im) * CMPLX(work[2 * n + i], work[3 * n + i]));
         length += abs2(CMPLX(x_re[i], x_im ? x_im[i] : 0));
     }
-    printf("%s{\"re\": %.17g, \"im\": %.17g, \"residual\": %.3e}", p->reported++ ? ", " : "{\"eigenvalues\": [", re, im,
-           sqrt(residual / length));
+    printf("%s{\"re\": %.17g, \"im\": %.17g, \"residual\": %.3e}",
+           p->reported++ ? ", " : "{\"eigenvalues\": [", re, im, sqrt(residual / length));
     free(work);
 }
 

@@ -20,7 +20,8 @@ static PetscErrorCode distribute(const peer_problem *p, Mat *a) {
     PetscCall(PetscMalloc1(rows + 1, &offsets));
     for (PetscInt i = 0; i <= rows; i++)
         offsets[i] = own[i] - own[0];
-    PetscCall(MatCreateMPIAIJWithArrays(PETSC_COMM_WORLD, rows, rows, n, n, offsets, p->a.columns + own[0], p->a.values + own[0], a));
+    PetscCall(MatCreateMPIAIJWithArrays(PETSC_COMM_WORLD, rows, rows, n, n, offsets,
+                                        p->a.columns + own[0], p->a.values + own[0], a));
     return PetscFree(offsets);
 }
 

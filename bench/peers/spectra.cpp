@@ -8,7 +8,8 @@
 int main(int argc, char **argv) try {
     peer_problem p;
     peer_open(&p, argc, argv);
-    using Matrix = Eigen::SparseMatrix<double, Eigen::RowMajor>; // Eigen threads this order's product
+    using Matrix =
+        Eigen::SparseMatrix<double, Eigen::RowMajor>; // Eigen threads this order's product
     const Eigen::Map<Matrix> a(p.n, p.n, p.a.offsets[p.n], p.a.offsets, p.a.columns, p.a.values);
 
     peer_start_clock(&p);

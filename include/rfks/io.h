@@ -9,7 +9,8 @@ extern "C" {
 #endif
 
 /* `source` is a path, "-" for standard input, or "gallery:NAME,key=value,...". The format is
- * detected from the content. `variable` picks one matrix of a MATLAB file or archive, or is NULL. */
+ * detected from the content. `variable` picks one matrix of a MATLAB file or archive, or is NULL.
+ */
 RFKS_API rfks_status rfks_read_matrix(const char *source, const char *variable,
                                       rfks_matrix **matrix, rfks_error *error);
 

@@ -142,8 +142,8 @@ RFKS_API int64_t rfks_result_count(const rfks_result *result);
 /* Owned by the result; later releases may append fields. */
 typedef struct rfks_eigenvalue {
     double re, im;
-    double residual;  /* |A x - lambda B x| for the unit vector returned, from the caller's matrix */
-    double error;     /* an estimate of the distance to the true eigenvalue */
+    double residual; /* |A x - lambda B x| for the unit vector returned, from the caller's matrix */
+    double error;    /* an estimate of the distance to the true eigenvalue */
     double condition; /* with the option "condition"; otherwise NaN */
     int converged;
 } rfks_eigenvalue;
@@ -171,8 +171,8 @@ RFKS_API const char *rfks_result_warning(const rfks_result *result, int64_t inde
  * NULL for an unknown name. */
 RFKS_API const char *rfks_result_text(const rfks_result *result, const char *name);
 
-/* "rows", "iterations", "matvecs", "threads", or "seconds." followed by solve, setup, filter, subspace,
- * dense, check or transfer (a part of setup and check); NaN for an unknown name. */
+/* "rows", "iterations", "matvecs", "threads", or "seconds." followed by solve, setup, filter,
+ * subspace, dense, check or transfer (a part of setup and check); NaN for an unknown name. */
 RFKS_API double rfks_result_number(const rfks_result *result, const char *name);
 RFKS_API void rfks_result_destroy(rfks_result *result);
 

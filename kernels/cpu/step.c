@@ -35,7 +35,9 @@ INLINE vector load(const REAL *x) {
     return v;
 }
 
-INLINE void store(REAL *x, vector v) { memcpy(x, &v, sizeof v); }
+INLINE void store(REAL *x, vector v) {
+    memcpy(x, &v, sizeof v);
+}
 
 INLINE vector gather(const REAL *x, const int32_t *at) {
 #if defined(__AVX512F__)
@@ -44,7 +46,8 @@ INLINE vector gather(const REAL *x, const int32_t *at) {
     return (vector)_mm512_i32gather_pd(_mm256_loadu_si256((const void *)at), x, 8);
 #elif defined(__AVX2__)
     if (sizeof(REAL) == 4)
-        return (vector)_mm256_i32gather_ps((const void *)x, _mm256_loadu_si256((const void *)at), 4);
+        return (vector)_mm256_i32gather_ps((const void *)x, _mm256_loadu_si256((const void *)at),
+                                           4);
     return (vector)_mm256_i32gather_pd((const void *)x, _mm_loadu_si128((const void *)at), 8);
 #else
     vector v = {0};

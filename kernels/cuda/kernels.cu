@@ -1,5 +1,5 @@
-// One thread per row. A warp is a slice, so its loads of values, of indices and (by diagonals) of the
-// iterate are each one contiguous run. No kernel needs shared memory, a barrier or an atomic.
+// One thread per row. A warp is a slice, so its loads of values, of indices and (by diagonals) of
+// the iterate are each one contiguous run. No kernel needs shared memory, a barrier or an atomic.
 #include "cuda/kernels.h"
 
 #ifdef __CUDACC__
@@ -14,8 +14,12 @@ namespace {
 
 constexpr unsigned BLOCK = 256;
 
-unsigned blocks_for(int64_t count) { return static_cast<unsigned>((count + BLOCK - 1) / BLOCK); }
-__device__ int64_t thread_number() { return static_cast<int64_t>(blockIdx.x) * BLOCK + threadIdx.x; }
+unsigned blocks_for(int64_t count) {
+    return static_cast<unsigned>((count + BLOCK - 1) / BLOCK);
+}
+__device__ int64_t thread_number() {
+    return static_cast<int64_t>(blockIdx.x) * BLOCK + threadIdx.x;
+}
 
 // A complex number whose imaginary part the compiler drops when Complex is false.
 template <class Real, bool Complex> struct number {
@@ -92,15 +96,17 @@ template <bool Complex> __global__ void update(int64_t n, update_operands o, fil
     if (row >= n)
         return;
     const double scalars[] = {step.gain[0], step.gain[1], step.momentum[0], step.momentum[1]};
-    const Number product =
-        Number::load(o.a_t + i, im) * o.unit - Number::load(step.shift, 1) * Number::load(o.b_t + i, im);
-    const Number force = product * (o.factors ? o.factors[row] : 1) + Number::load(o.source + i, im);
+    const Number product = Number::load(o.a_t + i, im) * o.unit -
+                           Number::load(step.shift, 1) * Number::load(o.b_t + i, im);
+    const Number force =
+        product * (o.factors ? o.factors[row] : 1) + Number::load(o.source + i, im);
     const Number t = Number::load(static_cast<const double *>(o.t.data) + i, im);
     next_iterate(scalars, t, Number::load(o.other + i, im), force).store(o.other + i, im);
 }
 
 template <class From, class To>
-__global__ void convert(int64_t n, vector_view from, const double *factors, double scale, vector_view to) {
+__global__ void convert(int64_t n, vector_view from, const double *factors, double scale,
+                        vector_view to) {
     const int64_t i = thread_number();
     if (i >= n)
         return;
@@ -118,7 +124,9 @@ __global__ void fill(int64_t count, double *x, double mean, double spread, uint6
         x[i] = mean + spread * random_uniform(seed, static_cast<uint64_t>(i));
 }
 
-__global__ void advance(int *cursor, int by) { *cursor += by; }
+__global__ void advance(int *cursor, int by) {
+    *cursor += by;
+}
 
 template <class Real>
 cudaError_t launch_fused(cudaStream_t stream, int64_t slices, const filter_operands &o,
@@ -128,13 +136,16 @@ cudaError_t launch_fused(cudaStream_t stream, int64_t slices, const filter_opera
                                     : fused_step<Real, true, true>;
     const int64_t rows = slices * SLICE_ROWS;
     return launch(kernel, blocks_for(rows), BLOCK, stream, rows, o.a, o.b,
-                  static_cast<const Real *>(o.iterate[offset % 2]), static_cast<Real *>(o.iterate[1 - offset % 2]),
-                  static_cast<const Real *>(o.source), o.stride, static_cast<const Real *>(coefficients), cursor, offset);
+                  static_cast<const Real *>(o.iterate[offset % 2]),
+                  static_cast<Real *>(o.iterate[1 - offset % 2]),
+                  static_cast<const Real *>(o.source), o.stride,
+                  static_cast<const Real *>(coefficients), cursor, offset);
 }
 
 } // namespace
 
-cudaError_t kernel_fill(cudaStream_t stream, int64_t count, double *x, double mean, double spread, uint64_t seed) {
+cudaError_t kernel_fill(cudaStream_t stream, int64_t count, double *x, double mean, double spread,
+                        uint64_t seed) {
     return launch(fill, blocks_for(count), BLOCK, stream, count, x, mean, spread, seed);
 }
 
@@ -144,13 +155,15 @@ cudaError_t kernel_load(cudaStream_t stream, int64_t n, vector_view from, const 
     return launch(kernel, blocks_for(n), BLOCK, stream, n, from, factors, scale, to);
 }
 
-cudaError_t kernel_store(cudaStream_t stream, int64_t n, vector_view from, bool single, vector_view to) {
+cudaError_t kernel_store(cudaStream_t stream, int64_t n, vector_view from, bool single,
+                         vector_view to) {
     auto kernel = single ? convert<float, double> : convert<double, double>;
     return launch(kernel, blocks_for(n), BLOCK, stream, n, from, nullptr, 1.0, to);
 }
 
 cudaError_t kernel_fused_step(cudaStream_t stream, int64_t slices, const filter_operands *operands,
-                              bool single, const void *coefficients, const int *cursor, int offset) {
+                              bool single, const void *coefficients, const int *cursor,
+                              int offset) {
     auto launcher = single ? launch_fused<float> : launch_fused<double>;
     return launcher(stream, slices, *operands, coefficients, cursor, offset);
 }
@@ -159,7 +172,8 @@ cudaError_t kernel_advance(cudaStream_t stream, int *cursor, int by) {
     return launch(advance, 1, 1, stream, cursor, by);
 }
 
-cudaError_t kernel_update(cudaStream_t stream, int64_t n, const update_operands *operands, const filter_step *step) {
+cudaError_t kernel_update(cudaStream_t stream, int64_t n, const update_operands *operands,
+                          const filter_step *step) {
     auto kernel = operands->t.imaginary ? update<true> : update<false>;
     return launch(kernel, blocks_for(n), BLOCK, stream, n, *operands, *step);
 }

@@ -14,8 +14,12 @@ typedef struct {
     int first, count, stride;
 } column_set;
 
-static inline column_set span(int first, int count) { return (column_set){first, count, 1}; }
-static inline column_set column(int first) { return span(first, 1); }
+static inline column_set span(int first, int count) {
+    return (column_set){first, count, 1};
+}
+static inline column_set column(int first) {
+    return span(first, 1);
+}
 
 typedef enum { OPERATOR_A, OPERATOR_B } operator_name;
 
@@ -75,11 +79,11 @@ struct backend {
     char device[32];
     /* Set by prepare_filter: */
     char filter_name[64];
-    bool single;       /* it does run in FP32 */
-    double step_bytes; /* what one real step reads and writes, before any reuse in cache */
-    double step_cost;  /* the modelled time of that step, in reads of one column */
+    bool single;             /* it does run in FP32 */
+    double step_bytes;       /* what one real step reads and writes, before any reuse in cache */
+    double step_cost;        /* the modelled time of that step, in reads of one column */
     double transfer_seconds; /* spent so far on moving matrices and long vectors */
-    char warning[200]; /* for the user; empty if all is well */
+    char warning[200];       /* for the user; empty if all is well */
 };
 
 typedef enum { GPU_FILTER_AUTO, GPU_FILTER_FUSED, GPU_FILTER_CUSPARSE } gpu_filter_path;
@@ -100,7 +104,8 @@ typedef struct {
     bool wide_indices; /* 64-bit indices on the device even if 32 would do */
 } backend_config;
 
-typedef rfks_status backend_factory(const backend_config *config, backend **created, rfks_error *error);
+typedef rfks_status backend_factory(const backend_config *config, backend **created,
+                                    rfks_error *error);
 
 backend_factory cpu_backend_create;
 bool cpu_supports(instruction_set isa);

@@ -12,7 +12,8 @@
 static rfks_status probe_driver(rfks_error *error) {
     void *driver = dlopen("libcuda.so.1", RTLD_NOW | RTLD_LOCAL);
     if (!driver)
-        return FAIL(error, RFKS_ERROR_DEVICE, "no CUDA driver is installed (libcuda.so.1 not found)");
+        return FAIL(error, RFKS_ERROR_DEVICE,
+                    "no CUDA driver is installed (libcuda.so.1 not found)");
     int (*initialize)(unsigned);
     *(void **)&initialize = dlsym(driver, "cuInit");
     int code = initialize ? initialize(0) : -1;
@@ -21,7 +22,8 @@ static rfks_status probe_driver(rfks_error *error) {
     return FAIL(error, RFKS_ERROR_DEVICE, "%s (cuInit returned %d)",
                 code == 100  ? "the CUDA driver found no device"
                 : code == 34 ? "no CUDA driver is installed, only the toolkit's stub"
-                             : "the CUDA driver could not start", code);
+                             : "the CUDA driver could not start",
+                code);
 }
 
 /* Beside the library; or, for the command, beside it or in the library folder of its prefix. */

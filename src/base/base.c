@@ -34,7 +34,8 @@ rfks_status grow(void *array, int64_t *capacity, int64_t needed, size_t size, rf
     int64_t count = MAX(needed, 2 * *capacity);
     void *memory;
     memcpy(&memory, array, sizeof memory);
-    memory = checked(reallocarray(memory, (size_t)count, size), (double)count * (double)size, error);
+    memory =
+        checked(reallocarray(memory, (size_t)count, size), (double)count * (double)size, error);
     if (!memory)
         return RFKS_ERROR_MEMORY;
     memcpy(array, &memory, sizeof memory);

@@ -61,8 +61,12 @@ double clock_seconds(void);
 /* strtod with a decimal point, whatever the locale. */
 double parse_double(const char *text, char **end);
 
-static inline double abs2(cplx z) { return creal(z) * creal(z) + cimag(z) * cimag(z); }
-static inline int64_t round_up(int64_t x, int64_t step) { return (x + step - 1) / step * step; }
+static inline double abs2(cplx z) {
+    return creal(z) * creal(z) + cimag(z) * cimag(z);
+}
+static inline int64_t round_up(int64_t x, int64_t step) {
+    return (x + step - 1) / step * step;
+}
 
 /* Long arrays hold real or complex scalars as `planes` = 1 or 2 consecutive doubles. */
 static inline cplx scalar_get(const double *array, int planes, int64_t i) {

@@ -7,7 +7,9 @@ static void print_option(const char *name, const char *placeholder, const char *
     printf(initial ? " [%s]\n" : "\n", initial);
 }
 
-static bool is_switch(const char *values) { return !strcmp(values, "off|on"); }
+static bool is_switch(const char *values) {
+    return !strcmp(values, "off|on");
+}
 
 static void print_help(const command_line *line) {
     printf("usage: rfks %s\n\n%s\n\n", line->usage, line->summary);
@@ -16,7 +18,8 @@ static void print_help(const command_line *line) {
         print_option(f->name, f->placeholder, f->help, NULL);
     if (line->options)
         puts("\nSolver options, with their defaults; --no-NAME turns a switch off:");
-    for (int i = 0; line->options && (name = rfks_option_describe(i, &values, &initial, &help)); i++)
+    for (int i = 0; line->options && (name = rfks_option_describe(i, &values, &initial, &help));
+         i++)
         print_option(name, is_switch(values) ? NULL : values, help, initial);
 }
 
@@ -29,7 +32,8 @@ static const char *solver_option_values(const command_line *line, const char *na
 }
 
 /* Takes --name value, --name=value, -k value, -k4, --name and --no-name. */
-static rfks_status parse_option(command_line *line, int argc, char **argv, int *at, rfks_error *error) {
+static rfks_status parse_option(command_line *line, int argc, char **argv, int *at,
+                                rfks_error *error) {
     const char *argument = argv[*at], *start = argument + (argument[1] == '-' ? 2 : 1);
     size_t length = argument[1] == '-' ? strcspn(start, "=") : 1;
     const char *value = start[length] ? start + length + (start[length] == '=') : NULL;
@@ -62,7 +66,8 @@ rfks_status parse_arguments(command_line *line, int argc, char **argv, rfks_erro
         const char *argument = argv[at];
         if (options_ended || argument[0] != '-' || !argument[1]) {
             if (line->operand)
-                return FAIL(error, RFKS_ERROR_INPUT, "unexpected argument '%s' after '%s'", argument, line->operand);
+                return FAIL(error, RFKS_ERROR_INPUT, "unexpected argument '%s' after '%s'",
+                            argument, line->operand);
             line->operand = argument;
         } else if (!strcmp(argument, "--")) {
             options_ended = true;

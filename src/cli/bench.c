@@ -25,10 +25,19 @@ static const contender contenders[] = {
 static const struct {
     const char *key, *heading;
 } fields[] = {
-    {"rows", "n"}, {"threads", "threads"}, {"matvecs", "products"}, {"seconds.solve", "solve s"},
-    {"seconds.setup", "set-up"}, {"seconds.transfer", "transfer"}, {"seconds.filter", "filter"},
-    {"seconds.subspace", "subspace"}, {"seconds.dense", "dense"}, {"seconds.check", "check"},
-    {"step_microseconds", "step us"}, {"filter_gb_per_s", "GB/s"}, {"copy_gb_per_s", "copy GB/s"},
+    {"rows", "n"},
+    {"threads", "threads"},
+    {"matvecs", "products"},
+    {"seconds.solve", "solve s"},
+    {"seconds.setup", "set-up"},
+    {"seconds.transfer", "transfer"},
+    {"seconds.filter", "filter"},
+    {"seconds.subspace", "subspace"},
+    {"seconds.dense", "dense"},
+    {"seconds.check", "check"},
+    {"step_microseconds", "step us"},
+    {"filter_gb_per_s", "GB/s"},
+    {"copy_gb_per_s", "copy GB/s"},
     {"speedup", "speed-up"},
 };
 enum { SOLVE = 3, STEP = 10, FILTER_RATE, COPY_RATE, SPEEDUP, FIELDS };
@@ -42,9 +51,14 @@ typedef struct {
 } session;
 
 static rfks_status open_backend(const session *s, const contender *c, const rfks_options *o,
-                                const rfks_matrix *a, const csr *b, backend **be, rfks_error *error) {
-    const backend_config config = {.a = a, .b = b, .threads = o->threads, .isa = (instruction_set)o->isa,
-                                   .device = o->device, .gpu_filter = c->path};
+                                const rfks_matrix *a, const csr *b, backend **be,
+                                rfks_error *error) {
+    const backend_config config = {.a = a,
+                                   .b = b,
+                                   .threads = o->threads,
+                                   .isa = (instruction_set)o->isa,
+                                   .device = o->device,
+                                   .gpu_filter = c->path};
     return (c->gpu ? s->cuda->create : cpu_backend_create)(&config, be, error);
 }
 
@@ -62,8 +76,9 @@ static rfks_status time_operation(backend *be, const filter_call *call, double *
     return RFKS_OK;
 }
 
-static rfks_status measure_bandwidths(const session *s, const contender *c, const rfks_options *options,
-                                      const rfks_matrix *a, double *row, rfks_error *error) {
+static rfks_status measure_bandwidths(const session *s, const contender *c,
+                                      const rfks_options *options, const rfks_matrix *a,
+                                      double *row, rfks_error *error) {
     rfks_status status;
     rfks_options o = *options;
     const rfks_matrix large = {.stored = {.n = 1 << 25, .planes = 1}}; /* past any cache */
@@ -133,7 +148,8 @@ static void print_heading(const session *s) {
     puts(csv ? ",agrees,status,filter" : " agrees  status, filter");
 }
 
-static void print_row(session *s, const contender *c, const double *row, const rfks_result *r, bool agrees) {
+static void print_row(session *s, const contender *c, const double *row, const rfks_result *r,
+                      bool agrees) {
     const char *status = rfks_result_text(r, "status"), *filter = rfks_result_text(r, "filter");
     bool csv = s->flags[CSV].value, json = s->flags[JSON].value;
     if (s->rows++ == 0)
@@ -146,14 +162,17 @@ static void print_row(session *s, const contender *c, const double *row, const r
             printf(", \"%s\": %.10g", fields[f].key, row[f]);
         else
             printf(csv ? ",%.10g" : f < SOLVE ? " %9.0f" : " %9.3g", row[f]);
-    printf(json ? ", \"agrees\": %s, \"status\": \"%s\", \"filter\": \"%s\"}" : csv ? ",%s,%s,%s\n" : " %6s  %s, %s\n",
+    printf(json  ? ", \"agrees\": %s, \"status\": \"%s\", \"filter\": \"%s\"}"
+           : csv ? ",%s,%s,%s\n"
+                 : " %6s  %s, %s\n",
            agrees ? "true" : "false", status, filter);
     fflush(stdout);
     s->trouble |= !agrees || rfks_result_stop(r) != RFKS_STOP_CONVERGED;
 }
 
 /* `setting` is appended to a gallery problem. Speed-ups are against one CPU thread. */
-static rfks_status bench_problem(session *s, rfks_options *options, const char *name, const char *setting, rfks_error *error) {
+static rfks_status bench_problem(session *s, rfks_options *options, const char *name,
+                                 const char *setting, rfks_error *error) {
     rfks_status status;
     char source[4200];
     rfks_matrix *a = NULL, *b = NULL;
@@ -185,10 +204,12 @@ static rfks_status bench_all(session *s, const command_line *line, rfks_error *e
     if (!sweep)
         return bench_problem(s, line->options, line->operand, "", error);
     if (!value || strncmp(line->operand, "gallery:", 8) != 0)
-        return FAIL(error, RFKS_ERROR_INPUT, "--sweep needs a gallery problem and a list like N=100,200");
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "--sweep needs a gallery problem and a list like N=100,200");
     for (; *value; value += 1 + strcspn(value + 1, ",")) {
         char setting[96];
-        snprintf(setting, sizeof setting, ",%.*s=%.*s", (int)strcspn(sweep, "="), sweep, (int)strcspn(value + 1, ","), value + 1);
+        snprintf(setting, sizeof setting, ",%.*s=%.*s", (int)strcspn(sweep, "="), sweep,
+                 (int)strcspn(value + 1, ","), value + 1);
         TRY(bench_problem(s, line->options, line->operand, setting, error));
     }
     return RFKS_OK;
@@ -203,8 +224,11 @@ int command_bench(int argc, char **argv) {
         [CSV] = {"csv", NULL, "print CSV instead of the table", NULL},
         [JSON] = {"json", NULL, "print JSON instead of the table", NULL},
     };
-    command_line line = {.usage = "bench MATRIX [options]", .flags = flags, .flag_count = FLAGS,
-                         .summary = "Times the same solve on one CPU thread, all threads, and each GPU path."};
+    command_line line = {
+        .usage = "bench MATRIX [options]",
+        .flags = flags,
+        .flag_count = FLAGS,
+        .summary = "Times the same solve on one CPU thread, all threads, and each GPU path."};
     rfks_status status;
     rfks_error error, absence = {"--device cpu was given"};
     session s = {.flags = flags};
@@ -215,9 +239,11 @@ int command_bench(int argc, char **argv) {
     char *end;
     long repeats = strtol(flags[REPEATS].value, &end, 10);
     if (*end || repeats < 1 || repeats > MAX_REPEATS)
-        TRY_OR_CLEAN(FAIL(&error, RFKS_ERROR_INPUT, "repeats must be from 1 to %d, not '%s'", MAX_REPEATS, flags[REPEATS].value));
+        TRY_OR_CLEAN(FAIL(&error, RFKS_ERROR_INPUT, "repeats must be from 1 to %d, not '%s'",
+                          MAX_REPEATS, flags[REPEATS].value));
     if (!line.operand)
-        TRY_OR_CLEAN(FAIL(&error, RFKS_ERROR_INPUT, "no MATRIX was given; see 'rfks bench --help'"));
+        TRY_OR_CLEAN(
+            FAIL(&error, RFKS_ERROR_INPUT, "no MATRIX was given; see 'rfks bench --help'"));
     s.repeats = (int)repeats;
     s.options = line.options;
     if (line.options->device >= 0)

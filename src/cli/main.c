@@ -13,7 +13,8 @@ static const char usage[] =
     "       rfks --version\n\n"
     "MATRIX is a file, - for standard input, or a built-in problem. For example:\n\n"
     "       rfks solve gallery:paper,N=200,case=1 -k 4\n\n"
-    "'rfks COMMAND --help' lists the options. The exit status is 0 if the solve converged, 1 if the\n"
+    "'rfks COMMAND --help' lists the options. The exit status is 0 if the solve converged, 1 if "
+    "the\n"
     "machine failed, 2 for bad usage or input, and 3 if it stopped early with the best so far.\n";
 
 int exit_status(rfks_status status, const rfks_error *error) {
@@ -27,7 +28,8 @@ static int command_gallery(int argc, char **argv) {
     flag output = {"o", "FILE", "write Matrix Market to this file, not to standard output", NULL};
     command_line line = {.usage = "gallery [NAME,key=value,... -o FILE]",
                          .summary = "Lists the built-in problems, or writes one.",
-                         .flags = &output, .flag_count = 1};
+                         .flags = &output,
+                         .flag_count = 1};
     rfks_error error;
     rfks_status status = parse_arguments(&line, argc, argv, &error);
     if (status == RFKS_OK && output.value && !line.operand && !line.helped)
@@ -42,7 +44,8 @@ static int command_gallery(int argc, char **argv) {
     }
     char source[1024];
     rfks_matrix *matrix;
-    snprintf(source, sizeof source, "%s%s", strncmp(line.operand, "gallery:", 8) ? "gallery:" : "", line.operand);
+    snprintf(source, sizeof source, "%s%s", strncmp(line.operand, "gallery:", 8) ? "gallery:" : "",
+             line.operand);
     status = rfks_read_matrix(source, NULL, &matrix, &error);
     if (status == RFKS_OK)
         status = rfks_write_matrix(output.value ? output.value : "-", matrix, &error);
@@ -54,8 +57,10 @@ static int dispatch(int argc, char **argv) {
     static const struct {
         const char *name;
         int (*run)(int, char **);
-    } commands[] = {{"solve", command_solve}, {"gallery", command_gallery},
-                    {"bench", command_bench}, {"selftest", command_selftest}};
+    } commands[] = {{"solve", command_solve},
+                    {"gallery", command_gallery},
+                    {"bench", command_bench},
+                    {"selftest", command_selftest}};
     if (argc < 2) {
         fputs(usage, stderr);
         return EXIT_USAGE;

@@ -23,15 +23,16 @@ void print_json(const outcome *o) {
     const rfks_result *r = o->result;
     static const char *const texts[] = {"status", "method", "device", "filter", "evidence"};
     static const char *const counts[] = {"iterations", "matvecs", "threads"};
-    static const char *const timers[] = {"solve", "setup", "filter", "subspace", "dense", "check", "transfer"};
+    static const char *const timers[] = {"solve", "setup", "filter",  "subspace",
+                                         "dense", "check", "transfer"};
     putchar('{');
     for (int i = 0; i < COUNT(texts); i++) {
         printf("\"%s\": ", texts[i]);
         json_string(rfks_result_text(r, texts[i]));
         printf(", ");
     }
-    printf("\"n\": %lld, \"nnz\": %lld,\n \"eigenvalues\": [", (long long)rfks_matrix_rows(o->matrix),
-           (long long)rfks_matrix_entries(o->matrix));
+    printf("\"n\": %lld, \"nnz\": %lld,\n \"eigenvalues\": [",
+           (long long)rfks_matrix_rows(o->matrix), (long long)rfks_matrix_entries(o->matrix));
     const rfks_eigenvalue *e;
     for (int j = 0; (e = rfks_result_eigenvalue(r, j)); j++) {
         json_number(j ? ",\n  {\"re\": " : "\n  {\"re\": ", e->re);
@@ -72,9 +73,10 @@ void print_table(const outcome *o) {
     const rfks_result *r = o->result;
     const rfks_eigenvalue *e = rfks_result_eigenvalue(r, 0);
     bool conditions = e && !isnan(e->condition);
-    printf("n = %lld, %lld entries; %s on %s (filter: %s)\n\n", (long long)rfks_matrix_rows(o->matrix),
-           (long long)rfks_matrix_entries(o->matrix), rfks_result_text(r, "method"),
-           rfks_result_text(r, "device"), rfks_result_text(r, "filter"));
+    printf("n = %lld, %lld entries; %s on %s (filter: %s)\n\n",
+           (long long)rfks_matrix_rows(o->matrix), (long long)rfks_matrix_entries(o->matrix),
+           rfks_result_text(r, "method"), rfks_result_text(r, "device"),
+           rfks_result_text(r, "filter"));
     printf("%4s %20s %20s %10s %10s%s\n", "", "real part", "imaginary part", "residual", "error",
            conditions ? "  condition" : "");
     for (int j = 0; (e = rfks_result_eigenvalue(r, j)); j++) {
@@ -92,7 +94,8 @@ void print_table(const outcome *o) {
 bool results_agree(const rfks_result *a, const rfks_result *b) {
     const rfks_eigenvalue *x, *y;
     for (int j = 0; (x = rfks_result_eigenvalue(a, j)) && (y = rfks_result_eigenvalue(b, j)); j++)
-        if (!(hypot(x->re - y->re, x->im - y->im) <= 1e-7 * hypot(y->re, y->im) + x->error + y->error))
+        if (!(hypot(x->re - y->re, x->im - y->im) <=
+              1e-7 * hypot(y->re, y->im) + x->error + y->error))
             return false;
     return rfks_result_count(a) == rfks_result_count(b);
 }

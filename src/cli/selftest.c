@@ -13,7 +13,11 @@ static const variant variants[] = {
     {"cpu, AVX2", "isa", "avx2", false, {.isa = ISA_AVX2}},
     {"cpu, AVX-512", "isa", "avx512", false, {.isa = ISA_AVX512}},
     {"cuda, fused", "gpu-filter", "auto", true, {0}},
-    {"cuda, cuSPARSE", "gpu-filter", "cusparse", true, {.gpu_filter = GPU_FILTER_CUSPARSE, .wide_indices = true}},
+    {"cuda, cuSPARSE",
+     "gpu-filter",
+     "cusparse",
+     true,
+     {.gpu_filter = GPU_FILTER_CUSPARSE, .wide_indices = true}},
     {"cuda, cuSOLVER", "dense", "cusolver", true, {.cusolver = true}},
 };
 
@@ -27,7 +31,8 @@ static const char *const problems[][2] = {
 };
 
 /* With no variant, gives the reference: LAPACK's answer, or Krylov-Schur's on the CPU. */
-static rfks_status solve(const char *const *problem, const variant *v, rfks_result **result, rfks_error *error) {
+static rfks_status solve(const char *const *problem, const variant *v, rfks_result **result,
+                         rfks_error *error) {
     rfks_status status;
     rfks_matrix *a = NULL, *b = NULL;
     rfks_options *options;
@@ -36,8 +41,12 @@ static rfks_status solve(const char *const *problem, const variant *v, rfks_resu
     if (problem[1])
         TRY_OR_CLEAN(rfks_read_matrix(problem[1], NULL, &b, error));
     rfks_options_set_mass(options, b);
-    const char *settings[][2] = {{"k", "3"}, {"device", v && v->gpu ? "cuda" : "cpu"}, {"dense-limit", v ? "0" : "1000"},
-                                 {v ? v->option : "method", v ? v->value : b ? "krylov-schur" : "rfks"}};
+    const char *settings[][2] = {{"k", "3"},
+                                 {"device", v && v->gpu ? "cuda" : "cpu"},
+                                 {"dense-limit", v ? "0" : "1000"},
+                                 {v ? v->option : "method", v   ? v->value
+                                                            : b ? "krylov-schur"
+                                                                : "rfks"}};
     for (int i = 0; i < COUNT(settings); i++)
         TRY_OR_CLEAN(rfks_options_set(options, settings[i][0], settings[i][1], error));
     status = rfks_solve(a, options, result, error);
@@ -54,17 +63,20 @@ static rfks_status check_solves(const variant *v, rfks_result **references, rfks
         if (!references[p])
             TRY(solve(problems[p], NULL, &references[p], error));
         TRY(solve(problems[p], v, &result, error));
-        bool good = rfks_result_stop(result) == RFKS_STOP_CONVERGED && !rfks_result_warning(result, 0) &&
-                    results_agree(result, references[p]);
+        bool good = rfks_result_stop(result) == RFKS_STOP_CONVERGED &&
+                    !rfks_result_warning(result, 0) && results_agree(result, references[p]);
         rfks_result_destroy(result);
         if (!good)
-            return FAIL(error, RFKS_ERROR_NUMERIC, "%s did not give the reference values", problems[p][0]);
+            return FAIL(error, RFKS_ERROR_NUMERIC, "%s did not give the reference values",
+                        problems[p][0]);
     }
     return RFKS_OK;
 }
 
 int command_selftest(int argc, char **argv) {
-    command_line line = {.usage = "selftest", .summary = "Checks every operation of each usable back end, and a few whole solves."};
+    command_line line = {
+        .usage = "selftest",
+        .summary = "Checks every operation of each usable back end, and a few whole solves."};
     rfks_error error, absence;
     rfks_status status = parse_arguments(&line, argc, argv, &error);
     if (status == RFKS_OK && line.operand)
@@ -83,7 +95,8 @@ int command_selftest(int argc, char **argv) {
             printf("skipped: %s\n", v->gpu ? absence.message : "this processor lacks it");
             continue;
         }
-        status = conformance_run(v->gpu ? cuda->create : cpu_backend_create, v->config, false, &checks, &error);
+        status = conformance_run(v->gpu ? cuda->create : cpu_backend_create, v->config, false,
+                                 &checks, &error);
         if (status == RFKS_OK)
             status = check_solves(v, references, &error);
         if (status == RFKS_OK)

@@ -9,11 +9,14 @@ enum { MASS, VARIABLE, MASS_VARIABLE, START, VECTORS, LEFT_VECTORS, HISTORY, JSO
 
 static volatile sig_atomic_t interrupted;
 
-static void note_signal(int number) { interrupted = number; }
+static void note_signal(int number) {
+    interrupted = number;
+}
 
 /* Catches each signal once: a second Ctrl-C ends the process in the usual way. */
 static void catch_signals(void) {
-    struct sigaction action = {.sa_handler = note_signal, .sa_flags = (int)(SA_RESETHAND | SA_RESTART)};
+    struct sigaction action = {.sa_handler = note_signal,
+                               .sa_flags = (int)(SA_RESETHAND | SA_RESTART)};
     sigaction(SIGINT, &action, NULL);
     action.sa_flags = SA_RESTART; /* job schedulers and timeout(1) repeat this one */
     sigaction(SIGTERM, &action, NULL);
@@ -30,7 +33,8 @@ typedef struct {
 static int watch(void *context, const rfks_step *s) {
     watcher *w = context;
     if (w->history.file)
-        fprintf(w->history.file, "%lld,%.17g,%.17g,%.6e,%.9g,%.9g,%.9g,%.9g,%.9g,%.9g,%lld,%lld,%.6f,%lld,%lld\n",
+        fprintf(w->history.file,
+                "%lld,%.17g,%.17g,%.6e,%.9g,%.9g,%.9g,%.9g,%.9g,%.9g,%lld,%lld,%.6f,%lld,%lld\n",
                 (long long)s->iteration, s->value[0], s->value[1], s->residual, s->center[0],
                 s->center[1], s->focus[0], s->focus[1], s->semiaxes[0], s->semiaxes[1],
                 (long long)s->degree, (long long)s->matvecs, s->seconds, (long long)s->locked,
@@ -38,20 +42,23 @@ static int watch(void *context, const rfks_step *s) {
     if (s->degree > 0 && !s->searching) {
         w->last = *s;
         w->last.ritz_count = MIN(s->ritz_count, COUNT(w->ritz_values) / 2);
-        w->last.ritz_values = memcpy(w->ritz_values, s->ritz_values, 16 * (size_t)w->last.ritz_count);
+        w->last.ritz_values =
+            memcpy(w->ritz_values, s->ritz_values, 16 * (size_t)w->last.ritz_count);
     }
     if (w->terminal && s->seconds > fmax(0.5, w->shown + 0.1)) {
         w->shown = s->seconds;
         fprintf(stderr, "\r%.0f s, %lld found, %s %.6g%+.3gi, residual %.1e\033[K", s->seconds,
-                (long long)s->locked, s->searching ? "checking" : "at", s->value[0], s->value[1], s->residual);
+                (long long)s->locked, s->searching ? "checking" : "at", s->value[0], s->value[1],
+                s->residual);
     }
     return interrupted != 0;
 }
 
 static bool same_file(const char *a, const char *b) {
     struct stat x, y;
-    return a && b && (!strcmp(a, b) || (stat(a, &x) == 0 && stat(b, &y) == 0 &&
-                                        x.st_dev == y.st_dev && x.st_ino == y.st_ino));
+    return a && b &&
+           (!strcmp(a, b) ||
+            (stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino));
 }
 
 /* Before the solve, so that no work is lost to a typing error. */
@@ -81,7 +88,8 @@ static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks
     rfks_status status = RFKS_OK;
     if (flags[VECTORS].value)
         status = rfks_write_vectors(flags[VECTORS].value, r, RFKS_RIGHT, error);
-    if (status == RFKS_OK && flags[LEFT_VECTORS].value && !isnan(rfks_result_eigenvalue(r, 0)->condition))
+    if (status == RFKS_OK && flags[LEFT_VECTORS].value &&
+        !isnan(rfks_result_eigenvalue(r, 0)->condition))
         status = rfks_write_vectors(flags[LEFT_VECTORS].value, r, RFKS_LEFT, error);
     rfks_status history = output_close(&w->history, RFKS_OK);
     if (flags[JSON].value)
@@ -104,12 +112,16 @@ int command_solve(int argc, char **argv) {
         [MASS_VARIABLE] = {"mass-variable", "NAME", "the same for the mass matrix", NULL},
         [START] = {"start", "FILE", "read start vectors", NULL},
         [VECTORS] = {"vectors", "FILE", "write the eigenvectors (.mtx, .npy or .mat)", NULL},
-        [LEFT_VECTORS] = {"left-vectors", "FILE", "write the left eigenvectors; implies --condition", NULL},
+        [LEFT_VECTORS] = {"left-vectors", "FILE",
+                          "write the left eigenvectors; implies --condition", NULL},
         [HISTORY] = {"history", "FILE", "write one CSV line for each step", NULL},
         [JSON] = {"json", NULL, "print one JSON object instead of the table", NULL},
     };
-    command_line line = {.usage = "solve MATRIX [options]", .flags = flags, .flag_count = FLAGS,
-                         .summary = "MATRIX is a file, - for standard input, or gallery:NAME,key=value,..."};
+    command_line line = {
+        .usage = "solve MATRIX [options]",
+        .flags = flags,
+        .flag_count = FLAGS,
+        .summary = "MATRIX is a file, - for standard input, or gallery:NAME,key=value,..."};
     rfks_status status;
     rfks_error error;
     rfks_matrix *matrix = NULL, *mass = NULL;
@@ -120,13 +132,15 @@ int command_solve(int argc, char **argv) {
     if (line.helped)
         goto done;
     if (!line.operand)
-        TRY_OR_CLEAN(FAIL(&error, RFKS_ERROR_INPUT, "no MATRIX was given; see 'rfks solve --help'"));
+        TRY_OR_CLEAN(
+            FAIL(&error, RFKS_ERROR_INPUT, "no MATRIX was given; see 'rfks solve --help'"));
     TRY_OR_CLEAN(check_outputs(line.operand, flags, &error));
 
     double began = clock_seconds();
     TRY_OR_CLEAN(rfks_read_matrix(line.operand, flags[VARIABLE].value, &matrix, &error));
     if (flags[MASS].value)
-        TRY_OR_CLEAN(rfks_read_matrix(flags[MASS].value, flags[MASS_VARIABLE].value, &mass, &error));
+        TRY_OR_CLEAN(
+            rfks_read_matrix(flags[MASS].value, flags[MASS_VARIABLE].value, &mass, &error));
     if (flags[START].value)
         TRY_OR_CLEAN(rfks_read_start(flags[START].value, line.options, &error));
     double read_seconds = clock_seconds() - began;
@@ -136,8 +150,10 @@ int command_solve(int argc, char **argv) {
     catch_signals();
     if (flags[HISTORY].value) {
         TRY_OR_CLEAN(output_open(&w.history, flags[HISTORY].value, &error));
-        fputs("step,re,im,residual,center_re,center_im,focus_re,focus_im,major,minor,degree,matvecs,"
-              "seconds,locked,searching\n", w.history.file);
+        fputs(
+            "step,re,im,residual,center_re,center_im,focus_re,focus_im,major,minor,degree,matvecs,"
+            "seconds,locked,searching\n",
+            w.history.file);
     }
     rfks_options_set_mass(line.options, mass);
     rfks_options_set_monitor(line.options, watch, &w);

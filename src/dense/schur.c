@@ -61,7 +61,8 @@ done:
     return status;
 }
 
-/* Triangularises the real block at j by the unitary matrix whose first column is its eigenvector. */
+/* Triangularises the real block at j by the unitary matrix whose first column is its eigenvector.
+ */
 static void split_pair(schur_form *f, int j, cplx value) {
     int m = f->m;
     cplx g[2] = {AT(f->t, m, j, j + 1), CMPLX(0, cimag(value))};

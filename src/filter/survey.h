@@ -17,7 +17,7 @@ typedef struct {
     spectrum_end which;
     double unit, shift;
     column_set room; /* the first holds the start vector; all are overwritten */
-    int steps;    /* 0: twelve, or twice that if the spectrum turns out complex */
+    int steps;       /* 0: twelve, or twice that if the spectrum turns out complex */
     int vectors;
 } survey_request;
 

@@ -15,8 +15,9 @@ static int64_t interior_index(const triangulation *t, int64_t i, int64_t j) {
 /* A grid point, moved at random by less than would fold a triangle. */
 static cplx node(const triangulation *t, int64_t i, int64_t j) {
     int64_t index = interior_index(t, i, j);
-    cplx offset = index < 0 ? 0 : CMPLX(random_uniform(t->seed, 2 * (uint64_t)index),
-                                        random_uniform(t->seed, 2 * (uint64_t)index + 1));
+    cplx offset = index < 0 ? 0
+                            : CMPLX(random_uniform(t->seed, 2 * (uint64_t)index),
+                                    random_uniform(t->seed, 2 * (uint64_t)index + 1));
     return (CMPLX((double)i, (double)j) + 0.2 * offset) / (double)(t->side + 1);
 }
 
@@ -31,7 +32,8 @@ static double add_triangle(assembly *m, const triangulation *t, int64_t corners[
         gradient[c] = I * (z[(c + 2) % 3] - z[(c + 1) % 3]) / twice_area;
         int64_t index = interior_index(t, corners[c][0], corners[c][1]);
         if (index >= 0)
-            assembly_add(m, t->number[index], -area * creal(conj(gradient[0] + wind / 3) * gradient[c]));
+            assembly_add(m, t->number[index],
+                         -area * creal(conj(gradient[0] + wind / 3) * gradient[c]));
     }
     return area / 3;
 }
@@ -82,11 +84,14 @@ typedef struct {
 static band_row line_elements(int64_t node, int64_t elements, int order, double grade) {
     /* On the unit interval, for linear and quadratic shape functions. */
     static const double mass[2][3][3] = {{{10, 5}, {5, 10}}, {{4, 2, -1}, {2, 16, 2}, {-1, 2, 4}}};
-    static const double stiffness[2][3][3] = {{{3, -3}, {-3, 3}}, {{7, -8, 1}, {-8, 16, -8}, {1, -8, 7}}};
-    static const double convection[2][3][3] = {{{-3, 3}, {-3, 3}}, {{-3, 4, -1}, {-4, 0, 4}, {1, -4, 3}}};
+    static const double stiffness[2][3][3] = {{{3, -3}, {-3, 3}},
+                                              {{7, -8, 1}, {-8, 16, -8}, {1, -8, 7}}};
+    static const double convection[2][3][3] = {{{-3, 3}, {-3, 3}},
+                                               {{-3, 4, -1}, {-4, 0, 4}, {1, -4, 3}}};
     band_row row = {0};
     for (int64_t e = (node - 1) / order; e <= node / order; e++) {
-        double h = pow((double)(e + 1) / (double)elements, grade) - pow((double)e / (double)elements, grade);
+        double h = pow((double)(e + 1) / (double)elements, grade) -
+                   pow((double)e / (double)elements, grade);
         int64_t own = node - e * order;
         for (int c = 0; c <= order; c++) {
             int64_t other = e * order + c;

@@ -10,21 +10,29 @@ typedef struct {
 } problem;
 
 static const problem problems[] = {
-    {"paper", "N=200,case=1", "the paper's test problem, Case I or II, on an N x N grid", gallery_paper},
-    {"convdiff2d", "N=200,vx=10,vy=5", "convection-diffusion on the unit square", gallery_convdiff2d},
-    {"convdiff3d", "N=50,vx=10,vy=5,vz=2", "convection-diffusion on the unit cube", gallery_convdiff3d},
-    {"brusselator", "N=100,alpha=2,beta=5.45,L=1", "the 2-D Brusselator at its steady state; n = 2 N^2", gallery_brusselator},
-    {"ginzburg", "N=100,c=0.5,mu=40", "a linearised complex Ginzburg-Landau equation", gallery_ginzburg},
+    {"paper", "N=200,case=1", "the paper's test problem, Case I or II, on an N x N grid",
+     gallery_paper},
+    {"convdiff2d", "N=200,vx=10,vy=5", "convection-diffusion on the unit square",
+     gallery_convdiff2d},
+    {"convdiff3d", "N=50,vx=10,vy=5,vz=2", "convection-diffusion on the unit cube",
+     gallery_convdiff3d},
+    {"brusselator", "N=100,alpha=2,beta=5.45,L=1",
+     "the 2-D Brusselator at its steady state; n = 2 N^2", gallery_brusselator},
+    {"ginzburg", "N=100,c=0.5,mu=40", "a linearised complex Ginzburg-Landau equation",
+     gallery_ginzburg},
     {"markov", "N=100", "a random walk on a triangular grid; n = N (N + 1) / 2", gallery_markov},
-    {"mesh", "N=200,v=5,seed=1", "convection-diffusion on an irregular triangulation, numbered at random", gallery_mesh},
-    {"fem", "N=40,dim=2,order=1,grade=1,v=2,mass=0", "finite elements, N a side: the operator, or with mass=1 its mass matrix", gallery_fem},
+    {"mesh", "N=200,v=5,seed=1",
+     "convection-diffusion on an irregular triangulation, numbered at random", gallery_mesh},
+    {"fem", "N=40,dim=2,order=1,grade=1,v=2,mass=0",
+     "finite elements, N a side: the operator, or with mass=1 its mass matrix", gallery_fem},
 };
 
 /* Parameters that count something; any other may be any finite number. */
 static const struct {
     const char *key;
     double low, high;
-} whole[] = {{"N", 1, 2e9}, {"case", 1, 2}, {"seed", 0, 9e15}, {"dim", 1, 3}, {"order", 1, 2}, {"mass", 0, 1}};
+} whole[] = {{"N", 1, 2e9}, {"case", 1, 2},  {"seed", 0, 9e15},
+             {"dim", 1, 3}, {"order", 1, 2}, {"mass", 0, 1}};
 
 const char *rfks_gallery_describe(int index, const char **parameters, const char **help) {
     if (index < 0 || index >= COUNT(problems))
@@ -58,8 +66,9 @@ static rfks_status assign(const problem *p, const char *list, double *values, rf
         for (int i = 0; i < COUNT(whole); i++)
             if (strlen(whole[i].key) == length && !strncmp(whole[i].key, list, length) &&
                 !(value == floor(value) && value >= whole[i].low && value <= whole[i].high))
-                return FAIL(error, RFKS_ERROR_INPUT, "'%.*s' must be a whole number from %.0f to %.0f",
-                            shown, list, whole[i].low, whole[i].high);
+                return FAIL(error, RFKS_ERROR_INPUT,
+                            "'%.*s' must be a whole number from %.0f to %.0f", shown, list,
+                            whole[i].low, whole[i].high);
     }
     return RFKS_OK;
 }
@@ -76,8 +85,9 @@ rfks_status gallery_build(const char *specification, csr *a, rfks_error *error) 
         TRY(p->build(&m, values));
         return csr_canonicalize(a, error);
     }
-    return FAIL(error, RFKS_ERROR_INPUT, "unknown gallery problem '%.*s'; 'rfks gallery' lists them",
-                (int)length, specification);
+    return FAIL(error, RFKS_ERROR_INPUT,
+                "unknown gallery problem '%.*s'; 'rfks gallery' lists them", (int)length,
+                specification);
 }
 
 rfks_status assembly_begin(assembly *m, double n, double longest_row, int planes) {

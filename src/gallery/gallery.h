@@ -16,7 +16,9 @@ typedef struct {
 
 rfks_status assembly_begin(assembly *m, double n, double longest_row, int planes);
 void assembly_add(assembly *m, int64_t column, cplx value);
-static inline void assembly_end_row(assembly *m) { m->a->offsets[++m->row] = m->next; }
+static inline void assembly_end_row(assembly *m) {
+    m->a->offsets[++m->row] = m->next;
+}
 
 /* The parameters come in the order of the problem's entry in gallery.c. */
 typedef rfks_status generator(assembly *m, const double *parameters);

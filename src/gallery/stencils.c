@@ -32,7 +32,8 @@ rfks_status gallery_paper(assembly *m, const double *p) {
 }
 
 /* Laplace u - v . grad u, by central differences. */
-static rfks_status convection_diffusion(assembly *m, int dimensions, double points, const double *v) {
+static rfks_status convection_diffusion(assembly *m, int dimensions, double points,
+                                        const double *v) {
     TRY(assembly_begin(m, pow(points, dimensions), 2 * dimensions + 1, 1));
     int64_t side = (int64_t)points, strides[] = {1, side, side * side};
     double g = points + 1; /* 1 / h */
@@ -47,8 +48,12 @@ static rfks_status convection_diffusion(assembly *m, int dimensions, double poin
     return RFKS_OK;
 }
 
-rfks_status gallery_convdiff2d(assembly *m, const double *p) { return convection_diffusion(m, 2, p[0], p + 1); }
-rfks_status gallery_convdiff3d(assembly *m, const double *p) { return convection_diffusion(m, 3, p[0], p + 1); }
+rfks_status gallery_convdiff2d(assembly *m, const double *p) {
+    return convection_diffusion(m, 2, p[0], p + 1);
+}
+rfks_status gallery_convdiff3d(assembly *m, const double *p) {
+    return convection_diffusion(m, 3, p[0], p + 1);
+}
 
 static void add_laplacian(assembly *m, int64_t side, int64_t stride, cplx weight) {
     for (int step = -1; step <= 1; step += 2) {
@@ -62,7 +67,8 @@ static void add_laplacian(assembly *m, int64_t side, int64_t stride, cplx weight
 rfks_status gallery_brusselator(assembly *m, const double *p) {
     TRY(assembly_begin(m, 2 * p[0] * p[0], 6, 1));
     const double alpha2 = p[1] * p[1], beta = p[2], g = (p[0] + 1) / p[3];
-    const double diffusion[2] = {0.008, 0.004}, reaction[2][2] = {{beta - 1, alpha2}, {-beta, -alpha2}};
+    const double diffusion[2] = {0.008, 0.004},
+                 reaction[2][2] = {{beta - 1, alpha2}, {-beta, -alpha2}};
     while (m->row < m->a->n) {
         int64_t species = m->row % 2;
         add_laplacian(m, (int64_t)p[0], 2, diffusion[species] * g * g);
@@ -81,7 +87,8 @@ rfks_status gallery_ginzburg(assembly *m, const double *p) {
     for (int64_t j = 1; j <= side; j++)
         for (int64_t i = 1; i <= side; i++) {
             add_laplacian(m, side, 1, CMPLX(1, p[1]) * g * g);
-            assembly_add(m, m->row, p[2] * (1 - 4 * abs2(CMPLX((double)i / g - 0.4, (double)j / g - 0.55))));
+            assembly_add(m, m->row,
+                         p[2] * (1 - 4 * abs2(CMPLX((double)i / g - 0.4, (double)j / g - 0.55))));
             assembly_end_row(m);
         }
     return RFKS_OK;

@@ -13,15 +13,16 @@ static bool is_petsc(const char *start, size_t length) {
 /* Version 4 has no signature, but begins with a small type code, and a flag that is 0 or 1. */
 static bool is_matlab(const char *start, size_t length) {
     for (int big = 0; big <= 1 && length >= 21; big++)
-        if (load_bytes(start, 4, big) / 100 == (big ? 10 : 0) && load_bytes(start + 12, 4, big) <= 1 &&
-            load_bytes(start + 16, 4, big) - 2 < 64)
+        if (load_bytes(start, 4, big) / 100 == (big ? 10 : 0) &&
+            load_bytes(start + 12, 4, big) <= 1 && load_bytes(start + 16, 4, big) - 2 < 64)
             return true;
     return length >= 128 && (!memcmp(start + 126, "IM", 2) || !memcmp(start + 126, "MI", 2)) &&
            (start[124] == 0 || start[125] == 0);
 }
 
 static bool has_banner(const char *text) {
-    for (text += strspn(text, " \t\r\n"); *text == '%' || *text == '#'; text += strspn(text, " \t\r\n")) {
+    for (text += strspn(text, " \t\r\n"); *text == '%' || *text == '#';
+         text += strspn(text, " \t\r\n")) {
         if (!strncasecmp(text + strspn(text, "% \t"), "matrixmarket", 12))
             return true;
         text += strcspn(text, "\r\n");
@@ -40,7 +41,8 @@ static rfks_status read_member(input *in, entry_list *list) {
     if (is_matlab(start, length))
         return read_matlab(in, list);
     if (list->variable && !in->member)
-        return INPUT_FAIL(in, "this format has no variables, so '%s' names nothing", list->variable);
+        return INPUT_FAIL(in, "this format has no variables, so '%s' names nothing",
+                          list->variable);
     TRY(input_begin_text(in));
     start = in->buffer + in->at;
     return has_banner(start)          ? read_matrix_market(in, list)
@@ -82,8 +84,10 @@ static rfks_status read_archive(input *in, entry_list *list) {
         }
         TRY(input_next_member(in, &more));
     }
-    return members == 1 && !variable ? first
-               : INPUT_FAIL(in, "choose one file of the archive with --variable; there are:%s", names);
+    return members == 1 && !variable
+               ? first
+               : INPUT_FAIL(in, "choose one file of the archive with --variable; there are:%s",
+                            names);
 }
 
 rfks_status read_entries(const char *path, entry_list *list, rfks_error *error) {
@@ -93,12 +97,11 @@ rfks_status read_entries(const char *path, entry_list *list, rfks_error *error) 
     TRY_OR_CLEAN(input_open(&in, path, error));
     TRY_OR_CLEAN(input_next_member(&in, &found));
     const char *extension = found && in.member ? strrchr(in.member, '.') : NULL;
-    status = !found                                     ? INPUT_FAIL(&in, "the file is empty")
+    status = !found                                    ? INPUT_FAIL(&in, "the file is empty")
              : extension && !strcmp(extension, ".npy") ? read_npz(&in, list)
-             : in.member                                ? read_archive(&in, list)
-                                                        : read_member(&in, list);
+             : in.member                               ? read_archive(&in, list)
+                                                       : read_member(&in, list);
 done:
     input_close(&in);
     return status;
 }
-

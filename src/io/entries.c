@@ -13,8 +13,10 @@ rfks_status entries_begin(entry_list *list, input *in, double rows, double colum
     if (csr_check_size(fmax(rows, columns), 2.5 * count, planes, NULL) != RFKS_OK) {
         if (rows < 1 && columns < 1)
             return INPUT_FAIL(in, "the matrix is empty: it is 0 x 0");
-        return INPUT_FAIL(in, "%.0f x %.0f with %.0f entries is too large for %.3g GB of memory "
-                              "or for 2^31 rows", rows, columns, count, memory_limit() / 1e9);
+        return INPUT_FAIL(in,
+                          "%.0f x %.0f with %.0f entries is too large for %.3g GB of memory "
+                          "or for 2^31 rows",
+                          rows, columns, count, memory_limit() / 1e9);
     }
     list->rows = (int64_t)rows;
     list->columns = (int64_t)columns;
@@ -36,16 +38,20 @@ static rfks_status push(entry_list *list, int64_t row, int64_t column, cplx valu
 
 rfks_status entries_add(entry_list *list, input *in, int64_t row, int64_t column, cplx value) {
     if (row < 0 || row >= list->rows || column < 0 || column >= list->columns)
-        return INPUT_FAIL(in, "index out of range: row %lld, column %lld (counting from 1) in a "
-                              "%lld x %lld matrix", (long long)row + 1, (long long)column + 1,
-                          (long long)list->rows, (long long)list->columns);
+        return INPUT_FAIL(in,
+                          "index out of range: row %lld, column %lld (counting from 1) in a "
+                          "%lld x %lld matrix",
+                          (long long)row + 1, (long long)column + 1, (long long)list->rows,
+                          (long long)list->columns);
     if (!isfinite(creal(value)) || !isfinite(cimag(value)))
         return INPUT_FAIL(in, "the entry at row %lld, column %lld is NaN or Inf",
                           (long long)row + 1, (long long)column + 1);
     TRY(push(list, row, column, value, in->error));
     if (list->symmetry == GENERAL)
         return RFKS_OK;
-    cplx mirror = list->symmetry == SYMMETRIC ? value : list->symmetry == HERMITIAN ? conj(value) : -value;
+    cplx mirror = list->symmetry == SYMMETRIC   ? value
+                  : list->symmetry == HERMITIAN ? conj(value)
+                                                : -value;
     if (row == column)
         return list->symmetry != SKEW_SYMMETRIC || value == 0
                    ? RFKS_OK
@@ -54,8 +60,9 @@ rfks_status entries_add(entry_list *list, input *in, int64_t row, int64_t column
     list->above |= row < column;
     list->below |= row > column;
     if (list->above && list->below)
-        return INPUT_FAIL(in, "a symmetric file has entries on both sides of the diagonal, which is "
-                              "ambiguous; declare it general, or keep one triangle");
+        return INPUT_FAIL(in,
+                          "a symmetric file has entries on both sides of the diagonal, which is "
+                          "ambiguous; declare it general, or keep one triangle");
     int64_t mirror_row = column, mirror_column = row;
     return push(list, mirror_row, mirror_column, mirror, in->error);
 }
@@ -91,7 +98,8 @@ rfks_status scan_field(input *in, const char **text, const char *what, double *v
     if (!strncasecmp(word, "nan", 3) || !strncasecmp(word, "inf", 3))
         return INPUT_FAIL(in, "the %s is NaN or Inf: '%.*s'", what, length, start);
     return INPUT_FAIL(in, "the %s is not a number: '%.*s'%s", what, length, start,
-                      memchr(start, ',', (size_t)length) ? "; use a decimal point and no commas" : "");
+                      memchr(start, ',', (size_t)length) ? "; use a decimal point and no commas"
+                                                         : "");
 }
 
 rfks_status next_data_line(input *in, const char **line) {

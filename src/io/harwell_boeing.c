@@ -126,7 +126,10 @@ static rfks_status read_header(input *in, entry_list *list, int64_t *count, card
     if (field == 'q')
         return INPUT_FAIL(in, "the values of this matrix are in a separate file");
     *pattern = field == 'p';
-    list->symmetry = shape == 's' ? SYMMETRIC : shape == 'h' ? HERMITIAN : shape == 'z' ? SKEW_SYMMETRIC : GENERAL;
+    list->symmetry = shape == 's'   ? SYMMETRIC
+                     : shape == 'h' ? HERMITIAN
+                     : shape == 'z' ? SKEW_SYMMETRIC
+                                    : GENERAL;
     text += 3;
     TRY(scan_field(in, &text, "number of rows", &rows));
     TRY(scan_field(in, &text, "number of columns", &columns));
@@ -148,12 +151,14 @@ rfks_status read_harwell_boeing(input *in, entry_list *list) {
     int64_t starts = list->columns + 1;
     for (int64_t i = 0; i < starts + count; i++) {
         double value;
-        TRY_OR_CLEAN(next_field(in, &formats[i >= starts], i < starts ? "column pointer" : "row index", &value));
+        TRY_OR_CLEAN(next_field(in, &formats[i >= starts],
+                                i < starts ? "column pointer" : "row index", &value));
         TRY_OR_CLEAN(grow(&numbers, &capacity, i + 1, sizeof *numbers, in->error));
         numbers[i] = to_index(value) - 1;
         if (i < starts && ((i ? numbers[i] < numbers[i - 1] : numbers[i] != 0) ||
                            (i == starts - 1 && numbers[i] != count)))
-            TRY_OR_CLEAN(INPUT_FAIL(in, "column pointer %.15g is out of order or out of range", value));
+            TRY_OR_CLEAN(
+                INPUT_FAIL(in, "column pointer %.15g is out of order or out of range", value));
     }
     status = RFKS_OK;
     for (int64_t j = 0; numbers && j < list->columns; j++)

@@ -64,8 +64,10 @@ static rfks_status pull(input *in, char *to, size_t room, size_t *got) {
     in->exhausted = count == 0;
     in->expanded += count;
     if (in->expanded > FREE_EXPANSION + MAX_RATIO * archive_filter_bytes(in->archive, -1))
-        return INPUT_FAIL(in, "the archive expands past the limit of %d MB plus %d times its size; "
-                              "if it is genuine, unpack it first", FREE_EXPANSION >> 20, MAX_RATIO);
+        return INPUT_FAIL(in,
+                          "the archive expands past the limit of %d MB plus %d times its size; "
+                          "if it is genuine, unpack it first",
+                          FREE_EXPANSION >> 20, MAX_RATIO);
     return RFKS_OK;
 }
 
@@ -192,8 +194,9 @@ rfks_status input_line(input *in, char **line) {
 }
 
 bool scan_number(const char **text, double *value) {
-    static const double powers[] = {1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11,
-                                    1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
+    static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                    1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
+                                    1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
     const char *start = *text, *p = start + (*start == '-' || *start == '+');
     uint64_t mantissa = 0;
     int digits = 0, exponent = 0, written = 0;
@@ -223,7 +226,8 @@ bool scan_number(const char **text, double *value) {
     exponent += written;
     if (digits <= 19 && mantissa < (uint64_t)1 << 53 && abs(exponent) < COUNT(powers)) {
         /* Both factors are exact, so one rounding gives the nearest double (Clinger, 1990). */
-        *value = exponent < 0 ? (double)mantissa / powers[-exponent] : (double)mantissa * powers[exponent];
+        *value = exponent < 0 ? (double)mantissa / powers[-exponent]
+                              : (double)mantissa * powers[exponent];
         *value = *start == '-' ? -*value : *value;
         return true;
     }

@@ -42,13 +42,16 @@ rfks_status input_begin_text(input *in);
 rfks_status input_line(input *in, char **line);
 
 /* "name:line: message", as an input error. */
-#define INPUT_FAIL(in, ...) (error_format((in)->error, __VA_ARGS__), input_locate(in), RFKS_ERROR_INPUT)
+#define INPUT_FAIL(in, ...)                                                                        \
+    (error_format((in)->error, __VA_ARGS__), input_locate(in), RFKS_ERROR_INPUT)
 void input_locate(const input *in);
 
 /* Scans a decimal number, Fortran's D exponents included, and moves *text past it. */
 bool scan_number(const char **text, double *value);
 
-static inline bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\f' || c == '\x1a'; }
+static inline bool is_blank(char c) {
+    return c == ' ' || c == '\t' || c == '\f' || c == '\x1a';
+}
 
 static inline const char *skip_blanks(const char *text) {
     while (is_blank(*text) || (text[0] == '\xc2' && text[1] == '\xa0')) /* or a no-break space */

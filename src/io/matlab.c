@@ -26,7 +26,9 @@ static void enter_matio(void) {
 static matvar_t *numeric_part(matvar_t *v) {
     if (v && v->class_type == MAT_C_STRUCT && v->rank == 2 && v->dims[0] * v->dims[1] == 1)
         v = Mat_VarGetStructFieldByName(v, "A", 0);
-    return v && v->rank == 2 && v->class_type >= MAT_C_SPARSE && v->class_type <= MAT_C_UINT64 ? v : NULL;
+    return v && v->rank == 2 && v->class_type >= MAT_C_SPARSE && v->class_type <= MAT_C_UINT64
+               ? v
+               : NULL;
 }
 
 /* Without a name, the variable that fits best must be the only one that fits as well. */
@@ -59,7 +61,8 @@ static rfks_status choose_variable(input *in, mat_t *file, entry_list *list, cha
         }
     }
     if (best == 0 && !names[0])
-        return INPUT_FAIL(in, "no numeric matrix was found%s%s", complaint[0] ? ": " : "", complaint);
+        return INPUT_FAIL(in, "no numeric matrix was found%s%s", complaint[0] ? ": " : "",
+                          complaint);
     if (best == 0)
         return INPUT_FAIL(in, "no matrix is named '%s'; there are:%s", list->variable, names);
     if (ties > 0)
@@ -70,8 +73,10 @@ static rfks_status choose_variable(input *in, mat_t *file, entry_list *list, cha
 static cplx value_at(const matvar_t *v, const void *data, size_t i) {
     enum matio_types t = v->data_type;
     int size = (int)Mat_SizeOf(t);
-    char kind = (char)(t == MAT_T_DOUBLE || t == MAT_T_SINGLE ? 'f'
-                : t == MAT_T_INT8 || t == MAT_T_INT16 || t == MAT_T_INT32 || t == MAT_T_INT64 ? 'i' : 'u');
+    char kind =
+        (char)(t == MAT_T_DOUBLE || t == MAT_T_SINGLE                                        ? 'f'
+               : t == MAT_T_INT8 || t == MAT_T_INT16 || t == MAT_T_INT32 || t == MAT_T_INT64 ? 'i'
+                                                                                             : 'u');
     const mat_complex_split_t *parts = data;
     const char *re = v->isComplex ? parts->Re : data, *im = v->isComplex ? parts->Im : NULL;
     bool big = __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__;
@@ -84,12 +89,14 @@ static cplx value_at(const matvar_t *v, const void *data, size_t i) {
 static rfks_status add_variable(input *in, entry_list *list, const matvar_t *v) {
     if (!v || !v->data || complaint[0] || (int64_t)v->dims[0] != list->rows ||
         (int64_t)v->dims[1] != list->columns)
-        return INPUT_FAIL(in, "the file is damaged or truncated%s%s", complaint[0] ? ": " : "", complaint);
+        return INPUT_FAIL(in, "the file is damaged or truncated%s%s", complaint[0] ? ": " : "",
+                          complaint);
     list->planes = v->isComplex ? 2 : 1;
     if (v->class_type != MAT_C_SPARSE) {
         for (int64_t p = 0; p < list->rows * list->columns; p++)
             if (value_at(v, v->data, (size_t)p) != 0)
-                TRY(entries_add(list, in, p % list->rows, p / list->rows, value_at(v, v->data, (size_t)p)));
+                TRY(entries_add(list, in, p % list->rows, p / list->rows,
+                                value_at(v, v->data, (size_t)p)));
         return RFKS_OK;
     }
     const mat_sparse_t *s = v->data;
@@ -135,7 +142,8 @@ rfks_status read_matlab(input *in, entry_list *list) {
     while ((status = input_peek(in, 1)) == RFKS_OK && in->at < in->end) {
         ssize_t written = write(descriptor, in->buffer + in->at, in->end - in->at);
         if (written <= 0)
-            TRY_OR_CLEAN(FAIL(in->error, RFKS_ERROR_WRITE, "cannot write %s: %s", path, strerror(errno)));
+            TRY_OR_CLEAN(
+                FAIL(in->error, RFKS_ERROR_WRITE, "cannot write %s: %s", path, strerror(errno)));
         in->at += (size_t)written;
     }
     if (status == RFKS_OK)
@@ -146,7 +154,8 @@ done:
     return status;
 }
 
-rfks_status write_matlab(output *out, int64_t rows, int64_t columns, const cplx *values, bool real) {
+rfks_status write_matlab(output *out, int64_t rows, int64_t columns, const cplx *values,
+                         bool real) {
     double *parts;
     size_t dims[2] = {(size_t)rows, (size_t)columns};
     int64_t count = rows * columns;
@@ -159,15 +168,17 @@ rfks_status write_matlab(output *out, int64_t rows, int64_t columns, const cplx 
     enter_matio();
     const char *path = out->temporary[0] ? out->temporary : out->path;
     mat_t *file = Mat_CreateVer(path, NULL, 16 * count < INT32_MAX ? MAT_FT_MAT5 : MAT_FT_MAT73);
-    matvar_t *v = Mat_VarCreate("vectors", MAT_C_DOUBLE, MAT_T_DOUBLE, 2, dims, real ? (void *)parts : &split,
-                                MAT_F_DONT_COPY_DATA | (real ? 0 : MAT_F_COMPLEX));
+    matvar_t *v =
+        Mat_VarCreate("vectors", MAT_C_DOUBLE, MAT_T_DOUBLE, 2, dims, real ? (void *)parts : &split,
+                      MAT_F_DONT_COPY_DATA | (real ? 0 : MAT_F_COMPLEX));
     bool written = file && v && Mat_VarWrite(file, v, MAT_COMPRESSION_NONE) == 0;
     written &= file && Mat_Close(file) == 0;
     Mat_VarFree(v);
     pthread_mutex_unlock(&lock);
     free(parts);
     /* matio overlooks a full disk. */
-    if (!written || (out->temporary[0] && lseek(fileno(out->file), 0, SEEK_END) < 128 + count * (real ? 8 : 16)))
+    if (!written || (out->temporary[0] &&
+                     lseek(fileno(out->file), 0, SEEK_END) < 128 + count * (real ? 8 : 16)))
         return FAIL(out->error, RFKS_ERROR_WRITE, "cannot write %s", out->path);
     return RFKS_OK;
 }

@@ -24,9 +24,10 @@ static rfks_status keyword(input *in, const char **text, const char *const *choi
 static rfks_status read_banner(input *in, entry_list *list, layout *form) {
     static const char *const banner[] = {"matrixmarket", NULL}, *const objects[] = {"matrix", NULL};
     static const char *const formats[] = {"coordinate", "array", NULL};
-    static const char *const fields[] = {"pattern", "complex", "real", "double", "integer",
-                                         "unsigned-integer", NULL};
-    static const char *const symmetries[] = {"general", "symmetric", "skew-symmetric", "hermitian", NULL};
+    static const char *const fields[] = {"pattern", "complex",          "real", "double",
+                                         "integer", "unsigned-integer", NULL};
+    static const char *const symmetries[] = {"general", "symmetric", "skew-symmetric", "hermitian",
+                                             NULL};
     char *line;
     do
         TRY(input_line(in, &line));
@@ -76,8 +77,10 @@ static rfks_status scan_index(input *in, const char **text, const char *what, in
     TRY(scan_field(in, text, what, &value));
     *index = to_index(value) - 1;
     return *index >= 0 ? RFKS_OK
-                       : INPUT_FAIL(in, "the %s %.15g is out of range: indices are whole numbers "
-                                        "from 1", what, value);
+                       : INPUT_FAIL(in,
+                                    "the %s %.15g is out of range: indices are whole numbers "
+                                    "from 1",
+                                    what, value);
 }
 
 rfks_status read_matrix_market(input *in, entry_list *list) {

@@ -74,8 +74,10 @@ static int64_t index_item(const array *a, int64_t i) {
 
 /* Item (i, j, k) of an array with up to three dimensions, in either order. */
 static cplx item_at(const array *a, int64_t i, int64_t j, int64_t k) {
-    int64_t second = a->dimensions > 1 ? a->shape[1] : 1, third = a->dimensions > 2 ? a->shape[2] : 1;
-    return item(a, a->column_major ? (k * second + j) * a->shape[0] + i : (i * second + j) * third + k);
+    int64_t second = a->dimensions > 1 ? a->shape[1] : 1,
+            third = a->dimensions > 2 ? a->shape[2] : 1;
+    return item(a, a->column_major ? (k * second + j) * a->shape[0] + i
+                                   : (i * second + j) * third + k);
 }
 
 static rfks_status add_dense(input *in, entry_list *list, const array *a) {
@@ -144,15 +146,18 @@ static rfks_status add_sparse(input *in, entry_list *list, const array *part) {
             format[length++] = part[FORMAT].data[i];
     if (part[SHAPE].count != 2 || part[DATA].dimensions == 0)
         return INPUT_FAIL(in, "the archive lacks the shape or the data of a sparse matrix");
-    TRY(entries_begin(list, in, (double)index_item(&part[SHAPE], 0), (double)index_item(&part[SHAPE], 1),
-                      (double)part[DATA].count, part[DATA].kind == 'c' ? 2 : 1));
+    TRY(entries_begin(list, in, (double)index_item(&part[SHAPE], 0),
+                      (double)index_item(&part[SHAPE], 1), (double)part[DATA].count,
+                      part[DATA].kind == 'c' ? 2 : 1));
     if (!strcmp(format, "csr") || !strcmp(format, "csc") || !strcmp(format, "bsr"))
         return add_compressed(in, list, part, format[2] == 'c');
     if (!strcmp(format, "dia"))
         return add_diagonals(in, list, part);
     if (strcmp(format, "coo") != 0)
-        return INPUT_FAIL(in, "the sparse format '%s' is not csr, csc, bsr, coo or dia; write the "
-                              "file with scipy.sparse.save_npz", format);
+        return INPUT_FAIL(in,
+                          "the sparse format '%s' is not csr, csc, bsr, coo or dia; write the "
+                          "file with scipy.sparse.save_npz",
+                          format);
     for (int64_t p = 0; p < part[DATA].count; p++)
         TRY(entries_add(list, in, index_item(&part[ROW], p), index_item(&part[COLUMN], p),
                         item(&part[DATA], p)));

@@ -28,7 +28,8 @@ rfks_status output_open(output *out, const char *path, rfks_error *error) {
                : !*path || strlen(path) >= sizeof out->path)
         return cannot_write(path, error);
     for (int attempt = 0; !out->file && attempt < 100; attempt++) {
-        snprintf(out->temporary, sizeof out->temporary, "%s.%d-%d.part", out->path, (int)getpid(), attempt);
+        snprintf(out->temporary, sizeof out->temporary, "%s.%d-%d.part", out->path, (int)getpid(),
+                 attempt);
         out->file = fopen(out->temporary, "wxe");
         if (!out->file && errno != EEXIST)
             break;
@@ -47,7 +48,8 @@ rfks_status output_close(output *out, rfks_status status) {
                 (!out->temporary[0] || status != RFKS_OK || fsync(fileno(out->file)) == 0);
     good &= fclose(out->file) == 0;
     out->file = NULL;
-    if (status == RFKS_OK && (!good || (out->temporary[0] && rename(out->temporary, out->path) != 0)))
+    if (status == RFKS_OK &&
+        (!good || (out->temporary[0] && rename(out->temporary, out->path) != 0)))
         status = cannot_write(out->path, out->error);
     if (status != RFKS_OK && out->temporary[0])
         unlink(out->temporary);

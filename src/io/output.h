@@ -10,7 +10,8 @@ typedef struct {
     FILE *file;
     rfks_error *error;
     char path[PATH_MAX];
-    char temporary[PATH_MAX + 32]; /* empty for "-", a pipe or a device, which are written directly */
+    char temporary[PATH_MAX +
+                   32]; /* empty for "-", a pipe or a device, which are written directly */
 } output;
 
 rfks_status output_open(output *out, const char *path, rfks_error *error);

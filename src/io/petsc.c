@@ -31,7 +31,8 @@ static bool might_be_float_pairs(const char *data, int64_t count) {
     return tame_floats && wild_double && count >= 8;
 }
 
-static rfks_status read_values(input *in, int64_t count, int width, char **data, scalar_type *type) {
+static rfks_status read_values(input *in, int64_t count, int width, char **data,
+                               scalar_type *type) {
     static const scalar_type types[] = {{4, 1}, {8, 1}, {8, 2}};
     int64_t length = 0, capacity = 0;
     TRY(grow(data, &capacity, 1, 1, in->error));
@@ -66,7 +67,8 @@ rfks_status read_petsc(input *in, entry_list *list) {
     if (integer(header, 0, width) != MAT_CLASS)
         return INPUT_FAIL(in, "this PETSc file does not begin with a matrix");
     bool dense = integer(header, 3, width) == -1;
-    double rows = (double)integer(header, 1, width), width_of_rows = (double)integer(header, 2, width);
+    double rows = (double)integer(header, 1, width),
+           width_of_rows = (double)integer(header, 2, width);
     double claimed = dense ? rows * width_of_rows : (double)integer(header, 3, width);
     TRY(entries_begin(list, in, rows, width_of_rows, claimed, 1));
     int64_t count = (int64_t)claimed, p = 0;

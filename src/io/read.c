@@ -8,7 +8,8 @@ rfks_status rfks_read_matrix(const char *source, const char *variable, rfks_matr
     if (matrix)
         *matrix = NULL;
     if (!source || !matrix)
-        return FAIL(error, RFKS_ERROR_INPUT, "the source and the place for the matrix must not be NULL");
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the source and the place for the matrix must not be NULL");
     rfks_status status;
     entry_list list = {.square = true, .variable = variable};
     rfks_matrix *m;
@@ -21,7 +22,8 @@ rfks_status rfks_read_matrix(const char *source, const char *variable, rfks_matr
     }
     for (int64_t p = 0; p < csr_entries(&m->stored) * m->stored.planes; p++)
         if (!isfinite(m->stored.values[p]))
-            TRY_OR_CLEAN(FAIL(error, RFKS_ERROR_INPUT, "%s: an entry overflows to NaN or Inf", source));
+            TRY_OR_CLEAN(
+                FAIL(error, RFKS_ERROR_INPUT, "%s: an entry overflows to NaN or Inf", source));
     *matrix = m;
     m = NULL;
 done:
@@ -38,8 +40,9 @@ rfks_status rfks_read_start(const char *path, rfks_options *options, rfks_error 
     cplx *vectors = NULL;
     TRY_OR_CLEAN(read_entries(path, &list, error));
     if (32.0 * (double)list.rows * (double)list.columns > memory_limit())
-        TRY_OR_CLEAN(FAIL(error, RFKS_ERROR_INPUT, "%s: %lld start vectors are too many for the memory",
-                          path, (long long)list.columns));
+        TRY_OR_CLEAN(FAIL(error, RFKS_ERROR_INPUT,
+                          "%s: %lld start vectors are too many for the memory", path,
+                          (long long)list.columns));
     TRY_OR_CLEAN(ALLOCATE(vectors, list.rows * list.columns, error));
     for (int64_t p = 0; p < list.count; p++)
         vectors[list.positions[p].column * list.rows + list.positions[p].row] +=

@@ -15,8 +15,11 @@ typedef struct {
 
 static char find_delimiter(const char *line) {
     const char *comma = strchr(line, ',');
-    return (char)(strchr(line, ';') ? ';' : strchr(line, '|') ? '|'
-                  : comma && strchr(comma + 1, ',') ? ',' : strchr(line, '\t') && !strchr(line, ' ') ? '\t' : ' ');
+    return (char)(strchr(line, ';')                          ? ';'
+                  : strchr(line, '|')                        ? '|'
+                  : comma && strchr(comma + 1, ',')          ? ','
+                  : strchr(line, '\t') && !strchr(line, ' ') ? '\t'
+                                                             : ' ');
 }
 
 /* Splits a line, dropping quotes and any empty fields at its end. */
@@ -61,7 +64,8 @@ static rfks_status read_heading(input *in, record *r, bool *transposed) {
         const char *line;
         TRY(next_data_line(in, &line));
         if (!line)
-            return INPUT_FAIL(in, lines ? "the format is unknown: the file has no entries" : "the file is empty");
+            return INPUT_FAIL(in, lines ? "the format is unknown: the file has no entries"
+                                        : "the file is empty");
         TRY(split(in, line, r));
         if (has_number(r)) {
             if (r->count == 4 && header && !imaginary)
@@ -87,14 +91,16 @@ static rfks_status add_record(input *in, entry_list *list, const record *r, bool
     static const char *const names[] = {"row index", "column index", "value", "imaginary part"};
     double numbers[MAX_FIELDS] = {0};
     if (r->count != 2 + list->planes)
-        return INPUT_FAIL(in, "%d fields, where the first entry has %d", r->count, 2 + list->planes);
+        return INPUT_FAIL(in, "%d fields, where the first entry has %d", r->count,
+                          2 + list->planes);
     for (int i = 0; i < r->count; i++) {
         const char *text = r->fields[i];
         TRY(scan_field(in, &text, names[i], &numbers[i]));
         if (*skip_blanks(text))
             return INPUT_FAIL(in, "the %s is not one number: '%.40s'", names[i], r->fields[i]);
         if (i < 2 && (to_index(numbers[i]) < 0 || numbers[i] >= INT32_MAX))
-            return INPUT_FAIL(in, "the %s %.15g is out of range or not whole", names[i], numbers[i]);
+            return INPUT_FAIL(in, "the %s %.15g is out of range or not whole", names[i],
+                              numbers[i]);
     }
     return entries_add(list, in, to_index(numbers[transposed]), to_index(numbers[!transposed]),
                        CMPLX(numbers[2], numbers[3]));
@@ -116,8 +122,10 @@ static rfks_status infer_size(input *in, entry_list *list) {
         return INPUT_FAIL(in, "the first line may be an entry or a size line; remove it, or add a "
                               "Matrix Market banner");
     if (rows != columns && list->square)
-        return INPUT_FAIL(in, "the matrix is not square: rows run to %d and columns to %d; if it is, "
-                              "add the line '%d %d 0'", rows, columns, MAX(rows, columns), MAX(rows, columns));
+        return INPUT_FAIL(in,
+                          "the matrix is not square: rows run to %d and columns to %d; if it is, "
+                          "add the line '%d %d 0'",
+                          rows, columns, MAX(rows, columns), MAX(rows, columns));
     for (int64_t p = 0; p < list->count; p++) {
         list->positions[p].row -= base;
         list->positions[p].column -= base;

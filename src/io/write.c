@@ -6,8 +6,12 @@
 #include "rfks/io.h"
 
 /* printf follows the thread's locale, and a file must not. */
-static locale_t use_plain_numbers(void) { return uselocale(newlocale(LC_ALL_MASK, "C", (locale_t)0)); }
-static void restore_locale(locale_t previous) { freelocale(uselocale(previous)); }
+static locale_t use_plain_numbers(void) {
+    return uselocale(newlocale(LC_ALL_MASK, "C", (locale_t)0));
+}
+static void restore_locale(locale_t previous) {
+    freelocale(uselocale(previous));
+}
 
 static void print_value(FILE *file, cplx value, bool real) {
     if (real)
@@ -24,7 +28,8 @@ rfks_status rfks_write_matrix(const char *path, const rfks_matrix *matrix, rfks_
     TRY(output_open(&out, path, error));
     locale_t previous = use_plain_numbers();
     fprintf(out.file, "%%%%MatrixMarket matrix coordinate %s general\n%lld %lld %lld\n",
-            a->planes == 1 ? "real" : "complex", (long long)a->n, (long long)a->n, (long long)csr_entries(a));
+            a->planes == 1 ? "real" : "complex", (long long)a->n, (long long)a->n,
+            (long long)csr_entries(a));
     for (int64_t i = 0; i < a->n && !ferror(out.file); i++)
         for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
             fprintf(out.file, "%lld %d ", (long long)i + 1, a->columns[p] + 1);
@@ -34,7 +39,8 @@ rfks_status rfks_write_matrix(const char *path, const rfks_matrix *matrix, rfks_
     return output_close(&out, RFKS_OK);
 }
 
-static rfks_status write_array(output *out, int64_t rows, int64_t columns, const cplx *values, bool real) {
+static rfks_status write_array(output *out, int64_t rows, int64_t columns, const cplx *values,
+                               bool real) {
     locale_t previous = use_plain_numbers();
     fprintf(out->file, "%%%%MatrixMarket matrix array %s general\n%lld %lld\n",
             real ? "real" : "complex", (long long)rows, (long long)columns);
@@ -44,9 +50,11 @@ static rfks_status write_array(output *out, int64_t rows, int64_t columns, const
     return RFKS_OK;
 }
 
-static rfks_status write_npy(output *out, int64_t rows, int64_t columns, const cplx *values, bool real) {
+static rfks_status write_npy(output *out, int64_t rows, int64_t columns, const cplx *values,
+                             bool real) {
     char header[118]; /* with the ten bytes before it, a multiple of 64 */
-    snprintf(header, sizeof header, "{'descr': '%c%s', 'fortran_order': True, 'shape': (%lld, %lld), }",
+    snprintf(header, sizeof header,
+             "{'descr': '%c%s', 'fortran_order': True, 'shape': (%lld, %lld), }",
              __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? '>' : '<', real ? "f8" : "c16",
              (long long)rows, (long long)columns);
     fprintf(out->file, "\x93NUMPY%c%c%c%c%-117s\n", 1, 0, (int)sizeof header, 0, header);

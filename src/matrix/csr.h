@@ -20,7 +20,9 @@ struct rfks_matrix {
     int device;         /* and on which GPU */
 };
 
-static inline int64_t csr_entries(const csr *a) { return a->offsets ? a->offsets[a->n] : 0; }
+static inline int64_t csr_entries(const csr *a) {
+    return a->offsets ? a->offsets[a->n] : 0;
+}
 static inline int64_t csr_row_length(const csr *a, int64_t i) {
     return a->offsets[i + 1] - a->offsets[i];
 }

@@ -106,8 +106,12 @@ rfks_status rfks_matrix_from_product(int64_t n, rfks_scalar scalar, rfks_memory 
     return RFKS_OK;
 }
 
-int64_t rfks_matrix_rows(const rfks_matrix *matrix) { return matrix->stored.n; }
-int64_t rfks_matrix_entries(const rfks_matrix *matrix) { return csr_entries(&matrix->stored); }
+int64_t rfks_matrix_rows(const rfks_matrix *matrix) {
+    return matrix->stored.n;
+}
+int64_t rfks_matrix_entries(const rfks_matrix *matrix) {
+    return csr_entries(&matrix->stored);
+}
 
 rfks_scalar rfks_matrix_scalar(const rfks_matrix *matrix) {
     return matrix->stored.planes == 2 ? RFKS_COMPLEX : RFKS_REAL;

@@ -23,7 +23,8 @@ static void breadth_first(const csr *a, int32_t start, int32_t *order, bool *see
 
 static int length_class(const csr *a, int32_t row) {
     int64_t length = csr_row_length(a, row);
-    return length < 32 ? (int)length : MIN(LENGTH_CLASSES - 1, (int)(12 + 4 * log2((double)length)));
+    return length < 32 ? (int)length
+                       : MIN(LENGTH_CLASSES - 1, (int)(12 + 4 * log2((double)length)));
 }
 
 static void sort_window_by_length(const csr *a, int32_t *rows, int count) {

@@ -86,7 +86,8 @@ double slices_diagonal_share(const csr *a) {
     int64_t count = (a->n + SLICE_ROWS - 1) / SLICE_ROWS;
     double share = 0;
     for (int j = 0; j < SAMPLES; j++)
-        share += choose_form(a, count * j / SAMPLES * SLICE_ROWS, diagonals).kind == SLICE_DIAGONALS;
+        share +=
+            choose_form(a, count * j / SAMPLES * SLICE_ROWS, diagonals).kind == SLICE_DIAGONALS;
     return share / SAMPLES;
 }
 
@@ -137,8 +138,7 @@ static int64_t fill(const builder *b, slice s, int64_t first, int32_t *indices, 
     return reach;
 }
 
-static rfks_status add_slice(builder *b, sliced_matrix *m, int64_t number,
-                             rfks_error *error) {
+static rfks_status add_slice(builder *b, sliced_matrix *m, int64_t number, rfks_error *error) {
     int32_t diagonals[MAX_DIAGONALS];
     diagonals[0] = 0;
     int64_t first = number * SLICE_ROWS, size = b->single ? 4 : 8;
@@ -166,8 +166,8 @@ static rfks_status add_slice(builder *b, sliced_matrix *m, int64_t number,
     return RFKS_OK;
 }
 
-rfks_status slices_build(const csr *a, const double *row_factors, double unit,
-                         bool single, sliced_matrix *sliced, rfks_error *error) {
+rfks_status slices_build(const csr *a, const double *row_factors, double unit, bool single,
+                         sliced_matrix *sliced, rfks_error *error) {
     rfks_status status;
     builder *b;
     *sliced = (sliced_matrix){.count = (a->n + SLICE_ROWS - 1) / SLICE_ROWS, .planes = a->planes};

@@ -18,8 +18,8 @@ typedef struct {
 
 /* Stores unit diag(row_factors) A, in FP32 if `single`. NULL row_factors are ones, and a
  * matrix without arrays is the identity. */
-rfks_status slices_build(const csr *a, const double *row_factors, double unit,
-                         bool single, sliced_matrix *sliced, rfks_error *error);
+rfks_status slices_build(const csr *a, const double *row_factors, double unit, bool single,
+                         sliced_matrix *sliced, rfks_error *error);
 void slices_free(sliced_matrix *sliced);
 
 static inline double slices_bytes(const sliced_matrix *m) {

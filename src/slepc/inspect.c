@@ -14,7 +14,8 @@ static PetscErrorCode typical(MPI_Comm comm, const double *values, PetscInt coun
     return 0;
 }
 
-static PetscErrorCode scan_row(Mat a, PetscInt row, double *maxima, double *diagonal, double *norm) {
+static PetscErrorCode scan_row(Mat a, PetscInt row, double *maxima, double *diagonal,
+                               double *norm) {
     PetscInt count;
     const PetscInt *columns;
     const PetscScalar *values;
@@ -52,7 +53,8 @@ PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors) {
         PetscCall(scan_row(a, first + i, maxima, &stiffness[i], &norms[i]));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, maxima, MAXIMA, MPI_DOUBLE, MPI_MAX, comm));
     matrix_profile *profile = &problem->profile;
-    *profile = (matrix_profile){.norm = maxima[NORM], .left = -maxima[LEFT], .right = maxima[RIGHT]};
+    *profile =
+        (matrix_profile){.norm = maxima[NORM], .left = -maxima[LEFT], .right = maxima[RIGHT]};
     profile->off_diagonal = maxima[NEGATIVE] <= 0 ? 1 : maxima[POSITIVE] <= 0 ? -1 : 0;
     PetscCall(typical(comm, norms, rows, &profile->typical_norm));
 
@@ -73,7 +75,8 @@ PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors) {
     return 0;
 }
 
-PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack, PetscBool *holds) {
+PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack,
+                              PetscBool *holds) {
     Vec v, product;
     PetscScalar *entries;
     const PetscScalar *products;
@@ -92,7 +95,8 @@ PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, doub
         seen[2] |= creal(x[i]) == 0 || !(sign * (products[i] / creal(x[i]) - value) <= slack);
     }
     PetscCall(VecRestoreArrayRead(product, &products));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, seen, 3, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)a)));
+    PetscCallMPI(
+        MPI_Allreduce(MPI_IN_PLACE, seen, 3, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)a)));
     *holds = seen[0] != seen[1] && !seen[2] ? PETSC_TRUE : PETSC_FALSE;
     PetscCall(VecDestroy(&v));
     return VecDestroy(&product);

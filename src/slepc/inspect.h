@@ -1,4 +1,5 @@
-/* What src/matrix learns from a stored matrix, learnt from a distributed one in a few reductions. */
+/* What src/matrix learns from a stored matrix, learnt from a distributed one in a few reductions.
+ */
 #ifndef RFKS_INSPECT_H
 #define RFKS_INSPECT_H
 
@@ -10,7 +11,9 @@
  * *factors is to be released with PetscFree. */
 PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors);
 
-/* Whether x has one sign, and every (A x)_i / x_i is within `slack` of `value` on the wanted side. */
-PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack, PetscBool *holds);
+/* Whether x has one sign, and every (A x)_i / x_i is within `slack` of `value` on the wanted side.
+ */
+PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack,
+                              PetscBool *holds);
 
 #endif

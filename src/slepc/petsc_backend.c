@@ -14,13 +14,16 @@ typedef struct {
 } petsc_backend;
 
 static rfks_status check(const backend *be, PetscErrorCode code, const char *call) {
-    return code ? FAIL(be->error, RFKS_ERROR_DEVICE, "PETSc's %.*s failed with error %d", (int)strcspn(call, "("), call, (int)code)
+    return code ? FAIL(be->error, RFKS_ERROR_DEVICE, "PETSc's %.*s failed with error %d",
+                       (int)strcspn(call, "("), call, (int)code)
                 : RFKS_OK;
 }
 
 #define PETSC(call) TRY(check(be, call, #call))
 
-static petsc_backend *self(backend *be) { return (petsc_backend *)be; }
+static petsc_backend *self(backend *be) {
+    return (petsc_backend *)be;
+}
 
 static rfks_status ensure(backend *be, Vec *v) {
     if (!*v)
@@ -35,7 +38,8 @@ static void release_columns(petsc_backend *p) {
     free(p->scalars);
 }
 
-/* A failure is not reported as a lack of memory, which the solver would survive on this rank alone. */
+/* A failure is not reported as a lack of memory, which the solver would survive on this rank alone.
+ */
 static rfks_status reserve(backend *be, int count, int keep) {
     petsc_backend *p = self(be);
     Vec *columns = allocate(2 * (int64_t)count, sizeof(Vec), be->error);
@@ -98,9 +102,11 @@ static rfks_status apply(backend *be, operator_name name, int from, int to) {
 static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
     petsc_backend *p = self(be);
     for (int j = 0; j < y.count; j++)
-        PETSC(VecMDotBegin(p->columns[y.first + j * y.stride], x.count, p->columns + x.first, p->scalars));
+        PETSC(VecMDotBegin(p->columns[y.first + j * y.stride], x.count, p->columns + x.first,
+                           p->scalars));
     for (int j = 0; j < y.count; j++) {
-        PETSC(VecMDotEnd(p->columns[y.first + j * y.stride], x.count, p->columns + x.first, p->scalars));
+        PETSC(VecMDotEnd(p->columns[y.first + j * y.stride], x.count, p->columns + x.first,
+                         p->scalars));
         for (int i = 0; i < x.count; i++)
             c[j * x.count + i] = p->scalars[i];
     }
@@ -156,7 +162,9 @@ static rfks_status prepare_filter(backend *be, const filter_setup *setup) {
 }
 
 /* Part c of the product of a complex scalar and a vector takes the other part with this weight. */
-static double cross(const double *scalar, int c) { return c ? scalar[1] : -scalar[1]; }
+static double cross(const double *scalar, int c) {
+    return c ? scalar[1] : -scalar[1];
+}
 
 static rfks_status take_step(backend *be, const filter_step *s, int width) {
     petsc_backend *p = self(be);
@@ -172,13 +180,15 @@ static rfks_status take_step(backend *be, const filter_step *s, int width) {
         if (p->factors)
             PETSC(VecPointwiseMult(force[c], force[c], p->factors));
     }
-    Vec *across = p->work[MASS_TIMES]; /* what each part takes from the other, before either changes */
+    Vec *across =
+        p->work[MASS_TIMES]; /* what each part takes from the other, before either changes */
     for (int c = 0; width == 2 && c < width; c++) {
         PETSC(VecWAXPY(across[c], -1, previous[1 - c], t[1 - c]));
         PETSC(VecAXPBY(across[c], cross(s->gain, c), cross(s->momentum, c), force[1 - c]));
     }
     for (int c = 0; c < width; c++) {
-        PETSC(VecAXPBYPCZ(previous[c], 1 + s->momentum[0], s->gain[0], -s->momentum[0], t[c], force[c]));
+        PETSC(VecAXPBYPCZ(previous[c], 1 + s->momentum[0], s->gain[0], -s->momentum[0], t[c],
+                          force[c]));
         if (width == 2)
             PETSC(VecAXPY(previous[c], 1, across[c]));
         swap(&t[c], &previous[c]);
@@ -214,11 +224,25 @@ static void destroy(backend *be) {
 
 rfks_status petsc_backend_create(Mat a, Mat b, backend **created, rfks_error *error) {
     static const backend_table table = {
-        .reserve = reserve, .upload = upload, .download = download, .copy = copy, .fill = fill, .apply = apply,
-        .project = project, .combine = combine, .rotate = rotate, .prepare_filter = prepare_filter,
-        .filter = filter, .destroy = destroy,
+        .reserve = reserve,
+        .upload = upload,
+        .download = download,
+        .copy = copy,
+        .fill = fill,
+        .apply = apply,
+        .project = project,
+        .combine = combine,
+        .rotate = rotate,
+        .prepare_filter = prepare_filter,
+        .filter = filter,
+        .destroy = destroy,
     };
-    backend base = {.table = &table, .error = error, .planes = 1, .pencil = b != NULL, .device = "petsc"}, *be = &base;
+    backend base = {.table = &table,
+                    .error = error,
+                    .planes = 1,
+                    .pencil = b != NULL,
+                    .device = "petsc"},
+            *be = &base;
     PetscInt n, first, last;
     petsc_backend *p;
     PETSC(MatGetSize(a, &n, NULL));

@@ -54,8 +54,9 @@ static rfks_status filter_into_basis(solver *s, column_set x, bool correction, d
         TRY(subspace_append(v, degree > 1 ? &finite : NULL));
         finite |= degree <= 1;
         if (finite && s->searching)
-            s->handicap += degree * log(fmax(1, ellipse_level(&f->ellipse, s->theta) /
-                                                    ellipse_level_beyond(&f->ellipse, v->which, s->edge)));
+            s->handicap +=
+                degree * log(fmax(1, ellipse_level(&f->ellipse, s->theta) /
+                                         ellipse_level_beyond(&f->ellipse, v->which, s->edge)));
     }
     return x.count == 2 ? subspace_append(v, NULL) : RFKS_OK;
 }

@@ -55,8 +55,9 @@ static rfks_status collect(solver *s, const schur_form *form, double *doubt) {
         double error = fmin(condition, 10) * condition * fmax(residual, DBL_EPSILON * cabs(value));
         result_add_pair(r, value, residual, error);
         if (!s->options->paper)
-            *doubt = fmax(*doubt, fmin(error / trusted_error(s->options, cabs(value), solver_norm(s)),
-                                       residual / (20 * rounding_level(s))));
+            *doubt =
+                fmax(*doubt, fmin(error / trusted_error(s->options, cabs(value), solver_norm(s)),
+                                  residual / (20 * rounding_level(s))));
     }
     return RFKS_OK;
 }

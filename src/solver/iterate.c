@@ -119,7 +119,10 @@ static rfks_status start(solver *s) {
     bool fks = o->method == METHOD_FKS, surveyed = !s->unfiltered && (fks || !o->paper);
     TRY(first_vector(s));
     if (surveyed)
-        TRY(survey_filter(s, fks ? 20 : 0, o->paper || p->start_count ? 0 : o->relax < RELAX_RITZ ? 1 : MIN(o->k, 4)));
+        TRY(survey_filter(s, fks ? 20 : 0,
+                          o->paper || p->start_count ? 0
+                          : o->relax < RELAX_RITZ    ? 1
+                                                     : MIN(o->k, 4)));
     if (surveyed && o->paper)
         TRY(first_vector(s));
     int count = p->start_count ? p->start_count : surveyed ? MAX(1, s->filter.far.vectors) : 1;
@@ -177,12 +180,20 @@ static rfks_status run(solver *s) {
 rfks_status solver_run(backend *be, const eigenproblem *problem, rfks_result *result) {
     const rfks_options *o = problem->options;
     solver s = {
-        .be = be, .problem = problem, .options = o, .result = result, .strictness = 1,
-        .phase = TIME_SETUP, .phase_began = clock_seconds(),
-        .space = {.be = be, .which = (spectrum_end)o->which, .mgs = o->mgs,
+        .be = be,
+        .problem = problem,
+        .options = o,
+        .result = result,
+        .strictness = 1,
+        .phase = TIME_SETUP,
+        .phase_began = clock_seconds(),
+        .space = {.be = be,
+                  .which = (spectrum_end)o->which,
+                  .mgs = o->mgs,
                   .seed = random_mix((uint64_t)o->seed),
                   .refine = o->relax == RELAX_REFINED      ? REFINE_GRAM
-                            : o->relax == RELAX_REFINED_QR ? REFINE_QR : REFINE_NONE},
+                            : o->relax == RELAX_REFINED_QR ? REFINE_QR
+                                                           : REFINE_NONE},
     };
     result->n = be->rows;
     result->real = be->planes == 1;

@@ -36,7 +36,8 @@ static rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
 }
 
 /* While all its curvatures are positive, CG cannot shrink the part of a random right-hand side that
- * lies along an eigenvalue <= 0. So if it gets well below that part's likely size, there is none. */
+ * lies along an eigenvalue <= 0. So if it gets well below that part's likely size, there is none.
+ */
 rfks_status check_mass(solver *s) {
     subspace *v = &s->space;
     if (s->problem->mass_norm < 2 - 1e-6) /* Gershgorin has settled it */

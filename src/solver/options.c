@@ -22,33 +22,54 @@ typedef struct {
 #define FIELD(name) offsetof(rfks_options, name)
 
 static const option table[] = {
-    {"k", WHOLE, FIELD(k), "K", "1", 1, INT_MAX, "how many eigenvalues; a conjugate pair is never split"},
-    {"which", CHOICE, FIELD(which), "LR|SR|LM", "LR", 0, 0, "largest real part, smallest real part or largest magnitude"},
-    {"tol", NUMBER, FIELD(tol), "T", "auto", 0, 1, "relative residual to stop at: 1e-8, or 1e-10 of the first residual with paper"},
+    {"k", WHOLE, FIELD(k), "K", "1", 1, INT_MAX,
+     "how many eigenvalues; a conjugate pair is never split"},
+    {"which", CHOICE, FIELD(which), "LR|SR|LM", "LR", 0, 0,
+     "largest real part, smallest real part or largest magnitude"},
+    {"tol", NUMBER, FIELD(tol), "T", "auto", 0, 1,
+     "relative residual to stop at: 1e-8, or 1e-10 of the first residual with paper"},
     {"method", CHOICE, FIELD(method), "rfks|cd|fks|ac|krylov-schur", "rfks", 0, 0, "the method"},
     {"degree", WHOLE, FIELD(degree), "M", "auto", 1, MAX_DEGREE, "degree of the Chebyshev filter"},
     {"restart", WHOLE, FIELD(restart), "R", "auto", 3, 10000, "basis size; for ac, Arnoldi steps"},
-    {"paper", SWITCH, FIELD(paper), "off|on", "off", 0, 0, "everything as Miao and Wu published it"},
+    {"paper", SWITCH, FIELD(paper), "off|on", "off", 0, 0,
+     "everything as Miao and Wu published it"},
     {"device", DEVICE, FIELD(device), "auto|cpu|cuda[:I]", "auto", 0, 0, "the back end"},
     {"threads", WHOLE, FIELD(threads), "N", "all", 1, 1024, "CPU threads"},
     {"seed", SEED, FIELD(seed), "S", "1", 0, 9e18, "seed of the random start vectors"},
-    {"condition", SWITCH, FIELD(condition), "off|on", "off", 0, 0, "also compute left eigenvectors and condition numbers"},
-    {"max-time", NUMBER, FIELD(max_time), "SECONDS", "none", 0, 1e300, "stop then, and return the best so far"},
-    {"max-steps", WHOLE, FIELD(max_steps), "N", "none", 1, INT_MAX, "stop after this many Rayleigh-Ritz steps"},
-    {"search", SWITCH, FIELD(search), "off|on", "on", 0, 0, "look for missed eigenvalues after convergence"},
-    {"balance", SWITCH, FIELD(balance), "off|on", "on", 0, 0, "apply a diagonal similarity where it makes the matrix more normal"},
-    {"dense-limit", WHOLE, FIELD(dense_limit), "N", "300", 0, 20000, "largest irreducible block that goes straight to LAPACK; 0 for none"},
-    {"fp32", SWITCH, FIELD(fp32), "off|on", "on", 0, 0, "run the filter in FP32 while that is accurate enough"},
-    {"scaling", SWITCH, FIELD(scaling), "off|on", "on", 0, 0, "scale stiff rows down inside the filter"},
-    {"relax", CHOICE, FIELD(relax), "auto|last|weights|ritz|refined|refined-qr", "auto", 0, 0, "the vector s that the filter starts from"},
-    {"weights", WEIGHTS, FIELD(weights), "W,W,...", "none", 0, 0, "weights for relax, the newest vector's last; by default they halve with age"},
-    {"restart-from", CHOICE, FIELD(restart_from), "auto|thick|ritz|combination", "auto", 0, 0, "what a restart keeps"},
-    {"ellipse", CHOICE, FIELD(ellipse), "auto|fitted|paper", "auto", 0, 0, "the rule that picks the ellipse"},
-    {"zeta", NUMBER, FIELD(zeta), "F", "0.5", 0, 1, "where the paper's rule puts zeta, from the unwanted values (0) to the wanted (1)"},
-    {"orthogonalize", CHOICE, FIELD(mgs), "cgs|mgs", "cgs", 0, 0, "classical or modified Gram-Schmidt, each repeated as needed"},
-    {"dense", CHOICE, FIELD(cusolver), "lapack|cusolver", "lapack", 0, 0, "what solves the small problems on a GPU run"},
-    {"gpu-filter", CHOICE, FIELD(gpu_filter), "auto|fused|cusparse", "auto", 0, 0, "the filter's path on a GPU"},
-    {"isa", CHOICE, FIELD(isa), "auto|portable|avx2|avx512", "auto", 0, 0, "the filter's instruction set on a CPU"},
+    {"condition", SWITCH, FIELD(condition), "off|on", "off", 0, 0,
+     "also compute left eigenvectors and condition numbers"},
+    {"max-time", NUMBER, FIELD(max_time), "SECONDS", "none", 0, 1e300,
+     "stop then, and return the best so far"},
+    {"max-steps", WHOLE, FIELD(max_steps), "N", "none", 1, INT_MAX,
+     "stop after this many Rayleigh-Ritz steps"},
+    {"search", SWITCH, FIELD(search), "off|on", "on", 0, 0,
+     "look for missed eigenvalues after convergence"},
+    {"balance", SWITCH, FIELD(balance), "off|on", "on", 0, 0,
+     "apply a diagonal similarity where it makes the matrix more normal"},
+    {"dense-limit", WHOLE, FIELD(dense_limit), "N", "300", 0, 20000,
+     "largest irreducible block that goes straight to LAPACK; 0 for none"},
+    {"fp32", SWITCH, FIELD(fp32), "off|on", "on", 0, 0,
+     "run the filter in FP32 while that is accurate enough"},
+    {"scaling", SWITCH, FIELD(scaling), "off|on", "on", 0, 0,
+     "scale stiff rows down inside the filter"},
+    {"relax", CHOICE, FIELD(relax), "auto|last|weights|ritz|refined|refined-qr", "auto", 0, 0,
+     "the vector s that the filter starts from"},
+    {"weights", WEIGHTS, FIELD(weights), "W,W,...", "none", 0, 0,
+     "weights for relax, the newest vector's last; by default they halve with age"},
+    {"restart-from", CHOICE, FIELD(restart_from), "auto|thick|ritz|combination", "auto", 0, 0,
+     "what a restart keeps"},
+    {"ellipse", CHOICE, FIELD(ellipse), "auto|fitted|paper", "auto", 0, 0,
+     "the rule that picks the ellipse"},
+    {"zeta", NUMBER, FIELD(zeta), "F", "0.5", 0, 1,
+     "where the paper's rule puts zeta, from the unwanted values (0) to the wanted (1)"},
+    {"orthogonalize", CHOICE, FIELD(mgs), "cgs|mgs", "cgs", 0, 0,
+     "classical or modified Gram-Schmidt, each repeated as needed"},
+    {"dense", CHOICE, FIELD(cusolver), "lapack|cusolver", "lapack", 0, 0,
+     "what solves the small problems on a GPU run"},
+    {"gpu-filter", CHOICE, FIELD(gpu_filter), "auto|fused|cusparse", "auto", 0, 0,
+     "the filter's path on a GPU"},
+    {"isa", CHOICE, FIELD(isa), "auto|portable|avx2|avx512", "auto", 0, 0,
+     "the filter's instruction set on a CPU"},
 };
 
 static int find_choice(const char *choices, const char *value) {
@@ -111,7 +132,8 @@ static rfks_status parse(const option *o, const char *text, void *field, rfks_er
         else if (!parse_weights(text, field))
             return FAIL(error, RFKS_ERROR_INPUT,
                         "weights must be up to %d non-negative numbers, not all zero and separated "
-                        "by commas, not '%s'", MAX_WEIGHTS, text);
+                        "by commas, not '%s'",
+                        MAX_WEIGHTS, text);
         return RFKS_OK;
     default:
         if (o->type == DEVICE && !strncasecmp(text, "cuda:", 5) &&
@@ -173,8 +195,12 @@ void rfks_options_destroy(rfks_options *options) {
     free(options);
 }
 
-void rfks_options_set_mass(rfks_options *options, const rfks_matrix *mass) { options->mass = mass; }
-void rfks_options_set_stream(rfks_options *options, void *stream) { options->stream = stream; }
+void rfks_options_set_mass(rfks_options *options, const rfks_matrix *mass) {
+    options->mass = mass;
+}
+void rfks_options_set_stream(rfks_options *options, void *stream) {
+    options->stream = stream;
+}
 
 void rfks_options_set_monitor(rfks_options *options, rfks_monitor monitor, void *context) {
     options->monitor = monitor;

@@ -1,8 +1,9 @@
 /* Step 2(g): choosing the next filter. */
 #include "solver/state.h"
 
-
-static bool polynomial(const solver *s) { return !s->filter.scaled && !s->be->pencil; }
+static bool polynomial(const solver *s) {
+    return !s->filter.scaled && !s->be->pencil;
+}
 
 rfks_status prepare_filter(solver *s, bool scaled, bool single) {
     filter_state *f = &s->filter;
@@ -37,9 +38,9 @@ rfks_status survey_filter(solver *s, int steps, int vectors) {
     const matrix_profile *profile = &s->problem->profile;
     f->far_shift = s->be->pencil ? 0 : fmin(fmax(0, profile->left), profile->right);
     int free_columns = v->size ? v->ld - v->size : 2 * v->ld; /* W too, while it is empty */
-    const survey_request request = {v->which, f->unit, f->far_shift,
-                                    span(v->v + v->size, free_columns), steps,
-                                    MIN(vectors, v->capacity / 4 + 1)};
+    const survey_request request = {v->which,     f->unit,
+                                    f->far_shift, span(v->v + v->size, free_columns),
+                                    steps,        MIN(vectors, v->capacity / 4 + 1)};
     TRY(survey_spectrum(s->be, request, &f->far));
     v->matvecs += f->far.count;
     return RFKS_OK;
@@ -76,7 +77,8 @@ static double add_far_points(const solver *s, cplx theta, point_set *set) {
     double extent = cabs(f->far.values[0] - last), outward = set->which == WHICH_SR ? 1 : -1;
     /* Ritz values approach the far end from inside, and one eigenvalue beyond it is ruinous. */
     double reach = f->far.slack + 0.01 * extent;
-    cplx direction = s->be->planes == 2 && extent > 0 ? (last - f->far.values[0]) / extent : outward;
+    cplx direction =
+        s->be->planes == 2 && extent > 0 ? (last - f->far.values[0]) / extent : outward;
     if (polynomial(s) && profile->norm > 0 && s->be->planes == 1) {
         double bound = (outward > 0 ? profile->right : profile->left) - f->far_shift;
         double to_bound = fmax(0, outward * (bound - creal(last)));
@@ -148,7 +150,8 @@ static int choose_cut(const solver *s, const cplx *values, int count) {
     if (thick)
         cut = MIN(cut + 3 + (width - 1) * 4, MAX(width, thick_restart_size(s) - 1));
     cut = MIN(cut, count - 1);
-    while (cut < count && score(v->which, values[0]) - score(v->which, values[cut]) <= tie_margin(s))
+    while (cut < count &&
+           score(v->which, values[0]) - score(v->which, values[cut]) <= tie_margin(s))
         cut++;
     return cut;
 }
@@ -161,7 +164,8 @@ static double choose_gap(solver *s, const cplx *values, int count, int cut) {
         gap = top - score(which, values[cut]);
     if (s->options->restart_from == RESTART_THICK) {
         /* The cut lags far behind in a young basis, and for as long as it is still closing in. */
-        double closing = count < thick_restart_size(s) ? 0 : fmax(pow(gap / s->filter.cut_gap, 4), 0.5);
+        double closing =
+            count < thick_restart_size(s) ? 0 : fmax(pow(gap / s->filter.cut_gap, 4), 0.5);
         s->filter.cut_gap = gap;
         gap = fmin(gap, fmax(s->residual, gap * fmax(closing, 0.125)));
         /* Nor is it worth resolving a gap that is much finer than the target is known. */
@@ -205,8 +209,11 @@ void plan_filter(solver *s, const cplx *values, int count, bool plain) {
     } else {
         learn(s, values + cut, count - cut);
         f->gap = choose_gap(s, values, count, cut);
-        cplx edge = near_image(s, goal.target, point_at_gap(set.which, goal.target, values[MIN(cut, count - 1)], f->gap));
-        set.cut = score(set.which, edge) + 1e-3 * (score(set.which, goal.target) - score(set.which, edge));
+        cplx edge =
+            near_image(s, goal.target,
+                       point_at_gap(set.which, goal.target, values[MIN(cut, count - 1)], f->gap));
+        set.cut = score(set.which, edge) +
+                  1e-3 * (score(set.which, goal.target) - score(set.which, edge));
         add_point(&set, edge);
         double extent = add_far_points(s, goal.target, &set);
         for (int i = cut; i < count + MIN(f->learnt_count, LEARNT_POINTS); i++) {
@@ -218,7 +225,7 @@ void plan_filter(solver *s, const cplx *values, int count, bool plain) {
     }
     f->outclassed = krylov_looks_cheaper(s, rate) ? f->outclassed + 1 : 0;
     f->theta = plain && real ? creal(goal.target) : goal.target;
-    f->degree = !(rate > 0)  ? 0
+    f->degree = !(rate > 0) ? 0
                 : o->degree ? o->degree
                             : (int)limit_growth(s, values, cut, choose_degree(s, rate));
 }

@@ -12,7 +12,8 @@ static rfks_status check_mass_entries(const csr *a, const csr *b, rfks_error *er
         if (!(diagonal > 0))
             return FAIL(error, RFKS_ERROR_INPUT,
                         "the mass matrix is %s, not positive definite: its diagonal entry in row "
-                        "%lld is %g", diagonal == 0 ? "singular or indefinite" : "indefinite or negative",
+                        "%lld is %g",
+                        diagonal == 0 ? "singular or indefinite" : "indefinite or negative",
                         (long long)i + 1, diagonal);
         for (int64_t q = b->offsets[i]; q < b->offsets[i + 1]; q++) {
             cplx value = csr_value(b, q), mirror = conj(csr_at(b, b->columns[q], i));
@@ -28,8 +29,11 @@ static rfks_status check_mass_entries(const csr *a, const csr *b, rfks_error *er
 rfks_status prepared_open(prepared *p, const csr *a, const csr *b, const rfks_options *options,
                           double started, rfks_error *error) {
     *p = (prepared){.user_a = a, .user_b = b, .error = error};
-    p->problem = (eigenproblem){.options = options, .started = started, .value_unit = 1,
-                                .judge = prepared_judge, .judge_context = p};
+    p->problem = (eigenproblem){.options = options,
+                                .started = started,
+                                .value_unit = 1,
+                                .judge = prepared_judge,
+                                .judge_context = p};
     TRY(profile_matrix(a, &p->user_profile, error));
     if (!b)
         return components_find(a, &p->blocks, error);
@@ -58,7 +62,9 @@ void prepared_free(prepared *p) {
     free(p->start);
 }
 
-static int64_t user_row(const prepared *p, int64_t i) { return p->order ? p->order[i] : i; }
+static int64_t user_row(const prepared *p, int64_t i) {
+    return p->order ? p->order[i] : i;
+}
 
 static rfks_status transformed_copy(const prepared *p, const csr *m, int planes, csr *copy) {
     TRY(csr_permute(m, p->order, planes, copy, p->error));
@@ -73,7 +79,9 @@ static rfks_status transformed_copy(const prepared *p, const csr *m, int planes,
 }
 
 /* Squares and fourth powers of the entries must stay in range. */
-static bool needs_rescaling(double norm) { return norm > 1e30 || (norm > 0 && norm < 1e-30); }
+static bool needs_rescaling(double norm) {
+    return norm > 1e30 || (norm > 0 && norm < 1e-30);
+}
 
 static rfks_status describe_mass(prepared *p) {
     matrix_profile mass;

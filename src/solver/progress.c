@@ -8,9 +8,14 @@ static bool monitor_says_stop(solver *s, double seconds) {
     const filter_state *f = &s->filter;
     double unit = s->problem->value_unit;
     rfks_step step = {
-        .iteration = s->result->iterations, .matvecs = s->result->matvecs + v->matvecs,
-        .seconds = seconds, .locked = v->locked, .searching = s->searching,
-        .residual = unit * s->residual, .degree = f->degree, .ritz_count = subspace_active(v),
+        .iteration = s->result->iterations,
+        .matvecs = s->result->matvecs + v->matvecs,
+        .seconds = seconds,
+        .locked = v->locked,
+        .searching = s->searching,
+        .residual = unit * s->residual,
+        .degree = f->degree,
+        .ritz_count = subspace_active(v),
         .ritz_values = (const double *)v->work,
     };
     scalar_set(step.value, 2, 0, unit * s->theta);
@@ -44,7 +49,9 @@ void report_step(solver *s) {
 static int patience(const solver *s) {
     const rfks_options *o = s->options;
     if (s->unfiltered)
-        return s->space.capacity < LARGEST_BASIS && !o->restart ? 25 : s->krylov_trial == ON_TRIAL ? 50 : 200;
+        return s->space.capacity < LARGEST_BASIS && !o->restart ? 25
+               : s->krylov_trial == ON_TRIAL                    ? 50
+                                                                : 200;
     if (o->paper || o->restart_from != RESTART_THICK)
         return o->paper ? 3000 : 500;
     return s->filter.scaled ? 6 : (s->filter.single ? 2 : 4) * MAX(s->space.capacity, 24);
@@ -106,8 +113,9 @@ rfks_status watch_progress(solver *s, bool *changed) {
     }
     s->best_score = fmax(s->best_score, now);
     const rfks_options *o = s->options;
-    if (s->filter.outclassed >= 3 && s->krylov_trial == UNTRIED && !s->unfiltered && !s->be->pencil &&
-        o->method == METHOD_RFKS && !o->degree && !o->paper && !solver_stopped(s)) {
+    if (s->filter.outclassed >= 3 && s->krylov_trial == UNTRIED && !s->unfiltered &&
+        !s->be->pencil && o->method == METHOD_RFKS && !o->degree && !o->paper &&
+        !solver_stopped(s)) {
         s->krylov_trial = ON_TRIAL;
         *changed = true;
         forget_target(s);

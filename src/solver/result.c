@@ -30,8 +30,12 @@ void result_add_pair(rfks_result *r, cplx value, double residual, double estimat
     }
 }
 
-rfks_stop rfks_result_stop(const rfks_result *result) { return result->stop; }
-int64_t rfks_result_count(const rfks_result *result) { return result->count; }
+rfks_stop rfks_result_stop(const rfks_result *result) {
+    return result->stop;
+}
+int64_t rfks_result_count(const rfks_result *result) {
+    return result->count;
+}
 
 const rfks_eigenvalue *rfks_result_eigenvalue(const rfks_result *result, int64_t index) {
     return index >= 0 && index < result->count ? &result->values[index] : NULL;
@@ -48,8 +52,9 @@ rfks_status rfks_result_vectors(const rfks_result *result, rfks_side side, rfks_
     const cplx *source = side == RFKS_LEFT ? result->left : result->right;
     size_t bytes = sizeof *source * (size_t)result->n * (size_t)result->count;
     if (!source)
-        return FAIL(error, RFKS_ERROR_INPUT, "there are no left eigenvectors: they need the option "
-                                             "'condition' and a solve that converged");
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "there are no left eigenvectors: they need the option "
+                    "'condition' and a solve that converged");
     if (memory == RFKS_HOST) {
         memcpy(vectors, source, bytes);
         return RFKS_OK;
@@ -90,8 +95,10 @@ rfks_status rfks_result_schur(const rfks_result *result, void *q, void *t, rfks_
         if (cabs(AT(r, k, j, j)) < 1e-6)
             TRY_OR_CLEAN(FAIL(error, RFKS_ERROR_INPUT,
                               "eigenvector %d depends on the earlier ones: the eigenvalue is "
-                              "defective or nearly so", j + 1));
-    TRY_OR_CLEAN(lapack_check(LAPACKE_zungqr(LAPACK_COL_MAJOR, n, k, k, x, n, tau), "ungqr", error));
+                              "defective or nearly so",
+                              j + 1));
+    TRY_OR_CLEAN(
+        lapack_check(LAPACKE_zungqr(LAPACK_COL_MAJOR, n, k, k, x, n, tau), "ungqr", error));
     dense_multiply(false, k, k, k, r, k, l, k, product, k);
     LAPACKE_ztrtri(LAPACK_COL_MAJOR, 'U', 'N', k, r, MAX(k, 1));
     dense_multiply(false, k, k, k, product, k, r, k, l, k);
@@ -118,17 +125,18 @@ const char *rfks_result_text(const rfks_result *result, const char *name) {
 }
 
 double rfks_result_number(const rfks_result *result, const char *name) {
-    static const char *const timers[TIMERS] = {"seconds.solve",    "seconds.setup", "seconds.filter",
-                                               "seconds.subspace", "seconds.dense", "seconds.check"};
+    static const char *const timers[TIMERS] = {"seconds.solve",  "seconds.setup",
+                                               "seconds.filter", "seconds.subspace",
+                                               "seconds.dense",  "seconds.check"};
     for (int i = 0; i < TIMERS; i++)
         if (!strcmp(name, timers[i]))
             return result->seconds[i];
-    return !strcmp(name, "iterations") ? (double)result->iterations
-           : !strcmp(name, "matvecs")  ? (double)result->matvecs
+    return !strcmp(name, "iterations")         ? (double)result->iterations
+           : !strcmp(name, "matvecs")          ? (double)result->matvecs
            : !strcmp(name, "seconds.transfer") ? result->transfer_seconds
-           : !strcmp(name, "rows") ? (double)result->n
-           : !strcmp(name, "threads")  ? (double)result->threads
-                                       : NAN;
+           : !strcmp(name, "rows")             ? (double)result->n
+           : !strcmp(name, "threads")          ? (double)result->threads
+                                               : NAN;
 }
 
 void rfks_result_destroy(rfks_result *result) {

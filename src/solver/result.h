@@ -4,7 +4,15 @@
 #include "base/base.h"
 
 enum { MAX_WARNINGS = 8 };
-typedef enum { TIME_SOLVE, TIME_SETUP, TIME_FILTER, TIME_SUBSPACE, TIME_DENSE, TIME_CHECK, TIMERS } timer;
+typedef enum {
+    TIME_SOLVE,
+    TIME_SETUP,
+    TIME_FILTER,
+    TIME_SUBSPACE,
+    TIME_DENSE,
+    TIME_CHECK,
+    TIMERS
+} timer;
 typedef enum { EVIDENCE_NONE, EVIDENCE_DENSE, EVIDENCE_PERRON, EVIDENCE_SEARCH } evidence_kind;
 
 struct rfks_result {
@@ -22,8 +30,8 @@ struct rfks_result {
     int64_t iterations, matvecs;
     double seconds[TIMERS];
     double transfer_seconds; /* part of the set-up and the check */
-    double first_residual; /* what the paper's stopping test is relative to */
-    double norm_seen;      /* a lower bound on the norm of the working matrix */
+    double first_residual;   /* what the paper's stopping test is relative to */
+    double norm_seen;        /* a lower bound on the norm of the working matrix */
     int warning_count;
     rfks_error warnings[MAX_WARNINGS];
 };
@@ -45,6 +53,8 @@ void result_add_pair(rfks_result *r, cplx value, double residual, double estimat
 
 #define WARN(result, ...)                                                                          \
     error_format((result)->warning_count < MAX_WARNINGS                                            \
-                     ? &(result)->warnings[(result)->warning_count++] : NULL, __VA_ARGS__)
+                     ? &(result)->warnings[(result)->warning_count++]                              \
+                     : NULL,                                                                       \
+                 __VA_ARGS__)
 
 #endif

@@ -9,14 +9,21 @@
  * opening the GPU's libraries takes longer than the solve. From a model; see docs/gpu.md. */
 #define GPU_WORTHWHILE_ENTRIES 1000000
 
-const char *rfks_version(void) { return RFKS_VERSION; }
+const char *rfks_version(void) {
+    return RFKS_VERSION;
+}
 
 static rfks_status run_on(const prepared *p, int device, rfks_result *result) {
     const rfks_options *o = p->problem.options;
     const backend_config config = {
-        .a = &p->a, .b = p->user_b ? &p->b : NULL, .threads = o->threads,
-        .isa = (instruction_set)o->isa, .device = device, .stream = o->stream,
-        .gpu_filter = (gpu_filter_path)o->gpu_filter, .cusolver = o->cusolver,
+        .a = &p->a,
+        .b = p->user_b ? &p->b : NULL,
+        .threads = o->threads,
+        .isa = (instruction_set)o->isa,
+        .device = device,
+        .stream = o->stream,
+        .gpu_filter = (gpu_filter_path)o->gpu_filter,
+        .cusolver = o->cusolver,
     };
     backend *be;
     const cuda_module *cuda;
@@ -81,7 +88,9 @@ static rfks_status attempt_both_ways(prepared *p, const rfks_matrix *matrix, boo
 static rfks_status solve_stored(prepared *p, const rfks_matrix *matrix, rfks_result *result) {
     const rfks_options *o = p->problem.options;
     /* With k near n the basis would be dense anyway. Who names a GPU gets it. */
-    int limit = o->dense_limit && o->device < 0 ? (int)MAX(o->dense_limit, MIN(6 * (int64_t)o->k, INT32_MAX)) : 0;
+    int limit = o->dense_limit && o->device < 0
+                    ? (int)MAX(o->dense_limit, MIN(6 * (int64_t)o->k, INT32_MAX))
+                    : 0;
     bool dense = direct_is_affordable(&p->blocks, limit);
     TRY(attempt_both_ways(p, matrix, dense, result));
     if (result->stop != RFKS_STOP_STAGNATED)
@@ -129,7 +138,8 @@ static rfks_status match_left_vectors(const prepared *p, rfks_result *result, co
     cplx *matched = bx + size, *overlap = matched + size;
     memcpy(bx, result->right, sizeof *bx * (size_t)size);
     for (int j = 0; p->user_b && j < k; j++)
-        csr_multiply(p->user_b, 2, (double *)&AT(result->right, n, 0, j), (double *)&AT(bx, n, 0, j), 0, n);
+        csr_multiply(p->user_b, 2, (double *)&AT(result->right, n, 0, j),
+                     (double *)&AT(bx, n, 0, j), 0, n);
     dense_multiply(true, k, k, n, bx, n, y, n, overlap, k);
     bool regular = LAPACKE_zgetrf(LAPACK_COL_MAJOR, k, k, overlap, k, pivots) == 0 &&
                    LAPACKE_zgetri(LAPACK_COL_MAJOR, k, overlap, k, pivots) == 0;
@@ -224,7 +234,8 @@ rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options, r
     if (result)
         *result = NULL;
     if (!matrix || !result)
-        return FAIL(error, RFKS_ERROR_INPUT, "the matrix and the place for the result must not be NULL");
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the matrix and the place for the result must not be NULL");
     rfks_options o;
     rfks_error own;
     if (options)

@@ -18,13 +18,13 @@ typedef struct {
     cplx learnt[LEARNT_POINTS]; /* Ritz values that an earlier ellipse failed to damp */
     int learnt_count;
     ellipse ellipse;
-    double gap;    /* from the target to the first value that it damps */
+    double gap;     /* from the target to the first value that it damps */
     double cut_gap; /* and to the Ritz value at the cut */
-    double factor; /* how far the scaling draws eigenvalues near the target towards it */
-    cplx theta; /* where the polynomial is 1 */
+    double factor;  /* how far the scaling draws eigenvalues near the target towards it */
+    cplx theta;     /* where the polynomial is 1 */
     int degree;
     int outclassed; /* steps in a row on which going unfiltered looked cheaper */
-    bool fixed; /* FKS keeps its filter */
+    bool fixed;     /* FKS keeps its filter */
     filter_step *steps;
 } filter_state;
 
@@ -44,8 +44,8 @@ typedef struct {
     /* The target: the best active Ritz pair. */
     cplx theta;
     double residual;
-    bool residual_formed; /* its residual vector is in the RESIDUAL columns */
-    double condition;     /* an estimate, once it is near convergence; else 0 */
+    bool residual_formed;          /* its residual vector is in the RESIDUAL columns */
+    double condition;              /* an estimate, once it is near convergence; else 0 */
     measured recent[RECENT_STEPS]; /* its latest values and residuals */
     int recent_count;
 
@@ -58,7 +58,7 @@ typedef struct {
     double edge;     /* the score of the k-th value when the search began */
     double handicap; /* log of how much the search's filters have favoured its target over that */
 
-    bool unfiltered;   /* Krylov-Schur, by choice or because no filter worked */
+    bool unfiltered; /* Krylov-Schur, by choice or because no filter worked */
     enum { UNTRIED, ON_TRIAL, TRIED } krylov_trial; /* of that, while the filter still works */
     bool krylov_ready; /* the basis is a Krylov decomposition, continued by KRYLOV_NEXT */
     double best_residual, best_score;
@@ -68,7 +68,9 @@ typedef struct {
     double phase_began;
 } solver;
 
-static inline bool solver_stopped(const solver *s) { return s->result->stop != RFKS_STOP_CONVERGED; }
+static inline bool solver_stopped(const solver *s) {
+    return s->result->stop != RFKS_STOP_CONVERGED;
+}
 
 /* How many more columns have to converge. */
 static inline int solver_remaining(const solver *s) {

@@ -68,8 +68,8 @@ rfks_status measure_target(solver *s) {
     /* A refined step forms its own residual, so save two passes while the end is not in sight. */
     bool refined = v->refine == REFINE_GRAM && !s->options->paper && !s->unfiltered;
     s->residual = refined ? refined_residual_estimate(v) : 0;
-    s->residual_formed = s->stalled > 3 ||
-        s->residual <= 4 * (s->searching ? search_threshold(s) : target_threshold(s));
+    s->residual_formed = s->stalled > 3 || s->residual <= 4 * (s->searching ? search_threshold(s)
+                                                                            : target_threshold(s));
     if (s->residual_formed)
         TRY(subspace_residual(v, ritz_vector(v, 0), s->theta, &s->residual));
     if (s->result->first_residual == 0)
@@ -83,8 +83,8 @@ rfks_status measure_target(solver *s) {
 static rfks_status estimate_condition(solver *s) {
     const subspace *v = &s->space;
     schur_form form;
-    rfks_status status = schur_factor(subspace_real(v), v->size, v->h, v->ld, tie_margin(s), &form,
-                                      s->be->error);
+    rfks_status status =
+        schur_factor(subspace_real(v), v->size, v->h, v->ld, tie_margin(s), &form, s->be->error);
     if (status == RFKS_OK) {
         int nearest = 0;
         for (int j = 0; j < v->size; j++)
@@ -98,7 +98,8 @@ static rfks_status estimate_condition(solver *s) {
         for (int j = 0; j < v->size; j++)
             distance = fmin(distance, cabs(s->recent[i].value - v->values[j]));
         if (distance > 0)
-            s->condition = fmax(s->condition, distance / fmax(s->recent[i].size, rounding_level(s)));
+            s->condition =
+                fmax(s->condition, distance / fmax(s->recent[i].size, rounding_level(s)));
     }
     return status;
 }

@@ -170,7 +170,8 @@ rfks_status subspace_append_random(subspace *s) {
 rfks_status subspace_arnoldi_step(subspace *s, bool take, bool *independent) {
     backend *be = s->be;
     int m = s->size, x = s->v + m, near = MIN(m, 2);
-    cplx *h = memset(&AT(s->h, s->ld, 0, m - 1), 0, sizeof *h * (size_t)s->ld), *c = s->coefficients;
+    cplx *h = memset(&AT(s->h, s->ld, 0, m - 1), 0, sizeof *h * (size_t)s->ld),
+         *c = s->coefficients;
     double norm;
     s->arnoldi = true;
     /* Most of the vector lies along the last two columns. With that gone, one pass often does. */
@@ -217,7 +218,8 @@ rfks_status subspace_compress(subspace *s, const cplx *z, int count) {
     column_set w = span(s->w + s->locked, count);
     TRY(s->be->table->project(s->be, w, w, s->work));
     for (int j = 0; j < count; j++)
-        memcpy(&AT(s->g, s->ld, s->locked, s->locked + j), &AT(s->work, count, 0, j), sizeof *z * (size_t)count);
+        memcpy(&AT(s->g, s->ld, s->locked, s->locked + j), &AT(s->work, count, 0, j),
+               sizeof *z * (size_t)count);
     return RFKS_OK;
 }
 

@@ -1,7 +1,9 @@
 /* Rayleigh-Ritz extraction, residuals, locking and restarts. */
 #include "subspace/subspace.h"
 
-static cplx *active_block(const subspace *s) { return &AT(s->h, s->ld, s->locked, s->locked); }
+static cplx *active_block(const subspace *s) {
+    return &AT(s->h, s->ld, s->locked, s->locked);
+}
 
 rfks_status subspace_extract(subspace *s) {
     backend *be = s->be;
@@ -67,7 +69,9 @@ rfks_status subspace_purge(subspace *s) {
     for (int rank = width; rank < m; rank++)
         for (int i = 0; i < m; i++) {
             cplx y = ritz_vector(s, rank)[i];
-            AT(s->z, m, i, rank - width) = !subspace_real(s) ? y : cimag(s->values[s->locked + rank]) < 0 ? cimag(y) : creal(y);
+            AT(s->z, m, i, rank - width) = !subspace_real(s)                        ? y
+                                           : cimag(s->values[s->locked + rank]) < 0 ? cimag(y)
+                                                                                    : creal(y);
         }
     TRY(dense_complete_basis(m, m - width, s->z, s->be->error));
     return subspace_compress(s, s->z, m - width);

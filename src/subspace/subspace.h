@@ -20,10 +20,10 @@ typedef struct {
     double norm_seen; /* the largest |A v|: a lower bound on the norm of A */
 
     int capacity, size, locked;
-    int ld;      /* of the small matrices: capacity and room for one more pair */
-    int v, w, u; /* where each block begins in the workspace */
-    int scratch; /* SCRATCH_COLUMNS more */
-    cplx *h, *g; /* the active block of g is W^H W, for REFINE_GRAM, */
+    int ld;       /* of the small matrices: capacity and room for one more pair */
+    int v, w, u;  /* where each block begins in the workspace */
+    int scratch;  /* SCRATCH_COLUMNS more */
+    cplx *h, *g;  /* the active block of g is W^H W, for REFINE_GRAM, */
     bool arnoldi; /* unless the last step was Arnoldi's */
     cplx *z, *work, *coefficients;
 
@@ -39,8 +39,12 @@ typedef struct {
 
 enum { RESIDUAL = 0, SPARE = 2, KRYLOV_NEXT = 4, SCRATCH_COLUMNS = 5 };
 
-static inline bool subspace_real(const subspace *s) { return s->be->planes == 1; }
-static inline int subspace_active(const subspace *s) { return s->size - s->locked; }
+static inline bool subspace_real(const subspace *s) {
+    return s->be->planes == 1;
+}
+static inline int subspace_active(const subspace *s) {
+    return s->size - s->locked;
+}
 
 /* How many columns a vector for this value takes: two for a complex one in real arithmetic. */
 static inline int subspace_width(const subspace *s, cplx value) {
@@ -81,7 +85,8 @@ rfks_status subspace_arnoldi_step(subspace *s, bool take, bool *independent);
 /* Replaces the active columns by their first `count` combinations z. */
 rfks_status subspace_compress(subspace *s, const cplx *z, int count);
 
-/* Columns `to` onward = beta (themselves) + (the `count` columns from `from`) y, in `width` parts. */
+/* Columns `to` onward = beta (themselves) + (the `count` columns from `from`) y, in `width` parts.
+ */
 rfks_status subspace_combine(subspace *s, int from, int count, const cplx *y, int width,
                              double beta, int to);
 rfks_status subspace_copy(subspace *s, int from, int to);

@@ -18,7 +18,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     if (read_entries(path, &list, &error) != RFKS_OK) {
         if (!error.message[0])
             abort();
-    } else if (list.rows == list.columns && list.rows < 100000 && entries_to_csr(&list, &a, &error) == RFKS_OK) {
+    } else if (list.rows == list.columns && list.rows < 100000 &&
+               entries_to_csr(&list, &a, &error) == RFKS_OK) {
         for (int64_t p = 0; p < csr_entries(&a); p++)
             if (a.columns[p] < 0 || a.columns[p] >= a.n)
                 abort();

@@ -10,12 +10,15 @@
 // Streams drain one at a time, so these need not belong to a thread.
 inline uint3 blockIdx, threadIdx;
 
-inline unsigned in_order(unsigned i, unsigned count) { return standin()->descending ? count - 1 - i : i; }
+inline unsigned in_order(unsigned i, unsigned count) {
+    return standin()->descending ? count - 1 - i : i;
+}
 
 template <class... Parameters, class... Arguments>
 cudaError_t launch(void (*kernel)(Parameters...), unsigned blocks, unsigned threads,
                    cudaStream_t stream, Arguments... arguments) {
-    if (fake::injected() || !fake::require(blocks > 0 && threads > 0 && threads <= 1024, "a valid launch shape"))
+    if (fake::injected() ||
+        !fake::require(blocks > 0 && threads > 0 && threads <= 1024, "a valid launch shape"))
         return cudaErrorInvalidConfiguration;
     return fake::enqueue(stream, [=] {
         for (unsigned b = 0; b < blocks; b++) {

@@ -101,7 +101,8 @@ bool fake::on_device(const void *pointer, size_t bytes) {
     const guard hold(the().mutex);
     const char *p = static_cast<const char *>(pointer);
     auto after = the().device.upper_bound(p);
-    return after != the().device.begin() && p + bytes <= std::prev(after)->first + std::prev(after)->second.bytes;
+    return after != the().device.begin() &&
+           p + bytes <= std::prev(after)->first + std::prev(after)->second.bytes;
 }
 
 cudaError_t fake::enqueue(cudaStream_t stream, std::function<void()> work) {
@@ -120,7 +121,9 @@ void standin_enqueue(void *stream, void (*function)(void *), void *argument) {
     if (fake::injected())                                                                          \
     return code
 
-cudaError_t cudaGetLastError() { return cudaSuccess; }
+cudaError_t cudaGetLastError() {
+    return cudaSuccess;
+}
 const char *cudaGetErrorString(cudaError_t error) {
     return error == cudaErrorMemoryAllocation ? "out of memory" : "an error of the stand-in";
 }
@@ -218,7 +221,8 @@ cudaError_t cudaPointerGetAttributes(cudaPointerAttributes *attributes, const vo
     return cudaSuccess;
 }
 
-cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, cudaMemcpyKind kind, cudaStream_t stream) {
+cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
     FALLIBLE(cudaErrorUnknown);
     if (!fake::require(fake::on_device(dst, count) == (kind != cudaMemcpyDeviceToHost) &&
                            fake::on_device(src, count) == (kind != cudaMemcpyHostToDevice),
@@ -229,22 +233,26 @@ cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, cudaMemcpy
         standin()->largest_transfer = std::max(standin()->largest_transfer, count);
     }
     if (kind == cudaMemcpyHostToDevice && !is_pinned(src)) { // pageable memory is read at once
-        std::vector<char> copy(static_cast<const char *>(src), static_cast<const char *>(src) + count);
+        std::vector<char> copy(static_cast<const char *>(src),
+                               static_cast<const char *>(src) + count);
         return fake::enqueue(stream, [=] { std::memcpy(dst, copy.data(), count); });
     }
     return fake::enqueue(stream, [=] { std::memcpy(dst, src, count); });
 }
 
-cudaError_t cudaMemcpy2DAsync(void *dst, size_t dpitch, const void *src, size_t spitch, size_t width,
-                              size_t height, cudaMemcpyKind kind, cudaStream_t stream) {
+cudaError_t cudaMemcpy2DAsync(void *dst, size_t dpitch, const void *src, size_t spitch,
+                              size_t width, size_t height, cudaMemcpyKind kind,
+                              cudaStream_t stream) {
     FALLIBLE(cudaErrorUnknown);
     if (!fake::require(kind == cudaMemcpyDeviceToDevice && width <= std::min(dpitch, spitch) &&
                            fake::on_device(dst, (height - 1) * dpitch + width) &&
-                           fake::on_device(src, (height - 1) * spitch + width), "a strided copy within bounds"))
+                           fake::on_device(src, (height - 1) * spitch + width),
+                       "a strided copy within bounds"))
         return cudaErrorInvalidValue;
     return fake::enqueue(stream, [=] {
         for (size_t j = 0; j < height; j++)
-            std::memcpy(static_cast<char *>(dst) + j * dpitch, static_cast<const char *>(src) + j * spitch, width);
+            std::memcpy(static_cast<char *>(dst) + j * dpitch,
+                        static_cast<const char *>(src) + j * spitch, width);
     });
 }
 
@@ -304,7 +312,8 @@ cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t *pGraph) {
     return cudaSuccess;
 }
 
-cudaError_t cudaGraphInstantiateWithFlags(cudaGraphExec_t *pGraphExec, cudaGraph_t graph, unsigned long long /*flags*/) {
+cudaError_t cudaGraphInstantiateWithFlags(cudaGraphExec_t *pGraphExec, cudaGraph_t graph,
+                                          unsigned long long /*flags*/) {
     FALLIBLE(cudaErrorUnknown);
     *pGraphExec = fake::create<CUgraphExec_st>();
     (*pGraphExec)->work.assign(graph->work.begin() + standin()->corrupt_graphs, graph->work.end());

@@ -9,26 +9,31 @@ typedef enum { BANDED, SCATTERED, UNEVEN, PATTERNS } pattern;
 typedef struct {
     backend *be;
     const csr *a, *b;
-    cplx *mirror;    /* what each column should hold, and four vectors of scratch */
+    cplx *mirror; /* what each column should hold, and four vectors of scratch */
     double *buffer, *factors;
     int checks;
 } fixture;
 
-static cplx *expected(const fixture *t, int j) { return t->mirror + j * t->be->n; }
+static cplx *expected(const fixture *t, int j) {
+    return t->mirror + j * t->be->n;
+}
 
 static cplx random_scalar(int planes, uint64_t seed, int64_t i) {
     return CMPLX(random_uniform(seed, (uint64_t)(planes * i)),
                  planes == 2 ? random_uniform(seed, (uint64_t)(2 * i + 1)) : 0);
 }
 
-static rfks_status build(csr *a, int64_t n, int planes, pattern kind, uint64_t seed, rfks_error *error) {
+static rfks_status build(csr *a, int64_t n, int planes, pattern kind, uint64_t seed,
+                         rfks_error *error) {
     assembly m = {.a = a, .error = error};
     TRY(assembly_begin(&m, (double)n, 12, planes));
     for (int64_t i = 0; i < n; i++) {
         int length = kind == UNEVEN && i % 256 == 100 ? 300 : kind == BANDED ? 5 : (int)(i % 7);
         for (int e = 0; e < length; e++) {
-            int64_t j = kind == BANDED ? i + (e - 2) * abs(e - 2) * 9
-                                       : (int64_t)(random_mix(seed + (uint64_t)m.next + (uint64_t)e) % (uint64_t)n);
+            int64_t j =
+                kind == BANDED
+                    ? i + (e - 2) * abs(e - 2) * 9
+                    : (int64_t)(random_mix(seed + (uint64_t)m.next + (uint64_t)e) % (uint64_t)n);
             if (j >= 0 && j < n)
                 assembly_add(&m, j, random_scalar(planes, seed, m.next) / length);
         }
@@ -41,8 +46,9 @@ static rfks_status judge(fixture *t, const char *operation, double difference, d
     t->checks++;
     if (difference <= tolerance)
         return RFKS_OK;
-    return FAIL(t->be->error, RFKS_ERROR_NUMERIC, "%s is off by %.1e on a %s matrix of order %lld (%s)", operation,
-                difference, t->be->planes == 1 ? "real" : "complex", (long long)t->be->n, t->be->filter_name);
+    return FAIL(t->be->error, RFKS_ERROR_NUMERIC,
+                "%s is off by %.1e on a %s matrix of order %lld (%s)", operation, difference,
+                t->be->planes == 1 ? "real" : "complex", (long long)t->be->n, t->be->filter_name);
 }
 
 /* Compares every column, so that a stray write shows too. */
@@ -89,7 +95,8 @@ static rfks_status check_vectors(fixture *t) {
 
     TRY(op->fill(be, 1, 0.5, 2, 77));
     for (int i = 0; i < n; i++)
-        expected(t, 1)[i] = CMPLX(0.5, 0.5 * (be->planes - 1)) + 2 * random_scalar(be->planes, 77, i);
+        expected(t, 1)[i] =
+            CMPLX(0.5, 0.5 * (be->planes - 1)) + 2 * random_scalar(be->planes, 77, i);
     TRY(op->copy(be, 0, 7));
     memcpy(expected(t, 7), expected(t, 0), bytes);
     TRY(compare(t, "fill or copy", 1e-15));
@@ -127,9 +134,11 @@ static rfks_status check_vectors(fixture *t) {
 }
 
 /* The definition in slice.h, from columns 0 and 1 into columns 4 and 5. */
-static void reference_filter(fixture *t, const filter_setup *setup, const filter_call *call, int width) {
+static void reference_filter(fixture *t, const filter_setup *setup, const filter_call *call,
+                             int width) {
     int64_t n = t->be->n;
-    cplx *x = expected(t, 4), *change = expected(t, COLUMNS), *a_x = change + n, *b_x = a_x + n, *source = b_x + n;
+    cplx *x = expected(t, 4), *change = expected(t, COLUMNS), *a_x = change + n, *b_x = a_x + n,
+         *source = b_x + n;
     for (int64_t i = 0; i < n; i++) {
         cplx input = call->scale * (expected(t, 0)[i] + (width == 2 ? I * expected(t, 1)[i] : 0));
         source[i] = call->correction ? input : 0;
@@ -141,9 +150,11 @@ static void reference_filter(fixture *t, const filter_setup *setup, const filter
         if (t->b)
             multiply(t->b, x, b_x);
         for (int64_t i = 0; i < n; i++) {
-            cplx force = setup->unit * a_x[i] - scalar_get(s->shift, 2, 0) * (t->b ? b_x[i] : x[i]) + source[i];
-            change[i] = scalar_get(s->momentum, 2, 0) * change[i] +
-                        scalar_get(s->gain, 2, 0) * (setup->row_factors ? t->factors[i] : 1) * force;
+            cplx force = setup->unit * a_x[i] -
+                         scalar_get(s->shift, 2, 0) * (t->b ? b_x[i] : x[i]) + source[i];
+            change[i] =
+                scalar_get(s->momentum, 2, 0) * change[i] +
+                scalar_get(s->gain, 2, 0) * (setup->row_factors ? t->factors[i] : 1) * force;
             x[i] += change[i];
         }
     }
@@ -162,11 +173,13 @@ static rfks_status check_filter(fixture *t, bool single, bool scaled) {
         for (int form = 0; form < 2; form++) {
             double im = width * be->planes == 2 ? 0.05 : 0;
             for (int s = 0; s < DEGREE; s++)
-                steps[s] = (filter_step){{0.2 + 0.002 * s, im}, {s ? 0.4 : 0, s ? -im : 0}, {0.3, 2 * im}};
+                steps[s] =
+                    (filter_step){{0.2 + 0.002 * s, im}, {s ? 0.4 : 0, s ? -im : 0}, {0.3, 2 * im}};
             const filter_call call = {steps, DEGREE - 3 * form, form == 0, 1.5};
             /* An overflow must leave no trace in the next filter. */
             TRY(be->table->fill(be, 6, INFINITY, 0, 0));
-            TRY(be->table->filter(be, &(filter_call){steps, 2, true, 1}, span(6, width), span(4, width)));
+            TRY(be->table->filter(be, &(filter_call){steps, 2, true, 1}, span(6, width),
+                                  span(4, width)));
             TRY(put(t, 6, 6));
             TRY(be->table->filter(be, &call, span(0, width), span(4, width)));
             reference_filter(t, &setup, &call, width);
@@ -187,7 +200,8 @@ static rfks_status check_small_problems(fixture *t) {
     dense_multiply(false, M, M, M, h, M, vectors, M, product, M);
     for (int i = 0; i < M * M; i++)
         product[i] -= values[i / M] * vectors[i];
-    TRY(judge(t, "eigenpairs", dense_norm(COUNT(product), product) + fabs(dense_norm(M, vectors) - 1), 1e-13));
+    TRY(judge(t, "eigenpairs",
+              dense_norm(COUNT(product), product) + fabs(dense_norm(M, vectors) - 1), 1e-13));
     memcpy(product, h, sizeof h);
     TRY(be->table->smallest_singular(be, M, M - 1, product, own));
     TRY(dense_smallest_singular(M, M - 1, h, reference, be->error));
@@ -234,7 +248,8 @@ rfks_status conformance_run(backend_factory *create, backend_config config, bool
     blas_serial_begin();
     for (int planes = 1; planes <= (real_only ? 1 : 2); planes++) {
         for (int c = 0; c < 2 * PATTERNS; c++)
-            TRY_OR_CLEAN(run_case(create, config, 1003, planes, (pattern)(c / 2), c % 2, checks, error));
+            TRY_OR_CLEAN(
+                run_case(create, config, 1003, planes, (pattern)(c / 2), c % 2, checks, error));
         TRY_OR_CLEAN(run_case(create, config, 2, planes, BANDED, false, checks, error));
     }
     /* Large enough for three threads, and for several steps per pass. */

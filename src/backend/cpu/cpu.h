@@ -12,8 +12,8 @@ typedef struct {
     int parts; /* the rows are cut into this many shares, one for each thread */
 
     double *workspace;
-    int64_t ld;           /* doubles from one column to the next */
-    double *scratch;      /* scratch_size doubles for each part, then for the coefficients */
+    int64_t ld;      /* doubles from one column to the next */
+    double *scratch; /* scratch_size doubles for each part, then for the coefficients */
     int64_t scratch_size;
 
     filter_setup setup;

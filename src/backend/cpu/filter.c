@@ -49,8 +49,9 @@ void cpu_release_filter(cpu_backend *cpu) {
 
 /* In nanoseconds on one core, for a real step in FP32. */
 static double modelled_time(const sliced_matrix *m) {
-    return m->planes * (0.07 * (double)m->padded[SLICE_DIAGONALS] +
-                        0.45 * (double)m->padded[SLICE_ELL] + 1.5 * (double)m->padded[SLICE_RAGGED]);
+    return m->planes *
+           (0.07 * (double)m->padded[SLICE_DIAGONALS] + 0.45 * (double)m->padded[SLICE_ELL] +
+            1.5 * (double)m->padded[SLICE_RAGGED]);
 }
 
 rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup) {
@@ -161,7 +162,8 @@ static void exchange(const cpu_backend *cpu, const filter_operands *o, column_se
     }
 }
 
-static void fused_filter(const cpu_backend *cpu, const filter_call *call, column_set x, column_set y) {
+static void fused_filter(const cpu_backend *cpu, const filter_call *call, column_set x,
+                         column_set y) {
     size_t size = cpu->base.single ? 4 : 8, vector = 2 * (size_t)cpu->stride * size;
     char *base = cpu->iterates + SLICE_ROWS * size;
     const filter_operands o = {

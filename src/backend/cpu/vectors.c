@@ -51,8 +51,10 @@ static rfks_status download(backend *be, int from, double *host) {
 static rfks_status copy(backend *be, int from, int to) {
     cpu_backend *cpu = (cpu_backend *)be;
     EACH_PART(cpu, part) {
-        int64_t first = cpu_share(cpu, part) * be->planes, last = cpu_share(cpu, part + 1) * be->planes;
-        memcpy(cpu_column(cpu, to) + first, cpu_column(cpu, from) + first, (size_t)(8 * (last - first)));
+        int64_t first = cpu_share(cpu, part) * be->planes,
+                last = cpu_share(cpu, part + 1) * be->planes;
+        memcpy(cpu_column(cpu, to) + first, cpu_column(cpu, from) + first,
+               (size_t)(8 * (last - first)));
     }
     return RFKS_OK;
 }
@@ -190,13 +192,24 @@ static void destroy(backend *be) {
     free(cpu);
 }
 
-int cpu_threads(int requested) { return requested ? requested : omp_get_max_threads(); }
+int cpu_threads(int requested) {
+    return requested ? requested : omp_get_max_threads();
+}
 
 rfks_status cpu_backend_create(const backend_config *config, backend **created, rfks_error *error) {
     static const backend_table table = {
-        .reserve = reserve, .upload = upload, .download = download, .copy = copy, .fill = fill, .apply = apply,
-        .project = project, .combine = combine, .rotate = rotate,
-        .prepare_filter = cpu_prepare_filter, .filter = cpu_filter, .destroy = destroy,
+        .reserve = reserve,
+        .upload = upload,
+        .download = download,
+        .copy = copy,
+        .fill = fill,
+        .apply = apply,
+        .project = project,
+        .combine = combine,
+        .rotate = rotate,
+        .prepare_filter = cpu_prepare_filter,
+        .filter = cpu_filter,
+        .destroy = destroy,
     };
     *created = NULL;
     if (!cpu_supports(config->isa))
@@ -204,8 +217,13 @@ rfks_status cpu_backend_create(const backend_config *config, backend **created, 
     cpu_backend *cpu;
     TRY(ALLOCATE(cpu, 1, error));
     const csr *a = &config->a->stored;
-    cpu->base = (backend){.table = &table, .error = error, .n = a->n, .rows = a->n,
-                          .planes = a->planes, .pencil = config->b != NULL, .device = "cpu"};
+    cpu->base = (backend){.table = &table,
+                          .error = error,
+                          .n = a->n,
+                          .rows = a->n,
+                          .planes = a->planes,
+                          .pencil = config->b != NULL,
+                          .device = "cpu"};
     cpu->config = *config;
     cpu->parts = (int)MIN(cpu_threads(config->threads), MAX(1, a->n / ROWS_PER_THREAD));
     cpu->ld = round_up(a->n * a->planes, 16) + 8; /* an odd number of cache lines: no aliasing */

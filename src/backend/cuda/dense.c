@@ -1,6 +1,6 @@
 /* The small eigenproblem and SVD on cuSOLVER, for those who ask. */
-#include "backend/cuda/gpu.h"
 #include "dense/dense.h"
+#include "backend/cuda/gpu.h"
 
 #if CUSOLVER_VERSION >= 11701
 
@@ -12,9 +12,11 @@ typedef struct {
 } arrangement;
 
 static arrangement arrange(const gpu_backend *gpu, int m) {
-    double *base = gpu->dense.data, *values = base + 32, *output = values + round_up(2 * (int64_t)m, 32);
+    double *base = gpu->dense.data, *values = base + 32,
+           *output = values + round_up(2 * (int64_t)m, 32);
     double *input = output + round_up(2 * (int64_t)m * m, 32);
-    return (arrangement){gpu->dense.data, values, output, input, sizeof *base * (size_t)(input - base)};
+    return (arrangement){gpu->dense.data, values, output, input,
+                         sizeof *base * (size_t)(input - base)};
 }
 
 /* Brings the results to the host, and points the arrangement at them. */
@@ -25,29 +27,36 @@ static rfks_status collect(gpu_backend *gpu, arrangement *a, const char *routine
     memcpy(&info, host, sizeof info);
     a->values = (double *)host + (a->values - (double *)gpu->dense.data);
     a->output = (double *)host + (a->output - (double *)gpu->dense.data);
-    return info ? FAIL(gpu->base.error, RFKS_ERROR_NUMERIC, "cuSOLVER's %s failed with info = %d", routine, info) : RFKS_OK;
+    return info ? FAIL(gpu->base.error, RFKS_ERROR_NUMERIC, "cuSOLVER's %s failed with info = %d",
+                       routine, info)
+                : RFKS_OK;
 }
 
 /* The sizes cannot be known ahead, so grow seldom. */
 static rfks_status ensure_work(gpu_backend *gpu, size_t bytes) {
-    return gpu->dense_work.data && bytes <= gpu->dense_work.bytes ? RFKS_OK : gpu_allocate(gpu, &gpu->dense_work, 4 * bytes + (1 << 20));
+    return gpu->dense_work.data && bytes <= gpu->dense_work.bytes
+               ? RFKS_OK
+               : gpu_allocate(gpu, &gpu->dense_work, 4 * bytes + (1 << 20));
 }
 
-static rfks_status eigenpairs(backend *be, int m, const cplx *h, int ld, cplx *values, cplx *vectors) {
+static rfks_status eigenpairs(backend *be, int m, const cplx *h, int ld, cplx *values,
+                              cplx *vectors) {
     gpu_backend *gpu = (gpu_backend *)be;
     arrangement a = arrange(gpu, m);
     cudaDataType type = be->planes == 1 ? CUDA_R_64F : CUDA_C_64F;
     size_t device_bytes, host_bytes;
     TRY(gpu_send(gpu, a.input, m, m, h, ld, be->planes));
-    TRY(CUSOLVER(cusolverDnXgeev_bufferSize(gpu->cusolver, gpu->cusolver_parameters, CUSOLVER_EIG_MODE_NOVECTOR,
-        CUSOLVER_EIG_MODE_VECTOR, m, type, a.input, m, CUDA_C_64F, a.values, type, NULL, 1, type, a.output, m, type,
-        &device_bytes, &host_bytes)));
+    TRY(CUSOLVER(cusolverDnXgeev_bufferSize(gpu->cusolver, gpu->cusolver_parameters,
+                                            CUSOLVER_EIG_MODE_NOVECTOR, CUSOLVER_EIG_MODE_VECTOR, m,
+                                            type, a.input, m, CUDA_C_64F, a.values, type, NULL, 1,
+                                            type, a.output, m, type, &device_bytes, &host_bytes)));
     TRY(ensure_work(gpu, device_bytes));
     char *host_work;
     TRY(ALLOCATE(host_work, (int64_t)host_bytes, be->error));
-    rfks_status status = CUSOLVER(cusolverDnXgeev(gpu->cusolver, gpu->cusolver_parameters, CUSOLVER_EIG_MODE_NOVECTOR,
-        CUSOLVER_EIG_MODE_VECTOR, m, type, a.input, m, CUDA_C_64F, a.values, type, NULL, 1, type, a.output, m, type,
-        gpu->dense_work.data, device_bytes, host_work, host_bytes, a.info));
+    rfks_status status = CUSOLVER(cusolverDnXgeev(
+        gpu->cusolver, gpu->cusolver_parameters, CUSOLVER_EIG_MODE_NOVECTOR,
+        CUSOLVER_EIG_MODE_VECTOR, m, type, a.input, m, CUDA_C_64F, a.values, type, NULL, 1, type,
+        a.output, m, type, gpu->dense_work.data, device_bytes, host_work, host_bytes, a.info));
     if (status == RFKS_OK)
         status = collect(gpu, &a, "geev");
     free(host_work);
@@ -69,8 +78,9 @@ static rfks_status smallest_singular(backend *be, int rows, int m, cplx *matrix,
     TRY(gpu_send(gpu, a.input, rows, m, matrix, rows, 2));
     TRY(CUSOLVER(cusolverDnZgesvd_bufferSize(gpu->cusolver, rows, m, &length)));
     TRY(ensure_work(gpu, sizeof(cplx) * (size_t)length));
-    TRY(CUSOLVER(cusolverDnZgesvd(gpu->cusolver, 'N', 'A', rows, m, (void *)a.input, rows, a.values, NULL, rows,
-                                  (void *)a.output, m, gpu->dense_work.data, length, a.values + m, a.info)));
+    TRY(CUSOLVER(cusolverDnZgesvd(gpu->cusolver, 'N', 'A', rows, m, (void *)a.input, rows, a.values,
+                                  NULL, rows, (void *)a.output, m, gpu->dense_work.data, length,
+                                  a.values + m, a.info)));
     TRY(collect(gpu, &a, "gesvd"));
     for (int64_t j = 0; j < m; j++) /* the last row of V^H */
         vector[j] = conj(scalar_get(a.output, 2, j * m + m - 1));
@@ -90,7 +100,8 @@ rfks_status gpu_install_cusolver(gpu_backend *gpu) {
 
 rfks_status gpu_install_cusolver(gpu_backend *gpu) {
     return FAIL(gpu->base.error, RFKS_ERROR_DEVICE,
-                "dense = cusolver needs cuSOLVER 11.7.1 (CUDA 12.6.2) or later; this build has %d", CUSOLVER_VERSION);
+                "dense = cusolver needs cuSOLVER 11.7.1 (CUDA 12.6.2) or later; this build has %d",
+                CUSOLVER_VERSION);
 }
 
 #endif

@@ -7,8 +7,9 @@ enum { OLDEST_ARCHITECTURE = 75 };
 static rfks_status count_devices(int *count, rfks_error *error) {
     cudaError_t code = cudaGetDeviceCount(count);
     if (code == cudaErrorInsufficientDriver)
-        return FAIL(error, RFKS_ERROR_DEVICE, "the CUDA driver is missing, or too old for CUDA %d.%d",
-                    CUDART_VERSION / 1000, CUDART_VERSION % 1000 / 10);
+        return FAIL(error, RFKS_ERROR_DEVICE,
+                    "the CUDA driver is missing, or too old for CUDA %d.%d", CUDART_VERSION / 1000,
+                    CUDART_VERSION % 1000 / 10);
     if (code == cudaErrorNoDevice || (code == cudaSuccess && *count == 0))
         return FAIL(error, RFKS_ERROR_DEVICE, "the CUDA driver found no device");
     return cuda_check(error, code, "cudaGetDeviceCount");
@@ -20,11 +21,13 @@ static rfks_status select_device(gpu_backend *gpu) {
     TRY(CUDA(cudaGetDevice(&current)));
     int device = gpu->config.device == CURRENT_GPU ? current : gpu->config.device;
     if (device >= count)
-        return FAIL(gpu->base.error, RFKS_ERROR_DEVICE, "there is no device cuda:%d; the driver found %d", device, count);
+        return FAIL(gpu->base.error, RFKS_ERROR_DEVICE,
+                    "there is no device cuda:%d; the driver found %d", device, count);
     TRY(CUDA(cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, device)));
     TRY(CUDA(cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, device)));
     if (10 * major + minor < OLDEST_ARCHITECTURE)
-        return FAIL(gpu->base.error, RFKS_ERROR_DEVICE, "cuda:%d has compute capability %d.%d; 7.5 is the least", device, major, minor);
+        return FAIL(gpu->base.error, RFKS_ERROR_DEVICE,
+                    "cuda:%d has compute capability %d.%d; 7.5 is the least", device, major, minor);
     TRY(CUDA(cudaSetDevice(device)));
     gpu->previous_device = current == device ? -1 : current;
     snprintf(gpu->base.device, sizeof gpu->base.device, "cuda:%d", device);
@@ -82,11 +85,17 @@ static rfks_status create(const backend_config *config, backend **created, rfks_
     const csr *a = &config->a->stored;
     *created = NULL;
     TRY(ALLOCATE(gpu, 1, error));
-    gpu->table = (backend_table){.prepare_filter = gpu_prepare_filter, .filter = gpu_run_filter,
-                                 .wait = gpu_wait, .destroy = destroy};
+    gpu->table = (backend_table){.prepare_filter = gpu_prepare_filter,
+                                 .filter = gpu_run_filter,
+                                 .wait = gpu_wait,
+                                 .destroy = destroy};
     gpu_install_vectors(&gpu->table);
-    gpu->base = (backend){.table = &gpu->table, .error = error, .n = a->n, .rows = a->n,
-                          .planes = a->planes, .pencil = config->b != NULL};
+    gpu->base = (backend){.table = &gpu->table,
+                          .error = error,
+                          .n = a->n,
+                          .rows = a->n,
+                          .planes = a->planes,
+                          .pencil = config->b != NULL};
     gpu->config = *config;
     gpu->previous_device = -1;
     gpu->ld = round_up(a->n * a->planes, 32); /* every column on 256 bytes */
@@ -104,11 +113,16 @@ static rfks_status copy(void *to, const void *from, size_t bytes, rfks_memory de
     struct cudaPointerAttributes attributes;
     bool down = destination == RFKS_HOST;
     TRY(count_devices(&count, error));
-    TRY(cuda_check(error, cudaPointerGetAttributes(&attributes, down ? from : to), "cudaPointerGetAttributes"));
+    TRY(cuda_check(error, cudaPointerGetAttributes(&attributes, down ? from : to),
+                   "cudaPointerGetAttributes"));
     if (attributes.type != cudaMemoryTypeDevice && attributes.type != cudaMemoryTypeManaged)
-        return FAIL(error, RFKS_ERROR_INPUT, "an array that was said to be in device memory is not");
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "an array that was said to be in device memory is not");
     *device = attributes.device;
-    TRY(cuda_check(error, cudaMemcpyAsync(to, from, bytes, down ? cudaMemcpyDeviceToHost : cudaMemcpyHostToDevice, stream), "cudaMemcpyAsync"));
+    TRY(cuda_check(error,
+                   cudaMemcpyAsync(to, from, bytes,
+                                   down ? cudaMemcpyDeviceToHost : cudaMemcpyHostToDevice, stream),
+                   "cudaMemcpyAsync"));
     return cuda_check(error, cudaStreamSynchronize(stream), "cudaStreamSynchronize");
 }
 

@@ -13,11 +13,16 @@ typedef struct {
 /* The fused kernel wants split planes; cuSPARSE wants a complex vector interleaved. */
 static iterate_set lay_out(const gpu_backend *gpu, int planes, bool fused) {
     const gpu_filter *f = &gpu->filter;
-    size_t size = fused && gpu->base.single ? 4 : 8, pitch = (size_t)planes * (size_t)f->stride * size;
+    size_t size = fused && gpu->base.single ? 4 : 8,
+           pitch = (size_t)planes * (size_t)f->stride * size;
     char *base = (char *)f->iterates.data + (size_t)2 * SLICE_ROWS * size;
     bool interleaved = !fused && gpu->base.planes == 2;
-    return (iterate_set){{base, base + pitch}, base + 2 * pitch,
-                         {base, interleaved ? 2 : 1, interleaved ? 1 : planes == 2 ? f->stride : 0}};
+    return (iterate_set){{base, base + pitch},
+                         base + 2 * pitch,
+                         {base, interleaved ? 2 : 1,
+                          interleaved   ? 1
+                          : planes == 2 ? f->stride
+                                        : 0}};
 }
 
 static vector_view at(vector_view layout, void *data) {
@@ -31,7 +36,10 @@ static filter_operands fused_operands(const gpu_backend *gpu, int planes) {
     return (filter_operands){
         .a = {f->a.slices.data, f->a.indices.data, f->a.values.data, gpu->base.planes},
         .b = {f->b.slices.data, f->b.indices.data, f->b.values.data, gpu->base.planes},
-        .iterate = {set.iterate[0], set.iterate[1]}, .source = set.source, .stride = f->stride, .planes = planes};
+        .iterate = {set.iterate[0], set.iterate[1]},
+        .source = set.source,
+        .stride = f->stride,
+        .planes = planes};
 }
 
 static rfks_status launch_steps(gpu_backend *gpu, int planes, int count) {
@@ -67,7 +75,8 @@ static rfks_status fused_steps(gpu_backend *gpu, const filter_call *call, int pl
             ((float *)pinned)[i] = (float)((const double *)call->steps)[i];
     else
         memcpy(pinned, call->steps, bytes);
-    TRY(CUDA(cudaMemcpyAsync(f->coefficients.data, pinned, bytes, cudaMemcpyHostToDevice, gpu->stream)));
+    TRY(CUDA(
+        cudaMemcpyAsync(f->coefficients.data, pinned, bytes, cudaMemcpyHostToDevice, gpu->stream)));
     TRY(CUDA(cudaMemsetAsync(f->cursor.data, 0, sizeof(int), gpu->stream)));
     int left = call->degree;
     for (; f->graphs[planes - 1] && left >= GRAPH_STEPS; left -= GRAPH_STEPS)
@@ -87,14 +96,20 @@ static rfks_status library_steps(gpu_backend *gpu, const filter_call *call, int 
             if (gpu->base.pencil)
                 TRY(gpu_multiply(gpu, OPERATOR_B, t + part * f->stride, b_t + part * f->stride));
         }
-        const update_operands operands = {at(set.view, t), (void *)set.iterate[1 - s % 2], (void *)set.source,
-                                          a_t, gpu->base.pencil ? b_t : t, f->factors.data, f->unit};
+        const update_operands operands = {at(set.view, t),
+                                          (void *)set.iterate[1 - s % 2],
+                                          (void *)set.source,
+                                          a_t,
+                                          gpu->base.pencil ? b_t : t,
+                                          f->factors.data,
+                                          f->unit};
         TRY(CUDA(kernel_update(gpu->stream, gpu->base.n, &operands, &call->steps[s])));
     }
     return RFKS_OK;
 }
 
-static rfks_status run(gpu_backend *gpu, const filter_call *call, bool fused, vector_view x, vector_view y) {
+static rfks_status run(gpu_backend *gpu, const filter_call *call, bool fused, vector_view x,
+                       vector_view y) {
     gpu_filter *f = &gpu->filter;
     int planes = x.imaginary ? 2 : 1;
     int64_t n = gpu->base.n;
@@ -103,15 +118,21 @@ static rfks_status run(gpu_backend *gpu, const filter_call *call, bool fused, ve
     size_t used = (size_t)3 * (size_t)(planes * f->stride) * (single ? 4 : 8);
     TRY(CUDA(cudaMemsetAsync(f->iterates.data, 0, used, gpu->stream)));
     if (call->correction)
-        TRY(CUDA(kernel_load(gpu->stream, n, x, f->factors.data, call->scale, at(set.view, set.source), single)));
+        TRY(CUDA(kernel_load(gpu->stream, n, x, f->factors.data, call->scale,
+                             at(set.view, set.source), single)));
     for (int i = 0; !call->correction && i < 2; i++)
-        TRY(CUDA(kernel_load(gpu->stream, n, x, NULL, call->scale, at(set.view, set.iterate[i]), single)));
+        TRY(CUDA(kernel_load(gpu->stream, n, x, NULL, call->scale, at(set.view, set.iterate[i]),
+                             single)));
     TRY(fused ? fused_steps(gpu, call, planes) : library_steps(gpu, call, planes));
-    return CUDA(kernel_store(gpu->stream, n, at(set.view, set.iterate[call->degree % 2]), single, y));
+    return CUDA(
+        kernel_store(gpu->stream, n, at(set.view, set.iterate[call->degree % 2]), single, y));
 }
 
 static vector_view view_of(const gpu_backend *gpu, double *data, int count) {
-    return (vector_view){data, gpu->base.planes, gpu->base.planes == 2 ? 1 : count == 2 ? gpu->ld : 0};
+    return (vector_view){data, gpu->base.planes,
+                         gpu->base.planes == 2 ? 1
+                         : count == 2          ? gpu->ld
+                                               : 0};
 }
 
 rfks_status gpu_run_filter(backend *be, const filter_call *call, column_set x, column_set y) {
@@ -123,7 +144,8 @@ rfks_status gpu_run_filter(backend *be, const filter_call *call, column_set x, c
 static rfks_status squared_norm(gpu_backend *gpu, const double *x, int64_t length, double *square) {
     const double one = 1, zero = 0;
     void *host;
-    TRY(CUBLAS(cublasDgemv_64(gpu->cublas, CUBLAS_OP_T, length, 1, &one, x, length, x, 1, &zero, gpu->small.data, 1)));
+    TRY(CUBLAS(cublasDgemv_64(gpu->cublas, CUBLAS_OP_T, length, 1, &one, x, length, x, 1, &zero,
+                              gpu->small.data, 1)));
     TRY(gpu_fetch(gpu, gpu->small.data, sizeof *square, &host));
     memcpy(square, host, sizeof *square);
     return RFKS_OK;
@@ -135,7 +157,9 @@ static rfks_status paths_differ(gpu_backend *gpu, int count, double *difference)
     filter_step steps[GRAPH_STEPS + 3];
     bool complex_vector = count * gpu->base.planes == 2;
     for (int s = 0; s < COUNT(steps); s++)
-        steps[s] = (filter_step){{0.02 + 0.001 * s, 0.01 * complex_vector}, {s ? 0.3 : 0, 0}, {0.5, 0.25 * complex_vector}};
+        steps[s] = (filter_step){{0.02 + 0.001 * s, 0.01 * complex_vector},
+                                 {s ? 0.3 : 0, 0},
+                                 {0.5, 0.25 * complex_vector}};
     const filter_call call = {steps, COUNT(steps), true, 1};
     rfks_status status;
     buffer scratch = {0};
@@ -144,7 +168,8 @@ static rfks_status paths_differ(gpu_backend *gpu, int count, double *difference)
     TRY_OR_CLEAN(gpu_allocate(gpu, &scratch, 2 * sizeof(double) * (size_t)length));
     double *x = scratch.data, *y = x + length;
     TRY_OR_CLEAN(CUDA(kernel_fill(gpu->stream, length, x, 0, 1, 1)));
-    TRY_OR_CLEAN(CUDA(cudaMemcpyAsync(y, x, sizeof *x * (size_t)length, cudaMemcpyDeviceToDevice, gpu->stream)));
+    TRY_OR_CLEAN(CUDA(
+        cudaMemcpyAsync(y, x, sizeof *x * (size_t)length, cudaMemcpyDeviceToDevice, gpu->stream)));
     TRY_OR_CLEAN(run(gpu, &call, true, view_of(gpu, x, count), view_of(gpu, x, count)));
     TRY_OR_CLEAN(run(gpu, &call, false, view_of(gpu, y, count), view_of(gpu, y, count)));
     TRY_OR_CLEAN(squared_norm(gpu, y, length, &size));
@@ -156,8 +181,8 @@ done:
     return status;
 }
 
-static rfks_status upload_slices(gpu_backend *gpu, const csr *a, const filter_setup *setup, double unit,
-                                 device_slices *to, bool *uneven) {
+static rfks_status upload_slices(gpu_backend *gpu, const csr *a, const filter_setup *setup,
+                                 double unit, device_slices *to, bool *uneven) {
     rfks_status status;
     sliced_matrix m;
     TRY_OR_CLEAN(slices_build(a, setup->row_factors, unit, gpu->base.single, &m, gpu->base.error));
@@ -181,8 +206,8 @@ static void release_fused(gpu_backend *gpu) {
             cudaGraphExecDestroy(f->graphs[i]);
         f->graphs[i] = NULL;
     }
-    buffer *all[] = {&f->a.slices, &f->a.indices, &f->a.values, &f->b.slices,
-                     &f->b.indices, &f->b.values, &f->coefficients, &f->cursor};
+    buffer *all[] = {&f->a.slices,  &f->a.indices, &f->a.values,     &f->b.slices,
+                     &f->b.indices, &f->b.values,  &f->coefficients, &f->cursor};
     for (int i = 0; i < COUNT(all); i++)
         gpu_release(gpu, all[i]);
     f->fused = false;
@@ -208,7 +233,8 @@ static rfks_status prepare_fused(gpu_backend *gpu, const filter_setup *setup) {
         TRY(upload_slices(gpu, be->pencil ? gpu->config.b : &identity, setup, 1, &f->b, &uneven));
     if (uneven) {
         if (gpu->config.gpu_filter == GPU_FILTER_FUSED)
-            snprintf(be->warning, sizeof be->warning, "the rows are too uneven for the fused filter; using cuSPARSE");
+            snprintf(be->warning, sizeof be->warning,
+                     "the rows are too uneven for the fused filter; using cuSPARSE");
         return RFKS_OK;
     }
     TRY(gpu_allocate(gpu, &f->coefficients, sizeof(filter_step) * MAX_DEGREE));
@@ -218,8 +244,10 @@ static rfks_status prepare_fused(gpu_backend *gpu, const filter_setup *setup) {
         capture_graph(gpu, count * be->planes);
         TRY(paths_differ(gpu, count, &difference));
         if (!(difference <= (be->single ? 1e-5 : 1e-12))) {
-            snprintf(be->warning, sizeof be->warning,
-                     "the fused filter differs from cuSPARSE by %.1e on this matrix; using cuSPARSE", difference);
+            snprintf(
+                be->warning, sizeof be->warning,
+                "the fused filter differs from cuSPARSE by %.1e on this matrix; using cuSPARSE",
+                difference);
             return RFKS_OK;
         }
     }
@@ -246,13 +274,18 @@ rfks_status gpu_prepare_filter(backend *be, const filter_setup *setup) {
     } else {
         release_fused(gpu);
         be->single = false;
-        /* Each product reads t and writes its result; the update reads that and three vectors more, and writes one. */
-        be->step_bytes = (double)(be->n * be->planes) * 8 * (be->pencil ? 10 : 7) + (double)f->factors.bytes;
+        /* Each product reads t and writes its result; the update reads that and three vectors more,
+         * and writes one. */
+        be->step_bytes =
+            (double)(be->n * be->planes) * 8 * (be->pencil ? 10 : 7) + (double)f->factors.bytes;
         for (const sparse_operator *op = gpu->operators; op < gpu->operators + 2; op++)
             be->step_bytes += (double)(op->offsets.bytes + op->indices.bytes + op->values.bytes);
     }
     snprintf(be->filter_name, sizeof be->filter_name, "%s %s",
-             f->fused ? "fused" : gpu->config.a->product ? "matrix-free" : "cuSPARSE", be->single ? "FP32" : "FP64");
+             f->fused                 ? "fused"
+             : gpu->config.a->product ? "matrix-free"
+                                      : "cuSPARSE",
+             be->single ? "FP32" : "FP64");
     be->step_cost = be->step_bytes / (8.0 * (double)(be->n * be->planes));
     return RFKS_OK;
 }

@@ -67,7 +67,8 @@ rfks_status library_check(rfks_error *error, int code, bool out_of_memory, const
 #define LIBRARY(code, out_of_memory, call)                                                         \
     library_result(gpu->base.error, (int)(call), code, out_of_memory, #call)
 
-static inline rfks_status library_result(rfks_error *error, int code, int success, int out_of_memory, const char *call) {
+static inline rfks_status library_result(rfks_error *error, int code, int success,
+                                         int out_of_memory, const char *call) {
     return code == success ? RFKS_OK : library_check(error, code, code == out_of_memory, call);
 }
 
@@ -85,12 +86,14 @@ rfks_status gpu_allocate(gpu_backend *gpu, buffer *b, size_t bytes);
 void gpu_release(gpu_backend *gpu, buffer *b);
 rfks_status gpu_wait(backend *be);
 /* A long array, either way, complete on return. */
-rfks_status gpu_transfer(gpu_backend *gpu, void *to, const void *from, size_t bytes, enum cudaMemcpyKind kind);
+rfks_status gpu_transfer(gpu_backend *gpu, void *to, const void *from, size_t bytes,
+                         enum cudaMemcpyKind kind);
 rfks_status gpu_upload_new(gpu_backend *gpu, buffer *b, const void *host, size_t bytes);
 rfks_status gpu_reserve_staging(gpu_backend *gpu, size_t bytes);
 rfks_status gpu_stage(gpu_backend *gpu, size_t bytes, void **pinned);
 /* Queues the upload of a small matrix, packed, as scalars of `planes` doubles. */
-rfks_status gpu_send(gpu_backend *gpu, void *to, int rows, int count, const cplx *a, int ld, int planes);
+rfks_status gpu_send(gpu_backend *gpu, void *to, int rows, int count, const cplx *a, int ld,
+                     int planes);
 /* Waits for a small array; *host is valid until the next gpu_stage. */
 rfks_status gpu_fetch(gpu_backend *gpu, const void *from, size_t bytes, void **host);
 

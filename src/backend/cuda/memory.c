@@ -24,7 +24,8 @@ rfks_status gpu_allocate(gpu_backend *gpu, buffer *b, size_t bytes) {
     if (status == RFKS_ERROR_MEMORY && cudaMemGetInfo(&available, &total) == cudaSuccess)
         return FAIL(gpu->base.error, status,
                     "too little memory on %s: %zu bytes are needed on top of the %zu taken so far, "
-                    "and %zu are free", gpu->base.device, bytes, gpu->allocated, available);
+                    "and %zu are free",
+                    gpu->base.device, bytes, gpu->allocated, available);
     TRY(status);
     gpu_release(gpu, b);
     gpu->allocated += fresh.bytes;
@@ -46,7 +47,8 @@ rfks_status gpu_wait(backend *be) {
     return RFKS_OK;
 }
 
-rfks_status gpu_transfer(gpu_backend *gpu, void *to, const void *from, size_t bytes, enum cudaMemcpyKind kind) {
+rfks_status gpu_transfer(gpu_backend *gpu, void *to, const void *from, size_t bytes,
+                         enum cudaMemcpyKind kind) {
     TRY(gpu_wait(&gpu->base));
     double began = clock_seconds();
     if (bytes > 0)
@@ -80,7 +82,8 @@ rfks_status gpu_stage(gpu_backend *gpu, size_t bytes, void **pinned) {
     return RFKS_OK;
 }
 
-rfks_status gpu_send(gpu_backend *gpu, void *to, int rows, int count, const cplx *a, int ld, int planes) {
+rfks_status gpu_send(gpu_backend *gpu, void *to, int rows, int count, const cplx *a, int ld,
+                     int planes) {
     void *pinned;
     size_t bytes = sizeof(double) * (size_t)rows * (size_t)count * (size_t)planes;
     TRY(gpu_stage(gpu, bytes, &pinned));

@@ -22,9 +22,11 @@ static rfks_status upload_indices(gpu_backend *gpu, sparse_operator *op, const c
             ((int64_t *)converted)[i] = a->columns[i];
         else
             ((int32_t *)converted)[i] = (int32_t)a->offsets[i];
-    rfks_status status = gpu_upload_new(gpu, &op->offsets, wide ? a->offsets : converted, size * (size_t)(a->n + 1));
+    rfks_status status =
+        gpu_upload_new(gpu, &op->offsets, wide ? a->offsets : converted, size * (size_t)(a->n + 1));
     if (status == RFKS_OK)
-        status = gpu_upload_new(gpu, &op->indices, wide ? converted : a->columns, size * (size_t)csr_entries(a));
+        status = gpu_upload_new(gpu, &op->indices, wide ? converted : a->columns,
+                                size * (size_t)csr_entries(a));
     free(converted);
     return status;
 }
@@ -38,13 +40,16 @@ rfks_status gpu_operator_create(gpu_backend *gpu, operator_name name, const csr 
     cusparseIndexType_t index = wide ? CUSPARSE_INDEX_64I : CUSPARSE_INDEX_32I;
     size_t bytes;
     TRY(upload_indices(gpu, op, a, wide));
-    TRY(gpu_upload_new(gpu, &op->values, a->values, sizeof(double) * (size_t)(entries * a->planes)));
-    TRY(CUSPARSE(cusparseCreateCsr(&op->matrix, a->n, a->n, entries, op->offsets.data, op->indices.data,
-                                   op->values.data, index, index, CUSPARSE_INDEX_BASE_ZERO, value_type(gpu))));
+    TRY(gpu_upload_new(gpu, &op->values, a->values,
+                       sizeof(double) * (size_t)(entries * a->planes)));
+    TRY(CUSPARSE(cusparseCreateCsr(&op->matrix, a->n, a->n, entries, op->offsets.data,
+                                   op->indices.data, op->values.data, index, index,
+                                   CUSPARSE_INDEX_BASE_ZERO, value_type(gpu))));
     TRY(CUSPARSE(cusparseCreateDnVec(&op->x, a->n, gpu_column(gpu, 0), value_type(gpu))));
     TRY(CUSPARSE(cusparseCreateDnVec(&op->y, a->n, gpu_column(gpu, 1), value_type(gpu))));
-    TRY(CUSPARSE(cusparseSpMV_bufferSize(gpu->cusparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, op->matrix,
-                                         op->x, &zero, op->y, value_type(gpu), ALGORITHM, &bytes)));
+    TRY(CUSPARSE(cusparseSpMV_bufferSize(gpu->cusparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &one,
+                                         op->matrix, op->x, &zero, op->y, value_type(gpu),
+                                         ALGORITHM, &bytes)));
     return gpu_allocate(gpu, &op->work, bytes);
 }
 
@@ -67,12 +72,14 @@ rfks_status gpu_multiply(gpu_backend *gpu, operator_name name, double *x, double
     const sparse_operator *op = &gpu->operators[name];
     if (a->product) {
         int code = a->product(a->context, x, y, gpu->stream);
-        return code ? FAIL(gpu->base.error, RFKS_ERROR_CALLBACK, "the product returned %d", code) : RFKS_OK;
+        return code ? FAIL(gpu->base.error, RFKS_ERROR_CALLBACK, "the product returned %d", code)
+                    : RFKS_OK;
     }
     if (!op->matrix)
-        return CUDA(cudaMemsetAsync(y, 0, sizeof *y * (size_t)(gpu->base.n * gpu->base.planes), gpu->stream));
+        return CUDA(cudaMemsetAsync(y, 0, sizeof *y * (size_t)(gpu->base.n * gpu->base.planes),
+                                    gpu->stream));
     TRY(CUSPARSE(cusparseDnVecSetValues(op->x, x)));
     TRY(CUSPARSE(cusparseDnVecSetValues(op->y, y)));
-    return CUSPARSE(cusparseSpMV(gpu->cusparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, op->matrix, op->x,
-                                 &zero, op->y, value_type(gpu), ALGORITHM, op->work.data));
+    return CUSPARSE(cusparseSpMV(gpu->cusparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, op->matrix,
+                                 op->x, &zero, op->y, value_type(gpu), ALGORITHM, op->work.data));
 }

@@ -3,11 +3,14 @@
 
 enum { TILE_ROWS = 1 << 16 };
 
-static size_t column_bytes(const backend *be) { return sizeof(double) * (size_t)(be->n * be->planes); }
+static size_t column_bytes(const backend *be) {
+    return sizeof(double) * (size_t)(be->n * be->planes);
+}
 
 static rfks_status reserve(backend *be, int count, int keep) {
     gpu_backend *gpu = (gpu_backend *)be;
-    size_t square = sizeof(cplx) * (size_t)count * (size_t)count, pitch = sizeof(double) * (size_t)gpu->ld;
+    size_t square = sizeof(cplx) * (size_t)count * (size_t)count,
+           pitch = sizeof(double) * (size_t)gpu->ld;
     TRY(gpu_reserve_staging(gpu, 4 * square + 2 * sizeof(filter_step) * MAX_DEGREE));
     TRY(gpu_allocate(gpu, &gpu->small, square));
     TRY(gpu_allocate(gpu, &gpu->tile, 8 * (size_t)(MIN(be->n, TILE_ROWS) * be->planes * count)));
@@ -43,7 +46,8 @@ static rfks_status copy(backend *be, int from, int to) {
 
 static rfks_status fill(backend *be, int to, double mean, double spread, uint64_t seed) {
     gpu_backend *gpu = (gpu_backend *)be;
-    return CUDA(kernel_fill(gpu->stream, be->n * be->planes, gpu_column(gpu, to), mean, spread, seed));
+    return CUDA(
+        kernel_fill(gpu->stream, be->n * be->planes, gpu_column(gpu, to), mean, spread, seed));
 }
 
 static rfks_status apply(backend *be, operator_name name, int from, int to) {
@@ -52,12 +56,14 @@ static rfks_status apply(backend *be, operator_name name, int from, int to) {
     return gpu_multiply(gpu, name, gpu_column(gpu, from), gpu_column(gpu, to));
 }
 
-static rfks_status gemv(gpu_backend *gpu, cublasOperation_t op, column_set x, const void *v, double beta, void *y) {
+static rfks_status gemv(gpu_backend *gpu, cublasOperation_t op, column_set x, const void *v,
+                        double beta, void *y) {
     const cuDoubleComplex one = {1, 0}, keep = {beta, 0};
     const void *a = gpu_column(gpu, x.first);
     int64_t n = gpu->base.n, ld = gpu->ld * x.stride / gpu->base.planes;
     if (gpu->base.planes == 1)
-        return CUBLAS(cublasDgemv_64(gpu->cublas, op, n, x.count, &one.x, a, ld, v, 1, &beta, y, 1));
+        return CUBLAS(
+            cublasDgemv_64(gpu->cublas, op, n, x.count, &one.x, a, ld, v, 1, &beta, y, 1));
     return CUBLAS(cublasZgemv_64(gpu->cublas, op, n, x.count, &one, a, ld, v, 1, &keep, y, 1));
 }
 
@@ -66,7 +72,8 @@ static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
     int64_t length = (int64_t)x.count * be->planes;
     void *host;
     for (int j = 0; j < y.count; j++)
-        TRY(gemv(gpu, CUBLAS_OP_C, x, gpu_column(gpu, y.first + j * y.stride), 0, (double *)gpu->small.data + j * length));
+        TRY(gemv(gpu, CUBLAS_OP_C, x, gpu_column(gpu, y.first + j * y.stride), 0,
+                 (double *)gpu->small.data + j * length));
     TRY(gpu_fetch(gpu, gpu->small.data, sizeof(double) * (size_t)(length * y.count), &host));
     for (int i = 0; i < x.count * y.count; i++)
         c[i] = scalar_get(host, be->planes, i);
@@ -80,7 +87,8 @@ static rfks_status combine(backend *be, column_set x, const cplx *c, double beta
     for (int j = 0; j < y.count; j++) {
         double *out = gpu_column(gpu, y.first + j * y.stride);
         if (x.count > 0) /* GEMV with no columns would not even apply beta */
-            TRY(gemv(gpu, CUBLAS_OP_N, x, (double *)gpu->small.data + (int64_t)j * x.count * be->planes, beta, out));
+            TRY(gemv(gpu, CUBLAS_OP_N, x,
+                     (double *)gpu->small.data + (int64_t)j * x.count * be->planes, beta, out));
         else if (beta == 0)
             TRY(CUDA(cudaMemsetAsync(out, 0, column_bytes(be), gpu->stream)));
         else
@@ -100,15 +108,16 @@ static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
         int64_t rows = MIN(TILE_ROWS, be->n - row), length = rows * be->planes;
         void *a = gpu_column(gpu, x.first) + row * be->planes;
         if (be->planes == 1)
-            TRY(CUBLAS(cublasDgemm_64(gpu->cublas, CUBLAS_OP_N, CUBLAS_OP_N, rows, count, x.count, &one.x, a, ld,
-                                      small, x.count, &zero.x, tile, rows)));
+            TRY(CUBLAS(cublasDgemm_64(gpu->cublas, CUBLAS_OP_N, CUBLAS_OP_N, rows, count, x.count,
+                                      &one.x, a, ld, small, x.count, &zero.x, tile, rows)));
         else
-            TRY(CUBLAS(cublasZgemm_64(gpu->cublas, CUBLAS_OP_N, CUBLAS_OP_N, rows, count, x.count, &one, a, ld,
-                                      small, x.count, &zero, tile, rows)));
+            TRY(CUBLAS(cublasZgemm_64(gpu->cublas, CUBLAS_OP_N, CUBLAS_OP_N, rows, count, x.count,
+                                      &one, a, ld, small, x.count, &zero, tile, rows)));
         /* One strided copy, unless the pitch is more than the driver allows. */
         size_t width = 8 * (size_t)length, pitch = 8 * (size_t)gpu->ld;
         if (pitch <= INT32_MAX)
-            TRY(CUDA(cudaMemcpy2DAsync(a, pitch, tile, width, width, (size_t)count, cudaMemcpyDeviceToDevice, gpu->stream)));
+            TRY(CUDA(cudaMemcpy2DAsync(a, pitch, tile, width, width, (size_t)count,
+                                       cudaMemcpyDeviceToDevice, gpu->stream)));
         for (int j = 0; pitch > INT32_MAX && j < count; j++)
             TRY(CUDA(cudaMemcpyAsync((double *)a + j * gpu->ld, (double *)tile + j * length, width,
                                      cudaMemcpyDeviceToDevice, gpu->stream)));
