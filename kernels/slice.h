@@ -18,7 +18,9 @@ enum {
 
 typedef struct {
     int64_t values, indices; /* where its data begins */
-    int32_t width, kind;
+    int32_t width;
+    uint32_t kind : 2;
+    uint32_t repeating : 30; /* bit j: the values of diagonal j repeat every two lanes */
 } slice;
 
 typedef struct {

@@ -45,10 +45,20 @@ INLINE vector gather(const REAL *x, const int32_t *at) {
         return (vector)_mm512_i32gather_ps(_mm512_loadu_si512(at), x, 4);
     return (vector)_mm512_i32gather_pd(_mm256_loadu_si256((const void *)at), x, 8);
 #elif defined(__AVX2__)
-    if (sizeof(REAL) == 4)
-        return (vector)_mm256_i32gather_ps((const void *)x, _mm256_loadu_si256((const void *)at),
-                                           4);
-    return (vector)_mm256_i32gather_pd((const void *)x, _mm_loadu_si128((const void *)at), 8);
+    /* Broadcasts and blends take half the time of the gather instruction on AMD's cores, and are
+     * spared the microcode that slows it on Intel's. */
+    __m256 pairs[4];
+    for (int64_t p = 0; p < LANES / 2; p++) {
+        int64_t two;
+        memcpy(&two, at + 2 * p, sizeof two);
+        __m256 even = (__m256)(x[(int32_t)two] - (vector){0}),
+               odd = (__m256)(x[two >> 32] - (vector){0});
+        pairs[p] = _mm256_blend_ps(even, odd, sizeof(REAL) == 4 ? 0xaa : 0xcc);
+    }
+    if (sizeof(REAL) == 8)
+        return (vector)_mm256_blend_ps(pairs[0], pairs[1], 0xf0);
+    return (vector)_mm256_blend_ps(_mm256_blend_ps(pairs[0], pairs[1], 0xcc),
+                                   _mm256_blend_ps(pairs[2], pairs[3], 0xcc), 0xf0);
 #else
     vector v = {0};
     for (int lane = 0; lane < LANES; lane++)
@@ -57,25 +67,36 @@ INLINE vector gather(const REAL *x, const int32_t *at) {
 #endif
 }
 
-/* sum += M t on the rows of one group, for a slice stored by diagonals or as ELL. */
-INLINE void add_columns(group *sum, const REAL *values, const int32_t *indices, int64_t width,
-                        const REAL *t, int64_t stride, int64_t lane, bool ell, int planes,
-                        int matrix_planes) {
-    for (int64_t j = 0; j < width; j++, values += (int64_t)matrix_planes * SLICE_ROWS) {
-        EACH_VECTOR(v) {
-            int64_t row = lane + v * LANES;
-            const int32_t *at = indices + j * SLICE_ROWS + row;
-            vector a = load(values + row), x = ell ? gather(t, at) : load(t + indices[j] + row);
-            sum->re[v] += a * x;
-            if (planes == 1)
-                continue;
-            vector y = ell ? gather(t + stride, at) : load(t + stride + indices[j] + row);
-            sum->im[v] += a * y;
-            if (matrix_planes == 2) {
-                vector b = load(values + SLICE_ROWS + row);
-                sum->re[v] -= b * y;
-                sum->im[v] += b * x;
-            }
+/* The step is bound by its loads, so a value that is used twice must not be loaded twice. */
+INLINE vector load_once(const REAL *x) {
+    vector v = load(x);
+#ifdef __AVX2__
+    __asm__("" : "+v"(v));
+#endif
+    return v;
+}
+
+/* sum += (one diagonal or ELL column of M) t, on the rows of one group. `at` is NULL for a
+ * diagonal, and `pitch` is 0 if one vector of its values serves the whole group. */
+INLINE void add_column(group *sum, const REAL *values, int64_t pitch, const REAL *t,
+                       const int32_t *at, int64_t stride, int planes, int matrix_planes) {
+    vector a = {0}, b = {0};
+    EACH_VECTOR(v) {
+        if (v == 0 || pitch)
+            a = load_once(values + v * pitch);
+        if ((v == 0 || pitch) && matrix_planes == 2)
+            b = load_once(values + SLICE_ROWS + v * pitch);
+        vector x = at            ? gather(t, at + v * LANES)
+                   : planes == 1 ? load(t + v * LANES)
+                                 : load_once(t + v * LANES);
+        sum->re[v] += a * x;
+        if (planes == 1)
+            continue;
+        vector y = at ? gather(t + stride, at + v * LANES) : load_once(t + stride + v * LANES);
+        sum->im[v] += a * y;
+        if (matrix_planes == 2) {
+            sum->re[v] -= b * y;
+            sum->im[v] += b * x;
         }
     }
 }
@@ -101,10 +122,20 @@ INLINE void add_product(group *sum, const slice_view *m, int64_t number, const R
     const slice *s = &m->slices[number];
     const REAL *values = (const REAL *)m->values + s->values;
     const int32_t *indices = m->indices + s->indices;
+    const int64_t width = s->width, column = (int64_t)matrix_planes * SLICE_ROWS;
     if (__builtin_expect(s->kind == SLICE_DIAGONALS, 1)) {
-        add_columns(sum, values, indices, s->width, t, stride, lane, false, planes, matrix_planes);
+        uint32_t repeating = s->repeating;
+        for (int64_t j = 0; j < width; j++, values += column, repeating >>= 1)
+            if (repeating & 1)
+                add_column(sum, values, 0, t + indices[j] + lane, NULL, stride, planes,
+                           matrix_planes);
+            else
+                add_column(sum, values + lane, LANES, t + indices[j] + lane, NULL, stride, planes,
+                           matrix_planes);
     } else if (s->kind == SLICE_ELL) {
-        add_columns(sum, values, indices, s->width, t, stride, lane, true, planes, matrix_planes);
+        for (int64_t j = 0; j < width; j++, values += column)
+            add_column(sum, values + lane, LANES, t, indices + j * SLICE_ROWS + lane, stride,
+                       planes, matrix_planes);
     } else {
         REAL re[GROUP * LANES], im[GROUP * LANES];
         ragged_rows(re, im, values, indices + lane, indices + SLICE_ROWS + 1, t, stride, planes,

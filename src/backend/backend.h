@@ -79,6 +79,7 @@ struct backend {
     char device[32];
     /* Set by prepare_filter: */
     char filter_name[64];
+    bool fused;              /* a step is one pass over the sliced matrix */
     bool single;             /* it does run in FP32 */
     double step_bytes;       /* what one real step reads and writes, before any reuse in cache */
     double step_cost;        /* the modelled time of that step, in reads of one column */

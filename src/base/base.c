@@ -18,9 +18,14 @@ void error_format(rfks_error *error, const char *format, ...) {
     memcpy(error->message, text, strlen(text) + 1);
 }
 
+enum { PAGE = 4096, HUGE_PAGE = 2 << 20 };
+
+/* First touches of small pages would be much of the set-up time. Huge ones are only advice. */
 static void *checked(void *memory, double bytes, rfks_error *error) {
     if (!memory)
         error_format(error, "out of memory: could not allocate %.3g GB", bytes / 1e9);
+    else if (bytes >= HUGE_PAGE)
+        madvise((char *)memory - (uintptr_t)memory % PAGE, (size_t)bytes, MADV_HUGEPAGE);
     return memory;
 }
 
@@ -34,23 +39,19 @@ rfks_status grow(void *array, int64_t *capacity, int64_t needed, size_t size, rf
     int64_t count = MAX(needed, 2 * *capacity);
     void *memory;
     memcpy(&memory, array, sizeof memory);
-    memory =
-        checked(reallocarray(memory, (size_t)count, size), (double)count * (double)size, error);
-    if (!memory)
+    if (!(memory = reallocarray(memory, (size_t)count, size))) {
+        checked(NULL, (double)count * (double)size, error);
         return RFKS_ERROR_MEMORY;
+    }
     memcpy(array, &memory, sizeof memory);
     *capacity = count;
     return RFKS_OK;
 }
 
 void *allocate_aligned(size_t bytes, rfks_error *error) {
-    const size_t huge_page = (size_t)2 << 20;
-    void *memory = NULL;
-    if (posix_memalign(&memory, bytes >= huge_page ? huge_page : 64, MAX(bytes, 64)) != 0)
-        return checked(NULL, (double)bytes, error);
-    if (bytes >= huge_page)
-        madvise(memory, bytes, MADV_HUGEPAGE); /* only advice */
-    return memory;
+    void *memory;
+    bool failed = posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : 64, MAX(bytes, 64));
+    return checked(failed ? NULL : memory, (double)bytes, error);
 }
 
 double memory_limit(void) {

@@ -23,6 +23,10 @@ typedef double complex cplx;
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
+/* A loop over independent rows, on the threads of the solve if there are enough. */
+#define PRAGMA(text) _Pragma(#text)
+#define EACH_ROW(i, n) PRAGMA(omp parallel for schedule(static) if ((n) > 20000)) for (int64_t i = 0; i < (n); i++)
+
 /* Returns a failure to the caller. */
 #define TRY(call)                                                                                  \
     do {                                                                                           \
@@ -50,7 +54,7 @@ void *allocate(int64_t count, size_t size, rfks_error *error);
 /* Grows an array to hold `needed` items, doubling its capacity. */
 rfks_status grow(void *array, int64_t *capacity, int64_t needed, size_t size, rfks_error *error);
 
-/* Uninitialised memory for long vectors: aligned to a cache line, on huge pages where possible. */
+/* Uninitialised memory for long vectors: aligned to a cache line. */
 void *allocate_aligned(size_t bytes, rfks_error *error);
 
 /* The least of physical memory, the control group's limit and the address-space limit. */

@@ -44,20 +44,22 @@ static ellipse centred_candidate(const fitting *f, const double *p) {
     return e;
 }
 
+static cplx axis_at(const fitting *f, double tilt) {
+    return (f->goal.which == WHICH_SR ? -1 : 1) * (tilt ? cexp(I * tilt) : 1);
+}
+
 static ellipse enclosing_candidate(const fitting *f, const double *p) {
     cplx origin = f->goal.real ? creal(f->goal.target) : f->goal.target, w[ELLIPSE_MAX_POINTS];
-    cplx axis = (f->goal.which == WHICH_SR ? -1 : 1) * (p[TILT] ? cexp(I * p[TILT]) : 1);
-    double left = INFINITY, right = -INFINITY, low = INFINITY, high = -INFINITY, b2 = 0;
+    cplx axis = axis_at(f, p[TILT]);
+    double left = INFINITY, right = -INFINITY, b2 = 0;
     for (int i = 0; i < f->count; i++) {
         w[i] = (f->points[i] - origin) * conj(axis);
         left = MIN(left, creal(w[i]));
         right = MAX(right, creal(w[i]));
-        low = MIN(low, cimag(w[i]));
-        high = MAX(high, cimag(w[i]));
     }
     right += f->size * exp(p[NEAR_END]);
     left -= f->size * exp(p[FAR_END]);
-    double middle = f->goal.real ? 0 : (low + high) / 2 + p[OFFSET] * (high - low);
+    double middle = f->goal.real ? 0 : p[OFFSET];
     double a = (right - left) / 2;
     for (int i = 0; i < f->count; i++) {
         double x = creal(w[i]), y = cimag(w[i]) - middle;
@@ -93,6 +95,38 @@ static void polish(fitting *f, const double *steps, int dimensions, int halvings
     }
 }
 
+static void scan_clearances(fitting *f, double gap, double tilt, double offset) {
+    double least = log(fmax(gap / f->size, 1e-14)) - 4;
+    for (int i = 0; i <= 12; i++)
+        for (int j = 0; j < 4; j++)
+            consider(f, (double[PARAMETERS]){least * (1 - i / 12.0), 2 * j - 5, tilt, offset});
+}
+
+/* How far the points reach to either side of the axis through the target. */
+static void breadth(const fitting *f, double tilt, double *low, double *high) {
+    *low = INFINITY;
+    *high = -INFINITY;
+    for (int i = 0; i < f->count; i++) {
+        double side = cimag((f->points[i] - f->goal.target) * conj(axis_at(f, tilt)));
+        *low = fmin(*low, side);
+        *high = fmax(*high, side);
+    }
+}
+
+/* The axis is level or follows a diameter of the points. It runs through their middle or, because a
+ * slender ellipse has little room at its tip, through the end of that diameter. */
+static void fit_askew(fitting *f, double gap, cplx near, cplx far) {
+    double tilts[] = {0, carg(axis_at(f, 0) * (near - far))}, low, high;
+    for (int t = 0; t < COUNT(tilts); t++) {
+        breadth(f, tilts[t], &low, &high);
+        scan_clearances(f, gap, tilts[t], (low + high) / 2);
+        scan_clearances(f, gap, tilts[t], cimag(near * conj(axis_at(f, tilts[t]))));
+    }
+    breadth(f, f->best[TILT], &low, &high);
+    double span = high - low, far_step = f->best[FAR_END] > -4 ? 0.5 : 0;
+    polish(f, (double[]){1, far_step, 0.1 * fmin(span / f->size, 1), 0.2 * span}, PARAMETERS, 5);
+}
+
 double ellipse_fit(const cplx *points, int count, ellipse_goal goal, ellipse *e) {
     fitting f = {.points = points, .count = count, .goal = goal, .rate = -INFINITY};
     cplx origin = goal.which == WHICH_LM ? 0 : goal.target, near = 0, far = 0;
@@ -114,15 +148,12 @@ double ellipse_fit(const cplx *points, int count, ellipse_goal goal, ellipse *e)
         consider(&f, (double[PARAMETERS]){0});
         consider(&f, (double[PARAMETERS]){creal(c2), goal.real ? 0 : cimag(c2)});
         polish(&f, (double[]){0.25, 0.25}, goal.real ? 1 : 2, 10);
-    } else {
-        double tilts[] = {0, carg((goal.which == WHICH_SR ? -1 : 1) * (near - far))};
-        double least = log(fmax(gap / f.size, 1e-14)) - 4;
-        for (int t = 0; t < (goal.real ? 1 : 2); t++)
-            for (int i = 0; i <= 12; i++)
-                for (int j = 0; j < 4; j++)
-                    consider(&f, (double[PARAMETERS]){least * (1 - i / 12.0), 2 * j - 5, tilts[t]});
+    } else if (goal.real) {
+        scan_clearances(&f, gap, 0, 0);
         /* The far end keeps a margin, because its Ritz values approach it from inside. */
-        polish(&f, (double[]){1, f.best[FAR_END] > -4 ? 0.5 : 0, 0.1, 0.2}, goal.real ? 2 : 4, 5);
+        polish(&f, (double[]){1, f.best[FAR_END] > -4 ? 0.5 : 0}, 2, 5);
+    } else {
+        fit_askew(&f, gap, near, far);
     }
     *e = f.found;
     return f.rate;

@@ -77,12 +77,12 @@ rfks_status balance_find(const csr *a, double **log_scale, rfks_error *error) {
 
     /* A smooth scaling of range R can make eigenvalues up to R times more sensitive. */
     bool smooth = symmetrize_along_tree(a, d, queue) > log(1e3);
-    double by_tree = smooth ? weigh(a, d, unit, rows, columns) : INFINITY;
-    double before = weigh(a, NULL, unit, rows, columns), total = before;
-    smooth = by_tree < before;
-    if (smooth)
-        total = weigh(a, d, unit, rows, columns);
-    else
+    double before = weigh(a, NULL, unit, rows, columns);
+    double total = smooth ? weigh(a, d, unit, rows, columns) : before;
+    if (smooth && !(total < before))
+        total = weigh(a, NULL, unit, rows, columns);
+    smooth = total < before;
+    if (!smooth)
         memset(d, 0, (size_t)a->n * sizeof *d);
 
     /* All rows move at once, so each goes half of Osborne's way. Once begun, go on to the end:

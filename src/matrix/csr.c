@@ -85,25 +85,6 @@ rfks_status csr_canonicalize(csr *a, rfks_error *error) {
     return RFKS_OK;
 }
 
-rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *copy,
-                        rfks_error *error) {
-    int32_t *position;
-    TRY(csr_create(copy, a->n, csr_entries(a), planes, error));
-    TRY(ALLOCATE(position, a->n, error));
-    for (int32_t i = 0; i < a->n; i++)
-        position[order ? order[i] : i] = i;
-    for (int64_t i = 0, to = 0; i < a->n; i++) {
-        int64_t row = order ? order[i] : i;
-        for (int64_t p = a->offsets[row]; p < a->offsets[row + 1]; p++) {
-            copy->columns[to] = position[a->columns[p]];
-            scalar_set(copy->values, planes, to++, csr_value(a, p));
-        }
-        copy->offsets[i + 1] = to;
-    }
-    free(position);
-    return csr_canonicalize(copy, error);
-}
-
 rfks_status csr_adjoint(const csr *a, csr *adjoint, rfks_error *error) {
     TRY(csr_create(adjoint, a->n, csr_entries(a), a->planes, error));
     int64_t *next = adjoint->offsets;
@@ -151,8 +132,10 @@ void csr_multiply(const csr *a, int planes, const double *x, double *y, int64_t 
             y[i] = sum;
         } else {
             cplx sum = 0;
-            for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++)
-                sum += csr_value(a, p) * scalar_get(x, 2, a->columns[p]);
+            for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
+                cplx entry = scalar_get(x, 2, a->columns[p]);
+                sum += a->planes == 1 ? a->values[p] * entry : csr_value(a, p) * entry;
+            }
             scalar_set(y, 2, i, sum);
         }
     }

@@ -43,9 +43,6 @@ void csr_free(csr *a);
 /* Establishes the invariant: sorts each row and sums duplicates. */
 rfks_status csr_canonicalize(csr *a, rfks_error *error);
 
-/* Row and column i of the copy are order[i] of a; NULL keeps the order. */
-rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *copy,
-                        rfks_error *error);
 rfks_status csr_adjoint(const csr *a, csr *adjoint, rfks_error *error);
 
 /* The position of entry (i, j), or -1. */

@@ -57,3 +57,24 @@ rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error) {
     free(seen);
     return status;
 }
+
+rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *copy,
+                        rfks_error *error) {
+    int32_t *position;
+    TRY(csr_create(copy, a->n, csr_entries(a), planes, error));
+    TRY(ALLOCATE(position, order ? a->n : 0, error));
+    for (int32_t i = 0; i < a->n; i++) {
+        if (order)
+            position[order[i]] = i;
+        copy->offsets[i + 1] = copy->offsets[i] + csr_row_length(a, order ? order[i] : i);
+    }
+    EACH_ROW(i, a->n) {
+        int64_t row = order ? order[i] : i;
+        for (int64_t p = a->offsets[row], to = copy->offsets[i]; p < a->offsets[row + 1]; p++) {
+            copy->columns[to] = order ? position[a->columns[p]] : a->columns[p];
+            scalar_set(copy->values, planes, to++, csr_value(a, p));
+        }
+    }
+    free(position);
+    return order ? csr_canonicalize(copy, error) : RFKS_OK;
+}

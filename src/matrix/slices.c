@@ -138,6 +138,14 @@ static int64_t fill(const builder *b, slice s, int64_t first, int32_t *indices, 
     return reach;
 }
 
+/* Two lanes, so that constant coefficients qualify for two alternating unknowns as well. */
+static bool repeats(const char *diagonal, int planes, int64_t size) {
+    for (int plane = 0; plane < planes; plane++, diagonal += SLICE_ROWS * size)
+        if (memcmp(diagonal, diagonal + 2 * size, (size_t)((SLICE_ROWS - 2) * size)) != 0)
+            return false;
+    return true;
+}
+
 static rfks_status add_slice(builder *b, sliced_matrix *m, int64_t number, rfks_error *error) {
     int32_t diagonals[MAX_DIAGONALS];
     diagonals[0] = 0;
@@ -159,6 +167,11 @@ static rfks_status add_slice(builder *b, sliced_matrix *m, int64_t number, rfks_
         for (int64_t i = first; i < MIN(first + SLICE_ROWS, b->a->n); i++)
             put(b, values, i - first, b->unit * (b->row_factors ? b->row_factors[i] : 1));
     }
+    for (int j = 0; s.kind == SLICE_DIAGONALS && j < MIN(s.width, 30); j++)
+        s.repeating |=
+            (uint32_t)repeats((char *)values + (int64_t)j * m->planes * SLICE_ROWS * size,
+                              m->planes, size)
+            << j;
     s.indices = pool_close(&b->indices, index_bytes) / 4;
     s.values = pool_close(&b->values, entries * m->planes * size) / size;
     m->slices[number] = s;

@@ -27,6 +27,10 @@ static inline bool scaling_pays(double stiffest, double typical, double typical_
 rfks_status stiff_row_factors(const csr *a, const matrix_profile *profile, spectrum_end which,
                               double **factors, double *typical, rfks_error *error);
 
+/* Whether no eigenvalue of sign A, whose off-diagonal entries are not negative, lies to the right
+ * of value + slack. x is a positive approximate eigenvector for `value`, and is changed. */
+bool perron_bound_holds(const csr *a, int sign, double value, double slack, double *x);
+
 /* Strongly connected components: block b holds the rows order[start[b]] to order[start[b+1] - 1],
  * and refers only to itself and to earlier blocks. */
 typedef struct {
@@ -42,5 +46,9 @@ rfks_status balance_find(const csr *a, double **log_scale, rfks_error *error);
 
 /* An order with a narrow band and rows of like length together; NULL if the given one serves. */
 rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error);
+
+/* Row and column i of the copy are order[i] of a; NULL keeps the order. */
+rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *copy,
+                        rfks_error *error);
 
 #endif

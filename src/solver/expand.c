@@ -38,6 +38,13 @@ static rfks_status relaxation_vector(solver *s, cplx *y) {
     return RFKS_OK;
 }
 
+rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to) {
+    s->space.matvecs += (int64_t)call->degree * x.count;
+    TRY(enter_phase(s, TIME_FILTER));
+    TRY(s->be->table->filter(s->be, call, x, span(to, x.count)));
+    return enter_phase(s, TIME_SUBSPACE);
+}
+
 /* Filters the columns x into the basis. An overflow means that the ellipse missed something; at a
  * lower degree that shows up as a Ritz value, and corrects the next ellipse. */
 static rfks_status filter_into_basis(solver *s, column_set x, bool correction, double scale) {
@@ -46,17 +53,9 @@ static rfks_status filter_into_basis(solver *s, column_set x, bool correction, d
     int size = v->size, degree = f->degree;
     chebyshev_steps(&f->ellipse, f->theta, f->unit, degree, f->steps);
     for (bool finite = false; !finite; degree /= 2) {
-        const filter_call call = {f->steps, degree, correction, scale};
-        TRY(enter_phase(s, TIME_FILTER));
-        TRY(s->be->table->filter(s->be, &call, x, span(v->v + size, x.count)));
-        TRY(enter_phase(s, TIME_SUBSPACE));
-        v->matvecs += (int64_t)degree * x.count;
+        TRY(run_filter(s, &(filter_call){f->steps, degree, correction, scale}, x, v->v + size));
         TRY(subspace_append(v, degree > 1 ? &finite : NULL));
         finite |= degree <= 1;
-        if (finite && s->searching)
-            s->handicap +=
-                degree * log(fmax(1, ellipse_level(&f->ellipse, s->theta) /
-                                         ellipse_level_beyond(&f->ellipse, v->which, s->edge)));
     }
     return x.count == 2 ? subspace_append(v, NULL) : RFKS_OK;
 }
@@ -73,11 +72,6 @@ static rfks_status expand_unfiltered(solver *s) {
         TRY(subspace_append(v, NULL));
     }
     return RFKS_OK;
-}
-
-/* FP32 perturbs the operator by eps times its norm, which must stay inside the gap. */
-static bool gap_too_narrow_for_fp32(const filter_state *f) {
-    return f->single && f->gap > 0 && f->gap * f->factor * f->unit < 2 * FLT_EPSILON;
 }
 
 /* Adds p(A) x - x, which spans the same as p(A) x and needs only a few correct digits. */

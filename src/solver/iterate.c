@@ -11,49 +11,49 @@ rfks_status enter_phase(solver *s, timer phase) {
     return RFKS_OK;
 }
 
-/* Nothing in the active space beats the k-th locked value; and a search has seen enough. */
-static bool finished(const solver *s) {
-    if (score(s->space.which, s->theta) > locked_edge(s) + tie_margin(s))
-        return false;
-    return !s->searching || s->residual <= search_threshold(s);
+rfks_status keep_best_locked(solver *s) {
+    subspace *v = &s->space;
+    v->size = v->locked;
+    v->locked = v->factored = 0;
+    TRY(subspace_truncate(v, s->options->k));
+    TRY(subspace_extract(v));
+    v->locked = v->size;
+    return RFKS_OK;
 }
 
-/* Keeps the best k locked vectors, and starts the active space afresh from a random vector. */
-static rfks_status start_afresh(solver *s) {
+rfks_status start_afresh(solver *s, bool drawn) {
     subspace *v = &s->space;
     v->size = v->locked;
     v->factored = MIN(v->factored, v->locked);
-    if (v->locked > s->options->k + 1) {
-        v->locked = 0;
-        TRY(subspace_truncate(v, s->options->k));
-        TRY(subspace_extract(v));
-        v->locked = v->size;
-    }
-    s->krylov_ready = false;
-    s->handicap = 0;
     forget_target(s);
-    return subspace_append_random(v);
+    return drawn ? subspace_append(v, NULL) : subspace_append_random(v);
 }
 
 rfks_status iterate(solver *s) {
     subspace *v = &s->space;
     while (v->locked < s->be->n) {
-        if (subspace_active(v) == 0 || v->locked > MIN(s->options->k + 5, v->capacity - 1))
-            TRY(start_afresh(s));
+        if (v->locked > MIN(s->options->k + (s->searching ? 9 : 5), v->capacity - 1)) {
+            if (s->searching) { /* no room to set more values aside */
+                s->result->stop = RFKS_STOP_STAGNATED;
+                return RFKS_OK;
+            }
+            TRY(keep_best_locked(s));
+        }
+        if (subspace_active(v) == 0)
+            TRY(start_afresh(s, false));
         TRY(enter_phase(s, TIME_DENSE));
         TRY(subspace_extract(v));
         TRY(enter_phase(s, TIME_SUBSPACE));
         TRY(measure_target(s));
         report_step(s);
-        if (finished(s))
+        bool wanted = beats_edge(s), converged = false, changed;
+        if (!wanted && (!s->searching || search_is_over(s)))
             break;
-
-        bool converged, changed;
-        TRY(target_converged(s, &converged));
+        if (wanted || !s->unfiltered) /* a filter gets no further until its target is set aside */
+            TRY(target_converged(s, &converged));
         if (converged) {
             TRY(lock_target(s));
-            /* A search that found something has used up its random vector. */
-            if (s->searching || (subspace_active(v) == 0 && v->locked >= s->options->k))
+            if (s->searching ? wanted : subspace_active(v) == 0 && v->locked >= s->options->k)
                 break;
             continue;
         }
@@ -64,29 +64,6 @@ rfks_status iterate(solver *s) {
             TRY(expand(s));
     }
     s->result->stop = RFKS_STOP_CONVERGED; /* a limit met on the last step stopped nothing */
-    return RFKS_OK;
-}
-
-/* Converges a fresh random vector, deflated, under a true polynomial. Whatever beats the k-th value
- * grows faster than what the vector settles on, so it would have shown. */
-static rfks_status search(solver *s, bool *found) {
-    subspace *v = &s->space;
-    s->edge = locked_edge(s);
-    *found = false;
-    if (v->locked == s->be->n)
-        return RFKS_OK;
-    v->size = v->locked;
-    if (s->filter.scaled && !s->be->pencil && !s->unfiltered) {
-        TRY(prepare_filter(s, false, s->filter.single));
-        TRY(s->be->table->fill(s->be, v->v + v->size, 0, 1, ++v->seed));
-        TRY(survey_filter(s, 0, 0));
-    }
-    TRY(start_afresh(s));
-    s->searching = true;
-    TRY(iterate(s));
-    s->searching = false;
-    /* A tie is no find: anything better was favoured over it. */
-    *found = score(v->which, s->theta) > s->edge + tie_margin(s);
     return RFKS_OK;
 }
 
@@ -103,7 +80,7 @@ static rfks_status start(solver *s) {
     const eigenproblem *p = s->problem;
     backend *be = s->be;
     subspace *v = &s->space;
-    int roomy = MAX(24, 2 * o->k + 16), capacity = o->restart ? o->restart : roomy;
+    int roomy = usual_capacity(s), capacity = o->restart ? o->restart : roomy;
     s->unfiltered = o->method == METHOD_KRYLOV_SCHUR || be->n <= capacity ||
                     (be->pencil && o->which == WHICH_LM);
     if (s->unfiltered && !o->restart)
@@ -135,8 +112,17 @@ static rfks_status start(solver *s) {
     return RFKS_OK;
 }
 
+/* No value can lie beyond Gershgorin's bound, which is Perron's for the vector of all ones. */
+static bool meets_gershgorin(const solver *s) {
+    const matrix_profile *p = &s->problem->profile;
+    spectrum_end which = s->space.which;
+    double bound = which == WHICH_LR ? p->right : which == WHICH_SR ? -p->left : p->norm;
+    return p->norm > 0 && !s->be->pencil && locked_edge(s) + tie_margin(s) >= bound;
+}
+
 static rfks_status run(solver *s) {
     rfks_result *r = s->result;
+    bool searched = false;
     TRY(start(s));
     for (int retries = 0;;) {
         verdict v;
@@ -144,9 +130,8 @@ static rfks_status run(solver *s) {
         TRY(harvest(s, &v));
         if (solver_stopped(s))
             return RFKS_OK;
-        if (v.excess <= 1 && v.doubt > 1 && s->strictness == 1) {
+        if (v.excess <= 1 && v.doubt > 1 && s->strictness == 1)
             v.excess = v.doubt; /* worth one attempt at better digits */
-        }
         if (!(v.excess <= 1)) {
             /* Unlock everything and aim lower, unless rounding has already had the last word. */
             if (++retries > 3 || s->loose) {
@@ -155,24 +140,20 @@ static rfks_status run(solver *s) {
             }
             s->strictness *= 0.25 / fmin(v.excess, 1e6);
             s->space.locked = 0;
-            s->krylov_ready = false;
+            if (s->space.arnoldi) /* locking has dropped a part of the decomposition */
+                TRY(subspace_reserve(&s->space, s->space.capacity));
             continue;
         }
-        if (v.perron || !s->options->search) {
-            r->evidence = v.perron ? EVIDENCE_PERRON : r->evidence;
+        if (v.perron || meets_gershgorin(s))
+            r->evidence = EVIDENCE_PERRON;
+        if (r->evidence == EVIDENCE_PERRON || searched || !s->options->search)
             return RFKS_OK;
-        }
-        if (r->evidence == EVIDENCE_SEARCH)
-            return RFKS_OK;
-        bool found, changed = false;
-        do {
-            TRY(search(s, &found));
-            changed |= found;
-        } while (found && !solver_stopped(s));
+        bool found;
+        TRY(search_for_missed(s, &found));
+        searched = true;
         if (solver_stopped(s))
             return harvest(s, &v);
-        r->evidence = EVIDENCE_SEARCH;
-        if (!changed)
+        if (!found)
             return RFKS_OK;
     }
 }
@@ -211,5 +192,6 @@ rfks_status solver_run(backend *be, const eigenproblem *problem, rfks_result *re
     subspace_free(&s.space);
     free(s.filter.steps);
     free(s.conditions);
+
     return status;
 }

@@ -46,34 +46,37 @@ rfks_status check_mass(solver *s) {
     return solve_mass(s, v->w, v->v, 1e-5 / sqrt((double)s->be->n));
 }
 
-static rfks_status next_krylov_vector(solver *s, int to) {
+/* B^-1 A times the last column of V, into the next. */
+static rfks_status next_krylov_vector(solver *s) {
+    backend *be = s->be;
     subspace *v = &s->space;
-    int last = v->w + v->size - 1;
-    return s->be->pencil ? solve_mass(s, last, to, 1e-14) : subspace_copy(v, last, to);
-}
-
-rfks_status krylov_resume(solver *s) {
-    subspace *v = &s->space;
-    s->krylov_ready = false;
-    TRY(subspace_copy(v, v->scratch + KRYLOV_NEXT, v->v + v->size));
-    return subspace_append(v, NULL);
+    int last = v->v + v->size - 1, product = v->w + v->size - 1;
+    if (!v->arnoldi && !be->pencil)
+        return subspace_copy(v, product, last + 1);
+    v->matvecs += v->arnoldi;
+    if (be->pencil) {
+        if (v->arnoldi)
+            TRY(be->table->apply(be, OPERATOR_A, last, product));
+        return solve_mass(s, product, last + 1, 1e-14);
+    }
+    if (!s->unfiltered || !be->fused)
+        return be->table->apply(be, OPERATOR_A, last, last + 1);
+    /* The filter's kernel is several times faster than CSR. From t = x / 2^200, one step of gain
+     * 2^200 leaves A x, and of x nothing that rounding would keep. */
+    const filter_step step = {.gain = {0x1p200 / s->filter.unit}};
+    return be->table->filter(be, &(filter_call){&step, 1, false, 0x1p-200}, column(last),
+                             column(last + 1));
 }
 
 rfks_status krylov_fill(solver *s) {
     subspace *v = &s->space;
-    for (;;) {
-        bool last = v->size >= v->capacity, independent;
-        TRY(next_krylov_vector(s, v->v + v->size));
-        TRY(subspace_arnoldi_step(v, !last, &independent));
-        if (last) {
-            /* The direction that continues the decomposition must outlive the restart. */
-            s->krylov_ready = s->unfiltered;
-            int next = v->scratch + KRYLOV_NEXT;
-            return independent ? subspace_copy(v, v->v + v->size, next)
-                               : s->be->table->fill(s->be, next, 0, 1, ++v->seed);
-        }
-        if (!independent) /* an invariant subspace: progress, and a reason to look elsewhere */
-            TRY(subspace_append_random(v));
+    if (s->unfiltered && !s->be->pencil && s->problem->profile.norm > 0)
+        TRY(prepare_filter(s, false, false));
+    for (;; v->size++) {
+        TRY(next_krylov_vector(s));
+        TRY(subspace_arnoldi_step(v));
+        if (v->size >= v->capacity)
+            return RFKS_OK;
     }
 }
 
@@ -81,10 +84,11 @@ rfks_status krylov_schur_cycle(solver *s) {
     subspace *v = &s->space;
     int room = v->capacity - v->locked;
     s->filter.degree = 0;
-    if (s->krylov_ready && room > 2) {
+    if (v->arnoldi && room > 2) {
         TRY(subspace_truncate(v, MIN((solver_remaining(s) + room) / 2, room - 2)));
-        TRY(krylov_resume(s));
-    } else if (subspace_active(v) > 1) {
+
+        v->size += v->size < s->be->n;
+    } else if (subspace_active(v) > 1 || v->arnoldi) {
         TRY(subspace_collapse(v, solver_remaining(s)));
     }
     return krylov_fill(s);

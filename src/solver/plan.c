@@ -28,6 +28,8 @@ rfks_status prepare_filter(solver *s, bool scaled, bool single) {
     f->scaled = scaled;
     const filter_setup setup = {scaled ? s->problem->row_factors : NULL, f->unit, single};
     TRY(s->be->table->prepare_filter(s->be, &setup));
+    s->search.tracer.unit = f->unit;
+    s->search.tracer.row_factor = f->factor;
     f->single = single && s->be->single;
     return enter_phase(s, phase);
 }
@@ -46,6 +48,17 @@ rfks_status survey_filter(solver *s, int steps, int vectors) {
     return RFKS_OK;
 }
 
+rfks_status drop_scaling(solver *s, bool single) {
+    TRY(prepare_filter(s, false, single));
+    TRY(subspace_draw(&s->space));
+    return survey_filter(s, 0, 0);
+}
+
+/* FP32 perturbs the operator by eps times its norm, which must stay inside the gap. */
+bool gap_too_narrow_for_fp32(const filter_state *f) {
+    return f->single && f->gap > 0 && f->gap * f->factor * f->unit < 2 * FLT_EPSILON;
+}
+
 typedef struct {
     cplx points[ELLIPSE_MAX_POINTS];
     int count;
@@ -60,9 +73,12 @@ static void add_point(point_set *set, cplx z) {
 
 /* The filter's operator is theta + S (A - theta B). Near theta its eigenvalues are A's, drawn
  * towards theta by the typical size of S B. */
+static double near_factor(const solver *s) {
+    return s->filter.factor * (s->be->pencil ? s->problem->mass_typical : 1);
+}
+
 static cplx near_image(const solver *s, cplx theta, cplx z) {
-    double factor = s->filter.factor * (s->be->pencil ? s->problem->mass_typical : 1);
-    return polynomial(s) ? z : theta + factor * (z - theta);
+    return polynomial(s) ? z : theta + near_factor(s) * (z - theta);
 }
 
 /* Far from theta they are the surveyed ones, moved by the change of shift times something between
@@ -84,6 +100,7 @@ static double add_far_points(const solver *s, cplx theta, point_set *set) {
         double to_bound = fmax(0, outward * (bound - creal(last)));
         reach = to_bound < reach + 0.1 * extent ? to_bound : reach;
     }
+
     values[f->far.count] = set->which == WHICH_LM ? last : last + direction * reach;
     for (int i = 0; i <= f->far.count; i++) {
         if (!polynomial(s))
@@ -95,21 +112,24 @@ static double add_far_points(const solver *s, cplx theta, point_set *set) {
 }
 
 /* A Ritz value well outside the last ellipse has grown into the basis from a part of the spectrum
- * that the survey missed. A restart will drop it, so it is remembered. */
-static void learn(solver *s, const cplx *values, int count) {
+ * that the survey missed. A restart will drop it, so it is remembered; but not if it is off the
+ * real axis by less than its residual, as the spurious values of a non-normal matrix are. */
+static void learn(solver *s, const cplx *values, int count, int cut) {
     filter_state *f = &s->filter;
-    for (int i = 0; f->degree > 0 && i < count; i++) {
+    subspace *v = &s->space;
+    for (int i = cut; f->degree > 0 && i < count; i++) {
         double level = ellipse_level(&f->ellipse, near_image(s, f->theta, values[i]));
+        double height = cimag(values[i]);
         if (f->degree * log(level / f->ellipse.level) > 2 &&
-            score(s->space.which, values[i]) < score(s->space.which, f->theta) - f->gap &&
-            (!subspace_real(&s->space) || cimag(values[i]) >= 0))
+            score(v->which, values[i]) < score(v->which, f->theta) - f->gap &&
+            (!subspace_real(v) || height == 0 || height > residual_from_gram(v, i)))
             f->learnt[f->learnt_count++ % LEARNT_POINTS] = values[i];
     }
 }
 
 /* How many filter steps cost as much as the rest of an outer step: some nine passes over the basis,
  * and the dense work. A model and not a timing, so that a run can be repeated exactly. */
-static double outer_step_cost(const solver *s) {
+double outer_step_cost(const solver *s) {
     double m = 0.7 * s->space.capacity, dense = 60 * m * m * m / (double)s->be->n;
     return (9 * m + 10 + dense) / s->be->step_cost;
 }
@@ -118,37 +138,41 @@ static double outer_step_cost(const solver *s) {
  * when outer steps are dear. Damping far beyond what the basis can then sort out is wasted. */
 static double choose_degree(const solver *s, double rate) {
     double exponent = fmin(2.5 + 1.5 * log1p(rate * outer_step_cost(s)), 9);
-    double threshold = s->searching ? search_threshold(s) : target_threshold(s);
-    exponent = fmin(exponent, 2 + log(fmax(s->residual / threshold, 1)));
-    /* A filter cannot be interrupted, so bound its work. */
-    double longest = fmax(200, 2e10 / (s->be->step_cost * (double)s->be->n));
-    return fmin(ceil(exponent / rate), fmin(longest, MAX_DEGREE));
+    exponent = fmin(exponent, 2 + log(fmax(s->residual / current_threshold(s), 1)));
+    return ceil(exponent / rate);
 }
 
 /* Values outside the ellipse may grow faster than the target. Their vectors are in the basis and
- * are projected out again, but the errors in them are not. */
-static double limit_growth(const solver *s, const cplx *values, int inside_cut, double degree) {
+ * are projected out again, but the errors in them are not. And a filter cannot be interrupted, so
+ * its work is bounded too. */
+static int highest_degree(const solver *s, const cplx *values, int inside_cut) {
     const filter_state *f = &s->filter;
     const subspace *v = &s->space;
     double own = ellipse_level(&f->ellipse, f->theta);
+    double degree = fmin(fmax(200, 2e10 / (s->be->step_cost * (double)s->be->n)), MAX_DEGREE);
     for (int i = -v->locked; i < inside_cut; i++) {
         cplx z = near_image(s, f->theta, i < 0 ? v->values[-1 - i] : values[i]);
         double growth = log(ellipse_level(&f->ellipse, z) / own);
-        double allowed = i >= 0 || !polynomial(s) ? 5 : f->single ? 10 : 22;
+        /* Rounding A to FP32 turns a locked vector by this angle, out of what is projected out. */
+        double angle = FLT_EPSILON / 2 / (f->unit * cabs(z - f->theta));
+        double allowed = i >= 0 || !polynomial(s) ? 5
+                         : f->single              ? fmin(fmax(-1.5 * log(angle), 5), 12)
+                                                  : 22;
         if (growth > 0)
             degree = fmin(degree, fmax(1, floor(allowed / growth)));
     }
-    return degree;
+    return (int)degree;
 }
 
 /* The first Ritz value to be damped. The ellipse ends a few values past the wanted ones: that
- * widens the gap, and the basis can deal with the few in between. */
+ * widens the gap, and the basis can deal with the few in between; a larger one with more. */
 static int choose_cut(const solver *s, const cplx *values, int count) {
     const subspace *v = &s->space;
     bool thick = s->options->restart_from == RESTART_THICK && s->options->ellipse != ELLIPSE_PAPER;
     int width = subspace_width(v, values[0]), cut = MAX(solver_remaining(s), width);
+    int past = 3 + MAX(0, v->capacity - usual_capacity(s)) / 4;
     if (thick)
-        cut = MIN(cut + 3 + (width - 1) * 4, MAX(width, thick_restart_size(s) - 1));
+        cut = MIN(cut + (width == 2 ? 7 * past / 3 : past), MAX(width, thick_restart_size(s) - 1));
     cut = MIN(cut, count - 1);
     while (cut < count &&
            score(v->which, values[0]) - score(v->which, values[cut]) <= tie_margin(s))
@@ -156,20 +180,35 @@ static int choose_cut(const solver *s, const cplx *values, int count) {
     return cut;
 }
 
-/* How far from the target the damping begins: at the cut, unless the residual knows better. */
+/* The gap at which a filter for a flat spectrum, damping by e^4, costs half an outer step. A wider
+ * one would spend the time on outer steps. */
+static double affordable_gap(const solver *s) {
+    const filter_state *f = &s->filter;
+    if (f->far.count == 0 || f->tall)
+        return INFINITY;
+    double extent = cabs(f->far.values[0] - f->far.values[f->far.count - 1]);
+    return 16 * extent / pow(outer_step_cost(s), 2) / near_factor(s);
+}
+
+/* How far from the target the damping begins: at the cut, unless something else knows better. */
 static double choose_gap(solver *s, const cplx *values, int count, int cut) {
+    filter_state *f = &s->filter;
     spectrum_end which = s->space.which;
     double top = score(which, values[0]), gap = s->residual;
     if (cut < count)
         gap = top - score(which, values[cut]);
     if (s->options->restart_from == RESTART_THICK) {
         /* The cut lags far behind in a young basis, and for as long as it is still closing in. */
-        double closing =
-            count < thick_restart_size(s) ? 0 : fmax(pow(gap / s->filter.cut_gap, 4), 0.5);
-        s->filter.cut_gap = gap;
-        gap = fmin(gap, fmax(s->residual, gap * fmax(closing, 0.125)));
+        bool young = count < thick_restart_size(s);
+        double trust = young ? 0.125 : fmax(pow(gap / f->cut_gap, 4), 0.5);
+        f->cut_gap = gap;
+        gap = fmin(gap, fmax(s->residual, fmin(gap * trust, f->gap > 0 ? 4 * f->gap : INFINITY)));
         /* Nor is it worth resolving a gap that is much finer than the target is known. */
         gap = fmax(gap, 0.3 * s->residual);
+        if (young)
+            gap = fmin(gap, affordable_gap(s));
+        if (young && s->searching) /* the solve has seen where the cut lies */
+            gap = fmax(gap, s->search.gap);
     }
     return which == WHICH_LM ? fmin(gap, top) : gap;
 }
@@ -185,47 +224,70 @@ static cplx point_at_gap(spectrum_end which, cplx target, cplx cut, double gap) 
 }
 
 /* On a tall spectrum the damping falls from the square root of the relative gap towards the gap
- * itself. Arnoldi's process adapts to single eigenvalues and can keep the square root, for all the
- * wanted values at once, but each of its steps reads a large basis two to four times. */
-static bool krylov_looks_cheaper(const solver *s, double rate) {
-    const filter_state *f = &s->filter;
-    double flat_rate = sqrt(2 * f->gap * f->factor / f->ellipse.level);
+ * itself. A larger basis wins some of that back. Arnoldi's process adapts to single eigenvalues and
+ * can keep the square root, for all the wanted values at once, but each of its steps reads a large
+ * basis two to four times. */
+static void compare_with_flat(solver *s, double rate) {
+    filter_state *f = &s->filter;
+    double loss = sqrt(2 * f->gap * f->factor / f->ellipse.level) / rate;
     double step = (150 + 1e6 / (double)s->be->n) / s->be->step_cost;
-    return !(rate > 0) || (!s->searching && flat_rate / rate * sqrt(s->options->k) > step);
+    bool outclassed = !(rate > 0) || loss * sqrt(s->options->k) > step * (s->searching ? 4 : 1);
+    f->tall = !(rate > 0) || loss > 3 ? f->tall + 1 : 0;
+    f->outclassed = outclassed ? f->outclassed + 1 : 0;
+}
+
+/* The ellipse around all that is known of the spectrum beyond the gap. Returns its damping. */
+static double fit(solver *s, ellipse_goal goal, const cplx *values, int count, int cut) {
+    filter_state *f = &s->filter;
+    spectrum_end which = goal.which;
+    cplx edge = point_at_gap(which, goal.target, values[MIN(cut, count - 1)], f->gap);
+    edge = near_image(s, goal.target, edge);
+    point_set set = {.which = which, .cut = score(which, edge)};
+    set.cut += 1e-3 * (score(which, goal.target) - set.cut);
+    add_point(&set, edge);
+    double extent = add_far_points(s, goal.target, &set);
+    for (int i = cut; i < count + MIN(f->learnt_count, LEARNT_POINTS); i++) {
+        cplx z = near_image(s, goal.target, i < count ? values[i] : f->learnt[i - count]);
+        if (polynomial(s) || cabs(z - goal.target) < extent)
+            add_point(&set, z);
+    }
+    return ellipse_fit(set.points, set.count, goal, &f->ellipse);
 }
 
 void plan_filter(solver *s, const cplx *values, int count, bool plain) {
     const rfks_options *o = s->options;
     filter_state *f = &s->filter;
-    point_set set = {.which = s->space.which};
     int cut = choose_cut(s, values, count);
     bool real = subspace_real(&s->space);
-    /* A real polynomial cannot aim at one complex point, and a search must not. */
-    ellipse_goal goal = {set.which, real, values[0], s->searching || (plain && real)};
+    /* A real polynomial cannot aim at one complex point. A search may favour its target over the
+     * rest of the edge only while the edge is sure to be ruled out before the target converges. */
+    bool impartial = s->searching && !beats_edge(s) &&
+                     s->search.shortfall + 3 > log(s->residual / search_threshold(s));
+    ellipse_goal goal = {s->space.which, real, values[0], impartial || (plain && real)};
     double rate;
     if (o->ellipse == ELLIPSE_PAPER) {
         goal.whole_edge = false;
         rate = ellipse_as_published(values + cut, count - cut, goal, o->zeta, &f->ellipse);
     } else {
-        learn(s, values + cut, count - cut);
+        learn(s, values, count, cut);
         f->gap = choose_gap(s, values, count, cut);
-        cplx edge =
-            near_image(s, goal.target,
-                       point_at_gap(set.which, goal.target, values[MIN(cut, count - 1)], f->gap));
-        set.cut = score(set.which, edge) +
-                  1e-3 * (score(set.which, goal.target) - score(set.which, edge));
-        add_point(&set, edge);
-        double extent = add_far_points(s, goal.target, &set);
-        for (int i = cut; i < count + MIN(f->learnt_count, LEARNT_POINTS); i++) {
-            cplx z = near_image(s, goal.target, i < count ? values[i] : f->learnt[i - count]);
-            if (polynomial(s) || cabs(z - goal.target) < extent)
-                add_point(&set, z);
-        }
-        rate = ellipse_fit(set.points, set.count, goal, &f->ellipse);
+        rate = fit(s, goal, values, count, cut);
     }
-    f->outclassed = krylov_looks_cheaper(s, rate) ? f->outclassed + 1 : 0;
+    compare_with_flat(s, rate);
     f->theta = plain && real ? creal(goal.target) : goal.target;
     f->degree = !(rate > 0) ? 0
                 : o->degree ? o->degree
-                            : (int)limit_growth(s, values, cut, choose_degree(s, rate));
+                            : (int)fmin(choose_degree(s, rate), highest_degree(s, values, cut));
+}
+
+double plan_sieve(solver *s, const cplx *values, int count, int cut) {
+    filter_state *f = &s->filter;
+    const subspace *v = &s->space;
+    const ellipse_goal goal = {v->which, subspace_real(v), s->theta, true};
+    double edge = s->search.edge;
+    f->gap = 0.9 * (edge - score(v->which, values[cut]));
+    f->theta = !goal.real ? s->theta : v->which == WHICH_SR ? -edge : edge;
+    double rate = f->gap > tie_margin(s) ? fmax(fit(s, goal, values, count, cut), 0) : 0;
+    f->degree = rate > 0 ? highest_degree(s, values, cut) : 0;
+    return rate;
 }

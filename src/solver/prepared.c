@@ -69,12 +69,12 @@ static int64_t user_row(const prepared *p, int64_t i) {
 static rfks_status transformed_copy(const prepared *p, const csr *m, int planes, csr *copy) {
     TRY(csr_permute(m, p->order, planes, copy, p->error));
     double side = p->user_b ? 1 : -1;
-    for (int64_t i = 0; p->log_scale && i < m->n; i++)
-        for (int64_t q = copy->offsets[i]; q < copy->offsets[i + 1]; q++)
-            if (csr_value(copy, q) != 0)
-                scalar_set(copy->values, planes, q,
-                           csr_value(copy, q) * exp(p->log_scale[user_row(p, copy->columns[q])] +
-                                                    side * p->log_scale[user_row(p, i)]));
+    EACH_ROW(i, p->log_scale ? m->n : 0)
+    for (int64_t q = copy->offsets[i]; q < copy->offsets[i + 1]; q++)
+        if (csr_value(copy, q) != 0)
+            scalar_set(copy->values, planes, q,
+                       csr_value(copy, q) * exp(p->log_scale[user_row(p, copy->columns[q])] +
+                                                side * p->log_scale[user_row(p, i)]));
     return RFKS_OK;
 }
 
@@ -124,7 +124,11 @@ rfks_status prepared_transform(prepared *p, bool balance, bool reorder) {
             p->a.stored.values[q] = ldexp(p->a.stored.values[q], -exponent);
         TRY(profile_matrix(&p->a.stored, &e->profile, p->error));
     }
-    if (b) {
+    /* Balancing can loosen Gershgorin's bounds, which are sharp for a Markov chain. */
+    if (!b) {
+        e->profile.left = fmax(e->profile.left, p->user_profile.left / e->value_unit);
+        e->profile.right = fmin(e->profile.right, p->user_profile.right / e->value_unit);
+    } else {
         TRY(transformed_copy(p, b, planes, &p->b));
         TRY(describe_mass(p));
     }
@@ -137,12 +141,14 @@ rfks_status prepared_transform(prepared *p, bool balance, bool reorder) {
 
 /* x_i *= exp(sign log_scale_i), up to a common factor that keeps the result in range. */
 static void rescale(const prepared *p, cplx *x, int64_t n, double sign) {
-    double top = -INFINITY;
-    for (int64_t i = 0; p->log_scale && i < n; i++)
-        if (abs2(x[i]) > 0)
-            top = fmax(top, sign * p->log_scale[i] + 0.5 * log(abs2(x[i])));
-    for (int64_t i = 0; p->log_scale && i < n; i++)
+    if (p->log_scale) {
+        double top = -INFINITY;
+        for (int64_t i = 0; i < n; i++) /* the logarithm is seldom needed, as |x_i| <= 1 */
+            if (sign * p->log_scale[i] > top && abs2(x[i]) > 0)
+                top = fmax(top, sign * p->log_scale[i] + 0.5 * log(abs2(x[i])));
+        EACH_ROW(i, n)
         x[i] = abs2(x[i]) > 0 ? x[i] * exp(sign * p->log_scale[i] - top) : 0;
+    }
     dense_normalize(n, x);
 }
 
@@ -180,31 +186,32 @@ rfks_status prepared_set_start(prepared *p, const cplx *vectors, int64_t count) 
 /* Into the caller's coordinates, with unit length and a largest entry that is real and positive. */
 static void restore_vector(const prepared *p, cplx *x, cplx *work, double sign) {
     int64_t n = p->user_a->n, largest = 0;
-    for (int64_t i = 0; i < n; i++)
-        work[user_row(p, i)] = x[i];
+    EACH_ROW(i, n) work[user_row(p, i)] = x[i];
     rescale(p, work, n, sign);
+    double top = 0;
     for (int64_t i = 0; i < n; i++)
-        largest = abs2(work[i]) > abs2(work[largest]) ? i : largest;
+        if (abs2(work[i]) > top) {
+            top = abs2(work[i]);
+            largest = i;
+        }
     cplx phase = conj(work[largest]) / cabs(work[largest]);
-    for (int64_t i = 0; i < n; i++)
-        x[i] = phase * work[i];
+    EACH_ROW(i, n) x[i] = phase * work[i];
     x[largest] = creal(x[largest]);
 }
 
-/* If no off-diagonal entry is negative, the rightmost eigenvalue is real, and for any positive x it
- * is at most the greatest (A x)_i / x_i (Collatz and Wielandt). In an irreducible matrix no other
- * eigenvalue has a positive vector; asking the bound to fall well inside the gap makes sure that x
- * is not positive by an accident of its errors. */
-static bool perron_holds(const prepared *p, const cplx *x, const cplx *residual, double gap) {
+/* If no off-diagonal entry is negative, the rightmost eigenvalue is real, and in an irreducible
+ * matrix no other has a positive vector. Asking for a bound on it that falls well inside the gap
+ * makes sure that x is not positive by an accident of its errors. */
+static bool perron_holds(const prepared *p, const cplx *x, double value, double gap, double *work) {
     const rfks_options *o = p->problem.options;
     int sign = o->which == WHICH_SR ? -1 : 1;
     if (o->k > 1 || o->which == WHICH_LM || p->blocks.count != 1 ||
-        p->user_profile.off_diagonal != sign)
+        p->user_profile.off_diagonal != sign || !(gap > 0))
         return false;
     for (int64_t i = 0; i < p->user_a->n; i++)
-        if (!(creal(x[i]) > 0 && sign * creal(residual[i]) <= 0.01 * gap * creal(x[i])))
+        if (!((work[i] = creal(x[i])) > 0))
             return false;
-    return true;
+    return perron_bound_holds(p->user_a, sign, sign * value, 0.01 * gap, work);
 }
 
 rfks_status prepared_judge(const eigenproblem *problem, rfks_result *result, double gap,
@@ -223,12 +230,13 @@ rfks_status prepared_judge(const eigenproblem *problem, rfks_result *result, dou
         e->im *= problem->value_unit;
         e->error *= problem->value_unit;
         cplx value = result_value(result, j);
-        csr_multiply(p->user_a, 2, (double *)x, (double *)r, 0, n);
-        if (p->user_b)
-            csr_multiply(p->user_b, 2, (double *)x, (double *)bx, 0, n);
         result->matvecs++;
-        for (int64_t i = 0; i < n; i++)
+        EACH_ROW(i, n) {
+            csr_multiply(p->user_a, 2, (double *)x, (double *)r, i, i + 1);
+            if (p->user_b)
+                csr_multiply(p->user_b, 2, (double *)x, (double *)bx, i, i + 1);
             r[i] -= value * bx[i];
+        }
         e->residual = dense_norm(n, r);
         double bound = stopping_bound(problem->options, result,
                                       cabs(value) * (p->user_b ? dense_norm(n, bx) : 1),
@@ -236,7 +244,8 @@ rfks_status prepared_judge(const eigenproblem *problem, rfks_result *result, dou
         e->converged = e->residual <= bound;
         if (!e->converged)
             found->excess = fmax(found->excess, fmin(e->residual / bound, DBL_MAX));
-        found->perron = result->count == 1 && perron_holds(p, x, r, gap * problem->value_unit);
+        found->perron =
+            result->count == 1 && perron_holds(p, x, e->re, gap * problem->value_unit, (double *)r);
     }
     free(r);
     return RFKS_OK;

@@ -1,7 +1,7 @@
 /* Reporting, limits, and what to try next when the target stops improving. */
 #include "solver/state.h"
 
-enum { LARGEST_BASIS = 256 };
+enum { LARGEST_BASIS = 192 };
 
 static bool monitor_says_stop(solver *s, double seconds) {
     const subspace *v = &s->space;
@@ -49,7 +49,7 @@ void report_step(solver *s) {
 static int patience(const solver *s) {
     const rfks_options *o = s->options;
     if (s->unfiltered)
-        return s->space.capacity < LARGEST_BASIS && !o->restart ? 25
+        return s->space.capacity < LARGEST_BASIS && !o->restart ? 50
                : s->krylov_trial == ON_TRIAL                    ? 50
                                                                 : 200;
     if (o->paper || o->restart_from != RESTART_THICK)
@@ -59,19 +59,20 @@ static int patience(const solver *s) {
 
 static rfks_status go_unfiltered(solver *s) {
     subspace *v = &s->space;
-    int capacity = (int)MIN(MAX(2 * v->capacity, 64), s->be->n);
-    if (s->krylov_ready) /* into the basis, which is what survives the move */
-        TRY(krylov_resume(s));
-    if (!s->options->restart) {
-        rfks_status status = subspace_reserve(v, capacity);
-        if (status != RFKS_OK && status != RFKS_ERROR_MEMORY) /* short of memory: stay as we are */
-            return status;
-        if (status == RFKS_ERROR_MEMORY && s->unfiltered)
-            s->result->stop = RFKS_STOP_STAGNATED;
-    }
-    bool continues = s->unfiltered && v->size < v->capacity;
+    bool continues = s->unfiltered && v->arnoldi;
     s->unfiltered = true;
-    return continues ? krylov_fill(s) : RFKS_OK;
+    if (s->options->restart)
+        return RFKS_OK;
+    v->size += continues; /* f goes into the basis, which is what survives the move */
+    rfks_status status = subspace_reserve(
+        v, (int)MIN(2 * (continues ? v->capacity : MAX(usual_capacity(s), v->capacity / 2)),
+                    s->be->n));
+    if (status != RFKS_ERROR_MEMORY)
+        return status == RFKS_OK && continues ? krylov_fill(s) : status;
+    v->size -= continues; /* short of memory: stay as we are */
+    if (continues)
+        s->result->stop = RFKS_STOP_STAGNATED;
+    return RFKS_OK;
 }
 
 /* The fall-backs, each slower and surer than the one before. */
@@ -81,7 +82,7 @@ static rfks_status fall_back(solver *s) {
     bool can_grow = v->capacity < MIN(LARGEST_BASIS, s->be->n) && !s->options->restart;
     if (s->krylov_trial == ON_TRIAL && !can_grow) {
         s->krylov_trial = TRIED;
-        s->unfiltered = s->krylov_ready = false;
+        s->unfiltered = false;
         return subspace_collapse(v, solver_remaining(s));
     }
     if (!s->unfiltered && f->scaled) {
@@ -92,9 +93,7 @@ static rfks_status fall_back(solver *s) {
             f->factor > s->problem->typical_factor / 100)
             return RFKS_OK;
         TRY(subspace_truncate(v, thick_restart_size(s)));
-        TRY(prepare_filter(s, false, s->options->fp32));
-        TRY(s->be->table->fill(s->be, v->v + v->size, 0, 1, ++v->seed));
-        return survey_filter(s, 0, 0);
+        return drop_scaling(s, s->options->fp32);
     }
     if (!s->unfiltered && f->single)
         return prepare_filter(s, false, false);
@@ -104,24 +103,41 @@ static rfks_status fall_back(solver *s) {
     return RFKS_OK;
 }
 
-rfks_status watch_progress(solver *s, bool *changed) {
+static void note_progress(solver *s) {
     double now = score(s->space.which, s->theta);
     /* A new record by more than the best residual is a different eigenvalue, and starts anew. */
     if (s->residual <= 0.5 * s->best_residual || now > s->best_score + 10 * s->best_residual) {
         s->best_residual = s->residual;
         s->stalled = 0;
     }
+    if (s->searching && s->search.shortfall < s->best_shortfall - log(2)) {
+        s->best_shortfall = s->search.shortfall;
+        s->stalled = 0;
+    }
     s->best_score = fmax(s->best_score, now);
+    s->stalled++;
+}
+
+rfks_status watch_progress(solver *s, bool *changed) {
     const rfks_options *o = s->options;
-    if (s->filter.outclassed >= 3 && s->krylov_trial == UNTRIED && !s->unfiltered &&
-        !s->be->pencil && o->method == METHOD_RFKS && !o->degree && !o->paper &&
-        !solver_stopped(s)) {
+    int usual = usual_capacity(s);
+    bool ours_to_tune = !s->unfiltered && o->method == METHOD_RFKS && !o->degree && !o->paper;
+    note_progress(s);
+    *changed = true;
+    if (solver_stopped(s))
+        return RFKS_OK;
+    if (ours_to_tune && s->filter.outclassed >= 3 && s->krylov_trial == UNTRIED && !s->be->pencil) {
         s->krylov_trial = ON_TRIAL;
-        *changed = true;
         forget_target(s);
         return go_unfiltered(s);
     }
-    *changed = ++s->stalled > patience(s) && !solver_stopped(s);
+    if (ours_to_tune && s->filter.tall == 3 && !o->restart && s->space.capacity == usual &&
+        s->be->n > 2 * usual) {
+        s->filter.tall++; /* once is enough, if memory is short */
+        rfks_status status = subspace_reserve(&s->space, usual + usual / 2);
+        return status == RFKS_ERROR_MEMORY ? RFKS_OK : status;
+    }
+    *changed = s->stalled > patience(s);
     if (!*changed)
         return RFKS_OK;
     forget_target(s);

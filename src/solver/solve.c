@@ -1,5 +1,6 @@
 /* rfks_solve: picks the path and the device, and tries the next when one falls short. */
 #include <lapacke.h>
+#include <omp.h>
 
 #include "backend/backend.h"
 #include "dense/dense.h"
@@ -93,7 +94,9 @@ static rfks_status solve_stored(prepared *p, const rfks_matrix *matrix, rfks_res
                     : 0;
     bool dense = direct_is_affordable(&p->blocks, limit);
     TRY(attempt_both_ways(p, matrix, dense, result));
-    if (result->stop != RFKS_STOP_STAGNATED)
+    bool undecided =
+        result->stop == RFKS_STOP_CONVERGED && o->search && result->evidence == EVIDENCE_NONE;
+    if (result->stop != RFKS_STOP_STAGNATED && !undecided)
         return RFKS_OK;
     if (dense || direct_is_affordable(&p->blocks, (int)MIN(8 * (int64_t)limit, INT32_MAX)))
         return attempt_both_ways(p, matrix, !dense, result);
@@ -250,9 +253,12 @@ rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options, r
     r->method = options_method_name(o.method);
     r->threads = cpu_threads(o.threads);
 
+    int callers_threads = omp_get_max_threads(); /* a setting of this thread alone */
+    omp_set_num_threads(r->threads);
     blas_serial_begin();
     rfks_status status = solve(&p, matrix, &o, r);
     blas_serial_end();
+    omp_set_num_threads(callers_threads);
     double started = p.problem.started;
     prepared_free(&p);
     if (status != RFKS_OK) {

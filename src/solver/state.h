@@ -2,6 +2,7 @@
 #ifndef RFKS_STATE_H
 #define RFKS_STATE_H
 
+#include "backend/tracer.h"
 #include "filter/ellipse.h"
 #include "filter/survey.h"
 #include "solver/solver.h"
@@ -23,6 +24,7 @@ typedef struct {
     double factor;  /* how far the scaling draws eigenvalues near the target towards it */
     cplx theta;     /* where the polynomial is 1 */
     int degree;
+    int tall;       /* steps in a row on which the height of the spectrum held the filter back */
     int outclassed; /* steps in a row on which going unfiltered looked cheaper */
     bool fixed;     /* FKS keeps its filter */
     filter_step *steps;
@@ -32,6 +34,15 @@ typedef struct {
     cplx value;
     double size;
 } measured;
+
+/* One random vector's part in the search for missed values. */
+typedef struct {
+    double edge;      /* the score of the k-th value when it was drawn */
+    double shortfall; /* log of the amplification that the worst traced point still lacks */
+    double gap;       /* from the edge to the value a few places on, as the solve knew it; or 0 */
+    bool settled;     /* some target has met the search's threshold */
+    tracer tracer;
+} search_state;
 
 typedef struct {
     backend *be;
@@ -55,13 +66,11 @@ typedef struct {
     bool loose;        /* the target was locked short of our own aim */
 
     bool searching;
-    double edge;     /* the score of the k-th value when the search began */
-    double handicap; /* log of how much the search's filters have favoured its target over that */
+    search_state search;
 
     bool unfiltered; /* Krylov-Schur, by choice or because no filter worked */
     enum { UNTRIED, ON_TRIAL, TRIED } krylov_trial; /* of that, while the filter still works */
-    bool krylov_ready; /* the basis is a Krylov decomposition, continued by KRYLOV_NEXT */
-    double best_residual, best_score;
+    double best_residual, best_score, best_shortfall;
     int stalled; /* steps since the best residual last halved */
 
     timer phase;
@@ -77,6 +86,10 @@ static inline int solver_remaining(const solver *s) {
     return MAX(1, s->options->k - s->space.locked);
 }
 
+static inline int usual_capacity(const solver *s) {
+    return MAX(24, 2 * s->options->k + 16);
+}
+
 static inline double solver_norm(const solver *s) {
     return s->problem->profile.norm > 0 ? s->problem->profile.norm : s->space.norm_seen;
 }
@@ -86,16 +99,20 @@ static inline double solver_norm(const solver *s) {
 rfks_status enter_phase(solver *s, timer phase);
 /* Runs until k values are locked, or a search is over, or the result's stop is set. */
 rfks_status iterate(solver *s);
+rfks_status keep_best_locked(solver *s); /* k of them, and nothing else */
+/* Starts the active space from the first free column of V, if `drawn`, or from a random vector. */
+rfks_status start_afresh(solver *s, bool drawn);
 
 /* ---- target.c: when a Ritz pair is good enough ---- */
 rfks_status measure_target(solver *s);
 double rounding_level(const solver *s);
 double target_threshold(const solver *s);
+double current_threshold(const solver *s); /* that, or the search's */
 rfks_status target_converged(solver *s, bool *converged);
 rfks_status lock_target(solver *s);
 void forget_target(solver *s);
+cplx locked_edge_value(const solver *s);
 double locked_edge(const solver *s); /* the score of the k-th locked value, or -infinity */
-double search_threshold(const solver *s);
 double tie_margin(const solver *s);
 
 /* ---- plan.c: step 2(g) ---- */
@@ -105,14 +122,22 @@ rfks_status prepare_filter(solver *s, bool scaled, bool single);
 rfks_status survey_filter(solver *s, int steps, int vectors);
 /* Picks the ellipse and degree from Ritz values, best first. The degree is 0 if none separates. */
 void plan_filter(solver *s, const cplx *values, int count, bool plain);
+/* The same for the search's sieve, which damps the values from number `cut` on against the whole
+ * edge. The degree is the highest that is safe. Returns the damping per step, or 0. */
+double plan_sieve(solver *s, const cplx *values, int count, int cut);
+double outer_step_cost(const solver *s); /* in filter steps */
+/* Turns to a true polynomial, surveying its spectrum in the free columns of V. */
+rfks_status drop_scaling(solver *s, bool single);
+bool gap_too_narrow_for_fp32(const filter_state *f);
 
 /* ---- expand.c: steps 2(a), 2(h) and 3 ---- */
 rfks_status expand(solver *s);
+/* Timed and counted, into the columns from `to`. */
+rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to);
 int thick_restart_size(const solver *s);
 
 /* ---- krylov.c ---- */
-rfks_status krylov_resume(solver *s); /* appends KRYLOV_NEXT */
-rfks_status krylov_fill(solver *s);   /* Arnoldi steps from the last column, to capacity */
+rfks_status krylov_fill(solver *s); /* Arnoldi steps from the last column, to capacity */
 rfks_status krylov_schur_cycle(solver *s);
 rfks_status check_mass(solver *s);
 
@@ -120,6 +145,13 @@ rfks_status check_mass(solver *s);
 void report_step(solver *s);
 /* Takes the next fall-back if the target has stalled; *changed if the basis did too. */
 rfks_status watch_progress(solver *s, bool *changed);
+
+/* ---- search.c ---- */
+/* Sets the result's evidence. *found if the best k locked values have changed. */
+rfks_status search_for_missed(solver *s, bool *found);
+bool beats_edge(const solver *s); /* the target is better than the k-th locked value */
+bool search_is_over(solver *s);   /* given that it is not */
+double search_threshold(const solver *s);
 
 /* ---- harvest.c ---- */
 rfks_status harvest(solver *s, verdict *found);

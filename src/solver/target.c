@@ -29,36 +29,37 @@ double target_threshold(const solver *s) {
     return fmax(s->strictness * aim, fmax(s->strictness, 0.2) * 10 * rounding_level(s));
 }
 
+double current_threshold(const solver *s) {
+    return s->searching ? search_threshold(s) : target_threshold(s);
+}
+
 double tie_margin(const solver *s) {
     return fmax(s->options->tol * cabs(s->theta), FLOOR_FACTOR * rounding_level(s));
 }
 
-double locked_edge(const solver *s) {
+cplx locked_edge_value(const solver *s) {
     const subspace *v = &s->space;
-    double edge = -INFINITY;
+    int best = -1;
     for (int i = 0; i < v->locked; i++) {
         double candidate = score(v->which, v->values[i]);
         int as_good = 0;
-        for (int j = 0; candidate > edge && j < v->locked; j++)
+        for (int j = 0; j < v->locked; j++)
             as_good += score(v->which, v->values[j]) >= candidate;
-        edge = as_good >= s->options->k ? candidate : edge;
+        if (as_good >= s->options->k && (best < 0 || candidate > score(v->which, v->values[best])))
+            best = i;
     }
-    return edge;
+    return v->values[MAX(best, 0)];
 }
 
-/* A residual of eta times the distance to the edge leaves room for only a part eta of any vector
- * beyond the edge, which the filters have favoured. The random start would have had to miss it by
- * that factor, and does so with a probability of about eta. */
-double search_threshold(const solver *s) {
-    const double eta = 1e-4;
-    double distance = s->edge - score(s->space.which, s->theta);
-    return fmax(eta * exp(-s->handicap) * distance, target_threshold(s));
+double locked_edge(const solver *s) {
+    return s->space.locked < s->options->k ? -INFINITY
+                                           : score(s->space.which, locked_edge_value(s));
 }
 
 void forget_target(solver *s) {
     s->condition = 0;
     s->recent_count = s->stalled = 0;
-    s->best_residual = INFINITY;
+    s->best_residual = s->best_shortfall = INFINITY;
     s->best_score = -INFINITY;
 }
 
@@ -66,10 +67,10 @@ rfks_status measure_target(solver *s) {
     subspace *v = &s->space;
     s->theta = v->values[v->locked];
     /* A refined step forms its own residual, so save two passes while the end is not in sight. */
-    bool refined = v->refine == REFINE_GRAM && !s->options->paper && !s->unfiltered;
-    s->residual = refined ? refined_residual_estimate(v) : 0;
-    s->residual_formed = s->stalled > 3 || s->residual <= 4 * (s->searching ? search_threshold(s)
-                                                                            : target_threshold(s));
+    s->residual = s->options->paper ? 0 : residual_from_gram(v, 0);
+    if (v->arnoldi)
+        s->residual = arnoldi_residual(v) * (s->be->pencil ? sqrt(s->problem->mass_norm) : 1);
+    s->residual_formed = !v->arnoldi && (s->stalled > 3 || s->residual <= 4 * current_threshold(s));
     if (s->residual_formed)
         TRY(subspace_residual(v, ritz_vector(v, 0), s->theta, &s->residual));
     if (s->result->first_residual == 0)

@@ -41,5 +41,7 @@ void solver_add_warnings(const rfks_options *options, const matrix_profile *prof
              result->values[worst].residual);
     if (result->evidence == EVIDENCE_NONE && all_converged)
         WARN(result, "%s, so nothing shows that no eigenvalue was missed",
-             options->search ? "the search was cut short" : "the search is off");
+             !options->search ? "the search is off"
+             : result->stop   ? "the search was cut short"
+                              : "the search came to no conclusion");
 }

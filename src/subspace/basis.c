@@ -6,8 +6,8 @@ static rfks_status extend(subspace *s) {
     backend *be = s->be;
     int j = s->size, m = j + 1;
     cplx *c = s->coefficients;
-    TRY(be->table->apply(be, OPERATOR_A, s->v + j, s->w + j));
-    s->matvecs++;
+    for (int i = s->arnoldi ? 0 : j; i <= j; i++, s->matvecs++)
+        TRY(be->table->apply(be, OPERATOR_A, s->v + i, s->w + i));
     TRY(be->table->project(be, span(s->v, m), column(s->w + j), &AT(s->h, s->ld, 0, j)));
     TRY(be->table->project(be, span(s->w, m), (column_set){s->v + j, 2, s->w - s->v}, c));
     if (!isfinite(creal(c[m + j])))
@@ -34,10 +34,11 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     t.p = t.scratch + SCRATCH_COLUMNS;
     t.size = t.factored = 0;
     int64_t square = (int64_t)t.ld * t.ld, wide = s->refine == REFINE_QR ? 2 : 0;
+    t.columns = t.p + (int)wide * t.ld;
     t.h = allocate((6 + wide * wide) * square + 5 * (int64_t)t.ld, sizeof *t.h, be->error);
     t.order = allocate(t.ld, sizeof *t.order, be->error);
-    rfks_status status = t.h && t.order ? be->table->reserve(be, t.p + (int)wide * t.ld, s->size)
-                                        : RFKS_ERROR_MEMORY;
+    rfks_status status =
+        t.h && t.order ? be->table->reserve(be, t.columns, s->size) : RFKS_ERROR_MEMORY;
     if (status != RFKS_OK) {
         subspace_free(&t);
         return status;
@@ -140,34 +141,42 @@ rfks_status orthonormalize(subspace *s, gram_schmidt task, cplx *r, double *norm
     return RFKS_OK;
 }
 
-rfks_status subspace_append(subspace *s, bool *finite) {
+/* Orthonormalises column `size`, or a random vector in its place. See subspace_append. */
+static rfks_status make_independent(subspace *s, bool *finite) {
     const gram_schmidt task = {s->v, s->u, s->size, s->v + s->size, s->u + s->size};
-    if (finite)
-        *finite = true;
-    if (s->size == s->be->n)
-        return RFKS_OK;
     for (int attempt = 0; attempt < 4; attempt++) {
         double norm;
         TRY(orthonormalize(s, task, NULL, &norm));
-        if (norm > 0 && isfinite(norm))
-            return extend(s);
-        if (norm > 0 && finite) {
-            *finite = false;
+        if (finite)
+            *finite = isfinite(norm);
+        if (norm > 0 && (finite || isfinite(norm)))
             return RFKS_OK;
-        }
-        TRY(s->be->table->fill(s->be, task.x, 0, 1, ++s->seed));
+        TRY(subspace_draw(s));
     }
     return FAIL(s->be->error, s->be->pencil ? RFKS_ERROR_INPUT : RFKS_ERROR_NUMERIC,
                 "no vector is independent of the %d in the basis%s", s->size,
                 s->be->pencil ? ": the mass matrix is singular" : "");
 }
 
+rfks_status subspace_append(subspace *s, bool *finite) {
+    if (finite)
+        *finite = true;
+    if (s->size == s->be->n)
+        return RFKS_OK;
+    TRY(make_independent(s, finite));
+    return !finite || *finite ? extend(s) : RFKS_OK;
+}
+
+rfks_status subspace_draw(subspace *s) {
+    return s->be->table->fill(s->be, s->v + s->size, 0, 1, ++s->seed);
+}
+
 rfks_status subspace_append_random(subspace *s) {
-    TRY(s->be->table->fill(s->be, s->v + s->size, 0, 1, ++s->seed));
+    TRY(subspace_draw(s));
     return subspace_append(s, NULL);
 }
 
-rfks_status subspace_arnoldi_step(subspace *s, bool take, bool *independent) {
+rfks_status subspace_arnoldi_step(subspace *s) {
     backend *be = s->be;
     int m = s->size, x = s->v + m, near = MIN(m, 2);
     cplx *h = memset(&AT(s->h, s->ld, 0, m - 1), 0, sizeof *h * (size_t)s->ld),
@@ -184,31 +193,39 @@ rfks_status subspace_arnoldi_step(subspace *s, bool take, bool *independent) {
         return FAIL(be->error, RFKS_ERROR_INPUT, "a product with the matrix gave NaN or Inf");
     double length = dense_norm(m + 1, h);
     s->norm_seen = fmax(s->norm_seen, length);
-    *independent = norm > DBL_EPSILON * length && m < be->n;
-    if (!take || !*independent)
-        return RFKS_OK;
     for (int j = 0; j < m - 1; j++)
         AT(s->h, s->ld, m, j) = 0;
-    s->size++;
-    s->matvecs++;
-    return be->table->apply(be, OPERATOR_A, x, s->w + m);
+    if (norm > DBL_EPSILON * length && m < be->n)
+        return RFKS_OK;
+    h[m] = 0; /* an invariant subspace: progress, and a reason to look elsewhere */
+    TRY(subspace_draw(s));
+    return m < be->n ? make_independent(s, NULL) : RFKS_OK;
 }
 
-/* H = Z^H H Z for Z = diag(I, z). */
+/* H = Z^H H Z for Z = diag(I, z). The row below H, which Arnoldi's process uses, follows along. */
 static void transform(subspace *s, const cplx *z, int count) {
     cplx *a = s->h;
-    int ld = s->ld, first = s->locked, m = subspace_active(s);
-    dense_multiply(false, s->size, count, m, &AT(a, ld, 0, first), ld, z, m, s->work, ld);
+    int ld = s->ld, first = s->locked, m = subspace_active(s), rows = s->size + s->arnoldi;
+    dense_multiply(false, rows, count, m, &AT(a, ld, 0, first), ld, z, m, s->work, ld);
     memcpy(&AT(a, ld, 0, first), s->work, sizeof *a * (size_t)ld * (size_t)count);
     dense_multiply(true, count, first + count, m, z, m, &AT(a, ld, first, 0), ld, s->work, ld);
-    for (int j = 0; j < first + count; j++)
+    for (int j = 0; j < first + count; j++) {
         memcpy(&AT(a, ld, first, j), &AT(s->work, ld, 0, j), sizeof *a * (size_t)count);
+        if (s->arnoldi)
+            AT(a, ld, first + count, j) = AT(a, ld, s->size, j);
+    }
 }
 
 rfks_status subspace_compress(subspace *s, const cplx *z, int count) {
-    const int blocks[] = {s->v, s->w, s->u};
-    for (int b = 0; b < (s->be->pencil ? 3 : 2); b++)
-        TRY(s->be->table->rotate(s->be, span(blocks[b] + s->locked, subspace_active(s)), z, count));
+    const int blocks[] = {s->v, s->u, s->w};
+    for (int b = 0; b < (s->arnoldi ? 2 : 3); b++) {
+        int first = blocks[b] + s->locked, m = subspace_active(s);
+        if (b == 1 && !s->be->pencil)
+            continue;
+        TRY(s->be->table->rotate(s->be, span(first, m), z, count));
+        if (s->arnoldi && count < m)
+            TRY(subspace_copy(s, first + m, first + count));
+    }
     transform(s, z, count);
     s->size = s->locked + count;
     s->factored = MIN(s->factored, s->locked);

@@ -5,9 +5,8 @@
 #include "subspace/subspace.h"
 
 /* H-hat = (W - theta V)^H (W - theta V) = G - conj(theta) H - theta H^H + |theta|^2 I, active. */
-static void form_gram(const subspace *s, cplx *gram) {
+static void form_gram(const subspace *s, cplx theta, cplx *gram) {
     int m = subspace_active(s), q = s->locked, ld = s->ld;
-    cplx theta = s->values[q];
     const cplx *coupling = &AT(s->h, ld, 0, q);
     dense_multiply(true, m, m, q, coupling, ld, coupling, ld, gram, m);
     for (int j = 0; j < m; j++)
@@ -20,12 +19,14 @@ static void form_gram(const subspace *s, cplx *gram) {
 
 /* Entry (i, j) of G carries an error of about eps |w_i| |w_j|, and theta times an entry of H
  * one of eps |theta| |A|. */
-double refined_residual_estimate(subspace *s) {
+double residual_from_gram(subspace *s, int rank) {
+    if (s->refine != REFINE_GRAM || s->arnoldi)
+        return 0;
     int m = subspace_active(s);
-    const cplx *y = ritz_vector(s, 0);
-    cplx *gram = s->work, square = 0;
-    double reach = cabs(s->values[s->locked]);
-    form_gram(s, gram);
+    const cplx *y = ritz_vector(s, rank);
+    cplx *gram = s->work, square = 0, theta = s->values[s->locked + rank];
+    double reach = cabs(theta);
+    form_gram(s, theta, gram);
     for (int j = 0; j < m; j++) {
         reach += cabs(y[j]) * sqrt(cabs(AT(s->g, s->ld, s->locked + j, s->locked + j)));
         for (int i = 0; i < m; i++)
@@ -39,7 +40,7 @@ double refined_residual_estimate(subspace *s) {
 static rfks_status from_gram(subspace *s, cplx *y) {
     int m = subspace_active(s);
     memcpy(y, ritz_vector(s, 0), sizeof *y * (size_t)m);
-    if (refined_residual_estimate(s) == 0)
+    if (residual_from_gram(s, 0) == 0)
         return RFKS_OK;
     cplx *gram = s->work; /* as the estimate left it */
     if (LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'L', m, gram, m) != 0)

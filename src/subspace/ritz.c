@@ -32,6 +32,13 @@ rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *no
     return subspace_norm(s, span(r, width), norm);
 }
 
+double arnoldi_residual(const subspace *s) {
+    cplx sum = 0;
+    for (int j = 0; j < subspace_active(s); j++)
+        sum += AT(s->h, s->ld, s->size, s->locked + j) * ritz_vector(s, 0)[j];
+    return cabs(sum);
+}
+
 rfks_status subspace_truncate(subspace *s, int keep) {
     keep = MIN(keep, subspace_active(s));
     TRY(schur_leading_vectors(subspace_real(s), s->which, subspace_active(s), active_block(s),

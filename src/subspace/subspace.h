@@ -20,11 +20,14 @@ typedef struct {
     double norm_seen; /* the largest |A v|: a lower bound on the norm of A */
 
     int capacity, size, locked;
-    int ld;       /* of the small matrices: capacity and room for one more pair */
-    int v, w, u;  /* where each block begins in the workspace */
-    int scratch;  /* SCRATCH_COLUMNS more */
-    cplx *h, *g;  /* the active block of g is W^H W, for REFINE_GRAM, */
-    bool arnoldi; /* unless the last step was Arnoldi's */
+    int ld;      /* of the small matrices: capacity and room for one more pair */
+    int v, w, u; /* where each block begins in the workspace */
+    int scratch; /* SCRATCH_COLUMNS more */
+    int columns; /* in all */
+    cplx *h, *g; /* the active block of g is W^H W, for REFINE_GRAM */
+    /* After Arnoldi's steps, W and G are stale. Instead A V = B (V H + f b^T), where f is column
+     * `size` of V and b^T is row `size` of H. The next subspace_append renews W. */
+    bool arnoldi;
     cplx *z, *work, *coefficients;
 
     /* For REFINE_QR: [v1 w1 v2 w2 ...] = P factor, for the first `factored` columns of V. */
@@ -37,7 +40,7 @@ typedef struct {
     int *order;
 } subspace;
 
-enum { RESIDUAL = 0, SPARE = 2, KRYLOV_NEXT = 4, SCRATCH_COLUMNS = 5 };
+enum { RESIDUAL = 0, SPARE = 2, SCRATCH_COLUMNS = 4 };
 
 static inline bool subspace_real(const subspace *s) {
     return s->be->planes == 1;
@@ -75,12 +78,12 @@ rfks_status orthonormalize(subspace *s, gram_schmidt task, cplx *r, double *norm
  * replaced by a random one. If it is not finite, nothing changes and *finite is false; passing NULL
  * treats that as adding nothing. */
 rfks_status subspace_append(subspace *s, bool *finite);
+rfks_status subspace_draw(subspace *s); /* a random vector into that column */
 rfks_status subspace_append_random(subspace *s);
 
-/* Arnoldi's step, for a Krylov decomposition whose next vector, B^-1 A times the last, is in column
- * `size`. Gram-Schmidt then yields the last column of H, and W is never read; G is left stale.
- * The vector is taken into the basis if `take` is set and it is independent. */
-rfks_status subspace_arnoldi_step(subspace *s, bool take, bool *independent);
+/* Arnoldi's step, with B^-1 A times the last column of V in the one after it. That becomes f, and
+ * Gram-Schmidt yields the last column of H. To go on, take f into the basis by raising `size`. */
+rfks_status subspace_arnoldi_step(subspace *s);
 
 /* Replaces the active columns by their first `count` combinations z. */
 rfks_status subspace_compress(subspace *s, const cplx *z, int count);
@@ -101,6 +104,8 @@ rfks_status subspace_extract(subspace *s);
  * into the RESIDUAL columns. */
 rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *norm);
 
+double arnoldi_residual(const subspace *s); /* of the best Ritz pair, after Arnoldi's steps */
+
 /* Keeps the best `keep` active Schur vectors. */
 rfks_status subspace_truncate(subspace *s, int keep);
 
@@ -118,8 +123,9 @@ rfks_status subspace_collapse(subspace *s, int count);
 
 /* ---- refined.c ---- */
 
-/* The residual norm of the best Ritz pair from W^H W alone; 0 if rounding could hide it. */
-double refined_residual_estimate(subspace *s);
+/* The residual norm of a Ritz pair from W^H W alone; 0 if that is not kept, or rounding hides it.
+ */
+double residual_from_gram(subspace *s, int rank);
 
 /* Equation 3.2: the unit coordinates that minimise |(A - theta) V y|, for the best Ritz value. */
 rfks_status refined_vector(subspace *s, cplx *y);

@@ -2,8 +2,9 @@
  *
  * A slice depends only on the slices within `reach` of it, so step s + 1 can follow step s down
  * the rows at that distance, in place, while the data is still in cache. Each thread sweeps a
- * trapezoid that narrows by `reach` per step at its shared edges; after a barrier the triangles
- * between the trapezoids are filled in. Every row sees the same arithmetic however it is tiled. */
+ * trapezoid that narrows by `reach` per step at both ends; after a barrier each fills in one of the
+ * triangles between them, and the first thread the two halves at the ends of the matrix. Every row
+ * sees the same arithmetic however it is tiled. */
 #include <unistd.h>
 #ifdef __x86_64__
 #include <xmmintrin.h>
@@ -50,7 +51,7 @@ void cpu_release_filter(cpu_backend *cpu) {
 /* In nanoseconds on one core, for a real step in FP32. */
 static double modelled_time(const sliced_matrix *m) {
     return m->planes *
-           (0.07 * (double)m->padded[SLICE_DIAGONALS] + 0.45 * (double)m->padded[SLICE_ELL] +
+           (0.07 * (double)m->padded[SLICE_DIAGONALS] + 0.28 * (double)m->padded[SLICE_ELL] +
             1.5 * (double)m->padded[SLICE_RAGGED]);
 }
 
@@ -59,7 +60,8 @@ rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup) {
     const rfks_matrix *a = cpu->config.a;
     cpu_release_filter(cpu);
     cpu->setup = *setup;
-    be->single = setup->single && !a->product;
+    be->fused = !a->product;
+    be->single = setup->single && be->fused;
     int64_t size = be->single ? 4 : 8;
     cpu->stride = round_up(be->n, 1024) + (int64_t)5 * SLICE_ROWS; /* staggered within a page */
     size_t bytes = (size_t)(6 * cpu->stride * size);
@@ -95,7 +97,7 @@ typedef struct {
 
 static tiling choose_tiling(const cpu_backend *cpu, int planes) {
     tiling t = {.reach = MAX(1, MAX(cpu->a.reach, cpu->b.reach))};
-    t.advance = MAX(t.reach, 16);
+    t.advance = MAX(t.reach, 32);
     double slice_bytes = cpu->base.step_bytes * planes / cpu->base.planes / (double)cpu->a.count;
     /* Fit the wavefront in half the private cache or, if that allows too few steps, in a thread's
      * likely share of the last level. */
@@ -116,14 +118,21 @@ static int64_t first_slice(const cpu_backend *cpu, int part) {
 static void sweep_trapezoid(const cpu_backend *cpu, const filter_operands *o,
                             const filter_step *steps, int begin, tiling t, int part) {
     int64_t low = first_slice(cpu, part), high = first_slice(cpu, part + 1);
-    int64_t left = part > 0 ? t.reach : 0, right = part + 1 < cpu->parts ? t.reach : 0;
+    int64_t slope = cpu->parts > 1 ? t.reach : 0;
     for (int64_t front = low; front < high + t.depth * t.reach; front += t.advance)
         for (int s = 0; s < t.depth; s++) {
-            int64_t first = MAX(front - s * t.reach, low + s * left);
-            int64_t last = MIN(front - s * t.reach + t.advance, high - s * right);
+            int64_t first = MAX(front - s * t.reach, low + s * slope);
+            int64_t last = MIN(front - s * t.reach + t.advance, high - s * slope);
             if (first < last)
                 cpu->kernel(o, &steps[begin + s], begin + s, first, last);
         }
+}
+
+static void fill_triangle(const cpu_backend *cpu, const filter_operands *o,
+                          const filter_step *steps, int begin, tiling t, int64_t middle) {
+    for (int s = 1; s < t.depth; s++)
+        cpu->kernel(o, &steps[begin + s], begin + s, MAX(middle - s * t.reach, 0),
+                    MIN(middle + s * t.reach, cpu->a.count));
 }
 
 /* Moves rows [first, last) between the workspace and the kernel's split planes. */
@@ -193,11 +202,11 @@ static void fused_filter(const cpu_backend *cpu, const filter_call *call, column
             if (t.depth == 1 || cpu->parts == 1)
                 continue;
 #pragma omp for schedule(static)
-            for (int part = 1; part < cpu->parts; part++)
-                for (int s = 1; s < t.depth; s++)
-                    cpu->kernel(&o, &call->steps[begin + s], begin + s,
-                                first_slice(cpu, part) - s * t.reach,
-                                first_slice(cpu, part) + s * t.reach);
+            for (int part = 0; part < cpu->parts; part++) {
+                fill_triangle(cpu, &o, call->steps, begin, t, first_slice(cpu, part));
+                if (part == 0)
+                    fill_triangle(cpu, &o, call->steps, begin, t, cpu->a.count);
+            }
         }
 #pragma omp for schedule(static)
         for (int part = 0; part < cpu->parts; part++)

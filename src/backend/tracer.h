@@ -1,0 +1,35 @@
+/* Follows imaginary eigenvalues through a computation.
+ *
+ * If A had a left eigenvector y with the value z, every operation of the table would change y^H x
+ * in a way that z alone decides. A tracer sits in front of a back end's table and keeps that number
+ * for each column and each of a set of points z, as if A had one more row for each, of no weight.
+ */
+#ifndef RFKS_TRACER_H
+#define RFKS_TRACER_H
+
+#include "backend/backend.h"
+
+enum { TRACER_POINTS = 128 };
+
+typedef struct {
+    backend_table table; /* first, so that the back end's pointer to it finds the tracer */
+    const backend_table *inner;
+    cplx (*columns)[TRACER_POINTS];
+    int column_count;
+
+    /* Set by the caller: */
+    int count;
+    cplx points[TRACER_POINTS];
+    double mass, row_factor; /* of the imaginary rows; 1 but for a pencil */
+    double unit;             /* as in filter_setup */
+    cplx drift;              /* how far rounding A to FP32 may move a point */
+} tracer;
+
+/* Every column starts at zero, as does any that is filled later. */
+rfks_status tracer_attach(tracer *t, backend *be, int columns);
+void tracer_detach(tracer *t, backend *be);
+
+/* Stops following a point; the last one takes its place. */
+void tracer_drop(tracer *t, int point);
+
+#endif

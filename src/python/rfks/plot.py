@@ -1,0 +1,194 @@
+"""Pictures of a result, or of what the command saved. Needs matplotlib: ``pip install rfks[plot]``.
+
+Each function draws on ``ax``, or on a new figure, and returns the axes. From the shell:
+
+    python -m rfks.plot spectrum|convergence|eigenvector|timings FILE -o PICTURE
+"""
+
+import argparse
+import csv
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+from numpy.typing import NDArray
+
+from ._result import Ellipse, Result
+
+try:
+    import matplotlib.pyplot as plt
+    from matplotlib.axes import Axes
+except ImportError as error:
+    raise ImportError("rfks.plot needs matplotlib: pip install 'rfks[plot]'") from error
+
+__all__ = ["convergence", "eigenvector", "spectrum", "timings"]
+
+File = str | os.PathLike[str]
+
+
+def _axes(ax: Axes | None) -> Axes:
+    return ax or plt.subplots(figsize=(6, 4), layout="constrained")[1]
+
+
+def _table(path: File, needs: str, writer: str) -> list[dict[str, Any]]:
+    """The rows of a CSV file, or the runs of a JSON one."""
+    text = Path(path).read_text()
+    is_json = text.startswith("{")
+    rows = json.loads(text).get("runs", []) if is_json else list(csv.DictReader(text.splitlines()))
+    if not rows or needs not in rows[0]:
+        raise ValueError(f"{path} is not the output of '{writer}'")
+    return list(rows)
+
+
+def _spectrum_of(source: Result | File) -> tuple[NDArray[Any], NDArray[Any], Ellipse | None]:
+    """The eigenvalues, and the Ritz values and ellipse of the last filtered step towards them."""
+    if isinstance(source, Result):
+        steps = [step for step in source.history if step.ellipse and not step.searching]
+        if not steps:
+            return source.eigenvalues, np.empty(0), None
+        return source.eigenvalues, steps[-1].ritz_values, steps[-1].ellipse
+    text = Path(source).read_text()
+    saved = json.loads(text) if text.startswith("{") else {}
+    if "eigenvalues" not in saved:
+        raise ValueError(f"{source} is not the output of 'rfks solve --json'")
+    found = np.array([complex(pair["re"], pair["im"]) for pair in saved["eigenvalues"]])
+    ritz = np.array([complex(*pair) for pair in saved.get("ritz_values", [])])
+    if not (e := saved.get("ellipse")):
+        return found, ritz, None
+    return found, ritz, Ellipse(complex(*e["center"]), complex(*e["focus"]), tuple(e["semiaxes"]))
+
+
+def spectrum(source: Result | File, *, zoom: bool = True, ax: Axes | None = None) -> Axes:
+    """Eigenvalues, Ritz values and the filter's ellipse, from a result or ``rfks solve --json``.
+
+    With ``zoom`` the picture shows the wanted end; a stiff problem's ellipse would dwarf it.
+    """
+    found, ritz, ellipse = _spectrum_of(source)
+    ax = _axes(ax)
+    distance = abs(ritz - found[0])
+    near = ritz[distance <= np.median(distance)] if zoom and len(ritz) else ritz
+    if len(near):
+        ax.plot(near.real, near.imag, "x", color="0.4", label="Ritz values")
+    ax.plot(found.real, found.imag, "o", color="C3", fillstyle="none", label="eigenvalues")
+    if zoom:
+        ax.margins(0.15)
+        ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    if ellipse:
+        u = np.linspace(-1, 1, 2001)
+        t = np.pi * (u - np.sin(2 * np.pi * u) / (2 * np.pi))  # dense at the two tips
+        major, minor = ellipse.semiaxes
+        turn = np.exp(1j * np.angle(ellipse.focus))
+        z = ellipse.center + turn * (major * np.cos(t) + 1j * minor * np.sin(t))
+        ax.fill(z.real, z.imag, facecolor=("C0", 0.15), edgecolor="C0", label="damped")
+    ax.set(xlabel="real part", ylabel="imaginary part")
+    ax.legend()
+    return ax
+
+
+def convergence(source: Result | File, *, ax: Axes | None = None) -> Axes:
+    """The residual against products, from a result or the file of ``rfks solve --history``."""
+    names = ("matvecs", "residual", "searching")
+    if isinstance(source, Result):
+        steps = [[getattr(step, name) for name in names] for step in source.history]
+    else:
+        rows = _table(source, "searching", "rfks solve --history")
+        steps = [[row[name] for name in names] for row in rows]
+    if not steps:
+        raise ValueError("there is no history: the problem was solved densely")
+    products, residuals, searching = np.array(steps, float).T
+    ax = _axes(ax)
+    for phase, label in enumerate(("converging", "searching for missed values")):
+        if (searching == phase).any():
+            shown = np.where(searching == phase, residuals, np.nan)
+            ax.semilogy(products, shown, ".-", label=label)
+    ax.set(xlabel="products with A", ylabel="residual norm")
+    ax.legend()
+    return ax
+
+
+def _vectors_of(source: Result | File) -> NDArray[Any]:
+    if isinstance(source, Result):
+        vectors = source.eigenvectors
+        return np.asarray(vectors.get() if hasattr(vectors, "get") else vectors)  # from CuPy
+    suffix = Path(source).suffix.lower()
+    if suffix == ".npy":
+        return np.asarray(np.load(source))
+    block = scipy.io.loadmat(source)["vectors"] if suffix == ".mat" else scipy.io.mmread(source)
+    return np.asarray(block.toarray() if scipy.sparse.issparse(block) else block)
+
+
+def eigenvector(
+    source: Result | File,
+    index: int = 0,
+    *,
+    shape: tuple[int, ...] | None = None,
+    fields: int = 1,
+    field: int = 0,
+    ax: Axes | None = None,
+) -> Axes:
+    """The real part of an eigenvector, from a result or the file of ``rfks solve --vectors``.
+
+    ``shape`` is the grid's, slowest axis first, and is square by default; of a 3-D grid the middle
+    plane is drawn. Where ``fields`` unknowns alternate at each point, ``field`` picks one.
+    """
+    values = _vectors_of(source)[field::fields, index].real
+    shape = shape or (math.isqrt(len(values)),) * 2
+    if math.prod(shape) != len(values) or len(shape) > 3:
+        raise ValueError(f"{len(values)} values do not fill a grid of shape {shape}; give its shape")
+    grid = values.reshape(shape)
+    ax = _axes(ax)
+    if grid.ndim == 1:
+        ax.plot(grid)
+    else:
+        plane = grid[len(grid) // 2] if grid.ndim == 3 else grid
+        top = abs(plane).max()
+        image = ax.imshow(plane, cmap="RdBu_r", vmin=-top, vmax=top, origin="lower")
+        ax.figure.colorbar(image, ax=ax)
+    ax.set(title=f"eigenvector {index + 1}, real part")
+    return ax
+
+
+def timings(source: File, *, ax: Axes | None = None) -> Axes:
+    """CPU against GPU time, from ``rfks bench --json`` or ``--csv``: lines for a sweep, else bars."""
+    rows = _table(source, "backend", "rfks bench --json")
+    ax = _axes(ax)
+    if len({row["rows"] for row in rows}) == 1:
+        seconds = [float(row["seconds.solve"]) for row in rows]
+        ax.bar_label(ax.bar([row["backend"] for row in rows], seconds), fmt="%.3g")
+        ax.set(ylabel="seconds", title=f"n = {int(rows[0]['rows']):,}")
+        return ax
+    for backend in dict.fromkeys(row["backend"] for row in rows):
+        points = [(row["rows"], row["seconds.solve"]) for row in rows if row["backend"] == backend]
+        sizes, times = np.array(points, float).T
+        ax.loglog(sizes, times, "o-", label=backend)
+    ax.set(xlabel="n", ylabel="seconds")
+    ax.legend()
+    return ax
+
+
+def _main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m rfks.plot", description="Draws saved output.")
+    parser.add_argument("picture", choices=__all__)
+    parser.add_argument("file", help="what 'rfks solve' or 'rfks bench' wrote")
+    parser.add_argument("-o", "--output", required=True, help="such as picture.png or picture.pdf")
+    parser.add_argument("--index", type=int, default=0, help="which eigenvector, from 0")
+    parser.add_argument("--shape", type=int, nargs="+", help="of its grid, slowest axis first")
+    parser.add_argument("--fields", type=int, default=1, help="unknowns at each grid point")
+    given = parser.parse_args()
+    try:
+        if given.picture == "eigenvector":
+            eigenvector(given.file, given.index, shape=given.shape, fields=given.fields)
+        else:
+            globals()[given.picture](given.file)
+        plt.savefig(given.output)
+    except (OSError, ValueError, IndexError) as error:
+        parser.error(str(error))
+
+
+if __name__ == "__main__":
+    _main()
