@@ -44,7 +44,11 @@ class Run:
 
 FEM = "gallery:fem,dim=3,N=48"
 CASES = (
-    *(Case(f"Case {'I' * c}, N = {n}", f"gallery:paper,N={n},case={c}", 1, 40, 0) for n in (200, 300) for c in (1, 2)),
+    *(
+        Case(f"Case {'I' * c}, N = {n}", f"gallery:paper,N={n},case={c}", 1, 40, 0)
+        for n in (200, 300)
+        for c in (1, 2)
+    ),
     Case("3-D, n = 125,000", "gallery:convdiff3d,N=50", 4, 30, 0),
     Case("3-D, n = 1e6", "gallery:convdiff3d,N=100", 4, 120),
     Case("Brusselator, n = 180,000", "gallery:brusselator,N=300", 4, 120),
@@ -54,14 +58,21 @@ CASES = (
 
 
 def execute(command: list[str], limit: float, serial_blas: bool = False) -> Run:
-    environment = {name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"}
+    environment = {
+        name: value for name, value in os.environ.items() if name != "OPENBLAS_NUM_THREADS"
+    }
     if serial_blas:
         environment["OPENBLAS_NUM_THREADS"] = "1"
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=environment) as child:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=environment
+    ) as child:
         output = child.stdout.read() if child.stdout else ""
         _, status, usage = os.wait4(child.pid, 0)
     if status != 0:
-        timed_out = os.waitstatus_to_exitcode(status) in (-14, 128 + 14)  # SIGALRM, or mpirun's word for it
+        timed_out = os.waitstatus_to_exitcode(status) in (
+            -14,
+            128 + 14,
+        )  # SIGALRM, or mpirun's word for it
         return Run(limit, note="" if timed_out else "failed")
     report = json.loads(output)
     pairs = sorted(report["eigenvalues"], key=lambda pair: -pair["re"])
@@ -86,19 +97,40 @@ class Bench:
         self.build, self.limit, self.slack = build, limit, slack
 
     def rfks(self, case: Case, repeats: int = 5) -> Run:
-        command = [str(self.build / "rfks"), "solve", case.matrix, "-k", str(case.k), "--json", "--device", "cpu"]
+        command = [
+            str(self.build / "rfks"),
+            "solve",
+            case.matrix,
+            "-k",
+            str(case.k),
+            "--json",
+            "--device",
+            "cpu",
+        ]
         command += ["--mass", case.mass] if case.mass else []
         first = execute(command, 0)
         if not first.values:
             raise SystemExit(f"rfks failed on {case.name}")
-        return median(first, lambda: execute(command, 0), repeats if first.seconds < 1 else min(repeats, 3))
+        return median(
+            first, lambda: execute(command, 0), repeats if first.seconds < 1 else min(repeats, 3)
+        )
 
     def program(self, peer: str) -> Path:
         return self.build / "bench" / ("peer_" + {"shift-invert": "arpack"}.get(peer, peer.lower()))
 
-    def try_peer(self, peer: str, case: Case, basis: int, limit: float, extra: tuple[str, ...] = ()) -> Run:
+    def try_peer(
+        self, peer: str, case: Case, basis: int, limit: float, extra: tuple[str, ...] = ()
+    ) -> Run:
         shift = str(case.shift) if peer == "shift-invert" else "none"
-        command = [str(self.program(peer)), case.matrix, str(case.k), str(basis), TOLERANCE, str(limit), shift]
+        command = [
+            str(self.program(peer)),
+            case.matrix,
+            str(case.k),
+            str(basis),
+            TOLERANCE,
+            str(limit),
+            shift,
+        ]
         command += [case.mass] if case.mass else []
         if peer == "SLEPc":
             command = ["mpirun", "--allow-run-as-root", "-n", str(CORES), *command, *extra]
@@ -116,8 +148,8 @@ class Bench:
             return median(best, lambda: self.try_peer(peer, case, best_basis, limit), 3)
         return best
 
-    def compare(self, case: Case) -> tuple[Run, dict[str, Run]]:
-        ours, limit = self.rfks(case), self.limit or case.limit
+    def compare(self, case: Case, repeats: int = 5) -> tuple[Run, dict[str, Run]]:
+        ours, limit = self.rfks(case, repeats), self.limit or case.limit
         theirs: dict[str, Run] = {}
         for peer in (*case.peers, *(() if case.shift is None else ("shift-invert",))):
             if self.program(peer).exists():
@@ -126,24 +158,47 @@ class Bench:
                 theirs[peer] = self.best(peer, case, ours, cut)
         for name, run in {"rfks": ours, **theirs}.items():
             bound = "" if run.values else "> "
-            figures = f"{run.products} | {run.peak / 1e6:.0f} | {run.residual:.0e}" if run.values else " | | "
-            print(f"| {case.name if name == 'rfks' else ''} | {name}{', ' * bool(run.note)}{run.note} | "
-                  f"{bound}{run.seconds:.3g} | {bound}{run.seconds / ours.seconds:.3g}× | {figures} |", flush=True)
+            figures = (
+                f"{run.products} | {run.peak / 1e6:.0f} | {run.residual:.0e}"
+                if run.values
+                else " | | "
+            )
+            print(
+                f"| {case.name if name == 'rfks' else ''} | {name}{', ' * bool(run.note)}{run.note} | "
+                f"{bound}{run.seconds:.3g} | {bound}{run.seconds / ours.seconds:.3g}× | {figures} |",
+                flush=True,
+            )
         return ours, theirs
 
 
 def heading() -> None:
-    print("\n| Problem | Solver | Seconds | Against rfks | Products | Peak MB | Residual |\n|---|---|---:|---:|---:|---:|---:|")
+    print(
+        "\n| Problem | Solver | Seconds | Against rfks | Products | Peak MB | Residual |\n|---|---|---:|---:|---:|---:|---:|"
+    )
 
 
 def draw(results: dict[str, tuple[Run, dict[str, Run]]], path: Path) -> None:
     figure, ax = plt.subplots(figsize=(8, 0.4 * len(results) + 1.2), layout="constrained")
     for row, (ours, theirs) in enumerate(results.values()):
-        peer = min((run for name, run in theirs.items() if name != "shift-invert"), key=lambda run: run.seconds)
+        peer = min(
+            (run for name, run in theirs.items() if name != "shift-invert"),
+            key=lambda run: run.seconds,
+        )
         ax.barh(row - 0.2, ours.seconds, 0.4, color="C0", label="" if row else "rfks")
-        bar = ax.barh(row + 0.2, peer.seconds, 0.4, color="0.7", label="" if row else "fastest of SLEPc, ARPACK and Spectra")
+        bar = ax.barh(
+            row + 0.2,
+            peer.seconds,
+            0.4,
+            color="0.7",
+            label="" if row else "fastest of SLEPc, ARPACK and Spectra",
+        )
         ax.bar_label(bar, [f" {'' if peer.values else '> '}{peer.seconds / ours.seconds:.0f}×"])
-    ax.set(xscale="log", xlabel=f"seconds on {CORES} CPU cores", yticks=range(len(results)), yticklabels=list(results))
+    ax.set(
+        xscale="log",
+        xlabel=f"seconds on {CORES} CPU cores",
+        yticks=range(len(results)),
+        yticklabels=list(results),
+    )
     ax.invert_yaxis()
     ax.margins(x=0.12)
     figure.legend(loc="outside upper center", ncols=2, frameon=False)
@@ -158,7 +213,9 @@ def main_problems(bench: Bench, only: str, plot: Path) -> None:
             source = case.matrix
             if source.startswith("gallery:paper"):
                 source = f"{folder}/a.mtx"
-                subprocess.run([bench.build / "rfks", "gallery", case.matrix, "-o", source], check=True)
+                subprocess.run(
+                    [bench.build / "rfks", "gallery", case.matrix, "-o", source], check=True
+                )
             results[case.name] = bench.compare(replace(case, matrix=source))
     draw(results, plot)
 
@@ -167,7 +224,9 @@ def public_matrices(bench: Bench) -> None:
     heading()
     folder, ratios = Path(os.environ["RFKS_TEST_DATA"]) / "matrices", {}
     for name in json.loads((folder / "expected.json").read_text()):
-        ours, theirs = bench.compare(Case(name, str(folder / name), 4, 20 if name.startswith("af") else 2))
+        ours, theirs = bench.compare(
+            Case(name, str(folder / name), 4, 20 if name.startswith("af") else 2)
+        )
         fastest = min((run.seconds for run in theirs.values() if run.values), default=0)
         if fastest > 0.1:
             ratios[name] = round(fastest / ours.seconds, 2)
@@ -176,31 +235,54 @@ def public_matrices(bench: Bench) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    print("\n| n | Seconds | Products | ns per product and row | Bytes per row |\n|---:|---:|---:|---:|---:|")
+    print(
+        "\n| n | Seconds | Products | ns per product and row | Bytes per row |\n|---:|---:|---:|---:|---:|"
+    )
     for side in (100, 216):
         run, n = bench.rfks(Case("3-D", f"gallery:convdiff3d,N={side}", 4, 0), repeats=1), side**3
-        print(f"| {n:,} | {run.seconds:.3g} | {run.products} | {1e9 * run.seconds / run.products / n:.2f} | {run.peak / n:.0f} |")
+        print(
+            f"| {n:,} | {run.seconds:.3g} | {run.products} | {1e9 * run.seconds / run.products / n:.2f} | {run.peak / n:.0f} |"
+        )
 
 
 def kernels(bench: Bench) -> None:
     programs = bench.build / "bench"
     print(flush=True)
-    subprocess.run([programs / "filter_step", "gallery:convdiff2d,N=2000", "gallery:paper,N=2000"], check=True)
+    subprocess.run(
+        [programs / "filter_step", "gallery:convdiff2d,N=2000", "gallery:paper,N=2000"], check=True
+    )
     if (programs / "read_speed").exists():
         with tempfile.TemporaryDirectory() as folder:
-            subprocess.run([bench.build / "rfks", "gallery", "paper,N=1415", "-o", f"{folder}/a.mtx"], check=True)
+            subprocess.run(
+                [bench.build / "rfks", "gallery", "paper,N=1415", "-o", f"{folder}/a.mtx"],
+                check=True,
+            )
             subprocess.run([programs / "read_speed", f"{folder}/a.mtx"], check=True)
 
 
 def plug_in(bench: Bench) -> None:
-    case, loading = CASES[0], ("-dll_append", str(bench.build.resolve() / "librfks_slepc.so"), "-eps_type", "rfks")
-    ours = median(bench.try_peer("SLEPc", case, 0, 60, loading), lambda: bench.try_peer("SLEPc", case, 0, 60, loading), 3)
+    case, loading = (
+        CASES[0],
+        ("-dll_append", str(bench.build.resolve() / "librfks_slepc.so"), "-eps_type", "rfks"),
+    )
+    ours = median(
+        bench.try_peer("SLEPc", case, 0, 60, loading),
+        lambda: bench.try_peer("SLEPc", case, 0, 60, loading),
+        3,
+    )
     theirs = bench.best("SLEPc", case, ours, 60)
-    print(f"\n| {case.name}, {CORES} ranks | Seconds | Products | Reductions |\n|---|---:|---:|---:|")
-    for name, run, basis, extra in (("rfks", ours, 0, loading), (f"Krylov-Schur, {theirs.note}", theirs, int(theirs.note.split()[0]), ())):
+    print(
+        f"\n| {case.name}, {CORES} ranks | Seconds | Products | Reductions |\n|---|---:|---:|---:|"
+    )
+    for name, run, basis, extra in (
+        ("rfks", ours, 0, loading),
+        (f"Krylov-Schur, {theirs.note}", theirs, int(theirs.note.split()[0]), ()),
+    ):
         with tempfile.NamedTemporaryFile("r") as log:
             bench.try_peer("SLEPc", case, basis, 60, (*extra, "-log_view", ":" + log.name))
-            reductions = next(float(line.split()[2]) for line in log if line.startswith("MPI Reductions:"))
+            reductions = next(
+                float(line.split()[2]) for line in log if line.startswith("MPI Reductions:")
+            )
         print(f"| {name} | {run.seconds:.3g} | {run.products} | {reductions:.0f} |")
 
 
@@ -211,7 +293,12 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--only", default="", help="the main problems whose name contains this")
     parser.add_argument("--limit", type=float, help="seconds for one try of a peer")
-    parser.add_argument("--slack", type=float, default=5, help="cut a peer off at this multiple of the fastest so far")
+    parser.add_argument(
+        "--slack",
+        type=float,
+        default=5,
+        help="cut a peer off at this multiple of the fastest so far",
+    )
     parser.add_argument("--plot", type=Path, default=Path("build/speed.png"))
     arguments = parser.parse_args()
     bench = Bench(arguments.build, arguments.limit, arguments.slack)

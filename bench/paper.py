@@ -18,18 +18,78 @@ SIZES = (200, 250, 300)
 
 # The paper's IT, MV and CPU seconds, by restart number, N and case, in the order of METHODS.
 PUBLISHED = {
-    (40, 200, 1): ((3098, 247840, 169.75), (2031, 122862, 60.39), (2735, 169589, 82.59), (1620, 97980, 54.74)),
-    (40, 200, 2): ((2834, 226720, 158.23), (1799, 108838, 53.44), (2557, 158553, 78.49), (1517, 91774, 51.97)),
-    (40, 250, 1): ((5782, 462560, 456.67), (3720, 225060, 180.16), (3999, 248019, 197.98), (2258, 136576, 118.08)),
-    (40, 250, 2): ((5326, 426080, 419.28), (3160, 191180, 154.71), (4546, 281871, 228.56), (2259, 136638, 118.04)),
-    (40, 300, 1): ((9608, 768640, 982.27), (4027, 243614, 254.68), (8036, 514991, 536.02), (4016, 242932, 253.59)),
-    (40, 300, 2): ((8822, 705760, 1041.54), (3640, 220220, 228.69), (7614, 472087, 493.55), (3195, 193290, 210.76)),
-    (60, 200, 1): ((2018, 181620, 155.72), (1859, 113398, 59.31), (1915, 118749, 61.73), (1503, 91626, 51.56)),
-    (60, 200, 2): ((1862, 167580, 147.90), (1720, 104900, 55.74), (1848, 114595, 60.94), (1479, 90198, 53.20)),
-    (60, 250, 1): ((3756, 338040, 400.30), (3120, 190320, 160.07), (3476, 215531, 180.44), (2168, 132196, 117.61)),
-    (60, 250, 2): ((3452, 310680, 370.97), (2815, 171710, 143.38), (3289, 203937, 168.38), (2307, 140694, 124.58)),
-    (60, 300, 1): ((6262, 563580, 874.59), (4500, 274500, 292.33), (5736, 355651, 380.82), (2703, 164826, 186.62)),
-    (60, 300, 2): ((5738, 516420, 867.08), (4496, 274252, 293.32), (5304, 328867, 354.70), (3099, 189018, 212.36)),
+    (40, 200, 1): (
+        (3098, 247840, 169.75),
+        (2031, 122862, 60.39),
+        (2735, 169589, 82.59),
+        (1620, 97980, 54.74),
+    ),
+    (40, 200, 2): (
+        (2834, 226720, 158.23),
+        (1799, 108838, 53.44),
+        (2557, 158553, 78.49),
+        (1517, 91774, 51.97),
+    ),
+    (40, 250, 1): (
+        (5782, 462560, 456.67),
+        (3720, 225060, 180.16),
+        (3999, 248019, 197.98),
+        (2258, 136576, 118.08),
+    ),
+    (40, 250, 2): (
+        (5326, 426080, 419.28),
+        (3160, 191180, 154.71),
+        (4546, 281871, 228.56),
+        (2259, 136638, 118.04),
+    ),
+    (40, 300, 1): (
+        (9608, 768640, 982.27),
+        (4027, 243614, 254.68),
+        (8036, 514991, 536.02),
+        (4016, 242932, 253.59),
+    ),
+    (40, 300, 2): (
+        (8822, 705760, 1041.54),
+        (3640, 220220, 228.69),
+        (7614, 472087, 493.55),
+        (3195, 193290, 210.76),
+    ),
+    (60, 200, 1): (
+        (2018, 181620, 155.72),
+        (1859, 113398, 59.31),
+        (1915, 118749, 61.73),
+        (1503, 91626, 51.56),
+    ),
+    (60, 200, 2): (
+        (1862, 167580, 147.90),
+        (1720, 104900, 55.74),
+        (1848, 114595, 60.94),
+        (1479, 90198, 53.20),
+    ),
+    (60, 250, 1): (
+        (3756, 338040, 400.30),
+        (3120, 190320, 160.07),
+        (3476, 215531, 180.44),
+        (2168, 132196, 117.61),
+    ),
+    (60, 250, 2): (
+        (3452, 310680, 370.97),
+        (2815, 171710, 143.38),
+        (3289, 203937, 168.38),
+        (2307, 140694, 124.58),
+    ),
+    (60, 300, 1): (
+        (6262, 563580, 874.59),
+        (4500, 274500, 292.33),
+        (5736, 355651, 380.82),
+        (2703, 164826, 186.62),
+    ),
+    (60, 300, 2): (
+        (5738, 516420, 867.08),
+        (4496, 274252, 293.32),
+        (5304, 328867, 354.70),
+        (3099, 189018, 212.36),
+    ),
 }
 
 
@@ -50,7 +110,9 @@ class Outcome(NamedTuple):
     residuals: list[float]
 
     def __str__(self) -> str:
-        return f"{self.steps} / {self.products} / {self.seconds:.2g}" + ("" if self.converged else " (stopped)")
+        return f"{self.steps} / {self.products} / {self.seconds:.2g}" + (
+            "" if self.converged else " (stopped)"
+        )
 
 
 @cache
@@ -67,8 +129,14 @@ def outcome(a: Any, **options: Any) -> Outcome:
 @cache
 def published_mode(run: Run) -> Outcome:
     restart = run.restart // 2 if run.method == "ac" else run.restart
-    return outcome(matrix(run.size, run.case), paper=True, method=run.method, restart=restart,
-                   degree=run.degree, device=run.device)
+    return outcome(
+        matrix(run.size, run.case),
+        paper=True,
+        method=run.method,
+        restart=restart,
+        degree=run.degree,
+        device=run.device,
+    )
 
 
 def default_mode(size: int, case: int, device: str) -> Outcome:
@@ -82,17 +150,33 @@ def print_table(restart: int, sizes: tuple[int, ...], device: str) -> None:
     print(f"\nRestart {restart} (AC: {restart // 2}) on {device}; IT / MV / seconds\n")
     print("| Case, N | | AC | CD | FKS | RFKS | Default mode |\n|---|---|---|---|---|---|---|")
     for case, size in product((1, 2), sizes):
-        ours = " | ".join(str(published_mode(Run(size, case, m, restart, device=device))) for m in METHODS)
-        print(f"| {'I' * case}, {size} | rfks | {ours} | {default_mode(size, case, device)} |", flush=True)
+        ours = " | ".join(
+            str(published_mode(Run(size, case, m, restart, device=device))) for m in METHODS
+        )
+        print(
+            f"| {'I' * case}, {size} | rfks | {ours} | {default_mode(size, case, device)} |",
+            flush=True,
+        )
         if theirs := PUBLISHED.get((restart, size, case)):
-            print("| | paper | " + " | ".join(f"{i} / {m} / {s:.0f}" for i, m, s in theirs) + " | |")
+            print(
+                "| | paper | " + " | ".join(f"{i} / {m} / {s:.0f}" for i, m, s in theirs) + " | |"
+            )
 
 
-def draw(path: Path, xlabel: str, ylabel: str, panels: dict[str, dict[str, tuple[Any, Any]]]) -> None:
+def draw(
+    path: Path, xlabel: str, ylabel: str, panels: dict[str, dict[str, tuple[Any, Any]]]
+) -> None:
     figure, axes = plt.subplots(1, 2, figsize=(9, 3.3), sharey=True, layout="constrained")
     for ax, (title, curves) in zip(axes, panels.items(), strict=True):
         for method, (x, y) in curves.items():
-            ax.semilogy(x, y, STYLES[method], marker="o" if len(x) < 10 else "", linewidth=1, label=method.upper())
+            ax.semilogy(
+                x,
+                y,
+                STYLES[method],
+                marker="o" if len(x) < 10 else "",
+                linewidth=1,
+                label=method.upper(),
+            )
         ax.set(title=title, xlabel=xlabel)
     axes[0].set_ylabel(ylabel)
     axes[0].legend()
@@ -105,16 +189,34 @@ def draw_figures(folder: Path, size: int, values: tuple[int, ...]) -> None:
 
     def products(method: str, varied: str, **fixed: Any) -> tuple[Any, Any]:
         settings = [{**fixed, varied: value} for value in values]
-        return values, [published_mode(Run(size, 1, method, **setting)).products for setting in settings]
+        return values, [
+            published_mode(Run(size, 1, method, **setting)).products for setting in settings
+        ]
 
     for restart in (40, 60):
-        draw(folder / f"paper-residual-{restart}.png", "steps", "residual norm",
-             {f"Case {'I' * case}, N = {size}, restart {restart}": {m: history(Run(size, case, m, restart)) for m in METHODS}
-              for case in (1, 2)})
+        draw(
+            folder / f"paper-residual-{restart}.png",
+            "steps",
+            "residual norm",
+            {
+                f"Case {'I' * case}, N = {size}, restart {restart}": {
+                    m: history(Run(size, case, m, restart)) for m in METHODS
+                }
+                for case in (1, 2)
+            },
+        )
     for varied, fixed in (("restart", "degree"), ("degree", "restart")):
-        draw(folder / f"paper-products-{varied}.png", varied, "products",
-             {f"Case I, N = {size}, {fixed} {value}": {m: products(m, varied, **{fixed: value}) for m in METHODS[1:]}
-              for value in (30, 50)})
+        draw(
+            folder / f"paper-products-{varied}.png",
+            varied,
+            "products",
+            {
+                f"Case I, N = {size}, {fixed} {value}": {
+                    m: products(m, varied, **{fixed: value}) for m in METHODS[1:]
+                }
+                for value in (30, 50)
+            },
+        )
 
 
 def print_study(size: int, samples: int, pool: ThreadPoolExecutor) -> None:
@@ -129,10 +231,17 @@ def print_study(size: int, samples: int, pool: ThreadPoolExecutor) -> None:
         "RFKS, combined restart": {"restart_from": "combination"},
         "FKS": {"method": "fks"},
     }
-    print(f"\nSteps at N = {size}, Case I, over {samples} starts\n\n| Reading | least | median | most |\n|---|---:|---:|---:|")
-    starts = [1 + 2e-16 * np.random.default_rng(seed).standard_normal(size**2) for seed in range(samples)]
+    print(
+        f"\nSteps at N = {size}, Case I, over {samples} starts\n\n| Reading | least | median | most |\n|---|---:|---:|---:|"
+    )
+    starts = [
+        1 + 2e-16 * np.random.default_rng(seed).standard_normal(size**2) for seed in range(samples)
+    ]
     for name, options in readings.items():
-        runs = [pool.submit(outcome, a, paper=True, start=start, device="cpu", **options) for start in starts]
+        runs = [
+            pool.submit(outcome, a, paper=True, start=start, device="cpu", **options)
+            for start in starts
+        ]
         steps = [run.result().steps for run in runs]
         print(f"| {name} | {min(steps)} | {np.median(steps):.0f} | {max(steps)} |", flush=True)
 
@@ -151,12 +260,21 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="N = 40 only; takes seconds")
     parser.add_argument("--figures", type=Path, default=Path("build"), help="the folder to draw in")
     parser.add_argument("--jobs", type=int, default=1, help="runs at once, each on one thread")
-    parser.add_argument("--parts", nargs="+", default=["tables", "figures", "study"], choices=["tables", "figures", "study"])
+    parser.add_argument(
+        "--parts",
+        nargs="+",
+        default=["tables", "figures", "study"],
+        choices=["tables", "figures", "study"],
+    )
     arguments = parser.parse_args()
     sizes = (40,) if arguments.quick else SIZES
     with ThreadPoolExecutor(arguments.jobs) as pool:
         if "tables" in arguments.parts:
-            list(pool.map(published_mode, [Run(*r) for r in product(sizes, (1, 2), METHODS, (40, 60))]))
+            list(
+                pool.map(
+                    published_mode, [Run(*r) for r in product(sizes, (1, 2), METHODS, (40, 60))]
+                )
+            )
             for device, restart in product(("cpu", "cuda") if has_gpu() else ("cpu",), (40, 60)):
                 print_table(restart, sizes, device)
         if "figures" in arguments.parts:

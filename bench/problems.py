@@ -57,7 +57,9 @@ def disc(rng: Generator, n: int, complex_: bool) -> Matrix:
 def box(rng: Generator, n: int, complex_: bool) -> Matrix:
     """From flat to ten times taller than wide."""
     height = 10 ** rng.uniform(-2, 1)
-    return _with_spectrum(rng, rng.uniform(-1, 0.1, n) + 0.5j * height * rng.uniform(-1, 1, n), complex_)
+    return _with_spectrum(
+        rng, rng.uniform(-1, 0.1, n) + 0.5j * height * rng.uniform(-1, 1, n), complex_
+    )
 
 
 def wedge(rng: Generator, n: int, complex_: bool) -> Matrix:
@@ -65,7 +67,9 @@ def wedge(rng: Generator, n: int, complex_: bool) -> Matrix:
     x = np.linspace(0, 1, n) ** rng.uniform(1, 1.5) * 10 ** rng.uniform(2, 4) + rng.uniform(0, 1, n)
     y = x ** rng.choice([0.5, 1]) * rng.uniform(-1, 1, n) * rng.uniform(0, 1)
     values = 0.3 - x + 1j * y
-    return _with_spectrum(rng, values if complex_ else np.concatenate([values[::2], values[1::2]]), complex_)
+    return _with_spectrum(
+        rng, values if complex_ else np.concatenate([values[::2], values[1::2]]), complex_
+    )
 
 
 def ring(rng: Generator, n: int, complex_: bool) -> Matrix:
@@ -98,7 +102,10 @@ def banded(rng: Generator, n: int, complex_: bool) -> Matrix:
     """Perturbed Toeplitz matrices, many of them hopelessly ill-conditioned."""
     offsets = (-2, -1, 0, 1, 2)
     rough = 10 ** rng.uniform(-2, 0.3)
-    bands = [c + rough * _noise(rng, n - abs(d), complex_) for c, d in zip(_noise(rng, 5, complex_), offsets, strict=True)]
+    bands = [
+        c + rough * _noise(rng, n - abs(d), complex_)
+        for c, d in zip(_noise(rng, 5, complex_), offsets, strict=True)
+    ]
     return sp.diags_array(bands, offsets=offsets)
 
 
@@ -112,7 +119,8 @@ def flow(rng: Generator, n: int, complex_: bool) -> Matrix:
     contrast = np.exp(rng.choice([0, 1, 4]) * np.sin(3 * x + rng.uniform(0, 6)) * y)
     return (
         sp.diags_array(contrast * (1 + 0.5j if complex_ else 1)) @ sp.kronsum(second, second)
-        + speed * (sp.diags_array(y) @ sp.kron(eye, first) - sp.diags_array(x) @ sp.kron(first, eye))
+        + speed
+        * (sp.diags_array(y) @ sp.kron(eye, first) - sp.diags_array(x) @ sp.kron(first, eye))
         + sp.diags_array(rng.choice([0, 200]) * np.cos(4 * x * y))
     )
 
@@ -122,13 +130,28 @@ def markov(rng: Generator, n: int, complex_: bool) -> Matrix:
     classes = int(rng.integers(1, 4))
     m = -(-n // classes)
     p = sp.block_diag(
-        [_scatter(rng, m, 3, rng.uniform(size=3 * m)) + sp.eye_array(m, k=1) for _ in range(classes)], "csr"
+        [
+            _scatter(rng, m, 3, rng.uniform(size=3 * m)) + sp.eye_array(m, k=1)
+            for _ in range(classes)
+        ],
+        "csr",
     )
     p = sp.diags_array(1 / p.sum(axis=1)) @ p - rng.choice([0, 1]) * sp.eye_array(m * classes)
     return p * np.exp(0.3j) if complex_ else p
 
 
-FAMILIES: tuple[Family, ...] = (disc, box, wedge, ring, outliers, multiple, non_normal, banded, flow, markov)
+FAMILIES: tuple[Family, ...] = (
+    disc,
+    box,
+    wedge,
+    ring,
+    outliers,
+    multiple,
+    non_normal,
+    banded,
+    flow,
+    markov,
+)
 
 
 def _dense(a: Matrix, seed: int, cache: Path | None) -> tuple[NDArray[Any], NDArray[Any]]:

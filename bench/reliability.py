@@ -16,7 +16,9 @@ import rfks
 OUTCOMES = ("right", "warned", "stopped", "wrong")
 
 
-def is_right(problem: Problem, found: NDArray[Any], claimed: NDArray[Any], reference: Reference) -> bool:
+def is_right(
+    problem: Problem, found: NDArray[Any], claimed: NDArray[Any], reference: Reference
+) -> bool:
     """Each value matches its own true one, and no better one is left out.
 
     A value may be off by a relative 1e-6 or by the error claimed for it, and LAPACK's by what its
@@ -26,7 +28,10 @@ def is_right(problem: Problem, found: NDArray[Any], claimed: NDArray[Any], refer
     norm = problem.scale * sla.norm(problem.tame, 1)
     slack = 1e-6 * abs(values) + norm * (1e-12 + 1e-15 * np.minimum(conditions, 1e9))
     rows, matched = linear_sum_assignment(abs(found[:, None] - values))
-    if len(found) < problem.k or (abs(found[rows] - values[matched]) > slack[matched] + claimed[rows]).any():
+    if (
+        len(found) < problem.k
+        or (abs(found[rows] - values[matched]) > slack[matched] + claimed[rows]).any()
+    ):
         return False
     others = np.setdiff1d(np.arange(len(values)), matched)
     edge = np.sort((values.real + slack)[matched])[-problem.k]
@@ -45,8 +50,16 @@ def run_rfks(problem: Problem, reference: Reference, **options: Any) -> str:
 def run_arpack(problem: Problem, reference: Reference) -> str:
     start = np.random.default_rng(0).standard_normal(problem.matrix.shape[0])
     try:
-        found = sla.eigs(problem.matrix, problem.k, which="LR", tol=1e-8, ncv=max(40, 3 * problem.k),
-                         v0=start, maxiter=1000, return_eigenvectors=False)
+        found = sla.eigs(
+            problem.matrix,
+            problem.k,
+            which="LR",
+            tol=1e-8,
+            ncv=max(40, 3 * problem.k),
+            v0=start,
+            maxiter=1000,
+            return_eigenvectors=False,
+        )
     except sla.ArpackError:
         return "stopped"
     return "right" if is_right(problem, found, np.zeros(len(found)), reference) else "wrong"
@@ -72,7 +85,12 @@ def main() -> None:
             if name == "rfks" and (outcome == "wrong" or (outcome != "right" and kind[0] == "w")):
                 print(f"seed {seed} ({problem.family}, {kind}): {outcome}", flush=True)
     columns = [(name, o) for name in solvers for o in OUTCOMES if (name, o) != ("ARPACK", "warned")]
-    print("\n| Problems | " + " | ".join(map(" ".join, columns)) + " |\n|---|" + "---:|" * len(columns))
+    print(
+        "\n| Problems | "
+        + " | ".join(map(" ".join, columns))
+        + " |\n|---|"
+        + "---:|" * len(columns)
+    )
     for group in sorted(tally, key=lambda group: (group[0] == "*", group)):
         print(f"| {group} | " + " | ".join(str(tally[group][column]) for column in columns) + " |")
     raise SystemExit(any(counts["rfks", "wrong"] for counts in tally.values()))

@@ -1,3 +1,24 @@
+add_library(test_support OBJECT support.c)
+target_include_directories(test_support PUBLIC .)
+target_link_libraries(test_support PUBLIC rfks_conformance PkgConfig::CRITERION)
+
+foreach(suite unit solver)
+  file(GLOB sources CONFIGURE_DEPENDS ${suite}/*.c)
+  add_executable(test_${suite} ${sources})
+  target_link_libraries(test_${suite} PRIVATE test_support)
+endforeach()
+
+# add_suite(name program [VARIABLE=value ...])
+function(add_suite name program)
+  add_test(NAME ${name} COMMAND ${program} --jobs 1)
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT "OPENBLAS_NUM_THREADS=1;OMP_WAIT_POLICY=passive;${ARGN}")
+endfunction()
+
+add_suite(unit test_unit)
+add_suite(solver-on-cpu test_solver)
+add_suite(solver-on-gpu test_solver RFKS_TEST_DEVICE=cuda)
+set_tests_properties(solver-on-gpu PROPERTIES SKIP_REGULAR_EXPRESSION "Tested: 0 ")
+
 if(TARGET cuda_objects)
   # The back end's own objects and kernel source, on the stand-in instead of NVIDIA's libraries.
   file(GLOB standin_sources CONFIGURE_DEPENDS standin/*.cpp)
@@ -8,4 +29,21 @@ if(TARGET cuda_objects)
   target_compile_options(rfks_standin PRIVATE -Wno-unknown-pragmas -fcx-limited-range)
   target_link_libraries(rfks_standin PRIVATE cuda_objects rfks_core)
   target_link_options(rfks_standin PRIVATE LINKER:--exclude-libs,ALL)
+
+  add_executable(test_gpu gpu/standin.c gpu/discipline.c)
+  target_link_libraries(test_gpu PRIVATE test_support rfks_standin)
+
+  set(standin RFKS_TEST_DEVICE=cuda RFKS_CUDA_MODULE=$<TARGET_FILE:rfks_standin>)
+  add_suite(solver-on-stand-in test_solver ${standin})
+  add_suite(gpu-discipline test_gpu ${standin})
 endif()
+
+# The Python tests start this one, with mpirun.
+if(TARGET petsc_backend)
+  add_executable(petsc_conformance integration/petsc_conformance.c)
+  target_link_libraries(petsc_conformance PRIVATE petsc_backend rfks_conformance)
+endif()
+
+# Compiled here for the linters; the Python tests build and run the first, tests/fuzz/run the other.
+add_library(linted OBJECT ../examples/rightmost.c fuzz/readers.c)
+target_link_libraries(linted PRIVATE rfks_flags)

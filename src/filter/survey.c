@@ -38,18 +38,17 @@ static rfks_status read_values(backend *be, spectrum_end which, const cplx *h, i
     int order[LD];
     TRY(dense_eigenpairs(be->planes == 1, m, h, LD, values, vectors, be->error));
     dense_rank(which, m, values, order);
-    for (int i = 0; i < m; i++)
+    double height = found->diameter = 0;
+    for (int i = 0; i < m; i++) {
         found->values[i] = values[order[i]];
+        height = fmax(height, fabs(cimag(found->values[i])));
+        found->diameter = fmax(found->diameter, cabs(found->values[i] - found->values[0]));
+    }
     found->count = m;
+    found->extent = cabs(found->values[m - 1] - found->values[0]);
+    found->flat = height <= 1e-3 * found->extent;
     found->slack = cabs(AT(h, LD, m, m - 1) * AT(vectors, m, m - 1, order[m - 1]));
     return RFKS_OK;
-}
-
-static bool nearly_real(const survey *s) {
-    double height = 0;
-    for (int i = 0; i < s->count; i++)
-        height = fmax(height, fabs(cimag(s->values[i])));
-    return height <= 1e-3 * cabs(s->values[0] - s->values[s->count - 1]);
 }
 
 rfks_status survey_spectrum(backend *be, survey_request request, survey *found) {
@@ -70,7 +69,7 @@ rfks_status survey_spectrum(backend *be, survey_request request, survey *found) 
         more = m < most && AT(h, LD, m, m - 1) != 0;
         if (!more || (!request.steps && m == SURVEY_MAX_STEPS / 2)) {
             TRY(read_values(be, request.which, h, m, found));
-            more &= !nearly_real(found);
+            more &= !found->flat;
         }
     }
     found->vectors = MIN(request.vectors, m);

@@ -10,6 +10,8 @@ typedef struct {
     int count;                     /* also the number of products taken */
     cplx values[SURVEY_MAX_STEPS]; /* Ritz values of S (A - shift B), best first */
     double slack;                  /* the residual of the last: how far out the true end may be */
+    double extent, diameter;       /* from the first to the last, and to the farthest */
+    bool flat;                     /* they are all but real */
     int vectors;                   /* leading Schur vectors left in the first columns */
 } survey;
 

@@ -63,46 +63,54 @@ static double possible_gain(int64_t n, const double *rows, const double *columns
     return gain;
 }
 
-rfks_status balance_find(const csr *a, double **log_scale, rfks_error *error) {
-    rfks_status status;
-    double *d = NULL, *rows = NULL, *columns = NULL, unit = DBL_MIN;
-    int32_t *queue = NULL;
-    *log_scale = NULL;
-    TRY_OR_CLEAN(ALLOCATE(d, a->n, error));
-    TRY_OR_CLEAN(ALLOCATE(rows, a->n, error));
-    TRY_OR_CLEAN(ALLOCATE(columns, a->n, error));
-    TRY_OR_CLEAN(ALLOCATE(queue, a->n, error));
-    for (int64_t p = 0; p < csr_entries(a) * a->planes; p++)
-        unit = MAX(unit, fabs(a->values[p]));
-
-    /* A smooth scaling of range R can make eigenvalues up to R times more sensitive. */
-    bool smooth = symmetrize_along_tree(a, d, queue) > log(1e3);
-    double before = weigh(a, NULL, unit, rows, columns);
-    double total = smooth ? weigh(a, d, unit, rows, columns) : before;
-    if (smooth && !(total < before))
-        total = weigh(a, NULL, unit, rows, columns);
-    smooth = total < before;
-    if (!smooth)
-        memset(d, 0, (size_t)a->n * sizeof *d);
-
-    /* All rows move at once, so each goes half of Osborne's way. Once begun, go on to the end:
-     * the rows that are still unbalanced hide behind the largest. */
-    for (int sweep = 0; sweep < MAX_SWEEPS; sweep++) {
-        if (possible_gain(a->n, rows, columns) <= (sweep ? 0.01 : 0.3) * total)
+/* Osborne's sweeps from d, whose weights are `rows`, `columns` and `total`. All rows move at once,
+ * so each goes half of his way. Once begun, they go on to the end: the rows that are still
+ * unbalanced hide behind the largest. Returns the new total. */
+static double sweep(const csr *a, double *d, double unit, double *rows, double *columns,
+                    double total) {
+    for (int done = 0; done < MAX_SWEEPS; done++) {
+        if (possible_gain(a->n, rows, columns) <= (done ? 0.01 : 0.3) * total)
             break;
         for (int64_t i = 0; i < a->n; i++)
             if (rows[i] > 0 && columns[i] > 0)
                 d[i] += 0.125 * (log(rows[i]) - log(columns[i]));
         total = weigh(a, d, unit, rows, columns);
     }
-    if (total < (smooth ? 1 : 0.25) * before) {
-        *log_scale = d;
-        d = NULL;
+    return total;
+}
+
+rfks_status balance_find(const csr *a, double **log_scale, rfks_error *error) {
+    rfks_status status;
+    double *rough = NULL, *smooth = NULL, *rows = NULL, unit = DBL_MIN;
+    int32_t *queue = NULL;
+    *log_scale = NULL;
+    TRY_OR_CLEAN(ALLOCATE(rough, a->n, error));
+    TRY_OR_CLEAN(ALLOCATE(smooth, a->n, error));
+    TRY_OR_CLEAN(ALLOCATE(rows, 2 * a->n, error));
+    TRY_OR_CLEAN(ALLOCATE(queue, a->n, error));
+    double *columns = rows + a->n;
+    for (int64_t p = 0; p < csr_entries(a) * a->planes; p++)
+        unit = MAX(unit, fabs(a->values[p]));
+
+    /* A smooth scaling of range R can make eigenvalues up to R times more sensitive. But a tree may
+     * also put one in, which sweeps cannot take out again; so the two compete after their sweeps.
+     */
+    bool worth_trying = symmetrize_along_tree(a, smooth, queue) > log(1e3);
+    double before = weigh(a, NULL, unit, rows, columns);
+    double by_sweeps = sweep(a, rough, unit, rows, columns, before), by_tree = INFINITY;
+    if (worth_trying)
+        by_tree = weigh(a, smooth, unit, rows, columns);
+    if (by_tree < 2 * by_sweeps)
+        by_tree = sweep(a, smooth, unit, rows, columns, by_tree);
+    double **best = by_tree < by_sweeps ? &smooth : by_sweeps < 0.25 * before ? &rough : NULL;
+    if (best) {
+        *log_scale = *best;
+        *best = NULL;
     }
 done:
-    free(d);
+    free(rough);
+    free(smooth);
     free(rows);
-    free(columns);
     free(queue);
     return status;
 }

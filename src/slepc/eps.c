@@ -236,6 +236,12 @@ static PetscErrorCode set_up_sort(EPS eps) {
     return 0;
 }
 
+/* SLEPc insists on this step, but there is never a transformation to undo. */
+static PetscErrorCode back_transform(EPS eps) {
+    (void)eps;
+    return 0;
+}
+
 static PetscErrorCode create(EPS eps) {
     context *c;
     PetscCall(PetscNew(&c));
@@ -246,6 +252,7 @@ static PetscErrorCode create(EPS eps) {
                                  .setup = set_up,
                                  .setupsort = set_up_sort,
                                  .setfromoptions = set_from_options,
+                                 .backtransform = back_transform,
                                  .view = view,
                                  .destroy = destroy};
     return 0;

@@ -75,29 +75,56 @@ PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors) {
     return 0;
 }
 
+/* One Jacobi sweep of perron_bound_holds. *failures counts the rows that did not comply. */
+static PetscErrorCode raise_entries(Mat a, Vec x, Vec product, Vec diagonal, double value, int sign,
+                                    double slack, int *failures) {
+    PetscInt rows;
+    PetscScalar *entries;
+    const PetscScalar *products, *diagonals;
+    PetscCall(MatMult(a, x, product));
+    PetscCall(VecGetLocalSize(x, &rows));
+    PetscCall(VecGetArray(x, &entries));
+    PetscCall(VecGetArrayRead(product, &products));
+    PetscCall(VecGetArrayRead(diagonal, &diagonals));
+    *failures = 0;
+    for (PetscInt i = 0; i < rows; i++) {
+        double excess = sign * (products[i] - value * entries[i]),
+               stiffness = sign * (value - diagonals[i]);
+        if (entries[i] > 0 && excess <= slack * entries[i])
+            continue;
+        ++*failures;
+        if (stiffness > 0 && excess > 0)
+            entries[i] += excess / stiffness;
+    }
+    PetscCall(VecRestoreArrayRead(diagonal, &diagonals));
+    PetscCall(VecRestoreArrayRead(product, &products));
+    return VecRestoreArray(x, &entries);
+}
+
 PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack,
                               PetscBool *holds) {
-    Vec v, product;
+    enum { MAX_SWEEPS = 300, SWEEPS_PER_REDUCTION = 10 };
+    Vec v, product, diagonal;
     PetscScalar *entries;
-    const PetscScalar *products;
     PetscInt rows;
     PetscCall(MatCreateVecs(a, &v, &product));
+    PetscCall(VecDuplicate(v, &diagonal));
+    PetscCall(MatGetDiagonal(a, diagonal));
     PetscCall(VecGetLocalSize(v, &rows));
     PetscCall(VecGetArrayWrite(v, &entries));
     for (PetscInt i = 0; i < rows; i++)
-        entries[i] = creal(x[i]);
+        entries[i] = fabs(creal(x[i]));
     PetscCall(VecRestoreArrayWrite(v, &entries));
-    PetscCall(MatMult(a, v, product));
-    int seen[3] = {0}; /* a positive entry, a negative one, a failed bound */
-    PetscCall(VecGetArrayRead(product, &products));
-    for (PetscInt i = 0; i < rows; i++) {
-        seen[creal(x[i]) < 0] = 1;
-        seen[2] |= creal(x[i]) == 0 || !(sign * (products[i] / creal(x[i]) - value) <= slack);
+    *holds = PETSC_FALSE;
+    for (int sweep = 0, failures; sweep < MAX_SWEEPS && !*holds; sweep++) {
+        PetscCall(raise_entries(a, v, product, diagonal, value, sign, slack, &failures));
+        if (sweep % SWEEPS_PER_REDUCTION != 0)
+            continue;
+        PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failures, 1, MPI_INT, MPI_MAX,
+                                   PetscObjectComm((PetscObject)a)));
+        *holds = failures == 0 ? PETSC_TRUE : PETSC_FALSE;
     }
-    PetscCall(VecRestoreArrayRead(product, &products));
-    PetscCallMPI(
-        MPI_Allreduce(MPI_IN_PLACE, seen, 3, MPI_INT, MPI_MAX, PetscObjectComm((PetscObject)a)));
-    *holds = seen[0] != seen[1] && !seen[2] ? PETSC_TRUE : PETSC_FALSE;
     PetscCall(VecDestroy(&v));
+    PetscCall(VecDestroy(&diagonal));
     return VecDestroy(&product);
 }

@@ -11,8 +11,8 @@
  * *factors is to be released with PetscFree. */
 PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors);
 
-/* Whether x has one sign, and every (A x)_i / x_i is within `slack` of `value` on the wanted side.
- */
+/* Whether a positive vector close to |x| has every (A x)_i / x_i within `slack` of `value` on the
+ * wanted side. */
 PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack,
                               PetscBool *holds);
 

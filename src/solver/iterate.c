@@ -45,8 +45,9 @@ rfks_status iterate(solver *s) {
         TRY(subspace_extract(v));
         TRY(enter_phase(s, TIME_SUBSPACE));
         TRY(measure_target(s));
-        report_step(s);
         bool wanted = beats_edge(s), converged = false, changed;
+        if (wanted || s->searching)
+            report_step(s);
         if (!wanted && (!s->searching || search_is_over(s)))
             break;
         if (wanted || !s->unfiltered) /* a filter gets no further until its target is set aside */

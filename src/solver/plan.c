@@ -90,7 +90,7 @@ static double add_far_points(const solver *s, cplx theta, point_set *set) {
         return 0;
     cplx values[SURVEY_MAX_STEPS + 1], last = f->far.values[f->far.count - 1];
     memcpy(values, f->far.values, sizeof f->far.values);
-    double extent = cabs(f->far.values[0] - last), outward = set->which == WHICH_SR ? 1 : -1;
+    double extent = f->far.extent, outward = set->which == WHICH_SR ? 1 : -1;
     /* Ritz values approach the far end from inside, and one eigenvalue beyond it is ruinous. */
     double reach = f->far.slack + 0.01 * extent;
     cplx direction =
@@ -184,10 +184,9 @@ static int choose_cut(const solver *s, const cplx *values, int count) {
  * one would spend the time on outer steps. */
 static double affordable_gap(const solver *s) {
     const filter_state *f = &s->filter;
-    if (f->far.count == 0 || f->tall)
+    if (!f->far.flat || f->tall)
         return INFINITY;
-    double extent = cabs(f->far.values[0] - f->far.values[f->far.count - 1]);
-    return 16 * extent / pow(outer_step_cost(s), 2) / near_factor(s);
+    return 16 * f->far.extent / pow(fmin(outer_step_cost(s), 300), 2) / near_factor(s);
 }
 
 /* How far from the target the damping begins: at the cut, unless something else knows better. */
@@ -227,11 +226,15 @@ static cplx point_at_gap(spectrum_end which, cplx target, cplx cut, double gap) 
  * itself. A larger basis wins some of that back. Arnoldi's process adapts to single eigenvalues and
  * can keep the square root, for all the wanted values at once, but each of its steps reads a large
  * basis two to four times. */
-static void compare_with_flat(solver *s, double rate) {
+static void compare_with_flat(solver *s, double rate, int highest) {
     filter_state *f = &s->filter;
-    double loss = sqrt(2 * f->gap * f->factor / f->ellipse.level) / rate;
+    double size = f->far.count ? fmin(f->ellipse.level, f->far.diameter) : f->ellipse.level;
+    double loss = sqrt(2 * f->gap * f->factor / size) / rate;
     double step = (150 + 1e6 / (double)s->be->n) / s->be->step_cost;
-    bool outclassed = !(rate > 0) || loss * sqrt(s->options->k) > step * (s->searching ? 4 : 1);
+    bool stunted = highest < 10 && !(rate * highest > 1); /* by a locked value far outside */
+    bool bloated = f->degree > 8 * s->be->n;              /* Arnoldi would long have been exact */
+    bool outclassed =
+        stunted || bloated || loss * sqrt(s->options->k) > step * (s->searching ? 4 : 1);
     f->tall = !(rate > 0) || loss > 3 ? f->tall + 1 : 0;
     f->outclassed = outclassed ? f->outclassed + 1 : 0;
 }
@@ -273,21 +276,30 @@ void plan_filter(solver *s, const cplx *values, int count, bool plain) {
         f->gap = choose_gap(s, values, count, cut);
         rate = fit(s, goal, values, count, cut);
     }
-    compare_with_flat(s, rate);
     f->theta = plain && real ? creal(goal.target) : goal.target;
+    int highest = rate > 0 ? highest_degree(s, values, cut) : 0;
     f->degree = !(rate > 0) ? 0
                 : o->degree ? o->degree
-                            : (int)fmin(choose_degree(s, rate), highest_degree(s, values, cut));
+                            : (int)fmin(choose_degree(s, rate), highest);
+    compare_with_flat(s, rate, highest);
 }
 
 double plan_sieve(solver *s, const cplx *values, int count, int cut) {
     filter_state *f = &s->filter;
-    const subspace *v = &s->space;
-    const ellipse_goal goal = {v->which, subspace_real(v), s->theta, true};
-    double edge = s->search.edge;
-    f->gap = 0.9 * (edge - score(v->which, values[cut]));
-    f->theta = !goal.real ? s->theta : v->which == WHICH_SR ? -edge : edge;
-    double rate = f->gap > tie_margin(s) ? fmax(fit(s, goal, values, count, cut), 0) : 0;
-    f->degree = rate > 0 ? highest_degree(s, values, cut) : 0;
+    const tracer *t = &s->search.tracer;
+    const ellipse_goal goal = {s->space.which, subspace_real(&s->space), s->theta, true};
+    f->gap = 0.9 * (s->search.edge - score(goal.which, values[cut]));
+    f->degree = 0;
+    double rate = f->gap > tie_margin(s) ? fit(s, goal, values, count, cut) : 0;
+    if (!(rate > 0))
+        return 0;
+    /* The polynomial is 1 where the edge is amplified least. */
+    f->theta = t->points[0];
+    for (int i = 1; i < t->count; i++)
+        if (ellipse_level(&f->ellipse, t->points[i]) < ellipse_level(&f->ellipse, f->theta))
+            f->theta = t->points[i];
+    if (goal.real)
+        f->theta = goal.which == WHICH_SR ? -s->search.edge : s->search.edge;
+    f->degree = highest_degree(s, values, cut);
     return rate;
 }

@@ -44,14 +44,15 @@ void report_step(solver *s) {
         r->stop = RFKS_STOP_STEP_LIMIT;
 }
 
-/* How many steps the residual may take to halve. The published methods restart from one vector and
- * need hundreds on a fine mesh, and have nothing to fall back on. */
+/* How many steps the residual may take to halve. Krylov-Schur begins on a plateau, which is longer
+ * in a large problem, where a larger basis also costs the most. The published methods restart from
+ * one vector and need hundreds on a fine mesh, and have nothing to fall back on. */
 static int patience(const solver *s) {
     const rfks_options *o = s->options;
+    if (s->unfiltered && s->space.capacity < LARGEST_BASIS && !o->restart)
+        return 30 + (int)MIN(s->be->n / 150, 170);
     if (s->unfiltered)
-        return s->space.capacity < LARGEST_BASIS && !o->restart ? 50
-               : s->krylov_trial == ON_TRIAL                    ? 50
-                                                                : 200;
+        return s->krylov_trial == ON_TRIAL ? 50 : 200;
     if (o->paper || o->restart_from != RESTART_THICK)
         return o->paper ? 3000 : 500;
     return s->filter.scaled ? 6 : (s->filter.single ? 2 : 4) * MAX(s->space.capacity, 24);

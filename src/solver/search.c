@@ -36,14 +36,14 @@ static double farthest(const cplx *values, int count, double middle, double heig
 }
 
 /* Evenly over the height of the spectrum, beyond which any p only grows; and ever closer towards
- * the real axis or the k-th value, where a stiff problem's wanted end is. */
+ * the real axis or the next value, where a stiff problem's wanted end is. */
 static void place_points(solver *s, int known) {
     const subspace *v = &s->space;
     const filter_state *f = &s->filter;
     tracer *t = &s->search.tracer;
-    cplx last = locked_edge_value(s);
+    cplx next = known > v->locked ? v->values[v->locked] : s->theta;
     double edge = s->search.edge, sign = v->which == WHICH_SR ? -1 : 1;
-    double middle = subspace_real(v) ? 0 : v->which == WHICH_LM ? carg(last) : cimag(last);
+    double middle = subspace_real(v) ? 0 : v->which == WHICH_LM ? carg(next) : cimag(next);
     double height = farthest(v->values, known, middle, 0);
     height = farthest(f->learnt, MIN(f->learnt_count, LEARNT_POINTS), middle, height);
     height = farthest(f->far.values, f->far.count, middle, height);
@@ -86,7 +86,7 @@ static void rule_out(solver *s, int probe, double radius) {
     double needed = (double)s->be->n / (ETA * ETA), least = INFINITY;
     for (int i = t->count - 1; i >= 0; i--) {
         double reached = probe < 0 ? amplification(s, i) : abs2(t->columns[probe][i]);
-        if (!(reached < needed) || cabs(t->points[i] - s->theta) < radius)
+        if (!(reached < needed) || cabs(t->points[i] - s->theta) <= radius)
             tracer_drop(t, i);
         else
             least = fmin(least, reached);
@@ -103,7 +103,7 @@ bool search_is_over(solver *s) {
         return true;
     bool settled = s->residual <= search_threshold(s);
     search->settled |= settled;
-    rule_out(s, -1, settled ? 2 * search_threshold(s) / ETA : 0);
+    rule_out(s, -1, settled ? 2 * search_threshold(s) / ETA : -1);
     return search->settled && search->tracer.count == 0;
 }
 
@@ -143,7 +143,7 @@ static rfks_status sieve(solver *s, double rate, bool whole_way, bool *intact) {
         *intact = norm > 0 && isfinite(norm);
         if (!*intact)
             break;
-        rule_out(s, s->space.v + s->space.size, 0);
+        rule_out(s, s->space.v + s->space.size, -1);
         s->residual = norm / s->problem->value_unit;
         report_step(s);
         double damping = f->degree * rate, efficiency = (before - search->shortfall) / damping;
@@ -198,7 +198,7 @@ static rfks_status draw_and_sieve(solver *s, const cplx *next, int count) {
         if (rate > 0)
             TRY(sieve(s, rate, false, &intact));
     }
-    return intact ? RFKS_OK : draw(s);
+    return intact && search->shortfall < first_shortfall(s) ? RFKS_OK : draw(s);
 }
 
 /* `known` Ritz values are in the space, the locked ones included. */

@@ -41,7 +41,10 @@ def _from_device(matrix: Any, handle: c.c_void_p) -> None:
     )
     if offsets["typestr"] != columns["typestr"] or offsets["typestr"][1:] not in ("i4", "i8"):
         raise ValueError("indptr and indices must both be int32 or both be int64")
-    if any(view.get("strides") not in (None, (int(view["typestr"][2:]),)) for view in (offsets, columns, values)):
+    if any(
+        view.get("strides") not in (None, (int(view["typestr"][2:]),))
+        for view in (offsets, columns, values)
+    ):
         raise ValueError("the arrays of a device matrix must be contiguous")
     call(
         lib.rfks_matrix_from_csr,
@@ -63,7 +66,11 @@ def _from_host(matrix: Any, handle: c.c_void_p) -> None:
     csr = scipy.sparse.csr_matrix(matrix)
     index = np.promote_types(csr.indptr.dtype, csr.indices.dtype)
     values = np.ascontiguousarray(csr.data, working_dtype(csr.dtype))
-    arrays = (np.ascontiguousarray(csr.indptr, index), np.ascontiguousarray(csr.indices, index), values)
+    arrays = (
+        np.ascontiguousarray(csr.indptr, index),
+        np.ascontiguousarray(csr.indices, index),
+        values,
+    )
     call(
         lib.rfks_matrix_from_csr,
         n,
@@ -88,7 +95,15 @@ def _from_operator(matrix: Any, handle: c.c_void_p, guard: Guard) -> object:
         np.copyto(view(y), np.ravel(operator.matvec(view(x).copy())), casting="same_kind")
 
     product = _native.Product(guard(multiply))
-    call(lib.rfks_matrix_from_product, n, dtype.kind == "c", _native.HOST, product, None, c.byref(handle))
+    call(
+        lib.rfks_matrix_from_product,
+        n,
+        dtype.kind == "c",
+        _native.HOST,
+        product,
+        None,
+        c.byref(handle),
+    )
     return product
 
 

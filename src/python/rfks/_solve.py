@@ -149,7 +149,12 @@ def solve(
         stack.callback(lib.rfks_options_destroy, settings)
         for name, value in {"k": k, "which": which, **options}.items():
             if value is not None:
-                call(lib.rfks_options_set, settings, name.replace("_", "-").encode(), _option_text(value).encode())
+                call(
+                    lib.rfks_options_set,
+                    settings,
+                    name.replace("_", "-").encode(),
+                    _option_text(value).encode(),
+                )
         matrix = to_native(A, stack, escape.guard)
         if M is not None:
             lib.rfks_options_set_mass(settings, to_native(M, stack, escape.guard))

@@ -139,7 +139,9 @@ def eigenvector(
     values = _vectors_of(source)[field::fields, index].real
     shape = shape or (math.isqrt(len(values)),) * 2
     if math.prod(shape) != len(values) or len(shape) > 3:
-        raise ValueError(f"{len(values)} values do not fill a grid of shape {shape}; give its shape")
+        raise ValueError(
+            f"{len(values)} values do not fill a grid of shape {shape}; give its shape"
+        )
     grid = values.reshape(shape)
     ax = _axes(ax)
     if grid.ndim == 1:

@@ -1,0 +1,197 @@
+"""Every format and spelling gives the same matrix; what is wrong or ambiguous is named."""
+
+import bz2
+import gzip
+import io
+import lzma
+import resource
+import struct
+import tarfile
+import zipfile
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+
+A = np.array([[1.5, 0, -2e3], [4, 5, 0], [0, 0.25, -7]])
+BANNER = "%%MatrixMarket matrix coordinate real general\n"
+ENTRIES = "1 1 1.5\n2 1 4\n2 2 5\n3 2 0.25\n1 3 -2e3\n3 3 -7\n"
+CLEAN = BANNER + "3 3 6\n" + ENTRIES
+BOEING = """title                                                                   key
+             4             1             1             2
+rua                        3             3             6             0
+(4I2)           (6I1)           (3D10.3)
+ 1 3 5 7
+122313
+ 0.150D+01 0.400D+01 0.500D+01
+ 0.250D+00-0.200D+04-0.700D+01
+"""
+
+
+def saved(writer, *arguments, **keywords):
+    buffer = io.BytesIO()
+    writer(buffer, *arguments, **keywords)
+    return buffer.getvalue()
+
+
+def tar(**members):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w:gz") as archive:
+        for name, text in members.items():
+            info = tarfile.TarInfo(f"m/{name}.mtx")
+            info.size = len(text)
+            archive.addfile(info, io.BytesIO(text.encode()))
+    return buffer.getvalue()
+
+
+def petsc(index, scalar):
+    a = sp.csr_array(A)
+    integers = np.concatenate([[1211216, 3, 3, a.nnz], np.diff(a.indptr), a.indices])
+    return integers.astype(index).tobytes() + a.data.astype(scalar).tobytes()
+
+
+SAME = {
+    "clean": CLEAN,
+    "bom": "\ufeff" + CLEAN,
+    "utf16": CLEAN.encode("utf-16"),
+    "utf16-unmarked": CLEAN.encode("utf-16-be"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "upper": CLEAN.upper(),
+    "tabs": CLEAN.replace(" ", "\t"),
+    "blank-lines-and-comments": CLEAN.replace("\n", "\n\n% note\n"),
+    "fortran": CLEAN.replace("-2e3", "-.2D+04"),
+    "duplicates": CLEAN.replace("3 3 6", "3 3 7").replace("2 2 5", "2 2 8\n2 2 -3"),
+    "unterminated": CLEAN.rstrip(),
+    "array": saved(scipy.io.mmwrite, A),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "suitesparse": tar(m_b=BANNER + "3 1 0\n", m=CLEAN),
+    "triplets": ENTRIES,
+    "csv": "row,col,value\n" + ENTRIES.replace(" ", ","),
+    "from-zero": "".join(f"{i};{j};{A[i, j]}\n" for i, j in np.argwhere(A)),
+    "boeing": BOEING,
+    "petsc": petsc(">i4", ">f8"),
+    "petsc-wide-single": petsc(">i8", ">f4"),
+    "petsc-complex": petsc(">i4", ">c16"),
+    "npy": saved(np.save, np.asfortranarray(A, ">f4")),
+    "mat4": saved(scipy.io.savemat, {"A": A}, format="4"),
+    "mat5": saved(scipy.io.savemat, {"A": sp.csc_array(A), "b": np.ones(3)}, do_compression=True),
+    "problem": saved(scipy.io.savemat, {"Problem": {"name": "x", "A": sp.csc_array(A)}}),
+} | {
+    form: saved(sp.save_npz, sp.coo_array(A).asformat(form))
+    for form in ("csr", "csc", "coo", "bsr", "dia")
+}
+
+REFUSED = {
+    "empty": ("", "empty"),
+    "prose": ("Dear reader,\n", "format is unknown"),
+    "truncated": (CLEAN[:-7], "5 of 6 entries"),
+    "truncated-gzip": (gzip.compress(CLEAN.encode())[:-20], "truncated"),
+    "truncated-petsc": (petsc(">i4", ">f8")[:-3], "truncated"),
+    "truncated-boeing": (BOEING[:-20], "truncated"),
+    "truncated-mat": (SAME["mat5"][:170], "matrix"),
+    "too-many": (CLEAN + "1 2 3\n", "matrix:9: more entries"),
+    "not-square": (BANNER + "2 3 0\n", "matrix:2: the matrix is not square"),
+    "index": (CLEAN.replace("3 2 0.25", "4 2 0.25"), "matrix:6: index out of range"),
+    "index-zero": (CLEAN.replace("3 2 0.25", "0 2 0.25"), "matrix:6: the row index 0"),
+    "nan": (CLEAN.replace("0.25", "nan"), "matrix:6: the value is NaN or Inf"),
+    "overflow": (CLEAN.replace("0.25", "1e999"), "NaN or Inf"),
+    "decimal-comma": (CLEAN.replace("0.25", "0,25"), "decimal point"),
+    "extra-column": (CLEAN.replace("0.25", "0.25 1"), "more than the banner allows"),
+    "both-triangles": (CLEAN.replace("general", "symmetric"), "ambiguous"),
+    "size-or-entry": ("3 3 6\n" + ENTRIES, "size line"),
+    "several": (saved(scipy.io.savemat, {"K": A, "M": A}), "--variable: K (3 x 3) M (3 x 3)"),
+}
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content):
+        path = tmp_path / "matrix"  # no extension: the content must tell
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+def expect_matrix(command, path, a, *options):
+    """All the eigenpairs together pin down every entry."""
+    vectors = path.with_name("x.npy")
+    report = command.solve(path, "-k", len(a), "--vectors", vectors, *options)
+    x = np.load(vectors)
+    assert x * report["values"] @ np.linalg.inv(x) == pytest.approx(a, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_the_same_matrix(command, file, name):
+    expect_matrix(command, file(SAME[name]), A)
+
+
+@pytest.mark.parametrize("dense", [False, True])
+@pytest.mark.parametrize("symmetry", ["symmetric", "skew-symmetric", "hermitian"])
+def test_matrix_market_symmetries(command, file, symmetry, dense):
+    z = A + 1j * A[::-1]
+    a = z + {"symmetric": z.T, "skew-symmetric": -z.T, "hermitian": z.conj().T}[symmetry]
+    content = saved(scipy.io.mmwrite, a if dense else sp.coo_array(a), symmetry=symmetry)
+    expect_matrix(command, file(content), a)
+
+
+def test_a_variable_is_chosen_by_name(command, file):
+    path = file(saved(scipy.io.savemat, {"K": A.T, "M": A}))
+    expect_matrix(command, path, A, "--variable", "M")
+    assert "no matrix is named 'Q'" in command.refuses("solve", path, "--variable", "Q")
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_refusals(command, file, name):
+    content, cause = REFUSED[name]
+    assert cause in command.refuses("solve", file(content))
+
+
+def zip_bomb():
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("shape.npy", saved(np.save, np.zeros(2**24)))
+    return buffer.getvalue()
+
+
+ABSURD = {
+    "rows": lambda: BANNER + "2000000000 2000000000 1\n1 1 1\n",
+    "entries": lambda: BANNER + "3 3 900000000000000\n",
+    "array": lambda: BANNER.replace("coordinate", "array") + "1000000 1000000\n",
+    "triplet": lambda: "1 1 1\n2000000000 2000000000 1\n",
+    "boeing": lambda: BOEING.replace("3             6", "3   99999999999"),
+    "petsc": lambda: struct.pack(">4i", 1211216, *3 * [2**31 - 100]),
+    "npy": lambda: saved(np.save, A).replace(b"(3, 3), }      ", b"(99999, 99999)}"),
+    "gzip-bomb": lambda: gzip.compress(BANNER.encode() + (b"%" + b" " * 999 + b"\n") * 100000),
+    "zip-bomb": zip_bomb,
+}
+
+
+@pytest.mark.parametrize("name", ABSURD)
+def test_absurd_sizes_are_refused_under_a_memory_cap(command, build, file, name):
+    def cap():
+        if build.name != "sanitize":  # whose shadow memory needs terabytes of address space
+            resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))
+
+    message = command.refuses("solve", file(ABSURD[name]()), preexec_fn=cap)
+    assert ("expands past the limit" if "bomb" in name else "too large") in message
+
+
+def test_public_files(command, public_formats):
+    path, facts = public_formats
+    if "refuse" in facts:
+        message = command.refuses("solve", path)
+        causes = [
+            c for c in ("not square", "several matrices", "elemental") if c in facts["refuse"]
+        ]
+        assert path.name in message and all(cause in message for cause in causes)
+        return
+    report = command.solve(path)
+    assert report["n"] == facts["n"]
+    slack = 1e-13 * facts["norm1"]
+    assert report["values"][0].real == pytest.approx(
+        facts["largest_real_part"], rel=1e-7, abs=slack
+    )

@@ -1,0 +1,239 @@
+/* How the CUDA back end treats the device, as only the stand-in can show. */
+#include <cuda_runtime_api.h>
+
+#include "backend/conformance/conformance.h"
+#include "standin.h"
+#include "support.h"
+
+static void leaves_nothing_behind(void) {
+    cr_assert_eq(standin()->violations, 0, "%s", standin()->violation);
+    cr_assert_eq(standin()->live, 0);
+}
+
+TestSuite(gpu, .fini = leaves_nothing_behind, .timeout = 600);
+
+Test(gpu, conforms_in_descending_order_and_without_graphs) {
+    int checks = 0;
+    standin()->descending = true;
+    OK(conformance_run(test_factory(), (backend_config){0}, false, &checks, &last_error));
+    cr_assert_gt(standin()->graph_launches, 0);
+    standin()->graph_launches = 0;
+    standin()->refuse_capture = true;
+    OK(conformance_run(test_factory(), (backend_config){0}, true, &checks, &last_error));
+    cr_assert_eq(standin()->graph_launches, 0);
+}
+
+typedef struct {
+    standin_state before;
+    long transfers, synchronizations; /* the most in one step */
+    size_t largest;
+} traffic;
+
+static int count_traffic(void *context, const rfks_step *step) {
+    traffic *t = context;
+    const standin_state *now = standin();
+    if (step->iteration > 1) {
+        cr_assert_eq(now->allocations, t->before.allocations, "an allocation in the loop");
+        t->transfers = MAX(t->transfers, now->transfers - t->before.transfers);
+        t->synchronizations =
+            MAX(t->synchronizations, now->synchronizations - t->before.synchronizations);
+        t->largest = MAX(t->largest, now->largest_transfer);
+    }
+    standin()->largest_transfer = 0;
+    t->before = *now;
+    return 0;
+}
+
+static traffic measure_traffic(const rfks_matrix *a, const char *path, const char *degree) {
+    traffic t = {0};
+    rfks_options *o = options_from("k=2 max-steps=9 restart=12 scaling=off");
+    OK(rfks_options_set(o, "gpu-filter", path, &last_error));
+    OK(rfks_options_set(o, "degree", degree, &last_error));
+    rfks_options_set_monitor(o, count_traffic, &t);
+    rfks_result_destroy(solve_with(a, o));
+    rfks_options_destroy(o);
+    return t;
+}
+
+Test(gpu, traffic_is_small_and_does_not_grow_with_the_degree) {
+    rfks_matrix *a = read_matrix("gallery:paper,N=64");
+    for (int fused = 0; fused <= 1; fused++) {
+        traffic low = measure_traffic(a, fused ? "fused" : "cusparse", "10");
+        traffic high = measure_traffic(a, fused ? "fused" : "cusparse", "100");
+        cr_assert_gt(low.transfers, 0);
+        cr_assert_eq(high.transfers, low.transfers);
+        cr_assert_eq(high.synchronizations, low.synchronizations);
+        cr_assert_lt(high.largest, (size_t)rfks_matrix_rows(a), "a long vector crossed the bus");
+    }
+    rfks_matrix_destroy(a);
+}
+
+Test(gpu, the_fused_step_moves_under_half_the_bytes) {
+    rfks_matrix *a = read_matrix("gallery:paper,N=96");
+    double bytes[2];
+    for (int fused = 0; fused <= 1; fused++) {
+        backend *be;
+        backend_config config = {.a = a,
+                                 .gpu_filter = fused ? GPU_FILTER_FUSED : GPU_FILTER_CUSPARSE};
+        OK(test_factory()(&config, &be, &last_error));
+        OK(be->table->prepare_filter(be, &(filter_setup){NULL, 1e-7, true}));
+        bytes[fused] = be->step_bytes / (double)be->n;
+        backend_destroy(be);
+    }
+    cr_assert_float_eq(bytes[0], 120, 1); /* the figures of docs/gpu.md */
+    cr_assert_float_eq(bytes[1], 37, 1);
+    rfks_matrix_destroy(a);
+}
+
+Test(gpu, every_call_may_fail) {
+    const char *settings[] = {
+        "max-steps=3 restart=4 degree=17 k=2",
+        "max-steps=2 gpu-filter=cusparse dense=cusolver relax=refined-qr degree=2"};
+    rfks_matrix *a = read_matrix("gallery:paper,N=6");
+    for (int s = 0; s < COUNT(settings); s++) {
+        rfks_options *o = options_from(settings[s]);
+        standin()->calls = standin()->fail_call = 0;
+        rfks_result *good = solve_with(a, o), *result;
+        long calls = standin()->calls, survived = 0;
+        for (long call = 1; call <= calls; call++) {
+            standin()->calls = 0;
+            standin()->fail_call = call;
+            last_error.message[0] = 0;
+            rfks_status status = rfks_solve(a, o, &result, &last_error);
+            if (status == RFKS_OK) /* a capture failed, and plain launches took over */
+                cr_assert(value_of(result, 0) == value_of(good, 0), "call %ld", call);
+            else
+                cr_assert(!result && last_error.message[0] &&
+                          (status == RFKS_ERROR_DEVICE || status == RFKS_ERROR_MEMORY));
+            survived += status == RFKS_OK;
+            rfks_result_destroy(result);
+            leaves_nothing_behind();
+        }
+        /* The twenty calls of each of two captures, and the last wait before closing down. */
+        cr_assert_eq(survived, s == 0 ? 41 : 1, "%ld failures went unnoticed", survived);
+        rfks_result_destroy(good);
+        rfks_options_destroy(o);
+    }
+    rfks_matrix_destroy(a);
+}
+
+Test(gpu, a_wrong_fused_kernel_is_caught_at_set_up) {
+    rfks_matrix *a = read_matrix("gallery:paper,N=12");
+    standin()->corrupt_graphs = true;
+    rfks_result *result = solve(a, "k=1");
+    cr_assert(warns(result, "differs from cuSPARSE"));
+    cr_assert_str_eq(rfks_result_text(result, "filter"), "cuSPARSE FP64");
+    cr_assert_eq(rfks_result_stop(result), RFKS_STOP_CONVERGED);
+    rfks_result_destroy(result);
+    rfks_matrix_destroy(a);
+}
+
+Test(gpu, the_reason_for_no_device_is_given) {
+    rfks_matrix *a = read_matrix("gallery:paper,N=6");
+    rfks_options *o = options_from(""), *second = options_from("device=cuda:1");
+    rfks_result *result;
+    REFUSED(rfks_solve(a, second, &result, &last_error), RFKS_ERROR_DEVICE, "no device cuda:1");
+    standin()->memory = 5000;
+    REFUSED(rfks_solve(a, o, &result, &last_error), RFKS_ERROR_MEMORY, "are free");
+    standin()->count_error = cudaErrorInsufficientDriver;
+    REFUSED(rfks_solve(a, o, &result, &last_error), RFKS_ERROR_DEVICE, "too old");
+    standin()->count_error = cudaErrorNoDevice;
+    REFUSED(rfks_solve(a, o, &result, &last_error), RFKS_ERROR_DEVICE, "found no device");
+    rfks_options_destroy(o);
+    rfks_options_destroy(second);
+    rfks_matrix_destroy(a);
+}
+
+Test(gpu, auto_takes_the_gpu_for_large_problems_and_falls_back) {
+    const struct {
+        int side;
+        size_t memory;
+        const char *device;
+    } cases[] = {{30, 0, "cpu"}, {450, 0, "cuda:0"}, {450, 1 << 20, "cpu"}};
+    for (int c = 0; c < COUNT(cases); c++) {
+        rfks_matrix *a = read_matrix("gallery:convdiff2d,N=%d", cases[c].side);
+        standin()->memory = cases[c].memory;
+        rfks_result *result = solve(a, "device=auto max-steps=1 method=krylov-schur restart=3");
+        cr_assert_str_eq(rfks_result_text(result, "device"), cases[c].device);
+        cr_assert_eq(warns(result, "fell back to the CPU"), cases[c].memory != 0);
+        rfks_result_destroy(result);
+        rfks_matrix_destroy(a);
+    }
+}
+
+static void *to_device(const void *host, size_t bytes, cudaStream_t stream) {
+    void *memory;
+    cr_assert_eq(cudaMalloc(&memory, bytes), cudaSuccess);
+    cudaMemcpyAsync(memory, host, bytes, cudaMemcpyHostToDevice, stream);
+    return memory;
+}
+
+Test(gpu, device_arrays_on_the_callers_stream) {
+    enum { N = 100 };
+    rfks_matrix *host = read_matrix("gallery:convdiff2d,N=10"), *a;
+    int64_t offsets[N + 1], columns[5 * N];
+    double values[5 * N];
+    cplx back[N] = {0};
+    cudaStream_t stream;
+    OK(rfks_matrix_copy_csr(host, offsets, columns, values, &last_error));
+    cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);
+    void *arrays[] = {to_device(back, sizeof back, stream),
+                      to_device(offsets, sizeof offsets, stream),
+                      to_device(columns, sizeof columns, stream),
+                      to_device(values, sizeof values, stream)}; /* all still queued */
+    REFUSED(rfks_matrix_from_csr(N, offsets, columns, values, RFKS_INT64, RFKS_REAL, RFKS_DEVICE,
+                                 stream, &a, &last_error),
+            RFKS_ERROR_INPUT, "device memory");
+    OK(rfks_matrix_from_csr(N, arrays[1], arrays[2], arrays[3], RFKS_INT64, RFKS_REAL, RFKS_DEVICE,
+                            stream, &a, &last_error));
+    rfks_options *o = options_from("device=auto dense-limit=0");
+    rfks_options_set_stream(o, stream);
+    rfks_result *result = solve_with(a, o);
+    cr_assert_str_eq(rfks_result_text(result, "device"), "cuda:0");
+    OK(rfks_result_vectors(result, RFKS_RIGHT, RFKS_DEVICE, arrays[0], &last_error));
+    cudaMemcpyAsync(back, arrays[0], sizeof back, cudaMemcpyDeviceToHost, stream);
+    cudaStreamSynchronize(stream);
+    cplx *x = vectors_of(result, RFKS_RIGHT);
+    cr_assert_arr_eq(x, back, sizeof back);
+    expect_lapack(result, host, NULL, WHICH_LR, 1);
+    for (int i = 0; i < COUNT(arrays); i++)
+        cudaFree(arrays[i]);
+    cudaStreamDestroy(stream);
+    free(x);
+    rfks_options_destroy(o);
+    rfks_matrix_destroy(a);
+    rfks_matrix_destroy(host);
+}
+
+typedef struct {
+    const csr *a;
+    const double *x;
+    double *y;
+} queued_product;
+
+static void run_product(void *argument) {
+    queued_product *p = argument;
+    csr_multiply(p->a, p->a->planes, p->x, p->y, 0, p->a->n);
+    free(p);
+}
+
+static int queue_product(void *context, const void *x, void *y, void *stream) {
+    queued_product *p = malloc(sizeof *p);
+    if (!p)
+        return 1;
+    *p = (queued_product){context, x, y};
+    standin_enqueue(stream, run_product, p);
+    return 0;
+}
+
+Test(gpu, a_product_on_device_pointers) {
+    const char *problems[] = {"brusselator,N=8", "ginzburg,N=11"};
+    for (int p = 0; p < COUNT(problems); p++) {
+        rfks_matrix *stored = read_matrix("gallery:%s", problems[p]), *a;
+        OK(rfks_matrix_from_product(stored->stored.n, rfks_matrix_scalar(stored), RFKS_DEVICE,
+                                    queue_product, &stored->stored, &a, &last_error));
+        expect_lapack(solve(a, "k=2 device=auto"), stored, NULL, WHICH_LR, 2);
+        rfks_matrix_destroy(a);
+        rfks_matrix_destroy(stored);
+    }
+}

@@ -1,0 +1,99 @@
+"""The installed library and the Python package, from outside the checkout; and the manual."""
+
+import os
+import re
+import shutil
+import site
+import sys
+import zipfile
+
+import pytest
+
+CLEAN = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "RFKS_LIBRARY_DIR")}
+PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
+OFFLINE = ("--no-build-isolation", "--no-deps")
+EXAMPLE_OUTPUT = "-9.869596"
+
+
+@pytest.fixture(scope="module")
+def prefix(shell, build, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("prefix")
+    shell("cmake", "--install", build, "--prefix", folder / "first")
+    return (folder / "first").rename(folder / "moved")
+
+
+def test_the_command_finds_its_module_after_a_move(prefix, build, shell):
+    assert "converged" in shell(prefix / "bin/rfks", "solve", "gallery:paper,N=20")
+    has_cuda = (build / "librfks_cuda.so").exists()
+    assert ("not built" not in shell(prefix / "bin/rfks", "selftest")) == has_cuda
+    assert not list(prefix.rglob("*standin*"))
+
+
+def test_the_example_builds_with_pkg_config(prefix, shell, root, tmp_path):
+    environment = CLEAN | {"PKG_CONFIG_PATH": str(next(prefix.rglob("pkgconfig")))}
+    flags = shell("pkg-config", "--cflags", "--libs", "rfks", env=environment).split()
+    strict = ("-std=c11", "-pedantic", "-Wall", "-Wextra", "-Werror")
+    shell("cc", *strict, root / "examples/rightmost.c", *flags, "-o", tmp_path / "example")
+    assert EXAMPLE_OUTPUT in shell(tmp_path / "example")
+
+
+def test_the_example_builds_with_cmake(prefix, shell, root, tmp_path):
+    shell("cmake", "-S", root / "examples", "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}")
+    shell("cmake", "--build", tmp_path)
+    assert EXAMPLE_OUTPUT in shell(tmp_path / "rightmost")
+
+
+@pytest.mark.parametrize(
+    ("library", "header"), [("librfks.so", "rfks.h"), ("librfks_io.so", "io.h")]
+)
+def test_only_the_public_functions_are_exported(shell, build, root, library, header):
+    declared = re.findall(
+        r"RFKS_API[^;(#]*?(rfks_\w+)\(", (root / "include/rfks" / header).read_text()
+    )
+    exported = shell("nm", "-D", "--defined-only", "--format=just-symbols", build / library).split()
+    assert sorted(exported) == sorted(declared)
+    imported = shell("nm", "-D", "--undefined-only", "--format=just-symbols", build / library)
+    assert not re.search(r"^(exit|abort|printf|puts|stderr|stdout)@", imported, re.MULTILINE)
+
+
+def test_what_was_released_is_still_there(shell, build, root, command):
+    """released.txt may gain lines, and never loses one."""
+    present = shell("nm", "-D", "--defined-only", build / "librfks.so", build / "librfks_io.so")
+    present += command("solve", "--help").stdout + command("bench", "--help").stdout
+    present += command("solve", "gallery:brusselator,N=14", "--json", "--condition").stdout
+    released = (root / "tests/integration/released.txt").read_text().split()
+    assert set(released) <= set(re.findall(r'[-"\w]+', present))
+
+
+def check_package(shell, target):
+    """From outside the checkout, with nothing of it on the path."""
+    script = "import rfks; print(rfks.__file__, rfks.solve(rfks.read('gallery:markov')).status)"
+    environment = CLEAN | {"PYTHONPATH": os.pathsep.join([str(target), *site.getsitepackages()])}
+    file, status = shell(sys.executable, "-c", script, cwd="/", env=environment).split()
+    assert file.startswith(str(target)) and status == "converged"
+
+
+def test_a_wheel(shell, root, build, tmp_path):
+    one_gpu = "-Ccmake.define.CMAKE_CUDA_ARCHITECTURES=75-virtual"
+    shell(*PIP, "wheel", *OFFLINE, one_gpu, "-w", tmp_path, root, env=CLEAN)
+    wheel = next(tmp_path.glob("*.whl"))
+    has_module = "rfks/lib/librfks_cuda.so" in zipfile.ZipFile(wheel).namelist()
+    assert has_module == (build / "librfks_cuda.so").exists()
+    shell(*PIP, "install", *OFFLINE, "--target", tmp_path / "site", wheel, env=CLEAN)
+    check_package(shell, tmp_path / "site")
+
+
+def test_a_git_url_without_cuda(shell, root, tmp_path):
+    copy = shutil.copytree(root, tmp_path / "rfks", ignore=shutil.ignore_patterns("build*", ".*"))
+    git = ("git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org")
+    for step in ("init", "add .", "commit -m copy"):
+        shell(*git, *step.split())
+    options = ("-Ccmake.define.RFKS_CUDA=OFF", "--target", tmp_path / "site")
+    shell(*PIP, "install", *OFFLINE, *options, f"git+file://{copy}", env=CLEAN)
+    check_package(shell, tmp_path / "site")
+
+
+def test_a_missing_library_is_named(root, tmp_path, shell):
+    environment = CLEAN | {"PKG_CONFIG_LIBDIR": str(tmp_path), "PKG_CONFIG_PATH": ""}
+    with pytest.raises(AssertionError, match=r"apt-get install.*libmatio-dev"):
+        shell("cmake", "-S", root, "-B", tmp_path, env=environment)

@@ -1,0 +1,39 @@
+"""A slice of the comparison with LAPACK, and the benchmark drivers on small problems."""
+
+import sys
+
+import compare
+import numpy as np
+import pytest
+from problems import generate
+from reliability import is_right, run_rfks
+
+
+@pytest.mark.parametrize("seed", range(5000, 5060))
+def test_no_silent_wrong_answer(seed):
+    problem = generate(seed, largest=400)
+    reference = problem.reference()
+    outcome = run_rfks(problem, reference)
+    assert outcome == "right" or (outcome != "wrong" and not reference.well_conditioned)
+
+
+def test_the_judge_notices_a_missed_or_inaccurate_value():
+    problem = generate(0, largest=400)
+    reference, k = problem.reference(), problem.k
+    values, exact = reference.values, np.zeros(k)
+    assert is_right(problem, values[:k], exact, reference)
+    assert not is_right(problem, values[2 : k + 2], exact, reference)
+    assert not is_right(problem, values[:k] * 1.0001, exact, reference)
+
+
+def test_the_peers_agree_with_us(build):
+    case = compare.Case("small", "gallery:convdiff2d,N=20", 2, limit=20, shift=0)
+    ours, theirs = compare.Bench(build, None, 1000).compare(case, repeats=1)
+    assert theirs.keys() == {"SLEPc", "ARPACK", "Spectra", "shift-invert"}
+    assert all(compare.agrees(run, ours, 2) and run.residual < 1e-5 for run in theirs.values())
+
+
+def test_the_papers_experiments_in_quick_mode(shell, root, tmp_path):
+    output = shell(sys.executable, root / "bench/paper.py", "--quick", "--figures", tmp_path)
+    assert output.count("| rfks |") >= 4 and "stopped" not in output
+    assert len(list(tmp_path.glob("*.png"))) == 4

@@ -1,0 +1,57 @@
+"""The pictures hold the right data, whether that comes from a result or from a file."""
+
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import rfks
+from rfks import plot
+
+NAME = "gallery:brusselator,N=16"
+RESULT = rfks.solve(rfks.read(NAME))
+
+
+@pytest.fixture(scope="module")
+def saved(command, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("saved")
+    files = ("--history", "history.csv", "--vectors", "x.mtx")
+    (folder / "run.json").write_text(command("solve", NAME, "--json", *files, cwd=folder).stdout)
+    yield folder
+    plt.close("all")
+
+
+def test_spectrum(saved):
+    for source in (RESULT, saved / "run.json"):
+        ax = plot.spectrum(source)
+        assert ax.lines[-1].get_xydata() @ [1, 1j] == pytest.approx(RESULT.eigenvalues)
+        assert ax.patches[0].get_xy()[:, 0].min() < -15
+
+
+def test_convergence(saved):
+    ours, theirs = (
+        plot.convergence(s).lines[0].get_xydata() for s in (RESULT, saved / "history.csv")
+    )
+    np.testing.assert_allclose(ours, theirs, rtol=1e-6)
+
+
+def test_eigenvector(saved):
+    mode = np.outer(*2 * [np.sin(np.pi * np.arange(1, 17) / 17)])
+    for source in (RESULT, saved / "x.mtx"):
+        image = np.asarray(plot.eigenvector(source, fields=2).images[0].get_array())
+        assert image / image[8, 8] == pytest.approx(mode / mode[8, 8], abs=1e-5)
+    with pytest.raises(ValueError, match="shape"):
+        plot.eigenvector(RESULT)
+
+
+def test_timings_and_the_command_line(command, shell, saved):
+    bench = command("bench", "gallery:mesh", "--sweep", "N=8,9", "--csv", "--device", "cpu")
+    (saved / "bench.csv").write_text(bench.stdout)
+    assert [list(line.get_xdata()) for line in plot.timings(saved / "bench.csv").lines] == [
+        [64, 81]
+    ] * 2
+    shell(sys.executable, "-m", "rfks.plot", "timings", saved / "bench.csv", "-o", saved / "t.png")
+    assert plt.imread(saved / "t.png").std() > 0
+    with pytest.raises(ValueError, match="rfks bench"):
+        plot.timings(saved / "run.json")
