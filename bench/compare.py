@@ -30,6 +30,7 @@ class Case:
     shift: float | None = None  # a good one, for shift-invert
     mass: str | None = None
     peers: tuple[str, ...] = ("SLEPc", "ARPACK", "Spectra")
+    patience: float = 1  # seconds before a peer that cannot win any more is cut off
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,10 @@ class Run:
 
 FEM = "gallery:fem,dim=3,N=48"
 CASES = (
-    *(
-        Case(f"Case {'I' * c}, N = {n}", f"gallery:paper,N={n},case={c}", 1, 40, 0)
-        for n in (200, 300)
-        for c in (1, 2)
-    ),
+    Case("Case I, N = 200", "gallery:paper,N=200,case=1", 1, 40, 0, patience=35),
+    Case("Case II, N = 200", "gallery:paper,N=200,case=2", 1, 40, 0),
+    Case("Case I, N = 300", "gallery:paper,N=300,case=1", 1, 20, 0),
+    Case("Case II, N = 300", "gallery:paper,N=300,case=2", 1, 20, 0),
     Case("3-D, n = 125,000", "gallery:convdiff3d,N=50", 4, 30, 0),
     Case("3-D, n = 1e6", "gallery:convdiff3d,N=100", 4, 120),
     Case("Brusselator, n = 180,000", "gallery:brusselator,N=300", 4, 120),
@@ -154,7 +154,11 @@ class Bench:
         for peer in (*case.peers, *(() if case.shift is None else ("shift-invert",))):
             if self.program(peer).exists():
                 fastest = min((run.seconds for run in theirs.values() if run.values), default=limit)
-                cut = limit if peer == "shift-invert" else min(limit, max(1, self.slack * fastest))
+                cut = (
+                    limit
+                    if peer == "shift-invert"
+                    else min(limit, max(case.patience, self.slack * fastest))
+                )
                 theirs[peer] = self.best(peer, case, ours, cut)
         for name, run in {"rfks": ours, **theirs}.items():
             bound = "" if run.values else "> "
@@ -163,34 +167,40 @@ class Bench:
                 if run.values
                 else " | | "
             )
-            print(
-                f"| {case.name if name == 'rfks' else ''} | {name}{', ' * bool(run.note)}{run.note} | "
-                f"{bound}{run.seconds:.3g} | {bound}{run.seconds / ours.seconds:.3g}× | {figures} |",
-                flush=True,
-            )
+            ratio = f"{bound}{run.seconds / ours.seconds:.3g}×"
+            solver = f"{name}, {run.note}" if run.note else name
+            problem = case.name if name == "rfks" else ""
+            row(problem, solver, f"{bound}{run.seconds:.3g}", ratio, figures)
         return ours, theirs
 
 
-def heading() -> None:
-    print(
-        "\n| Problem | Solver | Seconds | Against rfks | Products | Peak MB | Residual |\n|---|---|---:|---:|---:|---:|---:|"
-    )
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(*titles: str) -> None:
+    print()
+    row(*titles)
+    print("|---" * len(titles) + "|")
+
+
+COLUMNS = ("Problem", "Solver", "Seconds", "Against rfks", "Products", "Peak MB", "Residual")
 
 
 def draw(results: dict[str, tuple[Run, dict[str, Run]]], path: Path) -> None:
     figure, ax = plt.subplots(figsize=(8, 0.4 * len(results) + 1.2), layout="constrained")
-    for row, (ours, theirs) in enumerate(results.values()):
+    for place, (ours, theirs) in enumerate(results.values()):
         peer = min(
             (run for name, run in theirs.items() if name != "shift-invert"),
             key=lambda run: run.seconds,
         )
-        ax.barh(row - 0.2, ours.seconds, 0.4, color="C0", label="" if row else "rfks")
+        ax.barh(place - 0.2, ours.seconds, 0.4, color="C0", label="" if place else "rfks")
         bar = ax.barh(
-            row + 0.2,
+            place + 0.2,
             peer.seconds,
             0.4,
             color="0.7",
-            label="" if row else "fastest of SLEPc, ARPACK and Spectra",
+            label="" if place else "fastest of SLEPc, ARPACK and Spectra",
         )
         ax.bar_label(bar, [f" {'' if peer.values else '> '}{peer.seconds / ours.seconds:.0f}×"])
     ax.set(
@@ -206,7 +216,7 @@ def draw(results: dict[str, tuple[Run, dict[str, Run]]], path: Path) -> None:
 
 
 def main_problems(bench: Bench, only: str, plot: Path) -> None:
-    heading()
+    heading(*COLUMNS)
     results = {}
     with tempfile.TemporaryDirectory() as folder:
         for case in (case for case in CASES if only in case.name):
@@ -221,7 +231,7 @@ def main_problems(bench: Bench, only: str, plot: Path) -> None:
 
 
 def public_matrices(bench: Bench) -> None:
-    heading()
+    heading(*COLUMNS)
     folder, ratios = Path(os.environ["RFKS_TEST_DATA"]) / "matrices", {}
     for name in json.loads((folder / "expected.json").read_text()):
         ours, theirs = bench.compare(
@@ -235,14 +245,11 @@ def public_matrices(bench: Bench) -> None:
 
 
 def scaling(bench: Bench) -> None:
-    print(
-        "\n| n | Seconds | Products | ns per product and row | Bytes per row |\n|---:|---:|---:|---:|---:|"
-    )
+    heading("n", "Seconds", "Products", "ns per product and row", "Peak bytes per row")
     for side in (100, 216):
         run, n = bench.rfks(Case("3-D", f"gallery:convdiff3d,N={side}", 4, 0), repeats=1), side**3
-        print(
-            f"| {n:,} | {run.seconds:.3g} | {run.products} | {1e9 * run.seconds / run.products / n:.2f} | {run.peak / n:.0f} |"
-        )
+        each = 1e9 * run.seconds / run.products / n
+        row(f"{n:,}", f"{run.seconds:.3g}", run.products, f"{each:.2f}", round(run.peak / n))
 
 
 def kernels(bench: Bench) -> None:
@@ -271,9 +278,7 @@ def plug_in(bench: Bench) -> None:
         3,
     )
     theirs = bench.best("SLEPc", case, ours, 60)
-    print(
-        f"\n| {case.name}, {CORES} ranks | Seconds | Products | Reductions |\n|---|---:|---:|---:|"
-    )
+    heading(f"{case.name}, {CORES} ranks", "Seconds", "Products", "Reductions")
     for name, run, basis, extra in (
         ("rfks", ours, 0, loading),
         (f"Krylov-Schur, {theirs.note}", theirs, int(theirs.note.split()[0]), ()),
@@ -283,7 +288,7 @@ def plug_in(bench: Bench) -> None:
             reductions = next(
                 float(line.split()[2]) for line in log if line.startswith("MPI Reductions:")
             )
-        print(f"| {name} | {run.seconds:.3g} | {run.products} | {reductions:.0f} |")
+        row(name, f"{run.seconds:.3g}", run.products, round(reductions))
 
 
 def main() -> None:
@@ -296,7 +301,7 @@ def main() -> None:
     parser.add_argument(
         "--slack",
         type=float,
-        default=5,
+        default=1,
         help="cut a peer off at this multiple of the fastest so far",
     )
     parser.add_argument("--plot", type=Path, default=Path("build/speed.png"))

@@ -220,7 +220,7 @@ def draw_figures(folder: Path, size: int, values: tuple[int, ...]) -> None:
 
 
 def print_study(size: int, samples: int, pool: ThreadPoolExecutor) -> None:
-    """Steps under each reading of the text, from starts that differ from all ones in the last bit."""
+    """Steps under each reading of the text, from all ones changed in the last bit."""
     a = matrix(size, 1)
     readings: dict[str, dict[str, Any]] = {
         "CD": {"method": "cd"},
@@ -231,9 +231,8 @@ def print_study(size: int, samples: int, pool: ThreadPoolExecutor) -> None:
         "RFKS, combined restart": {"restart_from": "combination"},
         "FKS": {"method": "fks"},
     }
-    print(
-        f"\nSteps at N = {size}, Case I, over {samples} starts\n\n| Reading | least | median | most |\n|---|---:|---:|---:|"
-    )
+    print(f"\nSteps at N = {size}, Case I, over {samples} starts\n")
+    print("| Reading | least | median | most |\n|---|---:|---:|---:|")
     starts = [
         1 + 2e-16 * np.random.default_rng(seed).standard_normal(size**2) for seed in range(samples)
     ]

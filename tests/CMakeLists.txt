@@ -26,7 +26,7 @@ if(TARGET cuda_objects)
   set_target_properties(rfks_standin PROPERTIES CXX_VISIBILITY_PRESET default)
   target_include_directories(rfks_standin PUBLIC standin)
   target_include_directories(rfks_standin SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
-  target_compile_options(rfks_standin PRIVATE -Wno-unknown-pragmas -fcx-limited-range)
+  target_compile_options(rfks_standin PRIVATE -Wno-unknown-pragmas)
   target_link_libraries(rfks_standin PRIVATE cuda_objects rfks_core)
   target_link_options(rfks_standin PRIVATE LINKER:--exclude-libs,ALL)
 

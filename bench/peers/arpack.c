@@ -57,7 +57,7 @@ static void factorize(factorization *f) {
 static void apply(factorization *f, double *x, double *y, double *b_x, bool have_b_x) {
     const peer_problem *p = f->p;
     size_t n = (size_t)p->n;
-    if (p->shifted) {
+    if (f->shifted) {
         if (!have_b_x)
             peer_multiply(p->n, &p->b, x, b_x);
         umfpack_dl_solve(UMFPACK_At, f->shifted->p, f->shifted->i, f->shifted->x, y, b_x, f->lu,

@@ -77,7 +77,7 @@ void peer_report(peer_problem *p, double re, double im, const double *x_re, cons
     int64_t n = p->n;
     double *work = peer_allocate(4 * n, sizeof *work), residual = 0, length = 0;
     const double *parts[] = {x_re, x_im};
-    for (int c = 0; c < 2 && parts[c]; c++) {
+    for (int c = 0; c < (x_im ? 2 : 1); c++) {
         peer_multiply(p->n, &p->a, parts[c], work + c * n);
         peer_multiply(p->n, &p->b, parts[c], work + (2 + c) * n);
     }

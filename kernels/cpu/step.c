@@ -15,7 +15,7 @@
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
-#define EACH_VECTOR(v) _Pragma("GCC unroll 4") for (int64_t v = 0; v < GROUP; v++)
+#define EACH_VECTOR(v) _Pragma("GCC unroll 4") for (int64_t v = 0; (v) < GROUP; (v)++)
 
 typedef REAL vector __attribute__((vector_size(VECTOR_BYTES)));
 
@@ -81,7 +81,7 @@ INLINE vector load_once(const REAL *x) {
 INLINE void add_column(group *sum, const REAL *values, int64_t pitch, const REAL *t,
                        const int32_t *at, int64_t stride, int planes, int matrix_planes) {
     vector a = {0}, b = {0};
-    EACH_VECTOR(v) {
+    EACH_VECTOR (v) {
         if (v == 0 || pitch)
             a = load_once(values + v * pitch);
         if ((v == 0 || pitch) && matrix_planes == 2)
@@ -140,7 +140,7 @@ INLINE void add_product(group *sum, const slice_view *m, int64_t number, const R
         REAL re[GROUP * LANES], im[GROUP * LANES];
         ragged_rows(re, im, values, indices + lane, indices + SLICE_ROWS + 1, t, stride, planes,
                     matrix_planes);
-        EACH_VECTOR(v) {
+        EACH_VECTOR (v) {
             sum->re[v] += load(re + v * LANES);
             sum->im[v] += load(im + v * LANES);
         }
@@ -163,7 +163,7 @@ INLINE void sweep(const filter_operands *operands, const filter_step *step, int 
             group sum = {0};
             if (pencil)
                 add_product(&sum, &o.b, s, t, o.stride, lane, planes, matrix_planes);
-            EACH_VECTOR(v) {
+            EACH_VECTOR (v) {
                 int64_t i = lane + v * LANES, j = i + o.stride;
                 vector x = pencil ? sum.re[v] : load(t + i);
                 sum.re[v] = load(source + i) - shift * x;
@@ -174,7 +174,7 @@ INLINE void sweep(const filter_operands *operands, const filter_step *step, int 
                 }
             }
             add_product(&sum, &o.a, s, t, o.stride, lane, planes, matrix_planes);
-            EACH_VECTOR(v) {
+            EACH_VECTOR (v) {
                 int64_t i = lane + v * LANES, j = i + o.stride;
                 vector x = load(t + i), dx = x - load(other + i);
                 vector change = gain * sum.re[v] + momentum * dx;

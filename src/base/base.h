@@ -25,7 +25,7 @@ typedef double complex cplx;
 
 /* A loop over independent rows, on the threads of the solve if there are enough. */
 #define PRAGMA(text) _Pragma(#text)
-#define EACH_ROW(i, n) PRAGMA(omp parallel for schedule(static) if ((n) > 20000)) for (int64_t i = 0; i < (n); i++)
+#define EACH_ROW(i, n) PRAGMA(omp parallel for schedule(static) if ((n) > 20000)) for (int64_t i = 0; (i) < (n); (i)++)
 
 /* Returns a failure to the caller. */
 #define TRY(call)                                                                                  \

@@ -70,7 +70,7 @@ rfks_status dense_eigenpairs(bool real, int m, const cplx *a, int ld, cplx *valu
 
 rfks_status dense_smallest_singular(int rows, int m, cplx *a, cplx *vector, rfks_error *error) {
     double *values;
-    TRY(ALLOCATE(values, 2 * m, error));
+    TRY(ALLOCATE(values, 2L * m, error));
     int info = LAPACKE_zgesvd(LAPACK_COL_MAJOR, 'N', 'O', rows, m, a, rows, values, NULL, 1, NULL,
                               1, values + m);
     for (int j = 0; j < m; j++)

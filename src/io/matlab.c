@@ -52,7 +52,7 @@ static rfks_status choose_variable(input *in, mat_t *file, entry_list *list, cha
             snprintf(names + strlen(names), sizeof names - strlen(names), " %s (%zu x %zu)",
                      top->name, v->dims[0], v->dims[1]);
         ties = fit > best ? 0 : ties + (fit == best);
-        if (fit > best) {
+        if (v && fit > best) {
             best = fit;
             snprintf(name, size, "%s", top->name);
             rows = (double)v->dims[0];

@@ -73,6 +73,9 @@ static rfks_status read_heading(input *in, record *r, bool *transposed) {
                                       "'imag'; if the first is a row number, remove it");
             if (r->count == 3 || r->count == 4)
                 return RFKS_OK;
+            if (header)
+                return INPUT_FAIL(in, "%d fields, where an entry has a row, a column and a value",
+                                  r->count);
             break;
         }
         if (r->count >= 3) {

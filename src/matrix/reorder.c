@@ -43,7 +43,7 @@ static void sort_window_by_length(const csr *a, int32_t *rows, int count) {
 
 rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error) {
     *order = NULL;
-    if (a->n < 2 * WINDOW || slices_diagonal_share(a) > 0.5)
+    if (a->n < 2L * WINDOW || slices_diagonal_share(a) > 0.5)
         return RFKS_OK;
     bool *seen;
     TRY(ALLOCATE(seen, a->n, error));
@@ -68,7 +68,7 @@ rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *cop
             position[order[i]] = i;
         copy->offsets[i + 1] = copy->offsets[i] + csr_row_length(a, order ? order[i] : i);
     }
-    EACH_ROW(i, a->n) {
+    EACH_ROW (i, a->n) {
         int64_t row = order ? order[i] : i;
         for (int64_t p = a->offsets[row], to = copy->offsets[i]; p < a->offsets[row + 1]; p++) {
             copy->columns[to] = order ? position[a->columns[p]] : a->columns[p];

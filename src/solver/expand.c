@@ -38,13 +38,6 @@ static rfks_status relaxation_vector(solver *s, cplx *y) {
     return RFKS_OK;
 }
 
-rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to) {
-    s->space.matvecs += (int64_t)call->degree * x.count;
-    TRY(enter_phase(s, TIME_FILTER));
-    TRY(s->be->table->filter(s->be, call, x, span(to, x.count)));
-    return enter_phase(s, TIME_SUBSPACE);
-}
-
 /* Filters the columns x into the basis. An overflow means that the ellipse missed something; at a
  * lower degree that shows up as a Ritz value, and corrects the next ellipse. */
 static rfks_status filter_into_basis(solver *s, column_set x, bool correction, double scale) {
@@ -80,7 +73,7 @@ static rfks_status expand_by_correction(solver *s, const cplx *y) {
     double norm = s->residual;
     if (s->options->relax != RELAX_RITZ || !s->residual_formed)
         TRY(subspace_residual(v, y, s->theta, &norm));
-    if (gap_too_narrow_for_fp32(&s->filter))
+    if (fp32_margin(&s->filter) < 1)
         TRY(prepare_filter(s, s->filter.scaled, false));
     return filter_into_basis(s, span(v->scratch + RESIDUAL, subspace_width(v, s->theta)), true,
                              1 / fmax(norm, DBL_MIN));

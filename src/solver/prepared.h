@@ -22,6 +22,10 @@ typedef struct {
     eigenproblem problem;
 } prepared;
 
+static inline int64_t user_row(const prepared *p, int64_t i) {
+    return p->order ? p->order[i] : i;
+}
+
 /* Looks the caller's matrices over. They must outlive `p`. */
 rfks_status prepared_open(prepared *p, const csr *a, const csr *b, const rfks_options *options,
                           double started, rfks_error *error);
@@ -42,5 +46,11 @@ bool direct_is_affordable(const components *blocks, int limit);
 
 /* All eigenvalues from the blocks of the unpermuted working matrix; vectors for the best k. */
 rfks_status direct_solve(const prepared *p, rfks_result *result);
+
+/* The eigenpairs of an opened problem, by whichever path serves. `matrix` says where A came from.
+ */
+rfks_status solve_stored(prepared *p, const rfks_matrix *matrix, rfks_result *result);
+rfks_status add_condition_numbers(const prepared *p, const rfks_matrix *matrix,
+                                  rfks_result *result);
 
 #endif

@@ -36,7 +36,8 @@ void report_step(solver *s) {
     rfks_result *r = s->result;
     double seconds = clock_seconds() - s->problem->started;
     r->iterations++;
-    if (o->monitor && monitor_says_stop(s, seconds))
+    s->interrupted |= o->monitor && monitor_says_stop(s, seconds);
+    if (s->interrupted)
         r->stop = RFKS_STOP_INTERRUPTED;
     else if (o->max_time > 0 && seconds >= o->max_time)
         r->stop = RFKS_STOP_TIME_LIMIT;
@@ -55,7 +56,9 @@ static int patience(const solver *s) {
         return s->krylov_trial == ON_TRIAL ? 50 : 200;
     if (o->paper || o->restart_from != RESTART_THICK)
         return o->paper ? 3000 : 500;
-    return s->filter.scaled ? 6 : (s->filter.single ? 2 : 4) * MAX(s->space.capacity, 24);
+    if (s->filter.scaled || fp32_margin(&s->filter) < 20)
+        return 6;
+    return (s->filter.single ? 2 : 4) * MAX(s->space.capacity, 24);
 }
 
 static rfks_status go_unfiltered(solver *s) {
@@ -65,9 +68,8 @@ static rfks_status go_unfiltered(solver *s) {
     if (s->options->restart)
         return RFKS_OK;
     v->size += continues; /* f goes into the basis, which is what survives the move */
-    rfks_status status = subspace_reserve(
-        v, (int)MIN(2 * (continues ? v->capacity : MAX(usual_capacity(s), v->capacity / 2)),
-                    s->be->n));
+    int64_t capacity = continues ? v->capacity : MAX(usual_capacity(s), v->capacity / 2);
+    rfks_status status = subspace_reserve(v, (int)MIN(2 * capacity, s->be->n));
     if (status != RFKS_ERROR_MEMORY)
         return status == RFKS_OK && continues ? krylov_fill(s) : status;
     v->size -= continues; /* short of memory: stay as we are */
@@ -133,7 +135,7 @@ rfks_status watch_progress(solver *s, bool *changed) {
         return go_unfiltered(s);
     }
     if (ours_to_tune && s->filter.tall == 3 && !o->restart && s->space.capacity == usual &&
-        s->be->n > 2 * usual) {
+        s->be->n > 2L * usual) {
         s->filter.tall++; /* once is enough, if memory is short */
         rfks_status status = subspace_reserve(&s->space, usual + usual / 2);
         return status == RFKS_ERROR_MEMORY ? RFKS_OK : status;

@@ -73,6 +73,8 @@ typedef struct {
     double best_residual, best_score, best_shortfall;
     int stalled; /* steps since the best residual last halved */
 
+    bool interrupted; /* by the monitor */
+
     timer phase;
     double phase_began;
 } solver;
@@ -84,6 +86,10 @@ static inline bool solver_stopped(const solver *s) {
 /* How many more columns have to converge. */
 static inline int solver_remaining(const solver *s) {
     return MAX(1, s->options->k - s->space.locked);
+}
+
+static inline bool filter_is_polynomial(const solver *s) {
+    return !s->filter.scaled && !s->be->pencil;
 }
 
 static inline int usual_capacity(const solver *s) {
@@ -114,26 +120,37 @@ void forget_target(solver *s);
 cplx locked_edge_value(const solver *s);
 double locked_edge(const solver *s); /* the score of the k-th locked value, or -infinity */
 double tie_margin(const solver *s);
+bool beats_edge(const solver *s); /* the target is better than that, by more than a tie */
 
-/* ---- plan.c: step 2(g) ---- */
+/* ---- operator.c ---- */
 /* Prepares the back end's filter, unless it already is so. */
 rfks_status prepare_filter(solver *s, bool scaled, bool single);
 /* Surveys from the first free column of V, and leaves up to `vectors` start vectors there. */
 rfks_status survey_filter(solver *s, int steps, int vectors);
+/* Turns to a true polynomial, surveying its spectrum in the free columns of V. */
+rfks_status drop_scaling(solver *s, bool single);
+/* The gap over what FP32 does to the operator. Below 1, the filter needs FP64. */
+double fp32_margin(const filter_state *f);
+/* Timed and counted, into the columns from `to`. */
+rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to);
+
+/* ---- outline.c: `values` are Ritz values, best first, to be damped from number `cut` on ---- */
+double near_factor(const solver *s);
+cplx near_image(const solver *s, cplx theta, cplx z);
+void outline_learn(solver *s, const cplx *values, int count, int cut);
+/* Sets the ellipse around all that is known to lie beyond the gap. Returns its damping per step. */
+double outline_fit(solver *s, ellipse_goal goal, const cplx *values, int count, int cut);
+
+/* ---- plan.c: step 2(g) ---- */
 /* Picks the ellipse and degree from Ritz values, best first. The degree is 0 if none separates. */
 void plan_filter(solver *s, const cplx *values, int count, bool plain);
 /* The same for the search's sieve, which damps the values from number `cut` on against the whole
  * edge. The degree is the highest that is safe. Returns the damping per step, or 0. */
 double plan_sieve(solver *s, const cplx *values, int count, int cut);
 double outer_step_cost(const solver *s); /* in filter steps */
-/* Turns to a true polynomial, surveying its spectrum in the free columns of V. */
-rfks_status drop_scaling(solver *s, bool single);
-bool gap_too_narrow_for_fp32(const filter_state *f);
 
 /* ---- expand.c: steps 2(a), 2(h) and 3 ---- */
 rfks_status expand(solver *s);
-/* Timed and counted, into the columns from `to`. */
-rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to);
 int thick_restart_size(const solver *s);
 
 /* ---- krylov.c ---- */
@@ -149,8 +166,7 @@ rfks_status watch_progress(solver *s, bool *changed);
 /* ---- search.c ---- */
 /* Sets the result's evidence. *found if the best k locked values have changed. */
 rfks_status search_for_missed(solver *s, bool *found);
-bool beats_edge(const solver *s); /* the target is better than the k-th locked value */
-bool search_is_over(solver *s);   /* given that it is not */
+bool search_is_over(solver *s); /* given that the target does not beat the edge */
 double search_threshold(const solver *s);
 
 /* ---- harvest.c ---- */

@@ -22,7 +22,9 @@ double target_threshold(const solver *s) {
     double least = cabs(s->theta);
     for (int j = 0; j < MIN(o->k, v->size); j++)
         least = fmin(least, cabs(v->values[j]));
-    double aim = o->tol * (o->paper ? s->result->first_residual / s->problem->value_unit : least);
+    /* A loose tolerance is no reason for a careless search. */
+    double aim = s->searching ? fmin(o->tol, 1e-7) : o->tol;
+    aim *= o->paper ? s->result->first_residual / s->problem->value_unit : least;
     aim *= o->k > 1 ? 0.7 / sqrt(o->k) : o->paper ? 1 : 0.9;
     if (!o->paper) /* an ill-conditioned value needs a smaller residual for the same digits */
         aim /= fmax(1, s->condition / 10);
@@ -54,6 +56,10 @@ cplx locked_edge_value(const solver *s) {
 double locked_edge(const solver *s) {
     return s->space.locked < s->options->k ? -INFINITY
                                            : score(s->space.which, locked_edge_value(s));
+}
+
+bool beats_edge(const solver *s) {
+    return score(s->space.which, s->theta) > locked_edge(s) + tie_margin(s);
 }
 
 void forget_target(solver *s) {

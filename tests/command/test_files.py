@@ -101,6 +101,7 @@ REFUSED = {
     "decimal-comma": (CLEAN.replace("0.25", "0,25"), "decimal point"),
     "extra-column": (CLEAN.replace("0.25", "0.25 1"), "more than the banner allows"),
     "both-triangles": (CLEAN.replace("general", "symmetric"), "ambiguous"),
+    "empty-cell": ("row,col,value\n1,1,\n", "matrix:2: 2 fields"),
     "size-or-entry": ("3 3 6\n" + ENTRIES, "size line"),
     "several": (saved(scipy.io.savemat, {"K": A, "M": A}), "--variable: K (3 x 3) M (3 x 3)"),
 }

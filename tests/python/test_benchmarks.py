@@ -27,8 +27,8 @@ def test_the_judge_notices_a_missed_or_inaccurate_value():
 
 
 def test_the_peers_agree_with_us(build):
-    case = compare.Case("small", "gallery:convdiff2d,N=20", 2, limit=20, shift=0)
-    ours, theirs = compare.Bench(build, None, 1000).compare(case, repeats=1)
+    case = compare.Case("small", "gallery:convdiff2d,N=20", 2, limit=20, shift=0, patience=20)
+    ours, theirs = compare.Bench(build, None, 1).compare(case, repeats=1)
     assert theirs.keys() == {"SLEPc", "ARPACK", "Spectra", "shift-invert"}
     assert all(compare.agrees(run, ours, 2) and run.residual < 1e-5 for run in theirs.values())
 

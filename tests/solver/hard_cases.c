@@ -6,7 +6,7 @@
 
 TestSuite(hard, .init = require_device, .timeout = 300);
 
-#define EACH_SIZE(n) for (int n = 24; n <= 400; n += 376)
+#define EACH_SIZE(n) for (int n = 24; (n) <= 400; (n) += 376)
 
 static rfks_result *solve_k(const rfks_matrix *a, int k) {
     return solve(a, "k=%d dense-limit=%d", k, rfks_matrix_rows(a) > 300 ? 0 : 300);
@@ -25,7 +25,7 @@ static double dirichlet(int n, int j) {
 }
 
 Test(hard, nothing_to_iterate_on) {
-    EACH_SIZE(n) {
+    EACH_SIZE (n) {
         rfks_matrix *zero = diagonal(n, 0, 0), *identity = diagonal(n, 1, 0);
         EXPECT_VALUES(solve_k(zero, 1), 0, 0);
         EXPECT_VALUES(solve_k(identity, 5), 1e-14, 1, 1, 1, 1, 1);
@@ -56,7 +56,7 @@ Test(hard, low_rank_page_rank) {
 }
 
 Test(hard, start_vector_in_the_null_space) {
-    EACH_SIZE(n) {
+    EACH_SIZE (n) {
         entry_list list = begin_matrix(n, RFKS_REAL);
         put_tridiagonal(&list, 0, n, 1, -2, 1);
         put(&list, 0, 0, 1);
@@ -74,7 +74,7 @@ Test(hard, start_vector_in_the_null_space) {
 }
 
 Test(hard, zero_is_the_rightmost) {
-    EACH_SIZE(n) {
+    EACH_SIZE (n) {
         rfks_matrix *a = diagonal(n, 0, -1);
         EXPECT_VALUES(solve_k(a, 1), 1e-11, 0);
         rfks_matrix_destroy(a);
@@ -82,7 +82,7 @@ Test(hard, zero_is_the_rightmost) {
 }
 
 Test(hard, k_cuts_a_pair) {
-    EACH_SIZE(n) {
+    EACH_SIZE (n) {
         const double p = 1.1, q = 0.9, t = 2 * M_PI / n;
         entry_list list = begin_matrix(n, RFKS_REAL);
         put_tridiagonal(&list, 0, n, q, -p - q, p);
@@ -98,7 +98,7 @@ Test(hard, k_cuts_a_pair) {
 }
 
 Test(hard, two_disconnected_chains) {
-    EACH_SIZE(n) {
+    EACH_SIZE (n) {
         entry_list list = begin_matrix(n, RFKS_REAL);
         for (int first = 0; first < n; first += n / 2) {
             put_tridiagonal(&list, first, n / 2, 0.25, 0.5, 0.25);
@@ -117,7 +117,7 @@ Test(hard, two_disconnected_chains) {
 }
 
 Test(hard, symmetric_about_zero) {
-    EACH_SIZE(n) {
+    EACH_SIZE (n) {
         entry_list list = begin_matrix(n, RFKS_REAL);
         for (int i = 0; i < n; i++)
             for (int e = 0; e < 4; e++)
@@ -160,7 +160,7 @@ Test(hard, k_near_n) {
 
 Test(hard, scale) {
     const double factors[] = {1e100, 1e-100, 1, 1};
-    EACH_SIZE(n) {
+    EACH_SIZE (n) {
         for (int trial = 0; trial < COUNT(factors); trial++) {
             double f = factors[trial], log_d[400] = {0};
             for (int i = 0; trial >= 2 && i < n; i++) /* twelve decades, smooth or at random */
@@ -177,7 +177,7 @@ Test(hard, scale) {
 }
 
 Test(hard, penalty_rows) {
-    EACH_SIZE(n) {
+    EACH_SIZE (n) {
         entry_list list = begin_matrix(n, RFKS_REAL);
         put_tridiagonal(&list, 0, n, 1, -2, 1);
         put(&list, 0, 0, -1e30);
@@ -194,7 +194,7 @@ Test(hard, penalty_rows) {
 
 Test(hard, far_pair) {
     const double frequencies[] = {0.5, 30, 1e4};
-    EACH_SIZE(n) {
+    EACH_SIZE (n) {
         for (int f = 0; f < COUNT(frequencies); f++) {
             cplx pair = CMPLX(dirichlet(n - 2, 1) / 2, frequencies[f]);
             entry_list list = begin_matrix(n, RFKS_REAL);

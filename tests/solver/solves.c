@@ -143,6 +143,22 @@ Test(solves, spectra_that_no_ellipse_separates) {
     }
 }
 
+/* Twins on separate grids, so that no start vector can see both; and a loose tolerance. */
+Test(solves, every_copy_is_found_at_any_tolerance) {
+    enum { N = 100 };
+    entry_list list = begin_matrix(3 * N, RFKS_REAL);
+    for (int copy = 0; copy < 3; copy++)
+        put_tridiagonal(&list, copy * N, N, 1, -2, 1);
+    rfks_matrix *a = end_matrix(&list);
+    double first = 2 * cos(M_PI / (N + 1)) - 2, second = 2 * cos(2 * M_PI / (N + 1)) - 2;
+    for (int digits = 3; digits <= 12; digits += 3)
+        for (int krylov = 0; krylov <= 1; krylov++)
+            EXPECT_VALUES(solve(a, "k=4 dense-limit=0 tol=1e-%d method=%s", digits,
+                                krylov ? "krylov-schur" : "rfks"),
+                          1e-5, first, first, first, second);
+    rfks_matrix_destroy(a);
+}
+
 Test(solves, a_warm_start_saves_products) {
     rfks_matrix *before = read_matrix("gallery:brusselator,N=24,beta=5.4");
     rfks_matrix *after = read_matrix("gallery:brusselator,N=24,beta=5.41");

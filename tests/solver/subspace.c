@@ -1,6 +1,8 @@
 /* The invariants of V, W and H, and the refined vector, on random bases. */
 #include "subspace/subspace.h"
 
+#include "backend/tracer.h"
+#include "filter/ellipse.h"
 #include "support.h"
 
 TestSuite(subspace, .init = require_device, .timeout = 300);
@@ -152,4 +154,36 @@ Test(subspace, special_relaxation_vectors_give_cd_and_fks) {
     for (int i = 0; i < 20; i++)
         cr_assert_float_eq(fks.residuals[i] / last.residuals[i], 1, 1e-6);
     rfks_matrix_destroy(a);
+}
+
+/* The last row of a diagonal matrix is an eigenvector, whose entry the tracer must predict. */
+Test(subspace, the_tracer_follows_an_eigenvalue_through_a_filter_and_a_restart) {
+    entry_list list = begin_matrix(N, RFKS_REAL);
+    for (int i = 0; i < N; i++)
+        put(&list, i, i, -1 + 0.01 * i);
+    fixture f = {.a = end_matrix(&list)};
+    subspace *s = &f.s;
+    tracer t = {.count = 1, .points = {-1 + 0.01 * (N - 1)}, .mass = 1, .row_factor = 1, .unit = 1};
+    filter_step steps[9];
+    cplx v[N * CAPACITY];
+    OK(test_factory()(&(backend_config){.a = f.a}, &s->be, &last_error));
+    OK(subspace_reserve(s, CAPACITY));
+    OK(s->be->table->prepare_filter(s->be, &(filter_setup){.unit = 1}));
+    OK(tracer_attach(&t, s->be, s->columns));
+    OK(s->be->table->fill(s->be, s->v, 1, 0, 0));
+    t.columns[s->v][0] = 1;
+    OK(subspace_append(s, NULL));
+    OK(subspace_copy(s, s->w, s->v + 1));
+    OK(subspace_append(s, NULL));
+    chebyshev_steps(&(ellipse){.d = -0.5, .c2 = 0.3}, CMPLX(0.4, 0.1), 1, COUNT(steps), steps);
+    OK(s->be->table->filter(s->be, &(filter_call){steps, COUNT(steps), true, 2}, span(s->w, 2),
+                            span(s->v + 2, 2)));
+    OK(subspace_append(s, NULL));
+    OK(subspace_append(s, NULL));
+    OK(subspace_truncate(s, 3));
+    fetch(s, s->v, v);
+    for (int j = 0; j < 3; j++)
+        cr_assert_lt(cabs(t.columns[s->v + j][0] - AT(v, N, N - 1, j)), 1e-12);
+    tracer_detach(&t, s->be);
+    close_fixture(&f);
 }

@@ -32,7 +32,7 @@ static rfks_status build(csr *a, int64_t n, int planes, pattern kind, uint64_t s
         for (int e = 0; e < length; e++) {
             int64_t j =
                 kind == BANDED
-                    ? i + (e - 2) * abs(e - 2) * 9
+                    ? i + 9L * (e - 2) * abs(e - 2)
                     : (int64_t)(random_mix(seed + (uint64_t)m.next + (uint64_t)e) % (uint64_t)n);
             if (j >= 0 && j < n)
                 assembly_add(&m, j, random_scalar(planes, seed, m.next) / length);

@@ -8,9 +8,8 @@
 enum { TILE = 1024, ROWS_PER_THREAD = 4096 };
 
 #define EACH_PART(cpu, part)                                                                       \
-    _Pragma("omp parallel for num_threads(cpu->parts) schedule(static)") for (int part = 0;        \
-                                                                              part < (cpu)->parts; \
-                                                                              part++)
+    PRAGMA(omp parallel for num_threads((cpu)->parts) schedule(static))                            \
+    for (int part = 0; (part) < (cpu)->parts; (part)++)
 
 static rfks_status reserve(backend *be, int count, int keep) {
     cpu_backend *cpu = (cpu_backend *)be;
@@ -50,7 +49,7 @@ static rfks_status download(backend *be, int from, double *host) {
 
 static rfks_status copy(backend *be, int from, int to) {
     cpu_backend *cpu = (cpu_backend *)be;
-    EACH_PART(cpu, part) {
+    EACH_PART (cpu, part) {
         int64_t first = cpu_share(cpu, part) * be->planes,
                 last = cpu_share(cpu, part + 1) * be->planes;
         memcpy(cpu_column(cpu, to) + first, cpu_column(cpu, from) + first,
@@ -62,7 +61,7 @@ static rfks_status copy(backend *be, int from, int to) {
 static rfks_status fill(backend *be, int to, double mean, double spread, uint64_t seed) {
     cpu_backend *cpu = (cpu_backend *)be;
     double *x = cpu_column(cpu, to);
-    EACH_PART(cpu, part) {
+    EACH_PART (cpu, part) {
         int64_t last = cpu_share(cpu, part + 1) * be->planes;
         for (int64_t i = cpu_share(cpu, part) * be->planes; i < last; i++)
             x[i] = mean + spread * random_uniform(seed, (uint64_t)i);
@@ -77,7 +76,7 @@ rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, 
         return code ? FAIL(cpu->base.error, RFKS_ERROR_CALLBACK, "the product returned %d", code)
                     : RFKS_OK;
     }
-    EACH_PART(cpu, part) {
+    EACH_PART (cpu, part) {
         csr_multiply(name == OPERATOR_A ? &a->stored : cpu->config.b, cpu->base.planes, x, y,
                      cpu_share(cpu, part), cpu_share(cpu, part + 1));
     }
@@ -112,7 +111,7 @@ static void tile_gemv(const cpu_backend *cpu, bool adjoint, int rows, column_set
 static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
     cpu_backend *cpu = (cpu_backend *)be;
     int64_t size = (int64_t)x.count * y.count;
-    EACH_PART(cpu, part) {
+    EACH_PART (cpu, part) {
         double *sum = cpu->scratch + part * cpu->scratch_size;
         memset(sum, 0, (size_t)(8 * size * be->planes));
         int64_t last = cpu_share(cpu, part + 1);
@@ -141,7 +140,7 @@ static const double *coefficients(cpu_backend *cpu, const cplx *c, int64_t count
 static rfks_status combine(backend *be, column_set x, const cplx *c, double beta, column_set y) {
     cpu_backend *cpu = (cpu_backend *)be;
     const double *packed = coefficients(cpu, c, (int64_t)x.count * y.count);
-    EACH_PART(cpu, part) {
+    EACH_PART (cpu, part) {
         int64_t last = cpu_share(cpu, part + 1);
         for (int64_t row = cpu_share(cpu, part); row < last; row += TILE)
             for (int j = 0; j < y.count; j++) {
@@ -163,7 +162,7 @@ static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
     cpu_backend *cpu = (cpu_backend *)be;
     const double *packed = coefficients(cpu, z, (int64_t)x.count * count);
     int ld = (int)(cpu->ld / be->planes);
-    EACH_PART(cpu, part) {
+    EACH_PART (cpu, part) {
         double *tile = cpu->scratch + part * cpu->scratch_size;
         int64_t last = cpu_share(cpu, part + 1);
         for (int64_t row = cpu_share(cpu, part); row < last; row += TILE) {

@@ -17,7 +17,7 @@ class AccuracyWarning(UserWarning):
 
 
 class NoConvergence(ArpackNoConvergence):  # type: ignore[misc]
-    """``eigenvalues`` and ``eigenvectors`` hold the converged pairs, and ``result`` all the rest."""
+    """``eigenvalues`` and ``eigenvectors`` hold the converged pairs; ``result`` has all."""
 
     def __init__(self, result: Result) -> None:
         found = np.flatnonzero(result.converged)

@@ -88,7 +88,8 @@ def _from_operator(matrix: Any, handle: c.c_void_p, guard: Guard) -> object:
     n, dtype = square_size(operator.shape), working_dtype(operator.dtype)
 
     def view(address: int) -> NDArray[Any]:
-        return np.frombuffer((c.c_char * (n * dtype.itemsize)).from_address(address), dtype)
+        memory = (c.c_char * (n * dtype.itemsize)).from_address(address)
+        return np.frombuffer(memoryview(memory), dtype)
 
     def multiply(_context: int, x: int, y: int, _stream: int) -> None:
         # A copy, because the operator may keep or change its argument.

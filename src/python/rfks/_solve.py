@@ -18,7 +18,7 @@ from ._result import Ellipse, Result, Step
 
 
 class _Escape:
-    """Carries an exception across the C frames: a callback asks to stop, and we raise afterwards."""
+    """Carries an exception across the C frames: a callback asks to stop, and we raise later."""
 
     def __init__(self) -> None:
         self.error: BaseException | None = None
@@ -35,7 +35,7 @@ class _Escape:
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        """Ctrl-C could strike between C and a callback's try block, so it is caught at its source."""
+        """Ctrl-C could strike between C and a callback's try block, so it is caught at source."""
         previous = signal.getsignal(signal.SIGINT)
         handler = previous if threading.current_thread() is threading.main_thread() else None
         if callable(handler):

@@ -156,7 +156,7 @@ def eigenvector(
 
 
 def timings(source: File, *, ax: Axes | None = None) -> Axes:
-    """CPU against GPU time, from ``rfks bench --json`` or ``--csv``: lines for a sweep, else bars."""
+    """CPU against GPU time, from ``rfks bench --json`` or ``--csv``, as lines or bars."""
     rows = _table(source, "backend", "rfks bench --json")
     ax = _axes(ax)
     if len({row["rows"] for row in rows}) == 1:
