@@ -1,7 +1,10 @@
 """Compares rfks and ARPACK with dense LAPACK on generated problems, and counts silent errors."""
 
 import argparse
+import multiprocessing
+import os
 from collections import Counter, defaultdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +68,17 @@ def run_arpack(problem: Problem, reference: Reference) -> str:
     return "right" if is_right(problem, found, np.zeros(len(found)), reference) else "wrong"
 
 
+def assess(seed: int, cache: Path, arpack: bool) -> tuple[str, bool, dict[str, str]]:
+    problem = generate(seed)
+    reference = problem.reference(cache)
+    outcomes = {"rfks": run_rfks(problem, reference)}
+    if outcomes["rfks"] == "wrong" or (outcomes["rfks"] != "right" and reference.well_conditioned):
+        print(f"seed {seed} ({problem.family}): {outcomes['rfks']}", flush=True)
+    if arpack:
+        outcomes["ARPACK"] = run_arpack(problem, reference)
+    return problem.family, reference.well_conditioned, outcomes
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
@@ -72,18 +86,15 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, default=Path("build/references"))
     parser.add_argument("--no-arpack", action="store_true")
     arguments = parser.parse_args()
-    solvers = {"rfks": run_rfks} | ({} if arguments.no_arpack else {"ARPACK": run_arpack})
+    solvers = ("rfks",) if arguments.no_arpack else ("rfks", "ARPACK")
+    seeds = range(arguments.first, arguments.first + arguments.count)
+    task = partial(assess, cache=arguments.cache, arpack=not arguments.no_arpack)
     tally: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
-    for seed in range(arguments.first, arguments.first + arguments.count):
-        problem = generate(seed)
-        reference = problem.reference(arguments.cache)
-        kind = "well-conditioned" if reference.well_conditioned else "ill-conditioned"
-        for name, run in solvers.items():
-            outcome = run(problem, reference)
-            for group in (problem.family, f"**all {kind}**"):
-                tally[group][name, outcome] += 1
-            if name == "rfks" and (outcome == "wrong" or (outcome != "right" and kind[0] == "w")):
-                print(f"seed {seed} ({problem.family}, {kind}): {outcome}", flush=True)
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers: one problem on each core
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for family, well_conditioned, outcomes in pool.imap_unordered(task, seeds):
+            for group in (family, f"**all {'well' if well_conditioned else 'ill'}-conditioned**"):
+                tally[group].update(outcomes.items())
     columns = [(name, o) for name in solvers for o in OUTCOMES if (name, o) != ("ARPACK", "warned")]
     print(
         "\n| Problems | "

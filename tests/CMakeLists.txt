@@ -11,7 +11,9 @@ endforeach()
 # add_suite(name program [VARIABLE=value ...])
 function(add_suite name program)
   add_test(NAME ${name} COMMAND ${program} --jobs 1)
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT "OPENBLAS_NUM_THREADS=1;OMP_WAIT_POLICY=passive;${ARGN}")
+  set_tests_properties(${name} PROPERTIES
+    ENVIRONMENT "OPENBLAS_NUM_THREADS=1;OMP_WAIT_POLICY=passive;${ARGN}"
+    FAIL_REGULAR_EXPRESSION "Sanitizer:") # Criterion passes a test that leaks
 endfunction()
 
 add_suite(unit test_unit)

@@ -96,14 +96,15 @@ RFKS_API rfks_status rfks_options_set_start(rfks_options *options, int64_t n, in
 RFKS_API void rfks_options_set_stream(rfks_options *options, void *stream);
 
 /* The state after one Rayleigh-Ritz step, valid during the monitor's call. Only the library
- * allocates it, and later releases may append fields. */
+ * allocates it, and later releases may append fields. While a search only filters its random
+ * vector, `value` is the k-th eigenvalue and `residual` the share of that vector which is left. */
 typedef struct rfks_step {
     int64_t iteration, matvecs;
     double seconds;
     int64_t locked;    /* eigenvalues found so far */
     int64_t searching; /* 1 while looking for missed ones */
     double value[2];   /* the Ritz value being improved */
-    double residual;   /* and its residual norm */
+    double residual;   /* and its residual norm*/
     int64_t degree;    /* of the latest filter; 0 for none */
     double center[2];  /* its ellipse has the foci center +- focus */
     double focus[2];

@@ -76,10 +76,10 @@ struct backend {
     int64_t first_row, rows; /* those that this process holds, uploads and downloads */
     int planes;
     bool pencil;
+    bool slow_apply; /* one FP64 filter step is several times faster than `apply` */
     char device[32];
     /* Set by prepare_filter: */
     char filter_name[64];
-    bool fused;              /* a step is one pass over the sliced matrix */
     bool single;             /* it does run in FP32 */
     double step_bytes;       /* what one real step reads and writes, before any reuse in cache */
     double step_cost;        /* the modelled time of that step, in reads of one column */

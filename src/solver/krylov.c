@@ -59,10 +59,10 @@ static rfks_status next_krylov_vector(solver *s) {
             TRY(be->table->apply(be, OPERATOR_A, last, product));
         return solve_mass(s, product, last + 1, 1e-14);
     }
-    if (!s->unfiltered || !be->fused)
+    if (!s->unfiltered || !be->slow_apply)
         return be->table->apply(be, OPERATOR_A, last, last + 1);
-    /* The filter's kernel is several times faster than CSR. From t = x / 2^200, one step of gain
-     * 2^200 leaves A x, and of x nothing that rounding would keep. */
+    /* From t = x / 2^200, one filter step of gain 2^200 leaves A x, and of x nothing that rounding
+     * would keep. */
     const filter_step step = {.gain = {0x1p200 / s->filter.unit}};
     return be->table->filter(be, &(filter_call){&step, 1, false, 0x1p-200}, column(last),
                              column(last + 1));
@@ -70,7 +70,7 @@ static rfks_status next_krylov_vector(solver *s) {
 
 rfks_status krylov_fill(solver *s) {
     subspace *v = &s->space;
-    if (s->unfiltered && !s->be->pencil && s->problem->profile.norm > 0)
+    if (s->unfiltered && !s->be->pencil && s->be->slow_apply)
         TRY(prepare_filter(s, false, false));
     for (;; v->size++) {
         TRY(next_krylov_vector(s));

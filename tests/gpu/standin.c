@@ -46,6 +46,7 @@ Test(standin, catches_a_missing_synchronisation_and_an_early_reuse) {
     *pinned = 2;
     cudaStreamSynchronize(NULL);
     cr_assert_eq(host, 2);
+    cudaFreeHost(pinned);
 }
 
 Test(standin, catches_a_missing_barrier_in_one_warp_order) {
@@ -67,6 +68,7 @@ Test(standin, catches_an_allocation_during_capture) {
     cr_assert_neq(cudaMalloc(&memory, 8), cudaSuccess);
     cr_assert_eq(cudaStreamEndCapture(stream, &graph), cudaErrorStreamCaptureInvalidated);
     cr_assert_eq(standin()->violations, 1);
+    cudaStreamDestroy(stream);
 }
 
 /* y = [3] [2] through cuSPARSE. */

@@ -60,8 +60,7 @@ rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup) {
     const rfks_matrix *a = cpu->config.a;
     cpu_release_filter(cpu);
     cpu->setup = *setup;
-    be->fused = !a->product;
-    be->single = setup->single && be->fused;
+    be->single = setup->single && !a->product;
     int64_t size = be->single ? 4 : 8;
     cpu->stride = round_up(be->n, 1024) + (int64_t)5 * SLICE_ROWS; /* staggered within a page */
     size_t bytes = (size_t)(6 * cpu->stride * size);

@@ -222,6 +222,7 @@ rfks_status cpu_backend_create(const backend_config *config, backend **created, 
                           .rows = a->n,
                           .planes = a->planes,
                           .pencil = config->b != NULL,
+                          .slow_apply = !config->a->product,
                           .device = "cpu"};
     cpu->config = *config;
     cpu->parts = (int)MIN(cpu_threads(config->threads), MAX(1, a->n / ROWS_PER_THREAD));

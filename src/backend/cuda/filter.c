@@ -137,7 +137,7 @@ static vector_view view_of(const gpu_backend *gpu, double *data, int count) {
 
 rfks_status gpu_run_filter(backend *be, const filter_call *call, column_set x, column_set y) {
     gpu_backend *gpu = (gpu_backend *)be;
-    return run(gpu, call, be->fused, view_of(gpu, gpu_column(gpu, x.first), x.count),
+    return run(gpu, call, gpu->filter.fused, view_of(gpu, gpu_column(gpu, x.first), x.count),
                view_of(gpu, gpu_column(gpu, y.first), y.count));
 }
 
@@ -210,7 +210,7 @@ static void release_fused(gpu_backend *gpu) {
                      &f->b.indices, &f->b.values,  &f->coefficients, &f->cursor};
     for (int i = 0; i < COUNT(all); i++)
         gpu_release(gpu, all[i]);
-    gpu->base.fused = false;
+    f->fused = false;
 }
 
 void gpu_release_filter(gpu_backend *gpu) {
@@ -220,7 +220,7 @@ void gpu_release_filter(gpu_backend *gpu) {
     gpu_release(gpu, &gpu->filter.products);
 }
 
-/* Leaves `fused` false if cuSPARSE has to do the work after all. */
+/* Leaves filter.fused false if cuSPARSE has to do the work after all. */
 static rfks_status prepare_fused(gpu_backend *gpu, const filter_setup *setup) {
     backend *be = &gpu->base;
     gpu_filter *f = &gpu->filter;
@@ -251,7 +251,7 @@ static rfks_status prepare_fused(gpu_backend *gpu, const filter_setup *setup) {
             return RFKS_OK;
         }
     }
-    be->fused = true;
+    f->fused = true;
     return RFKS_OK;
 }
 
@@ -269,7 +269,7 @@ rfks_status gpu_prepare_filter(backend *be, const filter_setup *setup) {
         TRY(gpu_upload_new(gpu, &f->factors, setup->row_factors, sizeof(double) * (size_t)be->n));
     if (!gpu->config.a->product && gpu->config.gpu_filter != GPU_FILTER_CUSPARSE)
         TRY(prepare_fused(gpu, setup));
-    if (be->fused) {
+    if (f->fused) {
         gpu_release(gpu, &f->products);
     } else {
         release_fused(gpu);
@@ -282,7 +282,7 @@ rfks_status gpu_prepare_filter(backend *be, const filter_setup *setup) {
             be->step_bytes += (double)(op->offsets.bytes + op->indices.bytes + op->values.bytes);
     }
     snprintf(be->filter_name, sizeof be->filter_name, "%s %s",
-             be->fused                ? "fused"
+             f->fused                 ? "fused"
              : gpu->config.a->product ? "matrix-free"
                                       : "cuSPARSE",
              be->single ? "FP32" : "FP64");

@@ -28,6 +28,7 @@ typedef struct {
 } device_slices;
 
 typedef struct {
+    bool fused;
     double unit;
     buffer factors, iterates, products, coefficients, cursor;
     int64_t stride, slice_count;

@@ -35,6 +35,10 @@ def _axes(ax: Axes | None) -> Axes:
     return ax or plt.subplots(figsize=(6, 4), layout="constrained")[1]
 
 
+def _legend(ax: Axes) -> None:
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False, fontsize="small")
+
+
 def _table(path: File, needs: str, writer: str) -> list[dict[str, Any]]:
     """The rows of a CSV file, or the runs of a JSON one."""
     text = Path(path).read_text()
@@ -70,7 +74,7 @@ def spectrum(source: Result | File, *, zoom: bool = True, ax: Axes | None = None
     """
     found, ritz, ellipse = _spectrum_of(source)
     ax = _axes(ax)
-    distance = abs(ritz - found[0])
+    distance = abs(ritz[:, None] - found).min(axis=1)
     near = ritz[distance <= np.median(distance)] if zoom and len(ritz) else ritz
     if len(near):
         ax.plot(near.real, near.imag, "x", color="0.4", label="Ritz values")
@@ -86,7 +90,7 @@ def spectrum(source: Result | File, *, zoom: bool = True, ax: Axes | None = None
         z = ellipse.center + turn * (major * np.cos(t) + 1j * minor * np.sin(t))
         ax.fill(z.real, z.imag, facecolor=("C0", 0.15), edgecolor="C0", label="damped")
     ax.set(xlabel="real part", ylabel="imaginary part")
-    ax.legend()
+    _legend(ax)
     return ax
 
 
@@ -107,7 +111,7 @@ def convergence(source: Result | File, *, ax: Axes | None = None) -> Axes:
             shown = np.where(searching == phase, residuals, np.nan)
             ax.semilogy(products, shown, ".-", label=label)
     ax.set(xlabel="products with A", ylabel="residual norm")
-    ax.legend()
+    _legend(ax)
     return ax
 
 
@@ -169,7 +173,7 @@ def timings(source: File, *, ax: Axes | None = None) -> Axes:
         sizes, times = np.array(points, float).T
         ax.loglog(sizes, times, "o-", label=backend)
     ax.set(xlabel="n", ylabel="seconds")
-    ax.legend()
+    _legend(ax)
     return ax
 
 
