@@ -1,14 +1,20 @@
 #include "backend/tracer.h"
 
+#include <cblas.h>
+
 static tracer *tracer_of(const backend *be) {
     return (tracer *)be->table;
 }
 
+static size_t bytes(const tracer *t, int columns) {
+    return sizeof(cplx) * (size_t)t->room * (size_t)columns;
+}
+
 static rfks_status resize(tracer *t, int count, int keep, rfks_error *error) {
-    cplx(*columns)[TRACER_POINTS];
-    TRY(ALLOCATE(columns, 2 * (int64_t)count, error)); /* the upper half serves rotations */
+    cplx *columns;
+    TRY(ALLOCATE(columns, 2L * count * t->room, error)); /* the upper half serves rotations */
     if (keep)
-        memcpy(columns, t->columns, sizeof *columns * (size_t)keep);
+        memcpy(columns, t->columns, bytes(t, keep));
     free(t->columns);
     t->columns = columns;
     t->column_count = count;
@@ -23,20 +29,20 @@ static rfks_status reserve(backend *be, int count, int keep) {
 
 static rfks_status copy(backend *be, int from, int to) {
     tracer *t = tracer_of(be);
-    memcpy(t->columns[to], t->columns[from], sizeof *t->columns);
+    memcpy(traced(t, to), traced(t, from), bytes(t, 1));
     return t->inner->copy(be, from, to);
 }
 
 static rfks_status fill(backend *be, int to, double mean, double spread, uint64_t seed) {
     tracer *t = tracer_of(be);
-    memset(t->columns[to], 0, sizeof *t->columns);
+    memset(traced(t, to), 0, bytes(t, 1));
     return t->inner->fill(be, to, mean, spread, seed);
 }
 
 static rfks_status apply(backend *be, operator_name name, int from, int to) {
     tracer *t = tracer_of(be);
     for (int i = 0; i < t->count; i++)
-        t->columns[to][i] = t->mass * (name == OPERATOR_A ? t->points[i] : 1) * t->columns[from][i];
+        traced(t, to)[i] = t->mass * (name == OPERATOR_A ? t->points[i] : 1) * traced(t, from)[i];
     return t->inner->apply(be, name, from, to);
 }
 
@@ -45,24 +51,26 @@ static void accumulate(const backend *be, column_set x, const cplx *c, double be
     for (int i = 0; i < t->count; i++)
         y[i] = beta == 0 ? 0 : beta * y[i];
     for (int j = 0; j < x.count; j++) {
-        cplx weight = be->planes == 1 ? creal(c[j]) : c[j];
-        for (int i = 0; i < t->count; i++)
-            y[i] += weight * t->columns[x.first + j][i];
+        const cplx *from = traced(t, x.first + j);
+        if (be->planes == 1)
+            cblas_daxpy(2 * t->count, creal(c[j]), (const double *)from, 1, (double *)y, 1);
+        else
+            cblas_zaxpy(t->count, &c[j], from, 1, y, 1);
     }
 }
 
 static rfks_status combine(backend *be, column_set x, const cplx *c, double beta, column_set y) {
     tracer *t = tracer_of(be);
-    for (int64_t j = 0; j < y.count; j++)
-        accumulate(be, x, c + j * x.count, beta, t->columns[y.first + j * y.stride]);
+    for (int j = 0; j < y.count; j++)
+        accumulate(be, x, c + (int64_t)j * x.count, beta, traced(t, y.first + j * y.stride));
     return t->inner->combine(be, x, c, beta, y);
 }
 
 static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
     tracer *t = tracer_of(be);
-    for (int64_t j = 0; j < count; j++)
-        accumulate(be, x, z + j * x.count, 0, t->columns[t->column_count + j]);
-    memcpy(t->columns[x.first], t->columns[t->column_count], sizeof *t->columns * (size_t)count);
+    for (int j = 0; j < count; j++)
+        accumulate(be, x, z + (int64_t)j * x.count, 0, traced(t, t->column_count + j));
+    memcpy(traced(t, x.first), traced(t, t->column_count), bytes(t, count));
     return t->inner->rotate(be, x, z, count);
 }
 
@@ -87,17 +95,18 @@ static rfks_status filter(backend *be, const filter_call *call, column_set x, co
     for (int i = 0; i < t->count; i++) {
         /* The correction form takes its source from the exact matrix, and so does not drift. */
         cplx z = t->points[i] + (be->single && !call->correction ? t->drift : 0);
-        cplx re = t->columns[x.first][i], im = x.count == 2 ? t->columns[x.first + 1][i] : 0;
+        cplx re = traced(t, x.first)[i], im = x.count == 2 ? traced(t, x.first + 1)[i] : 0;
         cplx plus = response(t, call, z) * (re + I * im);
         cplx minus = x.count == 2 ? conj(response(t, call, conj(z))) * (re - I * im) : plus;
-        t->columns[y.first][i] = (plus + minus) / 2;
+        traced(t, y.first)[i] = (plus + minus) / 2;
         if (x.count == 2)
-            t->columns[y.first + 1][i] = I * (minus - plus) / 2;
+            traced(t, y.first + 1)[i] = I * (minus - plus) / 2;
     }
     return t->inner->filter(be, call, x, y);
 }
 
 rfks_status tracer_attach(tracer *t, backend *be, int columns) {
+    t->room = t->count;
     TRY(resize(t, columns, 0, be->error));
     t->inner = be->table;
     t->table = *be->table;
@@ -121,5 +130,5 @@ void tracer_detach(tracer *t, backend *be) {
 void tracer_drop(tracer *t, int point) {
     t->points[point] = t->points[--t->count];
     for (int j = 0; j < t->column_count; j++)
-        t->columns[j][point] = t->columns[j][t->count];
+        traced(t, j)[point] = traced(t, j)[t->count];
 }

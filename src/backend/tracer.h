@@ -9,21 +9,24 @@
 
 #include "backend/backend.h"
 
-enum { TRACER_POINTS = 128 };
-
 typedef struct {
     backend_table table; /* first, so that the back end's pointer to it finds the tracer */
     const backend_table *inner;
-    cplx (*columns)[TRACER_POINTS];
-    int column_count;
+    cplx *columns; /* `room` numbers for each */
+    int column_count, room;
 
-    /* Set by the caller: */
+    /* Set by the caller, who owns the points: */
     int count;
-    cplx points[TRACER_POINTS];
+    cplx *points;
     double mass, row_factor; /* of the imaginary rows; 1 but for a pencil */
     double unit;             /* as in filter_setup */
-    cplx drift;              /* how far rounding A to FP32 may move a point */
+    double drift;            /* how far rounding A to FP32 may move a point */
 } tracer;
+
+/* y^H times column j, for each point. */
+static inline cplx *traced(const tracer *t, int j) {
+    return t->columns + (int64_t)j * t->room;
+}
 
 /* Every column starts at zero, as does any that is filled later. */
 rfks_status tracer_attach(tracer *t, backend *be, int columns);

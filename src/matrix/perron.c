@@ -3,7 +3,7 @@
  * ratio. Since any x will do, such entries are raised until their rows comply. */
 #include "matrix/structure.h"
 
-enum { MAX_SWEEPS = 30 };
+enum { MAX_SWEEPS = 100 };
 
 bool perron_bound_holds(const csr *a, int sign, double value, double slack, double *x) {
     for (int sweep = 0; sweep < MAX_SWEEPS; sweep++) {

@@ -72,12 +72,13 @@ static bool perron_holds(const prepared *p, const cplx *x, double value, double 
     const rfks_options *o = p->problem.options;
     int sign = o->which == WHICH_SR ? -1 : 1;
     if (o->k > 1 || o->which == WHICH_LM || p->blocks.count != 1 ||
-        p->user_profile.off_diagonal != sign || !(gap > 0))
+        p->user_profile.off_diagonal != sign)
         return false;
     for (int64_t i = 0; i < p->user_a->n; i++)
         if (!((work[i] = creal(x[i])) > 0))
             return false;
-    return perron_bound_holds(p->user_a, sign, sign * value, 0.01 * gap, work);
+    double slack = gap > 0 ? 0.01 * gap : trusted_error(o, fabs(value), 0);
+    return perron_bound_holds(p->user_a, sign, sign * value, slack, work);
 }
 
 rfks_status prepared_judge(const eigenproblem *problem, rfks_result *result, double gap,

@@ -52,7 +52,8 @@ static rfks_status collect(solver *s, const schur_form *form, double *doubt) {
         TRY(fetch_pair(s, v->z, form->m, value, &AT(r->right, r->n, 0, r->count), &residual));
         /* Both estimates are lower bounds, and looser the less normal the matrix is. */
         condition = fmax(condition, condition_when_locked(s, value));
-        double error = fmin(condition, 10) * condition * fmax(residual, DBL_EPSILON * cabs(value));
+        double margin = fmax(fmin(condition, 10), sqrt(condition));
+        double error = margin * condition * fmax(residual, DBL_EPSILON * cabs(value));
         result_add_pair(r, value, residual, error);
         if (!s->options->paper)
             *doubt =

@@ -34,7 +34,7 @@ rfks_status iterate(solver *s) {
     while (v->locked < s->be->n) {
         if (v->locked > MIN(s->options->k + (s->searching ? 9 : 5), v->capacity - 1)) {
             if (s->searching) { /* no room to set more values aside */
-                s->result->stop = RFKS_STOP_STAGNATED;
+                s->search.sound = false;
                 return RFKS_OK;
             }
             TRY(keep_best_locked(s));
@@ -58,8 +58,11 @@ rfks_status iterate(solver *s) {
                 break;
             continue;
         }
+        bool unfiltered = s->unfiltered;
         TRY(watch_progress(s, &changed));
-        if (solver_stopped(s))
+        bool switched = s->searching && s->unfiltered != unfiltered; /* so it must begin again */
+        s->search.sound &= !switched;
+        if (solver_stopped(s) || switched)
             return RFKS_OK;
         if (!changed)
             TRY(expand(s));
@@ -141,6 +144,7 @@ static rfks_status run(solver *s) {
             }
             s->strictness *= 0.25 / fmin(v.excess, 1e6);
             s->space.locked = 0;
+            searched = false;     /* what is unlocked can be lost */
             if (s->space.arnoldi) /* locking has dropped a part of the decomposition */
                 TRY(subspace_reserve(&s->space, s->space.capacity));
             continue;

@@ -29,9 +29,9 @@ static int highest_degree(const solver *s, const cplx *values, int inside_cut) {
         double growth = log(ellipse_level(&f->ellipse, z) / own);
         /* Rounding A to FP32 turns a locked vector by this angle, out of what is projected out. */
         double angle = FLT_EPSILON / 2 / (f->unit * cabs(z - f->theta));
-        double allowed = i >= 0 || !filter_is_polynomial(s) ? 5
-                         : f->single                        ? fmin(fmax(-1.5 * log(angle), 5), 12)
-                                                            : 22;
+        double allowed = i >= 0 ? 5 : f->single ? fmin(fmax(-1.5 * log(angle), 5), 12) : 22;
+        if (!filter_is_polynomial(s)) /* it has other eigenvectors, so a stall calls for less */
+            allowed = MAX(5 - s->stalled / 2, 1);
         if (growth > 0)
             degree = fmin(degree, fmax(1, floor(allowed / growth)));
     }
@@ -84,6 +84,9 @@ static double choose_gap(solver *s, const cplx *values, int count, int cut) {
         /* The cut lags far behind in a young basis, and for as long as it is still closing in. */
         bool young = count < thick_restart_size(s);
         double trust = young ? 0.125 : fmax(pow(gap / f->cut_gap, 4), 0.5);
+        if (young && s->problem->start_count &&
+            !s->searching) /* good start vectors leave smooth errors, and so true Ritz values */
+            trust = 0.7;
         f->cut_gap = gap;
         gap = fmin(gap, fmax(s->residual, fmin(gap * trust, f->gap > 0 ? 4 * f->gap : INFINITY)));
         /* Nor is it worth resolving a gap that is much finer than the target is known. */

@@ -61,7 +61,7 @@ static int patience(const solver *s) {
     return (s->filter.single ? 2 : 4) * MAX(s->space.capacity, 24);
 }
 
-static rfks_status go_unfiltered(solver *s) {
+rfks_status go_unfiltered(solver *s) {
     subspace *v = &s->space;
     bool continues = s->unfiltered && v->arnoldi;
     s->unfiltered = true;
@@ -98,7 +98,7 @@ static rfks_status fall_back(solver *s) {
         TRY(subspace_truncate(v, thick_restart_size(s)));
         return drop_scaling(s, s->options->fp32);
     }
-    if (!s->unfiltered && f->single)
+    if (!s->unfiltered && fp32_margin(f) < 1e4)
         return prepare_filter(s, false, false);
     if (!s->options->paper && (!s->unfiltered || can_grow))
         return go_unfiltered(s);

@@ -26,7 +26,8 @@ static rfks_status sieve(solver *s, double rate, bool whole_way, bool *intact) {
     filter_state *f = &s->filter;
     search_state *search = &s->search;
     int longest = f->degree;
-    double wanted = whole_way ? search->shortfall : search->shortfall + log(ETA) + 3;
+    double wanted =
+        whole_way ? search->shortfall : search->shortfall + log(ETA) + (f->tall ? 0 : 3);
     if (fp32_margin(f) < 1)
         TRY(prepare_filter(s, false, false));
     for (int round = 0; round < 40 && wanted > 0 && !solver_stopped(s); round++) {
@@ -55,7 +56,7 @@ rfks_status draw_probe(solver *s) {
     TRY(subspace_draw(v));
     TRY(deflate(s, &norm));
     for (int i = 0; i < search->tracer.count; i++)
-        search->tracer.columns[v->v + v->size][i] = 1;
+        traced(&search->tracer, v->v + v->size)[i] = 1;
     search->shortfall = first_shortfall(s);
     return RFKS_OK;
 }
@@ -63,11 +64,13 @@ rfks_status draw_probe(solver *s) {
 /* Sieving the whole way takes no outer steps. It is tried past the values that still have columns
  * and then, in case they have copies, right up to them. Leaving a few values to the solver takes
  * about ten outer steps and more damping, but with a wider gap. */
-rfks_status draw_and_sieve(solver *s, const cplx *next, int count) {
+rfks_status draw_and_sieve(solver *s, const cplx *next, int count, bool *sieved) {
     subspace *v = &s->space;
     search_state *search = &s->search;
     int width = subspace_width(v, next[0]), wide = MIN(count - 1, 4 * width);
     double by_solver = width * (24 / plan_sieve(s, next, count, wide) + 10 * outer_step_cost(s));
+    if (search->crowded) /* the alternative is Krylov-Schur, and a few times the solve so far */
+        by_solver = 4 * ((double)v->matvecs + (double)s->result->iterations * outer_step_cost(s));
     bool drawn = false, intact = true;
     search->gap = s->filter.gap;
     for (int cut = subspace_active(v); search->tracer.count > 0 && intact; cut = 0) {
@@ -84,6 +87,9 @@ rfks_status draw_and_sieve(solver *s, const cplx *next, int count) {
     if (drawn && v->size > v->locked)
         TRY(subspace_copy(v, v->v + v->size, v->v + v->locked));
     v->size = v->locked;
+    *sieved = drawn || !search->crowded;
+    if (!*sieved)
+        return RFKS_OK;
     if (!drawn) {
         double rate = plan_sieve(s, next, count, wide);
         TRY(draw_probe(s));

@@ -41,6 +41,8 @@ typedef struct {
     double shortfall; /* log of the amplification that the worst traced point still lacks */
     double gap;       /* from the edge to the value a few places on, as the solve knew it; or 0 */
     bool settled;     /* some target has met the search's threshold */
+    bool crowded;     /* the edge is; see search.h */
+    bool sound;       /* a clean outcome can be believed */
     tracer tracer;
 } search_state;
 
@@ -162,6 +164,8 @@ rfks_status check_mass(solver *s);
 void report_step(solver *s);
 /* Takes the next fall-back if the target has stalled; *changed if the basis did too. */
 rfks_status watch_progress(solver *s, bool *changed);
+
+rfks_status go_unfiltered(solver *s); /* turns to Krylov-Schur, or doubles its basis */
 
 /* ---- search.c ---- */
 /* Sets the result's evidence. *found if the best k locked values have changed. */

@@ -160,8 +160,8 @@ Test(solves, every_copy_is_found_at_any_tolerance) {
 }
 
 Test(solves, a_warm_start_saves_products) {
-    rfks_matrix *before = read_matrix("gallery:brusselator,N=24,beta=5.4");
-    rfks_matrix *after = read_matrix("gallery:brusselator,N=24,beta=5.41");
+    rfks_matrix *before = read_matrix("gallery:brusselator,N=40,beta=5.4");
+    rfks_matrix *after = read_matrix("gallery:brusselator,N=40,beta=5.41");
     rfks_result *near = solve(before, "k=2"), *cold = solve(after, "k=2");
     cplx *x = vectors_of(near, RFKS_RIGHT);
     rfks_options *o = options_from("k=2");

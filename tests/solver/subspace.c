@@ -163,7 +163,8 @@ Test(subspace, the_tracer_follows_an_eigenvalue_through_a_filter_and_a_restart) 
         put(&list, i, i, -1 + 0.01 * i);
     fixture f = {.a = end_matrix(&list)};
     subspace *s = &f.s;
-    tracer t = {.count = 1, .points = {-1 + 0.01 * (N - 1)}, .mass = 1, .row_factor = 1, .unit = 1};
+    tracer t = {
+        .count = 1, .points = &(cplx){-1 + 0.01 * (N - 1)}, .mass = 1, .row_factor = 1, .unit = 1};
     filter_step steps[9];
     cplx v[N * CAPACITY];
     OK(test_factory()(&(backend_config){.a = f.a}, &s->be, &last_error));
@@ -171,7 +172,7 @@ Test(subspace, the_tracer_follows_an_eigenvalue_through_a_filter_and_a_restart) 
     OK(s->be->table->prepare_filter(s->be, &(filter_setup){.unit = 1}));
     OK(tracer_attach(&t, s->be, s->columns));
     OK(s->be->table->fill(s->be, s->v, 1, 0, 0));
-    t.columns[s->v][0] = 1;
+    traced(&t, s->v)[0] = 1;
     OK(subspace_append(s, NULL));
     OK(subspace_copy(s, s->w, s->v + 1));
     OK(subspace_append(s, NULL));
@@ -183,7 +184,7 @@ Test(subspace, the_tracer_follows_an_eigenvalue_through_a_filter_and_a_restart) 
     OK(subspace_truncate(s, 3));
     fetch(s, s->v, v);
     for (int j = 0; j < 3; j++)
-        cr_assert_lt(cabs(t.columns[s->v + j][0] - AT(v, N, N - 1, j)), 1e-12);
+        cr_assert_lt(cabs(traced(&t, s->v + j)[0] - AT(v, N, N - 1, j)), 1e-12);
     tracer_detach(&t, s->be);
     close_fixture(&f);
 }
