@@ -110,8 +110,9 @@ class Outcome(NamedTuple):
     residuals: list[float]
 
     def __str__(self) -> str:
-        return f"{self.steps} / {self.products} / {self.seconds:.2g}" + (
-            "" if self.converged else " (stopped)"
+        return (
+            f"{self.steps} / {self.products} / {self.seconds:.{0 if self.seconds >= 10 else 2}f}"
+            + ("" if self.converged else " (stopped)")
         )
 
 

@@ -4,19 +4,29 @@ import argparse
 import multiprocessing
 import os
 from collections import Counter, defaultdict
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 from numpy.typing import NDArray
-from problems import Problem, Reference, generate
+from problems import FAMILIES, Problem, Reference, generate
 from scipy.optimize import linear_sum_assignment
 
 import rfks
 
 OUTCOMES = ("right", "warned", "stopped", "wrong")
+VARIANTS = (
+    "smallest real parts",
+    "largest magnitudes",
+    "matrix-free",
+    "mass matrix",
+    "tolerance 1e-4",
+    "krylov-schur",
+)
 
 
 def is_right(
@@ -42,12 +52,42 @@ def is_right(
 
 
 def run_rfks(problem: Problem, reference: Reference, **options: Any) -> str:
-    result = rfks.solve(problem.matrix, problem.k, dense_limit=0, max_time=10, **options)
+    """`options` may replace the matrix A, and the end `which`, as `vary` does."""
+    options = {"A": problem.matrix, "which": "LR", "dense_limit": 0, "max_time": 10} | options
+    result = rfks.solve(k=problem.k, **options)
     if result.status != "converged":
         return "stopped"
     if result.warnings:
         return "warned"
-    return "right" if is_right(problem, result.eigenvalues, result.errors, reference) else "wrong"
+    values = result.eigenvalues
+    found = {"LR": values, "SR": -values, "LM": abs(values)}[options["which"]]
+    return "right" if is_right(problem, found, result.errors, reference) else "wrong"
+
+
+def vary(problem: Problem, variant: str) -> tuple[Problem, Reference, dict[str, Any]]:
+    """Another way to pose the problem, with a reference whose rightmost values are the answer."""
+    tame, n = problem.tame, problem.tame.shape[0]
+    options: dict[str, Any] = {}
+    if variant == "smallest real parts":
+        options = {"A": -problem.matrix, "which": "SR"}
+    elif variant == "largest magnitudes":
+        plain = problem.reference()
+        order = np.argsort(-abs(plain.values))
+        conditions = plain.conditions[order]
+        well = bool(conditions[: problem.k + 1].max() < 1e3)
+        return problem, Reference(abs(plain.values[order]), conditions, well), {"which": "LM"}
+    elif variant == "matrix-free":
+        problem, options = replace(problem, scale=1), {"A": sla.aslinearoperator(tame)}
+    elif variant == "mass matrix":
+        d = sp.diags_array(10 ** np.random.default_rng(problem.seed).uniform(-0.3, 0.3, n))
+        mass = d @ sp.diags_array([0.25, 1, 0.25], offsets=(-1, 0, 1), shape=(n, n)) @ d
+        quotient = sp.csr_array(np.linalg.solve(mass.toarray(), tame.toarray()))
+        problem, options = replace(problem, scale=1, tame=quotient), {"A": tame, "M": mass}
+    elif variant == "tolerance 1e-4":
+        options = {"tol": 1e-4}
+    else:
+        options = {"method": variant}
+    return problem, problem.reference(), options
 
 
 def run_arpack(problem: Problem, reference: Reference) -> str:
@@ -68,15 +108,19 @@ def run_arpack(problem: Problem, reference: Reference) -> str:
     return "right" if is_right(problem, found, np.zeros(len(found)), reference) else "wrong"
 
 
-def assess(seed: int, cache: Path, arpack: bool) -> tuple[str, bool, dict[str, str]]:
-    problem = generate(seed)
-    reference = problem.reference(cache)
-    outcomes = {"rfks": run_rfks(problem, reference)}
+def assess(seed: int, cache: Path, arpack: bool, varied: bool) -> tuple[str, bool, dict[str, str]]:
+    if varied:
+        group = VARIANTS[seed // len(FAMILIES) % len(VARIANTS)]
+        problem, reference, options = vary(generate(seed, largest=340), group)
+    else:
+        problem = generate(seed)
+        group, reference, options = problem.family, problem.reference(cache), {}
+    outcomes = {"rfks": run_rfks(problem, reference, **options)}
     if outcomes["rfks"] == "wrong" or (outcomes["rfks"] != "right" and reference.well_conditioned):
-        print(f"seed {seed} ({problem.family}): {outcomes['rfks']}", flush=True)
+        print(f"seed {seed} ({group}): {outcomes['rfks']}", flush=True)
     if arpack:
         outcomes["ARPACK"] = run_arpack(problem, reference)
-    return problem.family, reference.well_conditioned, outcomes
+    return group, reference.well_conditioned, outcomes
 
 
 def main() -> None:
@@ -85,10 +129,12 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=2000)
     parser.add_argument("--cache", type=Path, default=Path("build/references"))
     parser.add_argument("--no-arpack", action="store_true")
+    parser.add_argument("--varied", action="store_true", help="other ends, operators and options")
     arguments = parser.parse_args()
-    solvers = ("rfks",) if arguments.no_arpack else ("rfks", "ARPACK")
+    arpack = not (arguments.no_arpack or arguments.varied)
+    solvers = ("rfks", "ARPACK") if arpack else ("rfks",)
     seeds = range(arguments.first, arguments.first + arguments.count)
-    task = partial(assess, cache=arguments.cache, arpack=not arguments.no_arpack)
+    task = partial(assess, cache=arguments.cache, arpack=arpack, varied=arguments.varied)
     tally: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers: one problem on each core
     with multiprocessing.get_context("spawn").Pool() as pool:

@@ -5,18 +5,15 @@ import sys
 import compare
 import numpy as np
 import pytest
-import scipy.sparse as sp
 from problems import generate
-from reliability import is_right, run_rfks
-
-import rfks
+from reliability import VARIANTS, is_right, run_rfks, vary
 
 
 @pytest.mark.parametrize("seed", range(5000, 5060))
 def test_no_silent_wrong_answer(seed):
     problem = generate(seed, largest=400)
     reference = problem.reference()
-    outcome = run_rfks(problem, reference)
+    outcome = run_rfks(problem, reference, max_time=None, max_steps=600)
     assert outcome == "right" or (outcome != "wrong" and not reference.well_conditioned)
 
 
@@ -55,18 +52,17 @@ def test_kinds_that_are_easy_to_get_wrong(seed, largest, kind):
     problem = generate(seed, largest)
     reference = problem.reference()
     expected = ("right",) if reference.well_conditioned else ("right", "warned", "stopped")
-    assert run_rfks(problem, reference) in expected, kind
+    assert run_rfks(problem, reference, max_time=None, max_steps=2000) in expected, kind
 
 
-def test_a_crowded_edge():
-    problem = generate(10423, largest=340)
-    found = rfks.solve(problem.matrix, 4, which="LM", dense_limit=0).eigenvalues
-    assert abs(found) == pytest.approx(sorted(abs(problem.reference().values))[:-5:-1])
-
-
-def test_a_pencil_with_rough_eigenvectors():
-    a = generate(10537, largest=340).tame
-    d = sp.diags_array(10 ** np.random.default_rng(10537).uniform(-0.3, 0.3, a.shape[0]))
-    b = d @ sp.diags_array([0.25, 1, 0.25], offsets=(-1, 0, 1), shape=a.shape) @ d
-    expected = np.sort(np.linalg.eigvals(np.linalg.solve(b.toarray(), a.toarray())))[:-9:-1]
-    assert rfks.solve(a, 8, M=b).eigenvalues == pytest.approx(expected)
+@pytest.mark.parametrize(
+    ("seed", "variant"),
+    [
+        (10423, "largest magnitudes"),  # a crowded edge
+        (10537, "mass matrix"),  # eigenvectors that are not smooth
+        *((seed, variant) for variant in VARIANTS for seed in (6000, 6002, 6005)),
+    ],
+)
+def test_other_ways_to_pose_a_problem(seed, variant):
+    problem, reference, options = vary(generate(seed, largest=340), variant)
+    assert run_rfks(problem, reference, **options, max_time=None) == "right"
