@@ -14,8 +14,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import matplotlib.pyplot as plt
-
 TOLERANCE = "1e-8"
 BASES = (40, 20, 80)
 CORES = len(os.sched_getaffinity(0))
@@ -188,6 +186,9 @@ COLUMNS = ("Problem", "Solver", "Seconds", "Against rfks", "Products", "Peak MB"
 
 
 def draw(results: dict[str, tuple[Run, dict[str, Run]]], path: Path) -> None:
+    # Only now, since a child's peak memory is never below its parent's size.
+    import matplotlib.pyplot as plt
+
     figure, ax = plt.subplots(figsize=(8, 0.4 * len(results) + 1.2), layout="constrained")
     for place, (ours, theirs) in enumerate(results.values()):
         peer = min(
@@ -215,7 +216,7 @@ def draw(results: dict[str, tuple[Run, dict[str, Run]]], path: Path) -> None:
     figure.savefig(path, dpi=100)
 
 
-def main_problems(bench: Bench, only: str, plot: Path) -> None:
+def main_problems(bench: Bench, only: str) -> dict[str, tuple[Run, dict[str, Run]]]:
     heading(*COLUMNS)
     results = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -227,7 +228,7 @@ def main_problems(bench: Bench, only: str, plot: Path) -> None:
                     [bench.build / "rfks", "gallery", case.matrix, "-o", source], check=True
                 )
             results[case.name] = bench.compare(replace(case, matrix=source))
-    draw(results, plot)
+    return results
 
 
 def public_matrices(bench: Bench) -> None:
@@ -307,8 +308,7 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, default=Path("build/speed.png"))
     arguments = parser.parse_args()
     bench = Bench(arguments.build, arguments.limit, arguments.slack)
-    if "main" in arguments.parts:
-        main_problems(bench, arguments.only, arguments.plot)
+    results = main_problems(bench, arguments.only) if "main" in arguments.parts else {}
     if "public" in arguments.parts and "RFKS_TEST_DATA" in os.environ:
         public_matrices(bench)
     if "scale" in arguments.parts:
@@ -317,6 +317,8 @@ def main() -> None:
         kernels(bench)
     if "plug-in" in arguments.parts and bench.program("SLEPc").exists():
         plug_in(bench)
+    if results:
+        draw(results, arguments.plot)
 
 
 if __name__ == "__main__":
