@@ -13,6 +13,7 @@ void error_format(rfks_error *error, const char *format, ...) {
     char text[sizeof error->message]; /* an argument may be the old message */
     va_list arguments;
     va_start(arguments, format);
+    /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): it overlooks the va_start above. */
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
     memcpy(error->message, text, strlen(text) + 1);

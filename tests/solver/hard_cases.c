@@ -6,6 +6,7 @@
 
 TestSuite(hard, .init = require_device, .timeout = 300);
 
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): the argument is the name being declared. */
 #define EACH_SIZE(n) for (int n = 24; (n) <= 400; (n) += 376)
 
 static rfks_result *solve_k(const rfks_matrix *a, int k) {

@@ -7,9 +7,11 @@
 
 enum { TILE = 1024, ROWS_PER_THREAD = 4096 };
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): OpenMP wants the loop variable bare. */
 #define EACH_PART(cpu, part)                                                                       \
     PRAGMA(omp parallel for num_threads((cpu)->parts) schedule(static))                            \
     for (int part = 0; (part) < (cpu)->parts; (part)++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 static rfks_status reserve(backend *be, int count, int keep) {
     cpu_backend *cpu = (cpu_backend *)be;
