@@ -134,8 +134,8 @@ static rfks_status run(solver *s) {
         TRY(harvest(s, &v));
         if (solver_stopped(s))
             return RFKS_OK;
-        if (v.excess <= 1 && v.doubt > 1 && s->strictness == 1)
-            v.excess = v.doubt; /* worth one attempt at better digits */
+        if (v.excess <= 1 && v.doubt > 1 && retries < (s->loose ? 1 : 2))
+            v.excess = v.doubt; /* worth two attempts at better digits */
         if (!(v.excess <= 1)) {
             /* Unlock everything and aim lower, unless rounding has already had the last word. */
             if (++retries > 3 || s->loose) {

@@ -100,16 +100,25 @@ def test_every_gallery_problem_survives_a_pipe(command):
 def test_vectors_go_out_and_come_back(command, tmp_path, suffix):
     matrix, file = tmp_path / "a.mtx", tmp_path / f"x{suffix}"
     command("gallery", SMALL, "-o", matrix)
-    cold = command.solve(matrix, "--vectors", file)
+    # A start vector does not shorten the search, which is most of the work at this size.
+    cold = command.solve(matrix, "--no-search", "--vectors", file)
     load = {".mtx": scipy.io.mmread, ".npy": np.load}.get(suffix)
     x = load(file) if load else scipy.io.loadmat(file)["vectors"]
     residuals = np.linalg.norm(scipy.io.mmread(matrix) @ x - x * cold["values"], axis=0)
     assert residuals == pytest.approx([e["residual"] for e in cold["eigenvalues"]], abs=1e-13)
-    warm = command.solve(matrix, "--start", file, "--vectors", file)
+    warm = command.solve(matrix, "--no-search", "--start", file, "--vectors", file)
     assert warm["matvecs"] < 0.7 * cold["matvecs"]
     assert "start vectors have 512 rows" in command.refuses(
         "solve", "gallery:mesh", "--start", file
     )
+
+
+def test_a_warm_start_saves_products_with_the_search_on(command, tmp_path):
+    matrix, file = "gallery:brusselator,N=64", tmp_path / "x.npy"
+    cold = command.solve(matrix, "--vectors", file)
+    warm = command.solve(matrix, "--start", file)
+    assert warm["values"] == pytest.approx(cold["values"], rel=1e-7)
+    assert warm["evidence"] == "search" and warm["matvecs"] < 0.7 * cold["matvecs"]
 
 
 def test_an_output_never_replaces_the_matrix(command, tmp_path):
