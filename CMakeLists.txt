@@ -66,7 +66,8 @@ endforeach()
 # The static archives are never installed. They let the command, the modules and the tests reach
 # what the shared libraries hide.
 file(GLOB core_sources CONFIGURE_DEPENDS src/base/*.c src/matrix/*.c src/dense/*.c src/filter/*.c
-     src/subspace/*.c src/solver/*.c src/backend/*.c src/backend/cpu/*.c)
+     src/subspace/*.c src/backend/*.c src/backend/cpu/*.c src/job/*.c src/expansion/*.c
+     src/iteration/*.c src/evidence/*.c src/problem/*.c src/api/*.c)
 add_library(core_objects OBJECT ${core_sources})
 target_link_libraries(core_objects PUBLIC rfks_flags OpenMP::OpenMP_C Threads::Threads
                       PkgConfig::LAPACKE PkgConfig::OPENBLAS ${CMAKE_DL_LIBS})
@@ -91,7 +92,7 @@ foreach(library rfks rfks_io)
   endif()
 endforeach()
 
-add_library(rfks_conformance STATIC src/backend/conformance/conformance.c)
+add_library(rfks_conformance STATIC src/conformance/conformance.c)
 target_link_libraries(rfks_conformance PUBLIC rfks_files)
 
 file(GLOB cli_sources CONFIGURE_DEPENDS src/cli/*.c)

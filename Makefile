@@ -10,7 +10,7 @@ CHECKED := -DRFKS_TESTS=ON -DRFKS_WERROR=ON
 compile = cmake -S . -B $(1) $(2) $(CMAKE_FLAGS) --log-level=WARNING && \
           cmake --build $(1) -j $(JOBS)
 
-.PHONY: all run test sanitize lint bench paper reliability fuzz developer clean
+.PHONY: all run test test-slow sanitize lint bench paper reliability fuzz developer clean
 
 all:
 	$(call compile,build)
@@ -24,13 +24,19 @@ developer:
 	tools/setup develop
 	$(call compile,build,$(CHECKED) -DRFKS_BENCH=ON)
 
-test: developer
-	cd build && ctest --output-on-failure -j $(JOBS)
-	$(PYTHON) -m pytest
+test:
+	tools/setup test
+	$(call compile,build,$(CHECKED))
+	cd build && ctest --output-on-failure -j $(JOBS) -LE slow
+	$(PYTHON) -m pytest -m "not slow"
+
+test-slow: developer
+	cd build && ctest --output-on-failure -j $(JOBS) -L slow
+	$(PYTHON) -m pytest -m slow
 
 # Python cannot load a sanitised library, so of its tests only those of the command run here.
 sanitize:
-	tools/setup develop
+	tools/setup test
 	$(call compile,build/sanitize,$(CHECKED) -DRFKS_SLEPC=OFF \
 	       -DCMAKE_BUILD_TYPE=Sanitize -DCMAKE_CUDA_ARCHITECTURES=75-virtual)
 	cd build/sanitize && ctest --output-on-failure -j $(JOBS)

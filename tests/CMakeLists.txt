@@ -37,6 +37,7 @@ if(TARGET cuda_objects)
 
   set(standin RFKS_TEST_DEVICE=cuda RFKS_CUDA_MODULE=$<TARGET_FILE:rfks_standin>)
   add_suite(solver-on-stand-in test_solver ${standin})
+  set_tests_properties(solver-on-stand-in PROPERTIES LABELS slow)
   add_suite(gpu-discipline test_gpu ${standin})
 endif()
 

@@ -3,7 +3,7 @@
 #include <lapacke.h>
 #include <stdarg.h>
 
-#include "solver/options.h"
+#include "job/options.h"
 
 _Thread_local rfks_error last_error;
 

@@ -111,6 +111,7 @@ typedef struct rfks_step {
     double semiaxes[2]; /* major and minor */
     int64_t ritz_count;
     const double *ritz_values; /* complex; those not yet locked, best first */
+    const char *route;         /* as rfks_result_text gives it, so far */
 } rfks_step;
 
 /* Return non-zero to end the solve with RFKS_STOP_INTERRUPTED and the best pairs so far. */
@@ -168,8 +169,9 @@ RFKS_API rfks_status rfks_result_schur(const rfks_result *result, void *q, void 
 /* Warning number `index`, or NULL past the last. */
 RFKS_API const char *rfks_result_warning(const rfks_result *result, int64_t index);
 
-/* "status", "method", "device", "evidence" (dense, perron, search or none) or "filter";
- * NULL for an unknown name. */
+/* "status", "method", "device", "evidence" (dense, perron, search or none), "filter", or "route":
+ * with the option "verbose", a line for each choice of method and its reason. NULL for an unknown
+ * name. */
 RFKS_API const char *rfks_result_text(const rfks_result *result, const char *name);
 
 /* "rows", "iterations", "matvecs", "threads", or "seconds." followed by solve, setup, filter,

@@ -1,8 +1,9 @@
 /* rfks bench: the same solve on each back end. Every figure is measured, but for the bytes of a
  * filter step, which are counted from the storage. */
+#include "api/options.h"
 #include "backend/backend.h"
 #include "cli/cli.h"
-#include "solver/prepared.h"
+#include "problem/prepared.h"
 
 enum { MASS, VARIABLE, SWEEP, REPEATS, CSV, JSON, FLAGS };
 enum { MAX_REPEATS = 99 };

@@ -17,13 +17,6 @@ static const char usage[] =
     "the\n"
     "machine failed, 2 for bad usage or input, and 3 if it stopped early with the best so far.\n";
 
-int exit_status(rfks_status status, const rfks_error *error) {
-    if (status == RFKS_OK)
-        return EXIT_CONVERGED;
-    fprintf(stderr, "rfks: error: %s\n", error->message);
-    return status == RFKS_ERROR_INPUT ? EXIT_USAGE : EXIT_MACHINE;
-}
-
 static int command_gallery(int argc, char **argv) {
     flag output = {"o", "FILE", "write Matrix Market to this file, not to standard output", NULL};
     command_line line = {.usage = "gallery [NAME,key=value,... -o FILE]",

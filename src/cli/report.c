@@ -1,4 +1,4 @@
-/* A result as a table, or as JSON. */
+/* A result as a table or as JSON, and a failure as a message. */
 #include "cli/cli.h"
 
 void json_string(const char *text) {
@@ -98,4 +98,11 @@ bool results_agree(const rfks_result *a, const rfks_result *b) {
               1e-7 * hypot(y->re, y->im) + x->error + y->error))
             return false;
     return rfks_result_count(a) == rfks_result_count(b);
+}
+
+int exit_status(rfks_status status, const rfks_error *error) {
+    if (status == RFKS_OK)
+        return EXIT_CONVERGED;
+    fprintf(stderr, "rfks: error: %s\n", error->message);
+    return status == RFKS_ERROR_INPUT ? EXIT_USAGE : EXIT_MACHINE;
 }

@@ -1,6 +1,6 @@
 /* rfks selftest: the conformance suite and a few whole solves, on each usable back end. */
-#include "backend/conformance/conformance.h"
 #include "cli/cli.h"
+#include "conformance/conformance.h"
 
 typedef struct {
     const char *label, *option, *value; /* the option that selects this variant */

@@ -26,12 +26,22 @@ typedef struct {
     output history;
     bool terminal;
     double shown; /* when the progress line was last drawn */
+    size_t told;  /* how much of the route has been printed */
     rfks_step last;
     double ritz_values[2 * 256];
 } watcher;
 
+static void tell_route(watcher *w, const char *route) {
+    for (size_t length; route[w->told]; w->told += length + 1) {
+        length = strcspn(route + w->told, "\n");
+        fprintf(stderr, "%srfks: %.*s\n", w->shown > 0 ? "\r\033[K" : "", (int)length,
+                route + w->told);
+    }
+}
+
 static int watch(void *context, const rfks_step *s) {
     watcher *w = context;
+    tell_route(w, s->route);
     if (w->history.file)
         fprintf(w->history.file,
                 "%lld,%.17g,%.17g,%.6e,%.9g,%.9g,%.9g,%.9g,%.9g,%.9g,%lld,%lld,%.6f,%lld,%lld\n",
@@ -86,6 +96,7 @@ static rfks_status check_outputs(const char *matrix, const flag *flags, rfks_err
 static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks_error *error) {
     const rfks_result *r = o->result;
     rfks_status status = RFKS_OK;
+    tell_route(w, rfks_result_text(r, "route"));
     if (flags[VECTORS].value)
         status = rfks_write_vectors(flags[VECTORS].value, r, RFKS_RIGHT, error);
     if (status == RFKS_OK && flags[LEFT_VECTORS].value &&

@@ -42,9 +42,9 @@ rfks_status dense_complete_basis(int m, int given, cplx *z, rfks_error *error);
 void dense_rank(spectrum_end which, int m, const cplx *values, int *order);
 
 /* The m x m Schur vectors z, with those of the best *keep eigenvalues first and in order.
- * *keep grows by one rather than split a pair. */
+ * *keep grows by one rather than split a pair. `values`, unless NULL, receives all m. */
 rfks_status schur_leading_vectors(bool real, spectrum_end which, int m, const cplx *a, int ld,
-                                  int *keep, cplx *z, rfks_error *error);
+                                  int *keep, cplx *z, cplx *values, rfks_error *error);
 
 /* A = U T U^H with triangular T. Entries of T below `noise` are not trusted to couple equal
  * eigenvalues, which is what gives a multiple eigenvalue independent eigenvectors. */

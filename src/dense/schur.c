@@ -34,7 +34,7 @@ static cplx block_value(bool real, int m, const double *t, int j) {
 }
 
 rfks_status schur_leading_vectors(bool real, spectrum_end which, int m, const cplx *a, int ld,
-                                  int *keep, cplx *z, rfks_error *error) {
+                                  int *keep, cplx *z, cplx *values, rfks_error *error) {
     rfks_status status;
     double *t = NULL;
     TRY_OR_CLEAN(factor(real, m, a, ld, &t, error));
@@ -54,6 +54,9 @@ rfks_status schur_leading_vectors(bool real, spectrum_end which, int m, const cp
             LAPACKE_ztrexc_work(LAPACK_COL_MAJOR, 'V', m, (cplx *)t, m, (cplx *)u, m, from, to);
     }
     *keep = placed;
+    for (int j = 0; values && j < m; j++)
+        values[j] = j > 0 && block_size(real, m, t, j - 1) == 2 ? conj(values[j - 1])
+                                                                : block_value(real, m, t, j);
     for (int64_t i = 0; i < (int64_t)m * m; i++)
         z[i] = scalar_get(u, planes, i);
 done:

@@ -75,7 +75,7 @@ rfks_status survey_spectrum(backend *be, survey_request request, survey *found) 
     found->vectors = MIN(request.vectors, m);
     if (found->vectors == 0)
         return RFKS_OK;
-    TRY(schur_leading_vectors(be->planes == 1, request.which, m, h, LD, &found->vectors, z,
+    TRY(schur_leading_vectors(be->planes == 1, request.which, m, h, LD, &found->vectors, z, NULL,
                               be->error));
     return be->table->rotate(be, span(first, m), z, found->vectors);
 }

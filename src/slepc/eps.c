@@ -1,7 +1,10 @@
 /* The EPS type "rfks". PETSc calls the last function here when it loads the plug-in. */
 #include <slepc/private/epsimpl.h>
 
+#include "api/options.h"
 #include "dense/dense.h"
+#include "problem/iterative.h"
+#include "problem/warnings.h"
 #include "slepc/inspect.h"
 #include "slepc/petsc_backend.h"
 
@@ -161,15 +164,15 @@ static PetscErrorCode solve(EPS eps) {
     blas_serial_begin();
     rfks_status status = petsc_backend_create(a, NULL, &be, &error);
     if (status == RFKS_OK)
-        status = solver_run(be, &problem, c->result);
+        status = iterative_solve(be, &problem, c->result);
     blas_serial_end();
     backend_destroy(be);
     PetscCall(PetscFree(factors));
     PetscCall(PetscFree(start));
     RFKS(status);
-    solver_add_warnings(
-        &o, &problem.profile,
-        problem.profile.norm > 0 ? problem.profile.typical_norm : c->result->norm_seen, c->result);
+    add_warnings(&o, &problem.profile,
+                 problem.profile.norm > 0 ? problem.profile.typical_norm : c->result->norm_seen,
+                 c->result);
     return hand_over(eps, c->result);
 }
 

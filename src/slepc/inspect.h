@@ -5,7 +5,7 @@
 
 #include <petscmat.h>
 
-#include "solver/solver.h"
+#include "job/eigenproblem.h"
 
 /* Fills in the problem's profile and row factors, unless the matrix does not show its rows.
  * *factors is to be released with PetscFree. */

@@ -32,13 +32,14 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     t.u = be->pencil ? 2 * t.ld : t.v;
     t.scratch = MAX(t.u, t.w) + t.ld;
     t.p = t.scratch + SCRATCH_COLUMNS;
-    t.size = t.factored = 0;
+    t.factored = 0;
     int64_t square = (int64_t)t.ld * t.ld, wide = s->refine == REFINE_QR ? 2 : 0;
     t.columns = t.p + (int)wide * t.ld;
+    int kept = s->size + s->arnoldi;
     t.h = allocate((6 + wide * wide) * square + 5 * (int64_t)t.ld, sizeof *t.h, be->error);
     t.order = allocate(t.ld, sizeof *t.order, be->error);
     rfks_status status =
-        t.h && t.order ? be->table->reserve(be, t.columns, s->size) : RFKS_ERROR_MEMORY;
+        t.h && t.order ? be->table->reserve(be, t.columns, kept) : RFKS_ERROR_MEMORY;
     if (status != RFKS_OK) {
         subspace_free(&t);
         return status;
@@ -50,16 +51,22 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     t.values = t.work + 2 * square;
     t.coefficients = t.values + t.ld; /* four columns */
     t.factor = t.coefficients + 4 * (int64_t)t.ld;
-    int size = s->size;
-    if (size)
-        memcpy(t.values, s->values, (size_t)size * sizeof *t.values);
+    for (int j = 0; j < s->size; j++) {
+        t.values[j] = s->values[j];
+        memcpy(&AT(t.h, t.ld, 0, j), &AT(s->h, s->ld, 0, j), sizeof *t.h * (size_t)kept);
+    }
     subspace_free(s);
     *s = t;
-    while (s->size < size) {
-        if (be->pencil)
-            TRY(be->table->apply(be, OPERATOR_B, s->v + s->size, s->u + s->size));
+    for (int j = 0; be->pencil && j < kept; j++)
+        TRY(be->table->apply(be, OPERATOR_B, s->v + j, s->u + j));
+    return s->arnoldi ? RFKS_OK : subspace_reproject(s);
+}
+
+rfks_status subspace_reproject(subspace *s) {
+    int size = s->size;
+    s->arnoldi = false;
+    for (s->size = 0; s->size < size;)
         TRY(extend(s));
-    }
     return RFKS_OK;
 }
 
@@ -176,6 +183,15 @@ rfks_status subspace_append_random(subspace *s) {
     return subspace_append(s, NULL);
 }
 
+rfks_status subspace_begin_arnoldi(subspace *s) {
+    s->size = s->locked;
+    s->factored = 0;
+    s->arnoldi = true;
+    for (int j = 0; j < s->locked; j++)
+        memset(&AT(s->h, s->ld, s->size, j), 0, sizeof *s->h * (size_t)(s->ld - s->size));
+    return s->size < s->be->n ? make_independent(s, NULL) : RFKS_OK;
+}
+
 rfks_status subspace_arnoldi_step(subspace *s) {
     backend *be = s->be;
     int m = s->size, x = s->v + m, near = MIN(m, 2);
@@ -195,6 +211,8 @@ rfks_status subspace_arnoldi_step(subspace *s) {
     s->norm_seen = fmax(s->norm_seen, length);
     for (int j = 0; j < m - 1; j++)
         AT(s->h, s->ld, m, j) = 0;
+    if (s->history) /* after a breakdown, the random vector stands in for the rounding errors */
+        s->history->log_scale -= log(fmax(norm, fmax(DBL_EPSILON * length, DBL_MIN)));
     if (norm > DBL_EPSILON * length && m < be->n)
         return RFKS_OK;
     h[m] = 0; /* an invariant subspace: progress, and a reason to look elsewhere */

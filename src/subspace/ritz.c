@@ -32,17 +32,25 @@ rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *no
     return subspace_norm(s, span(r, width), norm);
 }
 
-double arnoldi_residual(const subspace *s) {
+double arnoldi_residual(const subspace *s, int rank) {
     cplx sum = 0;
     for (int j = 0; j < subspace_active(s); j++)
-        sum += AT(s->h, s->ld, s->size, s->locked + j) * ritz_vector(s, 0)[j];
+        sum += AT(s->h, s->ld, s->size, s->locked + j) * ritz_vector(s, rank)[j];
     return cabs(sum);
+}
+
+/* A Ritz value that leaves the active block stays a root of f. */
+static rfks_status retire(subspace *s, const cplx *values, int count) {
+    for (int i = 0; s->history && i < count; i++)
+        TRY(factored_append(s->history, values[i], 1, s->be->error));
+    return RFKS_OK;
 }
 
 rfks_status subspace_truncate(subspace *s, int keep) {
     keep = MIN(keep, subspace_active(s));
     TRY(schur_leading_vectors(subspace_real(s), s->which, subspace_active(s), active_block(s),
-                              s->ld, &keep, s->z, s->be->error));
+                              s->ld, &keep, s->z, s->coefficients, s->be->error));
+    TRY(retire(s, s->coefficients + keep, subspace_active(s) - keep));
     return subspace_compress(s, s->z, keep);
 }
 
@@ -56,18 +64,28 @@ rfks_status subspace_lock(subspace *s, int keep) {
         s->z[m + i] = cimag(y[i]);
     }
     TRY(dense_complete_basis(m, width, s->z, s->be->error));
-    keep = MIN(keep, rest);
-    if (keep > 0) {
+    TRY(retire(s, s->values + s->locked, width));
+    keep = s->arnoldi ? rest : MIN(keep, rest);
+    if (keep > 0 && !s->arnoldi) {
         cplx *others = &AT(s->z, m, 0, width), *block = s->work + (int64_t)m * m;
         dense_multiply(false, m, rest, m, active_block(s), s->ld, others, m, s->work, m);
         dense_multiply(true, rest, rest, m, others, m, s->work, m, block, rest);
         TRY(schur_leading_vectors(subspace_real(s), s->which, rest, block, rest, &keep, s->vectors,
-                                  s->be->error));
+                                  NULL, s->be->error));
         dense_multiply(false, m, keep, rest, others, m, s->vectors, rest, s->work, m);
         memcpy(others, s->work, sizeof *others * (size_t)m * (size_t)keep);
     }
     TRY(subspace_compress(s, s->z, width + keep));
     s->locked += width;
+    return RFKS_OK;
+}
+
+rfks_status subspace_prune(subspace *s, int keep) {
+    s->size = s->locked;
+    s->locked = s->factored = 0;
+    TRY(subspace_truncate(s, keep));
+    TRY(subspace_extract(s));
+    s->locked = s->size;
     return RFKS_OK;
 }
 

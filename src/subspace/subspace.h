@@ -6,6 +6,7 @@
 
 #include "backend/backend.h"
 #include "dense/dense.h"
+#include "subspace/factored.h"
 
 /* What is kept up to date for refined vectors. */
 typedef enum { REFINE_NONE, REFINE_GRAM, REFINE_QR } refinement;
@@ -28,6 +29,9 @@ typedef struct {
     /* After Arnoldi's steps, W and G are stale. Instead A V = B (V H + f b^T), where f is column
      * `size` of V and b^T is row `size` of H. The next subspace_append renews W. */
     bool arnoldi;
+    /* Unless NULL, it follows f as a function of the vector that Arnoldi's process began with,
+     * but for the roots that are still active Ritz values. */
+    factored_function *history;
     cplx *z, *work, *coefficients;
 
     /* For REFINE_QR: [v1 w1 v2 w2 ...] = P factor, for the first `factored` columns of V. */
@@ -40,6 +44,7 @@ typedef struct {
     int *order;
 } subspace;
 
+/* Columns of the scratch block: two for a residual, and two to spare. */
 enum { RESIDUAL = 0, SPARE = 2, SCRATCH_COLUMNS = 4 };
 
 static inline bool subspace_real(const subspace *s) {
@@ -61,8 +66,11 @@ static inline const cplx *ritz_vector(const subspace *s, int rank) {
 
 /* ---- basis.c ---- */
 
-/* Sets or raises the capacity, and keeps the basis. Changes nothing if memory is short. */
+/* Sets or raises the capacity, and keeps the basis, in Arnoldi's form if it is in that. Changes
+ * nothing if memory is short. */
 rfks_status subspace_reserve(subspace *s, int capacity);
+/* Forms W and H anew from V, by products. */
+rfks_status subspace_reproject(subspace *s);
 void subspace_free(subspace *s);
 
 /* Orthogonalises column `x` against `count` columns from `first` and normalises it. `dual` is where
@@ -80,6 +88,10 @@ rfks_status orthonormalize(subspace *s, gram_schmidt task, cplx *r, double *norm
 rfks_status subspace_append(subspace *s, bool *finite);
 rfks_status subspace_draw(subspace *s); /* a random vector into that column */
 rfks_status subspace_append_random(subspace *s);
+
+/* Drops the active columns, and makes the column after the locked ones the f of a new Arnoldi
+ * decomposition. That takes no product. */
+rfks_status subspace_begin_arnoldi(subspace *s);
 
 /* Arnoldi's step, with B^-1 A times the last column of V in the one after it. That becomes f, and
  * Gram-Schmidt yields the last column of H. To go on, take f into the basis by raising `size`. */
@@ -104,13 +116,17 @@ rfks_status subspace_extract(subspace *s);
  * into the RESIDUAL columns. */
 rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *norm);
 
-double arnoldi_residual(const subspace *s); /* of the best Ritz pair, after Arnoldi's steps */
+double arnoldi_residual(const subspace *s, int rank); /* of a Ritz pair, in Arnoldi's form */
 
 /* Keeps the best `keep` active Schur vectors. */
 rfks_status subspace_truncate(subspace *s, int keep);
 
-/* Locks the best Ritz vector, and keeps the best `keep` Schur vectors of the rest. */
+/* Locks the best Ritz vector, and keeps the best `keep` Schur vectors of the rest; in Arnoldi's
+ * form, all of them. */
 rfks_status subspace_lock(subspace *s, int keep);
+
+/* Keeps the best `keep` locked vectors, and nothing else. */
+rfks_status subspace_prune(subspace *s, int keep);
 
 /* Drops the best Ritz vector, and keeps all the others. */
 rfks_status subspace_purge(subspace *s);

@@ -186,3 +186,11 @@ def test_pencils_agree_with_shift_invert(command, tmp_path, mesh):
     report = command.solve(a, "--mass", b, "-k", 4)
     assert report["warnings"] == []
     assert report["values"] == pytest.approx(sorted(theirs, key=abs), rel=1e-7)
+
+
+def test_verbose_names_each_rung_and_its_reason(command):
+    arguments = ("solve", "gallery:convdiff2d,N=30,vx=4000", "--no-balance", "--max-steps", 9)
+    lines = command(*arguments, "--verbose", status=3).stderr.splitlines()
+    assert lines[0].startswith("rfks: starting with the Chebyshev filter")
+    assert "tall spectrum; next: a basis half as large again" in lines[1]
+    assert "next:" not in command(*arguments, status=3).stderr

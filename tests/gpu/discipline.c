@@ -1,7 +1,7 @@
 /* How the CUDA back end treats the device, as only the stand-in can show. */
 #include <cuda_runtime_api.h>
 
-#include "backend/conformance/conformance.h"
+#include "conformance/conformance.h"
 #include "standin.h"
 #include "support.h"
 

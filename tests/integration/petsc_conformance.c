@@ -1,5 +1,5 @@
 /* The conformance suite on the PETSc back end. With -empty_rank, the first rank owns no rows. */
-#include "backend/conformance/conformance.h"
+#include "conformance/conformance.h"
 #include "slepc/petsc_backend.h"
 
 static PetscErrorCode distribute(const csr *a, Mat *m) {

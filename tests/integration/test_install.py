@@ -73,6 +73,7 @@ def check_package(shell, target):
     assert file.startswith(str(target)) and status == "converged"
 
 
+@pytest.mark.slow
 def test_a_wheel(shell, root, build, tmp_path):
     one_gpu = "-Ccmake.define.CMAKE_CUDA_ARCHITECTURES=75-virtual"
     shell(*PIP, "wheel", *OFFLINE, one_gpu, "-w", tmp_path, root, env=CLEAN)
@@ -83,6 +84,7 @@ def test_a_wheel(shell, root, build, tmp_path):
     check_package(shell, tmp_path / "site")
 
 
+@pytest.mark.slow
 def test_a_git_url_without_cuda(shell, root, tmp_path):
     copy = shutil.copytree(root, tmp_path / "rfks", ignore=shutil.ignore_patterns("build*", ".*"))
     git = ("git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
 LAYOUTS = [(1, ()), (2, ()), (3, ()), (3, ("-empty_rank",))]
 
 

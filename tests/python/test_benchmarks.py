@@ -26,6 +26,7 @@ def test_the_judge_notices_a_missed_or_inaccurate_value():
     assert not is_right(problem, values[:k] * 1.0001, exact, reference)
 
 
+@pytest.mark.slow
 def test_the_peers_agree_with_us(build):
     case = compare.Case("small", "gallery:convdiff2d,N=20", 2, limit=20, shift=0, patience=20)
     ours, theirs = compare.Bench(build, None, 1).compare(case, repeats=1)
@@ -33,6 +34,7 @@ def test_the_peers_agree_with_us(build):
     assert all(compare.agrees(run, ours, 2) and run.residual < 1e-5 for run in theirs.values())
 
 
+@pytest.mark.slow
 def test_the_papers_experiments_in_quick_mode(shell, root, tmp_path):
     output = shell(sys.executable, root / "bench/paper.py", "--quick", "--figures", tmp_path)
     assert output.count("| rfks |") >= 4 and "stopped" not in output

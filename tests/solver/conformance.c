@@ -1,5 +1,5 @@
 /* Every operation of the table, on each variant of the back end under test. */
-#include "backend/conformance/conformance.h"
+#include "conformance/conformance.h"
 
 #include "support.h"
 

@@ -1,7 +1,7 @@
 /* The invariants of V, W and H, and the refined vector, on random bases. */
 #include "subspace/subspace.h"
 
-#include "backend/tracer.h"
+#include "evidence/tracer.h"
 #include "filter/ellipse.h"
 #include "support.h"
 

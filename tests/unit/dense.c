@@ -43,7 +43,7 @@ Test(dense, leading_schur_vectors_span_the_best_eigenvectors) {
         random_matrix(a, seed % 2, seed);
         OK(dense_eigenpairs(seed % 2, M, a, M, values, vectors, &last_error));
         dense_rank(which, M, values, order);
-        OK(schur_leading_vectors(seed % 2, which, M, a, M, &keep, z, &last_error));
+        OK(schur_leading_vectors(seed % 2, which, M, a, M, &keep, z, NULL, &last_error));
         cr_assert_eq(keep, 5 + (seed % 2 && cimag(values[order[4]]) > 0));
         for (int j = 0; j < keep; j++) {
             dense_multiply(true, keep, 1, M, z, M, &AT(vectors, M, 0, order[j]), M, coordinates, M);

@@ -1,4 +1,4 @@
-/* The CPU back end's state, shared by its two halves: vectors.c and filter.c. */
+/* The CPU back end's state. */
 #ifndef RFKS_CPU_H
 #define RFKS_CPU_H
 
@@ -8,6 +8,7 @@
 
 typedef struct {
     backend base;
+    backend_table table;
     backend_config config;
     int parts; /* the rows are cut into this many shares, one for each thread */
 
@@ -32,7 +33,11 @@ static inline int64_t cpu_share(const cpu_backend *cpu, int part) {
     return MIN(round_up(cpu->base.n * part / cpu->parts, SLICE_ROWS), cpu->base.n);
 }
 
+/* ---- vectors.c ---- */
+void cpu_install_vectors(backend_table *table);
 rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, double *y);
+
+/* ---- filter.c ---- */
 rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup);
 rfks_status cpu_filter(backend *be, const filter_call *call, column_set x, column_set y);
 void cpu_release_filter(cpu_backend *cpu);

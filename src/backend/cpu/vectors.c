@@ -1,11 +1,10 @@
 /* Block operations. Each thread walks its own rows in tiles that stay in cache, and calls serial
  * BLAS on them. Partial sums are added in a fixed order, so results repeat bit for bit. */
 #include <cblas.h>
-#include <omp.h>
 
 #include "backend/cpu/cpu.h"
 
-enum { TILE = 1024, ROWS_PER_THREAD = 4096 };
+enum { TILE = 1024 };
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): OpenMP wants the loop variable bare. */
 #define EACH_PART(cpu, part)                                                                       \
@@ -185,50 +184,14 @@ static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
     return RFKS_OK;
 }
 
-static void destroy(backend *be) {
-    cpu_backend *cpu = (cpu_backend *)be;
-    cpu_release_filter(cpu);
-    free(cpu->workspace);
-    free(cpu->scratch);
-    free(cpu);
-}
-
-int cpu_threads(int requested) {
-    return requested ? requested : omp_get_max_threads();
-}
-
-rfks_status cpu_backend_create(const backend_config *config, backend **created, rfks_error *error) {
-    static const backend_table table = {
-        .reserve = reserve,
-        .upload = upload,
-        .download = download,
-        .copy = copy,
-        .fill = fill,
-        .apply = apply,
-        .project = project,
-        .combine = combine,
-        .rotate = rotate,
-        .prepare_filter = cpu_prepare_filter,
-        .filter = cpu_filter,
-        .destroy = destroy,
-    };
-    *created = NULL;
-    if (!cpu_supports(config->isa))
-        return FAIL(error, RFKS_ERROR_DEVICE, "this processor lacks the instruction set asked for");
-    cpu_backend *cpu;
-    TRY(ALLOCATE(cpu, 1, error));
-    const csr *a = &config->a->stored;
-    cpu->base = (backend){.table = &table,
-                          .error = error,
-                          .n = a->n,
-                          .rows = a->n,
-                          .planes = a->planes,
-                          .pencil = config->b != NULL,
-                          .slow_apply = !config->a->product,
-                          .device = "cpu"};
-    cpu->config = *config;
-    cpu->parts = (int)MIN(cpu_threads(config->threads), MAX(1, a->n / ROWS_PER_THREAD));
-    cpu->ld = round_up(a->n * a->planes, 16) + 8; /* an odd number of cache lines: no aliasing */
-    *created = &cpu->base;
-    return RFKS_OK;
+void cpu_install_vectors(backend_table *table) {
+    table->reserve = reserve;
+    table->upload = upload;
+    table->download = download;
+    table->copy = copy;
+    table->fill = fill;
+    table->apply = apply;
+    table->project = project;
+    table->combine = combine;
+    table->rotate = rotate;
 }

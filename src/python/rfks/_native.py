@@ -43,6 +43,7 @@ class Step(c.Structure):
         ("semiaxes", c.c_double * 2),
         ("ritz_count", c.c_int64),
         ("ritz_values", c.POINTER(c.c_double)),
+        ("route", c.c_char_p),
     )
 
 

@@ -49,6 +49,18 @@ class _Escape:
                 raise self.error from None
 
 
+class _Narrator:
+    """Prints each line of the route once, as it appears."""
+
+    def __init__(self) -> None:
+        self.told = 0
+
+    def tell(self, route: bytes) -> None:
+        for line in route[self.told :].decode().splitlines():
+            print("rfks:", line, file=sys.stderr)
+        self.told = len(route)
+
+
 def _option_text(value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "on" if value else "off"
@@ -135,10 +147,11 @@ def solve(
 
     A solve that stops early returns its best pairs: look at ``status`` and ``warnings``.
     """
-    escape = _Escape()
+    escape, narrator = _Escape(), _Narrator()
     history: list[Step] = []
 
     def record(_context: int, raw: Any) -> object:
+        narrator.tell(raw[0].route)
         history.append(_step(raw[0]))
         return monitor is not None and monitor(history[-1])
 
@@ -169,4 +182,5 @@ def solve(
         stack.callback(lib.rfks_result_destroy, result)
         with escape.watching():
             call(lib.rfks_solve, matrix, settings, c.byref(result))
+        narrator.tell(lib.rfks_result_text(result, b"route"))
         return _result(result, history, sys.modules.get("cupy") if on_device(A) else None)

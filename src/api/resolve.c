@@ -1,0 +1,57 @@
+/* From the options as given to the options as the solver reads them. */
+#include "api/options.h"
+
+const char *options_method_name(int method) {
+    static const char *const names[] = {"rfks", "cd", "fks", "ac", "krylov-schur"};
+    return names[method];
+}
+
+static rfks_status refuse_conflicts(const rfks_options *o, int64_t n, bool pencil,
+                                    rfks_error *error) {
+    if (o->k > n)
+        return FAIL(error, RFKS_ERROR_INPUT, "k = %d is out of range: the matrix has %lld rows",
+                    o->k, (long long)n);
+    if (o->start_count && o->start_rows != n)
+        return FAIL(error, RFKS_ERROR_INPUT, "the start vectors have %lld rows, the matrix %lld",
+                    (long long)o->start_rows, (long long)n);
+    if (o->restart && o->restart < MIN(n, o->k + 2))
+        return FAIL(error, RFKS_ERROR_INPUT, "restart = %d is too small for k = %d: use %d or more",
+                    o->restart, o->k, o->k + 2);
+    if (o->relax != RELAX_AUTO && o->method != METHOD_RFKS)
+        return FAIL(error, RFKS_ERROR_INPUT, "the method %s fixes relax; use the method rfks",
+                    options_method_name(o->method));
+    if (o->which == WHICH_LM && (o->ellipse == ELLIPSE_PAPER || (o->paper && !o->ellipse)))
+        return FAIL(error, RFKS_ERROR_INPUT, "the paper's ellipse rule does not cover which = LM");
+    if (pencil && (o->paper || o->method == METHOD_FKS || o->method == METHOD_AC ||
+                   (o->relax != RELAX_AUTO && o->relax != RELAX_RITZ) || o->weights.count))
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "with a mass matrix the filter starts from Ritz vectors: use the method rfks, "
+                    "cd or krylov-schur, without paper or relax");
+    return RFKS_OK;
+}
+
+rfks_status options_resolve(rfks_options *o, int64_t n, bool pencil, rfks_error *error) {
+    TRY(refuse_conflicts(o, n, pencil, error));
+    if (o->tol == 0)
+        o->tol = o->paper ? 1e-10 : 1e-8;
+    if (o->relax == RELAX_AUTO)
+        o->relax = o->method == METHOD_FKS              ? RELAX_LAST
+                   : o->method != METHOD_RFKS || pencil ? RELAX_RITZ
+                   : o->weights.count                   ? RELAX_WEIGHTS
+                                                        : RELAX_REFINED;
+    bool corrects = options_use_correction(o);
+    if (o->restart_from == RESTART_AUTO)
+        o->restart_from = corrects ? RESTART_THICK : o->k > 1 ? RESTART_COMBINATION : RESTART_RITZ;
+    if (o->ellipse == ELLIPSE_AUTO)
+        o->ellipse = o->paper ? ELLIPSE_PAPER : ELLIPSE_FITTED;
+    o->fp32 &= corrects;
+    o->scaling &= corrects && o->method == METHOD_RFKS && o->ellipse == ELLIPSE_FITTED;
+    if (o->paper) {
+        o->degree = o->degree ? o->degree : 60;
+        o->restart = o->restart ? o->restart : (o->method == METHOD_AC ? 20 : 40) + 2 * (o->k - 1);
+        o->balance = o->search = false;
+    }
+    if (o->paper || o->method != METHOD_RFKS) /* who names a method wants to see it run */
+        o->dense_limit = 0;
+    return RFKS_OK;
+}

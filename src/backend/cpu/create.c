@@ -1,0 +1,43 @@
+/* Opening and closing the CPU back end. */
+#include <omp.h>
+
+#include "backend/cpu/cpu.h"
+
+enum { ROWS_PER_THREAD = 4096 }; /* with fewer, a step is over before a thread has joined in */
+
+static void destroy(backend *be) {
+    cpu_backend *cpu = (cpu_backend *)be;
+    cpu_release_filter(cpu);
+    free(cpu->workspace);
+    free(cpu->scratch);
+    free(cpu);
+}
+
+int cpu_threads(int requested) {
+    return requested ? requested : omp_get_max_threads();
+}
+
+rfks_status cpu_backend_create(const backend_config *config, backend **created, rfks_error *error) {
+    *created = NULL;
+    if (!cpu_supports(config->isa))
+        return FAIL(error, RFKS_ERROR_DEVICE, "this processor lacks the instruction set asked for");
+    cpu_backend *cpu;
+    TRY(ALLOCATE(cpu, 1, error));
+    const csr *a = &config->a->stored;
+    cpu->table = (backend_table){
+        .prepare_filter = cpu_prepare_filter, .filter = cpu_filter, .destroy = destroy};
+    cpu_install_vectors(&cpu->table);
+    cpu->base = (backend){.table = &cpu->table,
+                          .error = error,
+                          .n = a->n,
+                          .rows = a->n,
+                          .planes = a->planes,
+                          .pencil = config->b != NULL,
+                          .slow_apply = !config->a->product,
+                          .device = "cpu"};
+    cpu->config = *config;
+    cpu->parts = (int)MIN(cpu_threads(config->threads), MAX(1, a->n / ROWS_PER_THREAD));
+    cpu->ld = round_up(a->n * a->planes, 16) + 8; /* an odd number of cache lines: no aliasing */
+    *created = &cpu->base;
+    return RFKS_OK;
+}

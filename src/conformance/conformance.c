@@ -1,0 +1,260 @@
+#include "conformance/conformance.h"
+
+#include "dense/dense.h"
+#include "gallery/gallery.h"
+
+enum { COLUMNS = 8, DEGREE = 37 };
+typedef enum { BANDED, SCATTERED, UNEVEN, PATTERNS } pattern;
+
+typedef struct {
+    backend *be;
+    const csr *a, *b;
+    cplx *mirror; /* what each column should hold, and four vectors of scratch */
+    double *buffer, *factors;
+    int checks;
+} fixture;
+
+static cplx *expected(const fixture *t, int j) {
+    return t->mirror + j * t->be->n;
+}
+
+static cplx random_scalar(int planes, uint64_t seed, int64_t i) {
+    return CMPLX(random_uniform(seed, (uint64_t)(planes * i)),
+                 planes == 2 ? random_uniform(seed, (uint64_t)(2 * i + 1)) : 0);
+}
+
+static rfks_status build(csr *a, int64_t n, int planes, pattern kind, uint64_t seed,
+                         rfks_error *error) {
+    assembly m = {.a = a, .error = error};
+    TRY(assembly_begin(&m, (double)n, 12, planes));
+    for (int64_t i = 0; i < n; i++) {
+        int length = kind == UNEVEN && i % 256 == 100 ? 300 : kind == BANDED ? 5 : (int)(i % 7);
+        for (int e = 0; e < length; e++) {
+            int64_t j =
+                kind == BANDED
+                    ? i + 9L * (e - 2) * abs(e - 2)
+                    : (int64_t)(random_mix(seed + (uint64_t)m.next + (uint64_t)e) % (uint64_t)n);
+            if (j >= 0 && j < n)
+                assembly_add(&m, j, random_scalar(planes, seed, m.next) / length);
+        }
+        assembly_end_row(&m);
+    }
+    return csr_canonicalize(a, error);
+}
+
+static rfks_status judge(fixture *t, const char *operation, double difference, double tolerance) {
+    t->checks++;
+    if (difference <= tolerance)
+        return RFKS_OK;
+    return FAIL(t->be->error, RFKS_ERROR_NUMERIC,
+                "%s is off by %.1e on a %s matrix of order %lld (%s)", operation, difference,
+                t->be->planes == 1 ? "real" : "complex", (long long)t->be->n, t->be->filter_name);
+}
+
+/* Compares every column, so that a stray write shows too. */
+static rfks_status compare(fixture *t, const char *operation, double tolerance) {
+    backend *be = t->be;
+    double worst = 0;
+    for (int j = 0; j < COLUMNS; j++) {
+        double sum = 0;
+        TRY(be->table->download(be, j, t->buffer));
+        for (int64_t i = 0; i < be->rows; i++)
+            sum += abs2(scalar_get(t->buffer, be->planes, i) - expected(t, j)[be->first_row + i]);
+        double relative = sqrt(sum) / fmax(dense_norm(be->n, expected(t, j)), 1);
+        worst = relative <= worst ? worst : isnan(relative) ? INFINITY : relative;
+    }
+    return judge(t, operation, worst, tolerance);
+}
+
+static rfks_status put(fixture *t, int j, uint64_t seed) {
+    backend *be = t->be;
+    for (int64_t i = 0; i < be->n; i++)
+        expected(t, j)[i] = random_scalar(be->planes, seed, i);
+    for (int64_t i = 0; i < be->rows; i++)
+        scalar_set(t->buffer, be->planes, i, expected(t, j)[be->first_row + i]);
+    return be->table->upload(be, t->buffer, j);
+}
+
+static void multiply(const csr *a, const cplx *x, cplx *y) {
+    csr_multiply(a, 2, (const double *)x, (double *)y, 0, a->n);
+}
+
+static rfks_status check_vectors(fixture *t) {
+    backend *be = t->be;
+    const backend_table *op = be->table;
+    int n = (int)be->n;
+    size_t bytes = sizeof(cplx) * (size_t)n;
+    cplx c[8], reference[8], *scratch = expected(t, COLUMNS);
+    TRY(op->reserve(be, 3, 0));
+    for (int j = 0; j < COLUMNS; j++) {
+        if (j == 3)
+            TRY(op->reserve(be, COLUMNS, 3));
+        TRY(put(t, j, (uint64_t)j));
+    }
+    TRY(compare(t, "upload or reserve", 0));
+
+    TRY(op->fill(be, 1, 0.5, 2, 77));
+    for (int i = 0; i < n; i++)
+        expected(t, 1)[i] =
+            CMPLX(0.5, 0.5 * (be->planes - 1)) + 2 * random_scalar(be->planes, 77, i);
+    TRY(op->copy(be, 0, 7));
+    memcpy(expected(t, 7), expected(t, 0), bytes);
+    TRY(compare(t, "fill or copy", 1e-15));
+
+    for (int name = OPERATOR_A; name <= (t->b ? OPERATOR_B : OPERATOR_A); name++) {
+        TRY(op->apply(be, (operator_name)name, 1, 2 + name));
+        multiply(name == OPERATOR_A ? t->a : t->b, expected(t, 1), expected(t, 2 + name));
+    }
+    TRY(compare(t, "apply", 1e-14));
+
+    TRY(op->project(be, span(0, 4), (column_set){1, 2, 4}, c));
+    dense_multiply(true, 4, 2, n, expected(t, 0), n, expected(t, 1), 4 * n, reference, 4);
+    for (int i = 0; i < 8; i++) {
+        TRY(judge(t, "project", cabs(c[i] - reference[i]) / n, 1e-13));
+        c[i] = random_scalar(be->planes, 5, i);
+    }
+
+    const double betas[] = {0, 1, -0.5};
+    for (int trial = 0; trial < 6; trial++) {
+        int count = trial < 3 ? 4 : 0;
+        double beta = betas[2 - trial % 3];
+        if (beta == 0) /* must be ignored */
+            TRY(op->fill(be, 5, NAN, 0, 0));
+        TRY(op->combine(be, span(0, count), c, beta, span(5, 2)));
+        dense_multiply(false, n, 2, count, expected(t, 0), n, c, 4, scratch, n);
+        for (int i = 0; i < 2 * n; i++)
+            expected(t, 5)[i] = beta * expected(t, 5)[i] + (count ? scratch[i] : 0);
+        TRY(compare(t, "combine", 1e-14));
+    }
+
+    TRY(op->rotate(be, span(1, 4), c, 2));
+    dense_multiply(false, n, 2, 4, expected(t, 1), n, c, 4, scratch, n);
+    memcpy(expected(t, 1), scratch, 2 * bytes);
+    return compare(t, "rotate", 1e-14);
+}
+
+/* The definition in slice.h, from columns 0 and 1 into columns 4 and 5. */
+static void reference_filter(fixture *t, const filter_setup *setup, const filter_call *call,
+                             int width) {
+    int64_t n = t->be->n;
+    cplx *x = expected(t, 4), *change = expected(t, COLUMNS), *a_x = change + n, *b_x = a_x + n,
+         *source = b_x + n;
+    for (int64_t i = 0; i < n; i++) {
+        cplx input = call->scale * (expected(t, 0)[i] + (width == 2 ? I * expected(t, 1)[i] : 0));
+        source[i] = call->correction ? input : 0;
+        x[i] = input - source[i];
+        change[i] = 0;
+    }
+    for (const filter_step *s = call->steps; s < call->steps + call->degree; s++) {
+        multiply(t->a, x, a_x);
+        if (t->b)
+            multiply(t->b, x, b_x);
+        for (int64_t i = 0; i < n; i++) {
+            cplx force = setup->unit * a_x[i] -
+                         scalar_get(s->shift, 2, 0) * (t->b ? b_x[i] : x[i]) + source[i];
+            change[i] =
+                scalar_get(s->momentum, 2, 0) * change[i] +
+                scalar_get(s->gain, 2, 0) * (setup->row_factors ? t->factors[i] : 1) * force;
+            x[i] += change[i];
+        }
+    }
+    for (int64_t i = 0; width == 2 && i < n; i++) {
+        expected(t, 5)[i] = cimag(x[i]);
+        x[i] = creal(x[i]);
+    }
+}
+
+static rfks_status check_filter(fixture *t, bool single, bool scaled) {
+    backend *be = t->be;
+    const filter_setup setup = {scaled ? t->factors + be->first_row : NULL, 0.5, single};
+    filter_step steps[DEGREE];
+    TRY(be->table->prepare_filter(be, &setup));
+    for (int width = 1; width * be->planes <= 2; width++)
+        for (int form = 0; form < 2; form++) {
+            double im = width * be->planes == 2 ? 0.05 : 0;
+            for (int s = 0; s < DEGREE; s++)
+                steps[s] =
+                    (filter_step){{0.2 + 0.002 * s, im}, {s ? 0.4 : 0, s ? -im : 0}, {0.3, 2 * im}};
+            const filter_call call = {steps, DEGREE - 3 * form, form == 0, 1.5};
+            /* An overflow must leave no trace in the next filter. */
+            TRY(be->table->fill(be, 6, INFINITY, 0, 0));
+            TRY(be->table->filter(be, &(filter_call){steps, 2, true, 1}, span(6, width),
+                                  span(4, width)));
+            TRY(put(t, 6, 6));
+            TRY(be->table->filter(be, &call, span(0, width), span(4, width)));
+            reference_filter(t, &setup, &call, width);
+            TRY(compare(t, "filter", be->single ? 2e-5 : 1e-13));
+            TRY(put(t, 4, 4));
+            TRY(put(t, 5, 5));
+        }
+    return RFKS_OK;
+}
+
+static rfks_status check_small_problems(fixture *t) {
+    enum { M = 5 };
+    backend *be = t->be;
+    cplx h[M * M], values[M], vectors[M * M], product[M * M], own[M], reference[M], overlap;
+    for (int i = 0; i < M * M; i++)
+        h[i] = random_scalar(be->planes, 9, i);
+    TRY(be->table->eigenpairs(be, M, h, M, values, vectors));
+    dense_multiply(false, M, M, M, h, M, vectors, M, product, M);
+    for (int i = 0; i < M * M; i++)
+        product[i] -= values[i / M] * vectors[i];
+    TRY(judge(t, "eigenpairs",
+              dense_norm(COUNT(product), product) + fabs(dense_norm(M, vectors) - 1), 1e-13));
+    memcpy(product, h, sizeof h);
+    TRY(be->table->smallest_singular(be, M, M - 1, product, own));
+    TRY(dense_smallest_singular(M, M - 1, h, reference, be->error));
+    dense_multiply(true, 1, 1, M - 1, own, M, reference, M, &overlap, 1);
+    return judge(t, "smallest_singular", fabs(1 - cabs(overlap)), 1e-12);
+}
+
+static rfks_status run_case(backend_factory *create, backend_config config, int64_t n, int planes,
+                            pattern kind, bool pencil, int *checks, rfks_error *error) {
+    rfks_status status;
+    rfks_matrix a = {0};
+    csr b = {0};
+    fixture t = {.a = &a.stored, .b = pencil ? &b : NULL};
+    TRY_OR_CLEAN(build(&a.stored, n, planes, kind, 1, error));
+    TRY_OR_CLEAN(build(&b, n, planes, kind, 2, error));
+    TRY_OR_CLEAN(ALLOCATE(t.mirror, (COLUMNS + 4) * n, error));
+    TRY_OR_CLEAN(ALLOCATE(t.buffer, 3 * n, error));
+    t.factors = t.buffer + 2 * n;
+    for (int64_t i = 0; i < n; i++)
+        t.factors[i] = 0.6 + 0.4 * random_uniform(3, (uint64_t)i);
+    config.a = &a;
+    config.b = t.b;
+    TRY_OR_CLEAN(create(&config, &t.be, error));
+    TRY_OR_CLEAN(check_vectors(&t));
+    for (int variant = 0; variant < 4; variant++)
+        TRY_OR_CLEAN(check_filter(&t, variant % 2, variant / 2));
+    if (t.be->table->eigenpairs)
+        TRY_OR_CLEAN(check_small_problems(&t));
+    if (t.be->warning[0] && kind != UNEVEN)
+        status = FAIL(error, RFKS_ERROR_NUMERIC, "%s", t.be->warning);
+done:
+    *checks += t.checks;
+    backend_destroy(t.be);
+    csr_free(&a.stored);
+    csr_free(&b);
+    free(t.mirror);
+    free(t.buffer);
+    return status;
+}
+
+rfks_status conformance_run(backend_factory *create, backend_config config, bool real_only,
+                            int *checks, rfks_error *error) {
+    rfks_status status = RFKS_OK;
+    blas_serial_begin();
+    for (int planes = 1; planes <= (real_only ? 1 : 2); planes++) {
+        for (int c = 0; c < 2 * PATTERNS; c++)
+            TRY_OR_CLEAN(
+                run_case(create, config, 1003, planes, (pattern)(c / 2), c % 2, checks, error));
+        TRY_OR_CLEAN(run_case(create, config, 2, planes, BANDED, false, checks, error));
+    }
+    /* Large enough for three threads, and for several steps per pass. */
+    status = run_case(create, config, 12345, 1, BANDED, false, checks, error);
+done:
+    blas_serial_end();
+    return status;
+}

@@ -1,0 +1,122 @@
+#include "evidence/cover.h"
+
+/* A cell is split while the gain may vary over it by more than this, or by more than half of its
+ * shortfall; what is finer than that would be ruled out with the next step anyway. */
+static const double FINEST_VARIATION = 1;
+/* Beyond this many cells the bookkeeping would outweigh the products, and they are left coarse. */
+enum { MOST_CELLS = 20000 };
+/* Nor is one split below this share of its distance from 0, where the centres would round. */
+static const double FINEST_CELL = 1e-13;
+
+static double radius_of(const cell *c) {
+    return M_SQRT2 * c->half;
+}
+
+static double tie_at(const sighting *s, const cell *c) {
+    return fmax(s->floor, s->tolerance * (cabs(c->center) - radius_of(c)));
+}
+
+/* The best score in the cell is at a corner. */
+static bool is_beyond_edge(const sighting *s, const cell *c) {
+    double best = -INFINITY;
+    for (int corner = 0; corner < 4; corner++)
+        best = fmax(best, score(s->which, c->center + c->half * CMPLX(corner & 1 ? 1 : -1,
+                                                                      corner & 2 ? 1 : -1)));
+    return best > s->edge + tie_at(s, c) && cabs(c->center) - radius_of(c) < s->reach &&
+           !(s->real && cimag(c->center) < 0);
+}
+
+/* The radius of the least disc that the cell meets (side = 1) or lies within (-1); else infinity.
+ */
+static double least_disc(const disc *discs, int64_t count, const cell *c, double side) {
+    double least = INFINITY;
+    for (const disc *d = discs; d < discs + count; d++)
+        if (cabs(c->center - d->center) <= d->radius + side * radius_of(c))
+            least = fmin(least, d->radius);
+    return least;
+}
+
+/* The gain of f or, close to a Ritz value, that of its vector, which lacks that root. */
+static gain gain_over(const sighting *s, cell *c) {
+    const factored_function *h = s->history;
+    double radius = radius_of(c), best = 1, floor = 0;
+    gain_multiply(&c->past, c->center, radius, h->factors + c->seen, h->count - c->seen);
+    c->seen = h->count;
+    gain g = c->past;
+    int skipped = s->root_count;
+    for (int i = 0; i < s->root_count; i++) {
+        double square = abs2(c->center - s->roots[i].at), bound = s->residuals[i] + radius;
+        if (square < bound * bound && bound * bound > best * square) {
+            best = bound * bound / square;
+            skipped = i;
+            floor = s->residuals[i];
+        }
+    }
+    gain_multiply(&g, c->center, radius, s->roots, skipped);
+    if (skipped < s->root_count) {
+        double center = fmax(cabs(c->center - s->roots[skipped].at), fmax(floor, DBL_MIN));
+        gain_multiply(&g, c->center, radius, s->roots + skipped + 1, s->root_count - skipped - 1);
+        g.value += log(center);
+        g.loss += log(center / floor);
+    }
+    g.value += h->log_scale;
+    return g;
+}
+
+typedef enum { DROP, KEEP, SPLIT } fate;
+
+static fate examine(const sighting *s, cell *c) {
+    if (!is_beyond_edge(s, c))
+        return DROP;
+    double blind = least_disc(s->blind, s->blind_count, c, 1);
+    c->blocked = radius_of(c) <= blind && isfinite(blind);
+    if (isfinite(blind))
+        return c->blocked ? KEEP : SPLIT;
+    if (isfinite(least_disc(s->ties, s->tie_count, c, -1)))
+        return DROP;
+    gain g = gain_over(s, c);
+    double variation = gain_variation(g, radius_of(c));
+    c->shortfall = s->needed - g.value;
+    if (c->shortfall + variation <= 0)
+        return DROP;
+    if (c->half <= fmax(tie_at(s, c) / 2, FINEST_CELL * cabs(c->center))) {
+        c->blocked = isinf(c->past.loss); /* a root that was discarded here stays here */
+        return KEEP;
+    }
+    return variation > fmax(FINEST_VARIATION, c->shortfall / 2) ? SPLIT : KEEP;
+}
+
+static rfks_status add_cell(cover *c, cplx center, double half, rfks_error *error) {
+    TRY(grow(&c->cells, &c->capacity, c->count + 1, sizeof *c->cells, error));
+    c->cells[c->count++] = (cell){.center = center, .half = half};
+    return RFKS_OK;
+}
+
+rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error) {
+    if (!c->begun)
+        TRY(add_cell(c, 0, ldexp(2, ilogb(seen->reach)), error));
+    c->begun = true;
+    int64_t kept = 0;
+    for (int64_t i = 0; i < c->count; i++) { /* children join the end of the queue */
+        cell old = c->cells[i];
+        fate f = examine(seen, &old);
+        if (f == KEEP || (f == SPLIT && kept + c->count - i > MOST_CELLS))
+            c->cells[kept++] = old;
+        else if (f == SPLIT)
+            for (int corner = 0; corner < 4; corner++)
+                TRY(add_cell(
+                    c, old.center + old.half / 2 * CMPLX(corner & 1 ? 1 : -1, corner & 2 ? 1 : -1),
+                    old.half / 2, error));
+    }
+    c->count = kept;
+    return RFKS_OK;
+}
+
+void cover_forget(cover *c) {
+    for (cell *each = c->cells; each < c->cells + c->count; each++)
+        *each = (cell){.center = each->center, .half = each->half};
+}
+
+void cover_free(cover *c) {
+    free(c->cells);
+}

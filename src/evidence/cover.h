@@ -1,0 +1,60 @@
+/* The part of the plane beyond the edge that is not yet ruled out, as the squares of a quadtree.
+ *
+ * In Arnoldi's form the vector f is p(A) v, where the roots of p are the Ritz values, past and
+ * present. That gives a lower bound on |p| over a whole square, with no sampling. A square that is
+ * ruled out stays so, whatever the edge and the random vector do afterwards. */
+#ifndef RFKS_COVER_H
+#define RFKS_COVER_H
+
+#include "evidence/gain.h"
+
+typedef struct {
+    cplx center;
+    double half;      /* of its side */
+    double shortfall; /* log of the amplification that it still lacks at its centre */
+    bool blocked;     /* only another random vector can rule it out */
+    gain past;        /* of the first `seen` factors of the history */
+    int64_t seen;
+} cell;
+
+typedef struct {
+    cplx center;
+    double radius;
+} disc;
+
+typedef struct {
+    cell *cells;
+    int64_t count, capacity;
+    bool begun;
+} cover;
+
+/* What one Rayleigh-Ritz step knows. */
+typedef struct {
+    spectrum_end which;
+    bool real; /* only the upper half plane is covered */
+    double edge, reach;
+    double tolerance, floor; /* of a tie: relative to |z|, and absolute */
+    double needed;           /* see needed_gain */
+
+    const factored_function *history;
+    /* The active Ritz values. Their unit vectors have p with one root taken out, times `residuals`.
+     */
+    const linear_factor *roots;
+    const double *residuals;
+    int root_count;
+
+    const disc *blind; /* where rounding makes p meaningless */
+    int64_t blind_count;
+    const disc *ties; /* where a value was converged instead of being ruled out */
+    int64_t tie_count;
+} sighting;
+
+/* Drops the cells that the sighting rules out, and splits those of which it might rule out a part.
+ * The first call begins with the whole disc within its reach. */
+rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error);
+
+/* For a new random vector, with a new history. */
+void cover_forget(cover *c);
+void cover_free(cover *c);
+
+#endif

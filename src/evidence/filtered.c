@@ -1,0 +1,171 @@
+#include "evidence/filtered.h"
+
+#include "evidence/probe.h"
+#include "iteration/ladder.h"
+#include "iteration/monitor.h"
+#include "iteration/target.h"
+
+/* A value that ties with the edge need be no better than this many times what would be locked. */
+static const double TIE_RESIDUAL = 10;
+/* The filter may favour its target over the rest of the edge only while the edge is sure to be
+ * ruled out first, by e to this power. */
+static const double FAVOUR_MARGIN = 3;
+/* |x| |B x| / x^H B x is below this for a mode that B merely scales. */
+static const double SMOOTH_MODE = 1.005;
+/* The share of any y that a Schur vector may hold, and still be deflated. */
+static const double HARMLESS_SHARE = 0.5;
+static const double CANCELLATION = 100 * DBL_EPSILON; /* in |A v|^2 - |H e|^2, relative */
+
+typedef struct {
+    goal goal;
+    traced_edge edge;
+    double best_shortfall;
+    bool settled; /* some target has met our aim */
+    bool sound;   /* a clean outcome can be believed */
+    bool found;
+} search_round;
+
+/* A residual of eta times the distance to the edge leaves room for only a part eta of any vector
+ * close by, between the traced points. */
+static double aim(goal *g, const iteration *it) {
+    const solver *s = &it->solver;
+    double distance = ((search_round *)g)->edge.score - score(s->space.which, s->target.value);
+    double least = locking_threshold(it);
+    if (!beats_edge(s))
+        least = fmax(least, fmin(tie_margin(s), TIE_RESIDUAL * least));
+    return fmax(ETA * distance, least);
+}
+
+static bool edge_is_clear(search_round *r, const solver *s) {
+    if (spectrum_is_known(s))
+        return true;
+    bool settled = s->target.residual <= s->target.aim;
+    r->settled |= settled;
+    edge_rule_out(&r->edge, -1, settled ? 2 * s->target.aim / ETA : -1);
+    return r->settled && r->edge.tracer.count == 0;
+}
+
+/* A filter gets no further until its target is set aside, so even an unwanted one is locked. */
+static rfks_status review(goal *g, iteration *it, decision *next) {
+    search_round *r = (search_round *)g;
+    solver *s = &it->solver;
+    r->sound &= it->expansion->filter != NULL; /* the ladder has left it */
+    r->found = beats_edge(s);
+    report_step(it, true);
+    *next = !it->expansion->filter || (!r->found && edge_is_clear(r, s)) ? FINISH : CONVERGE;
+    r->found &= *next != FINISH;
+    credit_progress(s, r->edge.shortfall, &r->best_shortfall);
+    s->guide.whole_edge =
+        !r->found && r->edge.shortfall + FAVOUR_MARGIN > log(s->target.residual / s->target.aim);
+    return RFKS_OK;
+}
+
+static rfks_status regroup(goal *g, iteration *it, decision *next) {
+    search_round *r = (search_round *)g;
+    solver *s = &it->solver;
+    r->sound &= round_has_room(s);
+    r->best_shortfall = INFINITY;
+    *next = r->found || !round_has_room(s) || s->space.locked == s->be->n ? FINISH : CONVERGE;
+    if (subspace_active(&s->space) == 0)
+        return *next == FINISH ? RFKS_OK : renew_at_random(it);
+    return *next == FINISH ? subspace_extract(&s->space) : RFKS_OK; /* for the next round */
+}
+
+/* `known` Ritz values are in the space, the locked ones included. */
+static rfks_status follow(iteration *it, search_round *r, int known, bool *damped) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    traced_edge *e = &r->edge;
+    int locked = v->locked;
+    cplx next = v->values[locked];
+    *damped = true;
+    if (s->be->pencil || known < locked + 2) {
+        v->size = locked;
+        TRY(probe_draw(e));
+    } else {
+        TRY(probe_damp(it, e, v->values + locked, known - locked, damped));
+    }
+    r->sound = e->tracer.count == 0 || !e->crowded;
+    if (!*damped || e->tracer.count == 0 || solver_stopped(s))
+        return RFKS_OK;
+    forget_target(it);
+    TRY(it->expansion->table->renew(it->expansion, s));
+    TRY(ladder_pursue(it, &r->goal));
+    if (r->sound && !solver_stopped(s) && !r->found)
+        r->sound =
+            !edge_is_crowded(e) && !(known > locked && crowds_edge(e, next, s->target.value));
+    return RFKS_OK;
+}
+
+/* A Schur vector with residual r, at a distance d from the edge, holds at most r / d of any y.
+ * While that is small the probe may deflate it too, which widens the gap at no cost. Keeps only
+ * those. */
+static rfks_status keep_harmless_vectors(solver *s, double edge) {
+    subspace *v = &s->space;
+    int j = v->locked;
+    for (int width; !v->arnoldi && !s->be->pencil && j < v->size - 2; j += width) {
+        width = subspace_width(v, v->values[j]);
+        double product, distance = edge - score(v->which, v->values[j]);
+        TRY(subspace_norm(v, span(v->w + j, width), &product));
+        double square = product * product * (1 + CANCELLATION);
+        for (int c = j; c < j + width; c++)
+            square -= pow(dense_norm(j + width, &AT(v->h, v->ld, 0, c)), 2);
+        if (!(sqrt(square) < HARMLESS_SHARE * distance))
+            break;
+    }
+    v->size = j;
+    return RFKS_OK;
+}
+
+/* A pencil's filter is no polynomial in B^-1 A. It acts like one on vectors that B merely scales,
+ * as it does the smooth modes of a finite-element problem; and if A is Hermitian, Sylvester's law
+ * of inertia keeps every value on its side of the edge. The vectors found must bear out one or the
+ * other. */
+static rfks_status filter_is_faithful(solver *s, const filter_plan *f, bool *faithful) {
+    subspace *v = &s->space;
+    bool real = f->far.flat, smooth = true;
+    for (int j = 0; s->be->pencil && j < v->locked; j++) {
+        double x, bx; /* and x^H B x is 1 */
+        TRY(subspace_norm(v, column(v->v + j), &x));
+        TRY(subspace_norm(v, column(v->u + j), &bx));
+        smooth &= x * bx < SMOOTH_MODE;
+        real &= fabs(cimag(v->values[j])) <= tie_margin(s);
+    }
+    *faithful = real || smooth;
+    return RFKS_OK;
+}
+
+rfks_status filtered_round(iteration *it, round_outcome *outcome, const char **objection) {
+    solver *s = &it->solver;
+    search_round r = {.goal = {aim, review, regroup},
+                      .edge = {.solver = s,
+                               .filter = it->expansion->filter,
+                               .score = locked_edge(s),
+                               .shortfall = needed_gain(s)},
+                      .best_shortfall = INFINITY};
+    traced_edge *e = &r.edge;
+    int known = s->space.size;
+    bool faithful, damped = false;
+    s->guide = (guidance){.sticky = true};
+    s->target.value = locked_edge_value(s);
+    TRY(filter_is_faithful(s, e->filter, &faithful));
+    e->crowded = edge_is_crowded(e);
+    *objection = faithful ? "the edge is too crowded for a filtered search"
+                          : "a filtered search of this pencil could not be believed";
+    if (!faithful || (e->crowded && s->be->pencil))
+        return RFKS_OK;
+    TRY(keep_harmless_vectors(s, e->score));
+    if (s->filter.scaled && !s->be->pencil)
+        TRY(spectrum_drop_scaling(s, e->filter, s->filter.single));
+    TRY(edge_place_points(e, known));
+    rfks_status status = tracer_attach(&e->tracer, s->be, s->space.columns);
+    if (status == RFKS_OK) {
+        status = follow(it, &r, known, &damped);
+        tracer_detach(&e->tracer, s->be);
+    }
+    free(e->tracer.points);
+    if (damped)
+        *objection = NULL;
+    *outcome = r.found ? ROUND_FOUND : r.sound ? ROUND_CLEAR : ROUND_INCONCLUSIVE;
+    return status;
+}

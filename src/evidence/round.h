@@ -1,0 +1,57 @@
+/* One random vector's part in the search for missed eigenvalues.
+ *
+ * Let y be a unit left eigenvector whose value z lies beyond the edge, the score of the k-th value
+ * found. For a random unit v, |y^H v| is about 1 / sqrt(n), and is below eta times that with a
+ * probability of about eta. Whatever the solver makes of v is p(A) v for some function p, and
+ * y^H p(A) v = p(z) y^H v. So once p(A) v is a unit vector with |p(z)| > sqrt(n) / eta, there is
+ * almost surely no such y, however non-normal A is: z is ruled out. */
+#ifndef RFKS_ROUND_H
+#define RFKS_ROUND_H
+
+#include "iteration/target.h"
+
+#define ETA 1e-4
+
+/* A loose tolerance is no reason for a careless search: it converges values to this at least. */
+#define SEARCH_TOLERANCE 1e-7
+
+typedef enum {
+    ROUND_CLEAR,       /* nothing was missed */
+    ROUND_FOUND,       /* a better value is now locked */
+    ROUND_INCONCLUSIVE /* but the next may do better */
+} round_outcome;
+
+/* The logarithm of the amplification that rules a point out. */
+static inline double needed_gain(const solver *s) {
+    return log(sqrt((double)s->be->n) / ETA);
+}
+
+/* A round may lock this many values beyond the k wanted: better ones, ties, and those in the way.
+ */
+enum { ROUND_LOCKS = 9 };
+
+static inline bool round_has_room(const solver *s) {
+    return s->space.locked <= MIN(s->k + ROUND_LOCKS, s->space.capacity - 1);
+}
+
+/* If more Ritz values than this all tie, so does the spectrum, as a skew-symmetric matrix's does.
+ */
+enum { TIED_SPECTRUM = 8 };
+
+/* With every Ritz value exact, or all of many tied, there is nothing to rule out. */
+static inline bool spectrum_is_known(const solver *s) {
+    const subspace *v = &s->space;
+    double worst = score(v->which, v->values[v->size - 1]);
+    return !beats_edge(s) && (v->size == s->be->n || (subspace_active(v) > TIED_SPECTRUM &&
+                                                      worst >= locked_edge(s) - tie_margin(s)));
+}
+
+/* A halving of what is left to amplify counts as progress, like a halving of the residual. */
+static inline void credit_progress(solver *s, double shortfall, double *best) {
+    if (shortfall < *best - M_LN2) {
+        *best = shortfall;
+        s->target.stalled = 0;
+    }
+}
+
+#endif

@@ -1,0 +1,105 @@
+/* No filter: Arnoldi's process with Krylov-Schur restarts (Stewart, 2001). */
+#include "expansion/arnoldi.h"
+
+#include "expansion/mass.h"
+#include "expansion/operator.h"
+
+/* Restarts without progress that count as a stall. Krylov-Schur begins on a plateau, which is
+ * longer in a large problem, where a larger basis also costs the most. */
+enum { PLATEAU = 30, ROWS_PER_RESTART = 150, TRIAL_PATIENCE = 50, LAST_PATIENCE = 200 };
+
+static const double MASS_TOLERANCE = 1e-14; /* B^-1 A must be as exact as a product */
+
+typedef struct {
+    expansion base;
+    bool on_trial;
+} arnoldi;
+
+/* B^-1 A times the last column of V, into the next. */
+static rfks_status next_krylov_vector(solver *s, bool fused) {
+    backend *be = s->be;
+    subspace *v = &s->space;
+    int last = v->v + v->size - 1, product = v->w + v->size - 1;
+    if (!v->arnoldi && !be->pencil)
+        return subspace_copy(v, product, last + 1);
+    v->matvecs += v->arnoldi;
+    if (be->pencil) {
+        if (v->arnoldi)
+            TRY(be->table->apply(be, OPERATOR_A, last, product));
+        return solve_mass(s, product, last + 1, MASS_TOLERANCE);
+    }
+    if (!fused)
+        return be->table->apply(be, OPERATOR_A, last, last + 1);
+    /* From t = x / 2^200, one filter step of gain 2^200 leaves A x, and of x nothing that rounding
+     * would keep. */
+    const filter_step step = {.gain = {0x1p200 / s->filter.unit}};
+    return be->table->filter(be, &(filter_call){&step, 1, false, 0x1p-200}, column(last),
+                             column(last + 1));
+}
+
+rfks_status arnoldi_steps(solver *s, int size, bool fused) {
+    subspace *v = &s->space;
+    for (;; v->size++) {
+        TRY(next_krylov_vector(s, fused));
+        TRY(subspace_arnoldi_step(v));
+        if (v->size >= size)
+            return RFKS_OK;
+    }
+}
+
+static rfks_status expand(expansion *e, solver *s) {
+    subspace *v = &s->space;
+    bool fused = s->be->slow_apply && !s->be->pencil;
+    (void)e;
+    if (fused)
+        TRY(prepare_filter(s, false, false));
+    if (v->arnoldi) /* f joins the basis */
+        v->size += v->size < s->be->n;
+    else if (subspace_active(v) > 1) /* another expansion built it */
+        TRY(subspace_collapse(v, solver_remaining(s)));
+    return arnoldi_steps(s, v->capacity, fused);
+}
+
+static rfks_status restart(expansion *e, solver *s) {
+    subspace *v = &s->space;
+    int room = v->capacity - v->locked;
+    if (v->arnoldi && room > 2)
+        TRY(subspace_truncate(v, MIN((solver_remaining(s) + room) / 2, room - 2)));
+    else if (v->arnoldi)
+        TRY(subspace_collapse(v, solver_remaining(s)));
+    return expand(e, s);
+}
+
+static rfks_status start(expansion *e, solver *s) {
+    int capacity = s->options->restart ? s->options->restart : 2 * usual_capacity(s);
+    (void)e;
+    TRY(subspace_reserve(&s->space, (int)MIN(capacity, s->be->n)));
+    TRY(draw_start_vector(s));
+    return append_start_vectors(s, 1);
+}
+
+static rfks_status renew(expansion *e, solver *s) {
+    TRY(subspace_begin_arnoldi(&s->space));
+    return expand(e, s);
+}
+
+static symptom diagnose(expansion *e, const solver *s) {
+    bool can_grow = s->space.capacity < LARGEST_BASIS && !s->options->restart;
+    int64_t patience = can_grow ? MIN(PLATEAU + s->be->n / ROWS_PER_RESTART, LAST_PATIENCE)
+                       : ((arnoldi *)e)->on_trial ? TRIAL_PATIENCE
+                                                  : LAST_PATIENCE;
+    return s->target.stalled > patience ? STALLED : HEALTHY;
+}
+
+void arnoldi_put_on_trial(expansion *e) {
+    ((arnoldi *)e)->on_trial = true;
+}
+
+rfks_status arnoldi_create(solver *s, expansion **created) {
+    static const expansion_table table = {"Krylov-Schur", start, renew, expand, restart, diagnose};
+    arnoldi *a;
+    TRY(ALLOCATE(a, 1, s->be->error));
+    a->base.table = &table;
+    *created = &a->base;
+    return RFKS_OK;
+}

@@ -1,0 +1,48 @@
+#include "expansion/operator.h"
+
+/* One product shows the scale of a matrix that we cannot look into. */
+static rfks_status sample_norm(solver *s, double *norm) {
+    subspace *v = &s->space;
+    double length;
+    TRY(s->be->table->fill(s->be, v->scratch, 0, 1, ++v->seed));
+    TRY(s->be->table->apply(s->be, OPERATOR_A, v->scratch, v->scratch + 1));
+    TRY(subspace_norm(v, column(v->scratch), &length));
+    TRY(subspace_norm(v, column(v->scratch + 1), norm));
+    v->matvecs++;
+    v->norm_seen = fmax(v->norm_seen, *norm /= length);
+    return RFKS_OK;
+}
+
+rfks_status prepare_filter(solver *s, bool scaled, bool single) {
+    filter_operator *f = &s->filter;
+    const matrix_profile *profile = &s->problem->profile;
+    if (f->unit != 0 && f->scaled == scaled && f->single == single)
+        return RFKS_OK;
+    timer phase = s->phase;
+    TRY(enter_phase(s, TIME_SETUP));
+    double norm = scaled ? profile->typical_norm : profile->norm;
+    if (norm == 0)
+        TRY(sample_norm(s, &norm));
+    f->unit = isnormal(norm) ? ldexp(1, -ilogb(norm)) : 1;
+    f->factor = !scaled ? 1 : f->scaled ? f->factor : s->problem->typical_factor;
+    f->scaled = scaled;
+    const filter_setup setup = {scaled ? s->problem->row_factors : NULL, f->unit, single};
+    TRY(s->be->table->prepare_filter(s->be, &setup));
+    f->single = single && s->be->single;
+    return enter_phase(s, phase);
+}
+
+double near_factor(const solver *s) {
+    return s->filter.factor * (s->be->pencil ? s->problem->mass_typical : 1);
+}
+
+cplx near_image(const solver *s, cplx theta, cplx z) {
+    return filter_is_polynomial(s) ? z : theta + near_factor(s) * (z - theta);
+}
+
+rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to) {
+    s->space.matvecs += (int64_t)call->degree * x.count;
+    TRY(enter_phase(s, TIME_FILTER));
+    TRY(s->be->table->filter(s->be, call, x, span(to, x.count)));
+    return enter_phase(s, TIME_SUBSPACE);
+}

@@ -1,0 +1,21 @@
+/* The operator that the filter runs on: its scaling and its precision. */
+#ifndef RFKS_OPERATOR_H
+#define RFKS_OPERATOR_H
+
+#include "expansion/state.h"
+
+static inline bool filter_is_polynomial(const solver *s) {
+    return !s->filter.scaled && !s->be->pencil;
+}
+
+/* Prepares the back end's filter, unless it already is so. */
+rfks_status prepare_filter(solver *s, bool scaled, bool single);
+
+/* Near theta the operator's eigenvalues are A's, drawn towards theta by this factor. */
+double near_factor(const solver *s);
+cplx near_image(const solver *s, cplx theta, cplx z);
+
+/* Timed and counted, into the columns from `to`. */
+rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to);
+
+#endif

@@ -1,0 +1,180 @@
+#include "expansion/plan.h"
+
+/* ---- Costs, in reads of one column; fitted to profiles of the CPU back end ---- */
+
+static const double MEAN_FILL = 0.7;  /* of the basis, between two restarts */
+static const double BASIS_PASSES = 9; /* over V or W, in one outer step */
+static const double OTHER_READS = 10; /* its product, and work on single columns */
+static const double DENSE_COST = 60;  /* of its small problems, per m^3 / n */
+/* One step of Krylov-Schur, with its share of the restarts: this many, and this many over n. */
+static const double ARNOLDI_READS = 150, ARNOLDI_DENSE = 1e6;
+
+double outer_step_cost(const solver *s) {
+    double m = MEAN_FILL * s->space.capacity, dense = DENSE_COST * m * m * m / (double)s->be->n;
+    return (BASIS_PASSES * m + OTHER_READS + dense) / s->be->step_cost;
+}
+
+double fp32_margin(const solver *s, const filter_plan *f) {
+    const filter_operator *o = &s->filter;
+    return o->single && f->gap > 0 ? f->gap * o->factor * o->unit / (2 * FLT_EPSILON) : INFINITY;
+}
+
+/* ---- The degree. Damping and growth are in powers of e. ---- */
+
+/* Chebyshev polynomials start slowly, so each filter damps by this much at least; by more when
+ * outer steps are dear; and never by more than the basis can then sort out. */
+static const double LEAST_DAMPING = 2.5, DAMPING_PER_COST = 1.5, MOST_DAMPING = 9;
+static const double OVERSHOOT = 2; /* past the aim, so that the last filter is the last */
+
+/* Values outside the ellipse may grow faster than the target. Their vectors are in the basis and
+ * are projected out again, but the errors in them are not: those of an active vector are large, and
+ * those of a locked one are at the tolerance, or at what FP32 does to it. */
+static const double ACTIVE_GROWTH = 5, LOCKED_GROWTH = 22, LOCKED_GROWTH_FP32 = 12;
+
+/* A filter cannot be interrupted, so it reads at most this many entries, which takes seconds. */
+static const double LONGEST_FILTER = 8e9;
+enum { ALWAYS_ALLOWED_DEGREE = 200 };
+
+static double choose_degree(const solver *s, double rate) {
+    double exponent = LEAST_DAMPING + DAMPING_PER_COST * log1p(rate * outer_step_cost(s));
+    double left = log(fmax(s->target.residual / s->target.aim, 1));
+    return ceil(fmin(fmin(exponent, MOST_DAMPING), OVERSHOOT + left) / rate);
+}
+
+static double allowed_growth(const solver *s, bool locked, double distance) {
+    if (!filter_is_polynomial(s)) /* it has other eigenvectors, so a stall calls for less */
+        return fmax(ACTIVE_GROWTH - floor(s->target.stalled / 2.0), 1);
+    if (!locked || !s->filter.single)
+        return locked ? LOCKED_GROWTH : ACTIVE_GROWTH;
+    /* Rounding A to FP32 turns a locked vector by this angle, out of what is projected out. */
+    double angle = FLT_EPSILON / 2 / (s->filter.unit * distance);
+    return fmin(fmax(-1.5 * log(angle), ACTIVE_GROWTH), LOCKED_GROWTH_FP32);
+}
+
+int highest_degree(const solver *s, const filter_plan *f, const cplx *values, int inside_cut) {
+    const subspace *v = &s->space;
+    double own = ellipse_level(&f->ellipse, f->theta);
+    double degree = LONGEST_FILTER / (s->be->step_cost * (double)s->be->n);
+    degree = fmin(fmax(degree, ALWAYS_ALLOWED_DEGREE), MAX_DEGREE);
+    for (int i = -v->locked; i < inside_cut; i++) {
+        cplx z = near_image(s, f->theta, i < 0 ? v->values[-1 - i] : values[i]);
+        double growth = log(ellipse_level(&f->ellipse, z) / own);
+        if (growth > 0)
+            degree =
+                fmin(degree, fmax(1, floor(allowed_growth(s, i < 0, cabs(z - f->theta)) / growth)));
+    }
+    return (int)degree;
+}
+
+/* ---- The gap ---- */
+
+/* The ellipse ends this many values past the wanted ones, or this many if they come in pairs: that
+ * widens the gap, and the basis can deal with the few in between. */
+enum { PAST_REAL = 3, PAST_PAIRS = 7 };
+/* The Ritz value at the cut lags far behind in a young basis, so only this share of the distance to
+ * it is believed; more if good start vectors have left smooth errors, and so true Ritz values. */
+static const double YOUNG_TRUST = 0.125, WARM_TRUST = 0.7, LEAST_TRUST = 0.5;
+static const double GAP_GROWTH = 4;   /* at most, from one filter to the next */
+static const double FINEST_GAP = 0.3; /* in residuals: the target is not known any better */
+static const double AFFORDABLE_DAMPING = 4, AFFORDABLE_DEGREE = 300;
+
+/* The first Ritz value to be damped. A larger basis can leave more out of the ellipse. */
+static int choose_cut(const solver *s, const cplx *values, int count) {
+    const subspace *v = &s->space;
+    bool thick = s->options->restart_from == RESTART_THICK && s->options->ellipse != ELLIPSE_PAPER;
+    int width = subspace_width(v, values[0]), cut = MAX(solver_remaining(s), width);
+    int past = PAST_REAL + MAX(0, v->capacity - usual_capacity(s)) / 4;
+    if (thick)
+        cut = MIN(cut + (width == 2 ? PAST_PAIRS * past / PAST_REAL : past),
+                  MAX(width, thick_restart_size(s) - 1));
+    cut = MIN(cut, count - 1);
+    while (cut < count &&
+           score(v->which, values[0]) - score(v->which, values[cut]) <= tie_margin(s))
+        cut++;
+    return cut;
+}
+
+/* The gap at which a filter for a flat spectrum, with that damping, costs half an outer step. A
+ * wider one would spend the time on outer steps. */
+static double affordable_gap(const solver *s, const filter_plan *f) {
+    if (!f->far.flat || f->tall)
+        return INFINITY;
+    double rate = AFFORDABLE_DAMPING / fmin(outer_step_cost(s), AFFORDABLE_DEGREE);
+    return rate * rate * f->far.extent / near_factor(s);
+}
+
+/* With nothing in the basis but the target, the survey must say where the spectrum goes on. */
+static double surveyed_gap(const solver *s, const filter_plan *f, double top) {
+    for (int i = 2; s->options->restart_from == RESTART_THICK && i < f->far.count; i++) {
+        double gap = top - score(s->space.which, f->far.values[i] / near_factor(s) + f->far_shift);
+        if (gap > s->target.residual)
+            return gap;
+    }
+    return s->target.residual;
+}
+
+/* How far from the target the damping begins: at the cut, unless something else knows better. */
+static double choose_gap(const solver *s, filter_plan *f, const cplx *values, int count, int cut) {
+    spectrum_end which = s->space.which;
+    double top = score(which, values[0]), residual = s->target.residual;
+    double gap = cut < count ? top - score(which, values[cut]) : surveyed_gap(s, f, top);
+    if (s->options->restart_from == RESTART_THICK) {
+        bool young = count < thick_restart_size(s);
+        double trust = !young ? fmax(pow(gap / f->cut_gap, 4), LEAST_TRUST) /* closing in */
+                       : s->guide.warm ? WARM_TRUST
+                                       : YOUNG_TRUST;
+        double widest = f->gap > 0 ? GAP_GROWTH * f->gap : INFINITY;
+        f->cut_gap = gap;
+        gap = fmin(gap, fmax(residual, fmin(gap * trust, widest)));
+        gap = fmax(gap, FINEST_GAP * residual);
+        if (young)
+            gap = fmax(fmin(gap, affordable_gap(s, f)), s->guide.known_gap);
+    }
+    return which == WHICH_LM ? fmin(gap, top) : gap;
+}
+
+/* ---- Whether a filter is the right tool ---- */
+
+static const double TALL_LOSS = 3; /* of rate, against a flat spectrum of the same size */
+static const double STICKY_BONUS =
+    4;                       /* Arnoldi's process must be this much cheaper to start over */
+enum { USEFUL_DEGREE = 10 }; /* a cap below this leaves nothing of the filter's advantage */
+enum { EXACT_DEGREE = 8 };   /* times n: Arnoldi's process would long have been exact */
+
+/* On a tall spectrum the damping falls from the square root of the relative gap towards the gap
+ * itself. A larger basis wins some of that back. Arnoldi's process adapts to single eigenvalues and
+ * can keep the square root, for all the wanted values at once, but each of its steps reads a large
+ * basis two to four times. */
+static void compare_with_flat(const solver *s, filter_plan *f, double rate, int highest) {
+    double size = f->far.count ? fmin(f->ellipse.level, f->far.diameter) : f->ellipse.level;
+    double loss = sqrt(2 * f->gap * s->filter.factor / size) / rate;
+    double step = (ARNOLDI_READS + ARNOLDI_DENSE / (double)s->be->n) / s->be->step_cost;
+    bool capped = highest < USEFUL_DEGREE && !(rate * highest > 1); /* by a far locked value */
+    bool inefficient = capped || f->degree > EXACT_DEGREE * s->be->n ||
+                       loss * sqrt(s->k) > step * (s->guide.sticky ? STICKY_BONUS : 1);
+    f->tall = !(rate > 0) || loss > TALL_LOSS ? f->tall + 1 : 0;
+    f->inefficient = inefficient ? f->inefficient + 1 : 0;
+}
+
+void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool plain) {
+    const rfks_options *o = s->options;
+    int cut = choose_cut(s, values, count);
+    bool real = subspace_real(&s->space);
+    /* A real polynomial cannot aim at one complex point. */
+    ellipse_goal goal = {s->space.which, real, values[0], s->guide.whole_edge || (plain && real)};
+    double rate;
+    if (o->ellipse == ELLIPSE_PAPER) {
+        goal.whole_edge = false;
+        rate = ellipse_as_published(values + cut, count - cut, goal, o->zeta, &f->ellipse);
+    } else {
+        spectrum_note_outliers(s, f, values, count, cut);
+        f->gap = choose_gap(s, f, values, count, cut);
+        rate = spectrum_enclose(s, f, goal, values, count, cut);
+    }
+    f->theta = plain && real ? creal(goal.target) : goal.target;
+    int highest = rate > 0 ? highest_degree(s, f, values, cut) : 0;
+    f->degree = !(rate > 0) ? 0
+                : o->degree ? o->degree
+                            : (int)fmin(choose_degree(s, rate), highest);
+    compare_with_flat(s, f, rate, highest);
+}

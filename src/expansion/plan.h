@@ -1,0 +1,20 @@
+/* Step 2(g): choosing the next filter, from models and never from a clock, so that runs repeat. */
+#ifndef RFKS_PLAN_H
+#define RFKS_PLAN_H
+
+#include "expansion/spectrum.h"
+
+/* Picks the ellipse and degree from Ritz values, best first. `plain` asks for real coefficients if
+ * the problem is real. */
+void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool plain);
+
+/* The highest degree that is safe, given the values inside the cut and the locked ones. */
+int highest_degree(const solver *s, const filter_plan *f, const cplx *values, int inside_cut);
+
+/* How many filter steps cost as much as the rest of an outer step. */
+double outer_step_cost(const solver *s);
+
+/* The gap over what FP32 does to the operator. Below 1, the filter needs FP64. */
+double fp32_margin(const solver *s, const filter_plan *f);
+
+#endif

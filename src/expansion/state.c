@@ -1,0 +1,56 @@
+#include "expansion/state.h"
+
+/* Sizes of a filtered basis, tuned on the benchmark. A restart keeps the wanted vectors and
+ * at least KEPT_EXTRA others, which widen the gap, and frees at least FREED columns. */
+enum { LEAST_CAPACITY = 24, SPARE_CAPACITY = 16, KEPT_EXTRA = 7, FREED = 3 };
+
+/* A few huge entries raise the 1-norm without raising the rounding errors that matter, so our own
+ * floor follows the norm only up to this many times that of a typical column. */
+static const double OUTLIER_NORM = 1e4;
+
+int usual_capacity(const solver *s) {
+    return MAX(LEAST_CAPACITY, 2 * s->k + SPARE_CAPACITY);
+}
+
+int thick_restart_size(const solver *s) {
+    int room = s->space.capacity - s->space.locked, third = room / 3;
+    return MAX(1, MIN(solver_remaining(s) + MAX(KEPT_EXTRA, third), room - MAX(FREED, third)));
+}
+
+double rounding_level(const solver *s) {
+    double typical = s->problem->profile.typical_norm, norm = solver_norm(s);
+    return DBL_EPSILON * (typical > 0 ? fmin(norm, OUTLIER_NORM * typical) : norm);
+}
+
+double tie_margin_at(const solver *s, cplx z) {
+    return fmax(s->options->tol * cabs(z), FLOOR_FACTOR * rounding_level(s));
+}
+
+rfks_status enter_phase(solver *s, timer phase) {
+    if (s->be->table->wait)
+        TRY(s->be->table->wait(s->be));
+    double now = clock_seconds();
+    s->result->seconds[s->phase] += now - s->phase_began;
+    s->phase = phase;
+    s->phase_began = now;
+    return RFKS_OK;
+}
+
+/* A positive mean gives the smooth modes, which are so often the wanted ones, a head start. */
+rfks_status draw_start_vector(solver *s) {
+    subspace *v = &s->space;
+    return s->be->table->fill(s->be, v->v + v->size, 0.5, 1, ++v->seed);
+}
+
+rfks_status append_start_vectors(solver *s, int count) {
+    const eigenproblem *p = s->problem;
+    backend *be = s->be;
+    subspace *v = &s->space;
+    for (int j = 0; j < MIN(p->start_count ? p->start_count : count, MAX(1, v->capacity - 2));
+         j++) {
+        if (p->start_count)
+            TRY(be->table->upload(be, p->start + j * be->rows * be->planes, v->v + j));
+        TRY(subspace_append(v, NULL));
+    }
+    return RFKS_OK;
+}

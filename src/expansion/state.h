@@ -1,0 +1,77 @@
+/* What the iteration and its expansions share: the subspace, and the Ritz pair being improved. */
+#ifndef RFKS_STATE_H
+#define RFKS_STATE_H
+
+#include "job/eigenproblem.h"
+#include "subspace/subspace.h"
+
+/* The best active Ritz pair. The iteration measures it, and an expansion only reads this. */
+typedef struct {
+    cplx value;
+    double residual;
+    bool residual_formed; /* its residual vector is in the RESIDUAL columns */
+    double aim;           /* the residual that it is to reach */
+    int stalled;          /* steps since the last progress */
+} ritz_target;
+
+/* What the one who runs the iteration knows, and an expansion cannot. All zero asks for nothing. */
+typedef struct {
+    bool whole_edge;  /* favour no value over the others that score as well as the target */
+    bool warm;        /* the basis grew from approximate eigenvectors */
+    bool sticky;      /* a change of expansion would forfeit the work so far */
+    double known_gap; /* from the target to where damping should begin; 0 if unknown */
+} guidance;
+
+/* How the back end's filter is prepared: it runs on theta + S (A - theta B). */
+typedef struct {
+    bool scaled, single;
+    double unit;   /* see filter_setup; 0 before the first preparation */
+    double factor; /* how far S draws eigenvalues near theta towards it */
+} filter_operator;
+
+typedef struct {
+    backend *be;
+    const eigenproblem *problem;
+    const rfks_options *options;
+    rfks_result *result;
+    int k; /* how many values are wanted */
+    subspace space;
+    ritz_target target;
+    guidance guide;
+    filter_operator filter;
+    timer phase;
+    double phase_began;
+} solver;
+
+static inline bool solver_stopped(const solver *s) {
+    return s->result->stop != RFKS_STOP_CONVERGED;
+}
+
+/* How many more columns have to converge. */
+static inline int solver_remaining(const solver *s) {
+    return MAX(1, s->k - s->space.locked);
+}
+
+static inline double solver_norm(const solver *s) {
+    return problem_norm(s->problem, s->space.norm_seen);
+}
+
+int usual_capacity(const solver *s);     /* of a filtered basis */
+int thick_restart_size(const solver *s); /* how many active columns it keeps */
+double rounding_level(const solver *s);  /* of a residual */
+
+/* Scores of values near z that differ by less than this are equal. */
+double tie_margin_at(const solver *s, cplx z);
+static inline double tie_margin(const solver *s) {
+    return tie_margin_at(s, s->target.value);
+}
+
+/* Charges the time since the last call to the phase that it began. */
+rfks_status enter_phase(solver *s, timer phase);
+
+/* A random vector that favours smooth modes, into the first free column of V. */
+rfks_status draw_start_vector(solver *s);
+/* Takes the caller's start vectors into the basis or, if there are none, `count` free columns. */
+rfks_status append_start_vectors(solver *s, int count);
+
+#endif

@@ -1,0 +1,51 @@
+/* The state of the iteration, and what one may ask of it. */
+#ifndef RFKS_ITERATION_STATE_H
+#define RFKS_ITERATION_STATE_H
+
+#include "expansion/expansion.h"
+
+enum { RECENT_STEPS = 8 };
+
+typedef struct {
+    cplx value;
+    double size;
+} measured;
+
+typedef struct {
+    solver solver;
+    expansion *expansion; /* the one in use */
+    expansion *set_aside; /* the filter, while Arnoldi's process is on trial */
+    bool arnoldi_tried;
+
+    /* Of the target: */
+    double condition;              /* an estimate, once it is near convergence; else 0 */
+    measured recent[RECENT_STEPS]; /* its latest values and residuals */
+    int recent_count;
+    double best_residual, best_score;
+
+    measured *conditions; /* of the values locked so far */
+    int64_t condition_count, condition_capacity;
+    double tolerance;  /* relative, of what is locked */
+    double strictness; /* at most 1; lowered when the caller's residuals fall short */
+    bool loose;        /* a target was locked short of our own aim */
+    bool interrupted;  /* by the monitor */
+} iteration;
+
+typedef enum {
+    FINISH,  /* the goal is reached */
+    IMPROVE, /* go on, and do not lock the target */
+    CONVERGE /* go on, and lock it once it has converged */
+} decision;
+
+/* What the iteration is run for. Whoever has a goal puts this first in a struct of their own. */
+typedef struct goal goal;
+struct goal {
+    /* The residual that the target must reach. Its value is known, but not yet its residual. */
+    double (*aim)(goal *, const iteration *);
+    /* After each Rayleigh-Ritz step. */
+    rfks_status (*review)(goal *, iteration *, decision *);
+    /* After a lock. Unless it finishes, it leaves room in the basis, and some column active. */
+    rfks_status (*regroup)(goal *, iteration *, decision *);
+};
+
+#endif

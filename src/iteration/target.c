@@ -1,0 +1,189 @@
+#include "iteration/target.h"
+
+/* Margins on the tolerance. An eigenvector mixes up to k locked vectors, whose residuals add up. */
+static const double SINGLE_MARGIN = 0.9, MIXING_MARGIN = 0.7;
+/* Beyond this condition number, the residual must be smaller in proportion for the same digits. */
+static const double HARMLESS_CONDITION = 10;
+/* We aim no lower than this many rounding levels, or the least many after a failed check. */
+static const double USUAL_FLOOR = 10, LEAST_FLOOR = 2;
+/* Our aim is stricter than the rule, and rounding may not let us reach it. A target settles for
+ * the rule after this many steps without progress, within this many rounding levels. */
+enum { SETTLING_STEPS = 10 };
+static const double SETTLING_FLOOR = 1e3;
+/* The residual from W^H W saves two passes, but is rough: the vector is formed within this factor
+ * of the aim, and after this many steps without progress. */
+static const double NEAR_AIM = 4;
+enum { ESTIMATED_STEPS = 3 };
+/* A score that beats the record by this many residuals is that of another eigenvalue. */
+static const double NEW_VALUE = 10;
+static const double MOST_MAGNIFICATION = 1e3; /* beyond it, a pair is a double real value */
+
+rfks_status extract_target(iteration *it) {
+    solver *s = &it->solver;
+    TRY(enter_phase(s, TIME_DENSE));
+    TRY(subspace_extract(&s->space));
+    s->target.value = s->space.values[s->space.locked];
+    return enter_phase(s, TIME_SUBSPACE);
+}
+
+rfks_status measure_target(iteration *it) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    ritz_target *t = &s->target;
+    if (v->arnoldi)
+        t->residual = arnoldi_residual(v, 0) * (s->be->pencil ? sqrt(s->problem->mass_norm) : 1);
+    else
+        t->residual = s->options->paper ? 0 : residual_from_gram(v, 0);
+    t->residual_formed =
+        !v->arnoldi && (t->stalled > ESTIMATED_STEPS || t->residual <= NEAR_AIM * t->aim);
+    if (t->residual_formed)
+        TRY(subspace_residual(v, ritz_vector(v, 0), t->value, &t->residual));
+    if (s->result->first_residual == 0)
+        s->result->first_residual = t->residual * s->problem->value_unit;
+    it->recent[it->recent_count++ % RECENT_STEPS] = (measured){t->value, t->residual};
+    return RFKS_OK;
+}
+
+/* Each locked vector must be good enough for the least of the wanted values. */
+double locking_threshold(const iteration *it) {
+    const solver *s = &it->solver;
+    const subspace *v = &s->space;
+    double aim = it->tolerance * (s->k > 1 ? MIXING_MARGIN / sqrt(s->k) : 1);
+    if (s->options->paper) {
+        aim *= s->result->first_residual / s->problem->value_unit;
+    } else {
+        double least = cabs(s->target.value);
+        for (int j = 0; j < MIN(s->k, v->size); j++)
+            least = fmin(least, cabs(v->values[j]));
+        aim *= least * (s->k > 1 ? 1 : SINGLE_MARGIN) / fmax(1, it->condition / HARMLESS_CONDITION);
+    }
+    return fmax(it->strictness * aim,
+                fmax(it->strictness * USUAL_FLOOR, LEAST_FLOOR) * rounding_level(s));
+}
+
+/* Two lower bounds on the condition number that cost no products: its value in H, and how far the
+ * recent Ritz values lay from all the present ones, per unit of their residuals. */
+static rfks_status estimate_condition(iteration *it) {
+    const solver *s = &it->solver;
+    const subspace *v = &s->space;
+    cplx theta = s->target.value;
+    schur_form form;
+    rfks_status status =
+        schur_factor(subspace_real(v), v->size, v->h, v->ld, tie_margin(s), &form, s->be->error);
+    if (status == RFKS_OK) {
+        int nearest = 0;
+        for (int j = 0; j < v->size; j++)
+            if (cabs(form.values[j] - theta) < cabs(form.values[nearest] - theta))
+                nearest = j;
+        it->condition = schur_eigenvector(&form, nearest, NULL, NULL);
+    }
+    schur_free(&form);
+    for (int i = 0; i < MIN(it->recent_count, RECENT_STEPS); i++) {
+        double distance = INFINITY;
+        for (int j = 0; j < v->size; j++)
+            distance = fmin(distance, cabs(it->recent[i].value - v->values[j]));
+        if (distance > 0)
+            it->condition =
+                fmax(it->condition, distance / fmax(it->recent[i].size, rounding_level(s)));
+    }
+    return status;
+}
+
+/* Orthonormalising the two parts of a nearly real vector magnifies their residuals. */
+static double pair_magnification(const subspace *v) {
+    if (subspace_width(v, v->values[v->locked]) == 1)
+        return 1;
+    cplx square = 0;
+    for (int i = 0; i < subspace_active(v); i++)
+        square += ritz_vector(v, 0)[i] * ritz_vector(v, 0)[i];
+    return fmin(1 / sqrt(fmax(1 - cabs(square), DBL_EPSILON)), MOST_MAGNIFICATION);
+}
+
+static bool has_settled(const iteration *it) {
+    const solver *s = &it->solver;
+    const ritz_target *t = &s->target;
+    double allowed = stopping_bound(s->options, s->result, cabs(t->value), solver_norm(s));
+    return !s->options->paper && t->stalled > SETTLING_STEPS &&
+           t->residual <= 2 * it->best_residual &&
+           t->residual <= fmin(allowed / 2, SETTLING_FLOOR * rounding_level(s));
+}
+
+rfks_status test_target(iteration *it, bool *converged) {
+    const solver *s = &it->solver;
+    bool settled = s->space.size == s->be->n || has_settled(it);
+    *converged = false;
+    if (!settled && s->target.residual > locking_threshold(it))
+        return RFKS_OK;
+    TRY(estimate_condition(it));
+    *converged =
+        settled || s->target.residual * pair_magnification(&s->space) <= locking_threshold(it);
+    it->loose |= settled && it->strictness < 1;
+    return RFKS_OK;
+}
+
+rfks_status lock_target(iteration *it) {
+    solver *s = &it->solver;
+    TRY(grow(&it->conditions, &it->condition_capacity, it->condition_count + 1,
+             sizeof *it->conditions, s->be->error));
+    it->conditions[it->condition_count++] = (measured){s->target.value, it->condition};
+    forget_target(it);
+    return subspace_lock(&s->space, thick_restart_size(s));
+}
+
+double condition_when_locked(const iteration *it, cplx value) {
+    const measured *nearest = NULL;
+    for (int64_t i = 0; i < it->condition_count; i++)
+        if (!nearest || cabs(it->conditions[i].value - value) <= cabs(nearest->value - value))
+            nearest = &it->conditions[i];
+    return nearest ? nearest->size : 1;
+}
+
+/* Progress is a residual half as large as the best so far, or a different eigenvalue. */
+void note_progress(iteration *it) {
+    ritz_target *t = &it->solver.target;
+    double now = score(it->solver.space.which, t->value);
+    if (t->residual <= it->best_residual / 2 ||
+        now > it->best_score + NEW_VALUE * it->best_residual) {
+        it->best_residual = t->residual;
+        t->stalled = 0;
+    }
+    it->best_score = fmax(it->best_score, now);
+    t->stalled++;
+}
+
+void forget_target(iteration *it) {
+    it->condition = 0;
+    it->recent_count = it->solver.target.stalled = 0;
+    it->best_residual = INFINITY;
+    it->best_score = -INFINITY;
+}
+
+rfks_status renew_at_random(iteration *it) {
+    subspace *v = &it->solver.space;
+    v->size = v->locked;
+    forget_target(it);
+    TRY(subspace_draw(v));
+    return it->expansion->table->renew(it->expansion, &it->solver);
+}
+
+cplx locked_edge_value(const solver *s) {
+    const subspace *v = &s->space;
+    int best = -1;
+    for (int i = 0; i < v->locked; i++) {
+        double candidate = score(v->which, v->values[i]);
+        int as_good = 0;
+        for (int j = 0; j < v->locked; j++)
+            as_good += score(v->which, v->values[j]) >= candidate;
+        if (as_good >= s->k && (best < 0 || candidate > score(v->which, v->values[best])))
+            best = i;
+    }
+    return v->values[MAX(best, 0)];
+}
+
+double locked_edge(const solver *s) {
+    return s->space.locked < s->k ? -INFINITY : score(s->space.which, locked_edge_value(s));
+}
+
+bool beats_edge(const solver *s) {
+    return score(s->space.which, s->target.value) > locked_edge(s) + tie_margin(s);
+}

@@ -1,0 +1,28 @@
+/* Steps 2(d) to 2(f): the best Ritz pair, and when to lock it. */
+#ifndef RFKS_TARGET_H
+#define RFKS_TARGET_H
+
+#include "iteration/state.h"
+
+rfks_status extract_target(iteration *it);
+rfks_status measure_target(iteration *it);
+double locking_threshold(const iteration *it); /* for the target's residual */
+rfks_status test_target(iteration *it, bool *converged);
+rfks_status lock_target(iteration *it);
+
+/* Counts the steps since the target last improved. */
+void note_progress(iteration *it);
+void forget_target(iteration *it);
+
+/* Drops the active columns, and begins them anew from a random vector. */
+rfks_status renew_at_random(iteration *it);
+
+/* The edge is the score of the k-th locked value, or -infinity while there are fewer. */
+double locked_edge(const solver *s);
+cplx locked_edge_value(const solver *s);
+bool beats_edge(const solver *s); /* the target is better than that, by more than a tie */
+
+/* The estimate that was made when the value nearest to this one was locked. */
+double condition_when_locked(const iteration *it, cplx value);
+
+#endif

@@ -1,0 +1,50 @@
+/* The problem as the iterative methods see it, on any back end, and the rule that judges them. */
+#ifndef RFKS_EIGENPROBLEM_H
+#define RFKS_EIGENPROBLEM_H
+
+#include "job/options.h"
+#include "job/result.h"
+#include "matrix/structure.h"
+
+/* The c of the stopping rule |A x - lambda x| <= max(tol |lambda|, c eps |A|_1). */
+#define FLOOR_FACTOR 50
+
+typedef struct {
+    double excess; /* the largest ratio of a residual to what the stopping rule allows */
+    double doubt;  /* by how much a smaller residual could, and should, cut an error estimate */
+    bool perron;   /* the Perron argument shows that the value is the rightmost */
+} verdict;
+
+typedef struct eigenproblem {
+    const rfks_options *options; /* resolved; its start vectors are not used */
+    matrix_profile profile;      /* of the back end's A, as far as it is known */
+    const double *row_factors;   /* see stiff_row_factors */
+    double typical_factor;
+    double mass_norm, mass_typical; /* the 1-norm of B, and x^H B x for a smooth unit x */
+    double value_unit;              /* the caller's eigenvalues are ours times this */
+    const double *start;            /* columns in the back end's scalar type */
+    int start_count;
+    double started; /* by clock_seconds */
+
+    /* Turns the result into the caller's coordinates and measures it there; `gap` estimates the
+     * distance to the next eigenvalue. If NULL, the back end's operator is the caller's. */
+    rfks_status (*judge)(const struct eigenproblem *, rfks_result *, double gap, verdict *);
+    void *judge_context;
+} eigenproblem;
+
+/* The norm of A; for one that cannot be looked into, the largest |A v| that was seen. */
+static inline double problem_norm(const eigenproblem *problem, double norm_seen) {
+    return problem->profile.norm > 0 ? problem->profile.norm : norm_seen;
+}
+
+/* The residual that the stopping rule allows; `scale` is |lambda|, or |lambda B x|. */
+double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
+                      double norm);
+
+/* The largest error estimate that passes without a warning, for a value of this size. */
+double trusted_error(const rfks_options *options, double size, double value_scale);
+
+/* Applies the stopping rule to the residuals that the back end measured. */
+void judge_by_own_residuals(const eigenproblem *problem, rfks_result *result, verdict *found);
+
+#endif

@@ -1,0 +1,42 @@
+/* The options, as the solver reads them. api/options.c holds the one table that defines them. */
+#ifndef RFKS_OPTIONS_H
+#define RFKS_OPTIONS_H
+
+#include "base/base.h"
+
+enum { METHOD_RFKS, METHOD_CD, METHOD_FKS, METHOD_AC, METHOD_KRYLOV_SCHUR };
+enum { RELAX_AUTO, RELAX_LAST, RELAX_WEIGHTS, RELAX_RITZ, RELAX_REFINED, RELAX_REFINED_QR };
+enum { RESTART_AUTO, RESTART_THICK, RESTART_RITZ, RESTART_COMBINATION };
+enum { ELLIPSE_AUTO, ELLIPSE_FITTED, ELLIPSE_PAPER };
+enum { DEVICE_AUTO = -2, DEVICE_CPU = -1 }; /* otherwise the number of a GPU */
+enum { MAX_WEIGHTS = 256 };
+
+typedef struct {
+    int count;
+    double values[MAX_WEIGHTS];
+} weight_list;
+
+/* Every choice, switch and whole number is an int; 0 stands for "auto". */
+struct rfks_options {
+    int k, which, method, degree, restart, paper, device, threads, condition, max_steps, verbose;
+    int64_t seed;
+    double tol, max_time, zeta;
+    int relax, restart_from, ellipse, fp32, scaling, balance, search, dense_limit;
+    int cusolver, gpu_filter, mgs, isa;
+    weight_list weights;
+
+    const rfks_matrix *mass;
+    cplx *start;
+    int64_t start_rows, start_count;
+    void *stream;
+    rfks_monitor monitor;
+    void *monitor_context;
+};
+
+/* Whether the filter runs in the correction form. Only a start vector that is an approximate
+ * eigenvector has a small correction. */
+static inline bool options_use_correction(const rfks_options *o) {
+    return o->relax >= RELAX_RITZ && o->method != METHOD_AC && !o->paper;
+}
+
+#endif

@@ -1,0 +1,49 @@
+#include "job/result.h"
+
+#include "dense/dense.h"
+
+rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error) {
+    free(r->values);
+    free(r->right);
+    free(r->left);
+    r->right = r->left = NULL;
+    r->count = 0;
+    TRY(ALLOCATE(r->values, most, error));
+    TRY(ALLOCATE(r->right, r->n * most, error));
+    return left ? ALLOCATE(r->left, r->n * most, error) : RFKS_OK;
+}
+
+void result_add_pair(rfks_result *r, cplx value, double residual, double estimate) {
+    int j = r->count++;
+    r->values[j] = (rfks_eigenvalue){creal(value), cimag(value), residual, estimate, NAN, 0};
+    if (!r->real || cimag(value) == 0)
+        return;
+    r->values[r->count] = r->values[j];
+    r->values[r->count++].im = -cimag(value);
+    for (int64_t i = 0; i < r->n; i++) {
+        AT(r->right, r->n, i, j + 1) = conj(AT(r->right, r->n, i, j));
+        if (r->left)
+            AT(r->left, r->n, i, j + 1) = conj(AT(r->left, r->n, i, j));
+    }
+}
+
+void result_note(rfks_result *r, const rfks_error *line) {
+    size_t length = strlen(line->message);
+    if (grow(&r->route, &r->route_capacity, r->route_length + (int64_t)length + 2, 1, NULL) !=
+        RFKS_OK)
+        return; /* not worth the solve */
+    memcpy(r->route + r->route_length, line->message, length);
+    r->route_length += (int64_t)length;
+    r->route[r->route_length++] = '\n';
+    r->route[r->route_length] = 0;
+}
+
+void rfks_result_destroy(rfks_result *result) {
+    if (result) {
+        free(result->values);
+        free(result->right);
+        free(result->left);
+        free(result->route);
+    }
+    free(result);
+}

@@ -1,0 +1,79 @@
+/* What a solve fills in. */
+#ifndef RFKS_RESULT_H
+#define RFKS_RESULT_H
+
+#include "base/base.h"
+
+enum { MAX_WARNINGS = 8 };
+typedef enum {
+    TIME_SOLVE,
+    TIME_SETUP,
+    TIME_FILTER,
+    TIME_SUBSPACE,
+    TIME_DENSE,
+    TIME_CHECK,
+    TIMERS
+} timer;
+typedef enum { EVIDENCE_NONE, EVIDENCE_DENSE, EVIDENCE_PERRON, EVIDENCE_SEARCH } evidence_kind;
+
+struct rfks_result {
+    int64_t n; /* rows in this process */
+    bool real;
+    int count;
+    rfks_eigenvalue *values;
+    cplx *right, *left; /* n x count; left may be NULL */
+
+    rfks_stop stop;
+    evidence_kind evidence;
+    const char *method;
+    char device[32], filter[64];
+    int threads;
+    int64_t iterations, matvecs;
+    double seconds[TIMERS];
+    double transfer_seconds; /* part of the set-up and the check */
+    double first_residual;   /* what the paper's stopping test is relative to */
+    double norm_seen;        /* a lower bound on the norm of the working matrix */
+    char *route;             /* the lines of option "verbose", or NULL */
+    int64_t route_length, route_capacity;
+    int warning_count;
+    rfks_error warnings[MAX_WARNINGS];
+};
+
+static inline cplx result_value(const rfks_result *r, int j) {
+    return CMPLX(r->values[j].re, r->values[j].im);
+}
+
+/* The lower member of a conjugate pair, which mirrors the one before it. */
+static inline bool result_mirrors(const rfks_result *r, int j) {
+    return r->real && r->values[j].im < 0;
+}
+
+/* Empties the list of pairs and makes room for `most`. */
+rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error);
+
+/* Completes pair number `count`, whose vectors are in place, and adds its conjugate if due. */
+void result_add_pair(rfks_result *r, cplx value, double residual, double estimate);
+
+static inline const char *result_route(const rfks_result *r) {
+    return r->route ? r->route : "";
+}
+
+void result_note(rfks_result *r, const rfks_error *line);
+
+/* Adds a line to the account of the route, if the options ask for one. */
+#define NOTE(options, result, ...)                                                                 \
+    do {                                                                                           \
+        rfks_error noted;                                                                          \
+        if ((options)->verbose) {                                                                  \
+            error_format(&noted, __VA_ARGS__);                                                     \
+            result_note(result, &noted);                                                           \
+        }                                                                                          \
+    } while (0)
+
+#define WARN(result, ...)                                                                          \
+    error_format((result)->warning_count < MAX_WARNINGS                                            \
+                     ? &(result)->warnings[(result)->warning_count++]                              \
+                     : NULL,                                                                       \
+                 __VA_ARGS__)
+
+#endif

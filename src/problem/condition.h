@@ -1,0 +1,10 @@
+#ifndef RFKS_CONDITION_H
+#define RFKS_CONDITION_H
+
+#include "problem/prepared.h"
+
+/* Adds left eigenvectors and condition numbers to a converged result. */
+rfks_status add_condition_numbers(const prepared *p, const rfks_matrix *matrix,
+                                  rfks_result *result);
+
+#endif

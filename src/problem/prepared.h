@@ -1,0 +1,37 @@
+/* A stored problem in the form that solves best, and the way back to the caller's. */
+#ifndef RFKS_PREPARED_H
+#define RFKS_PREPARED_H
+
+#include "job/eigenproblem.h"
+
+/* The working matrices are P L A R P^T / unit and P L B R P^T, for a permutation P and diagonal L
+ * and R. Balancing has L = R^-1; with a mass matrix L = R gives B a unit diagonal. */
+typedef struct {
+    const csr *user_a, *user_b; /* user_b may be NULL */
+    matrix_profile user_profile;
+    double user_mass_norm;
+    components blocks; /* of the caller's A */
+    rfks_error *error;
+
+    rfks_matrix a; /* shares the caller's arrays unless `copied` */
+    csr b;
+    bool copied;
+    int32_t *order;    /* or NULL */
+    double *log_scale; /* of R, in the caller's order; or NULL */
+    double *row_factors, *start;
+    eigenproblem problem;
+} prepared;
+
+static inline int64_t user_row(const prepared *p, int64_t i) {
+    return p->order ? p->order[i] : i;
+}
+
+/* Looks the caller's matrices over. They must outlive `p`. */
+rfks_status prepared_open(prepared *p, const csr *a, const csr *b, const rfks_options *options,
+                          double started, rfks_error *error);
+
+/* Builds the working problem, replacing any earlier one. */
+rfks_status prepared_transform(prepared *p, bool balance, bool reorder);
+void prepared_free(prepared *p);
+
+#endif

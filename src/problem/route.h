@@ -1,0 +1,13 @@
+#ifndef RFKS_ROUTE_H
+#define RFKS_ROUTE_H
+
+#include "problem/prepared.h"
+
+/* The eigenpairs of an opened problem, by whichever path serves. `matrix` says where A came from.
+ */
+rfks_status solve_stored(prepared *p, const rfks_matrix *matrix, rfks_result *result);
+
+/* The same for a matrix that is known only by its product. */
+rfks_status solve_product(prepared *p, const rfks_matrix *matrix, rfks_result *result);
+
+#endif

@@ -1,0 +1,49 @@
+/* Exit status 0 without a warning is a promise. This is where it is withheld. */
+#include "problem/warnings.h"
+
+/* Entries are huge if they make the norm this many times that of a typical column. */
+static const double HUGE_NORM = 1e6;
+/* The paper's rule asks for few digits, and these are all that is expected of it. */
+static const double PAPER_ERROR = 1e-3;
+
+void add_warnings(const rfks_options *options, const matrix_profile *profile, double value_scale,
+                  rfks_result *result) {
+    int doubtful = 0, worst = 0;
+    bool floor_bound = false, all_converged = result->count >= options->k;
+    double worst_ratio = 0;
+    for (int j = 0; j < result->count; j++) {
+        const rfks_eigenvalue *e = &result->values[j];
+        double size = hypot(e->re, e->im);
+        double expected = trusted_error(options, size, value_scale);
+        all_converged &= e->converged != 0;
+        floor_bound |= e->residual >
+                       fmax(options->tol * size, trusted_error(options, 0, profile->typical_norm));
+        if (!e->converged || e->error <= expected ||
+            (options->paper && e->error <= PAPER_ERROR * size))
+            continue;
+        doubtful++;
+        if (e->error / expected > worst_ratio) {
+            worst_ratio = e->error / expected;
+            worst = j;
+        }
+    }
+    if (floor_bound && profile->norm > HUGE_NORM * profile->typical_norm)
+        WARN(result,
+             "a few huge entries, such as %.3g at row %lld, column %lld, raise the rounding floor "
+             "of the stopping test to %.3g, while a typical column has norm %.3g; if they are "
+             "penalty rows, remove those unknowns",
+             profile->largest, (long long)profile->largest_row + 1,
+             (long long)profile->largest_column + 1, FLOOR_FACTOR * DBL_EPSILON * profile->norm,
+             profile->typical_norm);
+    if (doubtful)
+        WARN(result,
+             "%d of the eigenvalues %s ill-conditioned or limited by rounding: number %d may be "
+             "off by %.1e although its residual is %.1e",
+             doubtful, doubtful == 1 ? "is" : "are", worst + 1, result->values[worst].error,
+             result->values[worst].residual);
+    if (result->evidence == EVIDENCE_NONE && all_converged)
+        WARN(result, "%s, so nothing shows that no eigenvalue was missed",
+             !options->search ? "the search is off"
+             : result->stop   ? "the search was cut short"
+                              : "the search came to no conclusion");
+}
