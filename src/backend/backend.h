@@ -6,6 +6,7 @@
 #ifndef RFKS_BACKEND_H
 #define RFKS_BACKEND_H
 
+#include "base/team.h"
 #include "matrix/csr.h"
 #include "slice.h"
 
@@ -39,6 +40,9 @@ typedef struct {
     bool correction;
     double scale;
 } filter_call;
+
+/* Nanoseconds in which one core reads a double of the basis, from profiles. */
+#define CPU_READ_TIME 0.5
 
 enum { MAX_DEGREE = 20000 };
 
@@ -74,6 +78,10 @@ struct backend {
     rfks_error *error;
     int64_t n;
     int64_t first_row, rows; /* those that this process holds, uploads and downloads */
+    /* If positive, the columns are zero past this many rows, or nobody reads them there; project,
+     * combine and rotate may then leave the other rows alone. */
+    int64_t live_rows;
+    double read_time; /* the modelled nanoseconds for reading one column */
     int planes;
     bool pencil;
     bool slow_apply; /* one FP64 filter step is several times faster than `apply` */
@@ -94,9 +102,8 @@ enum { CURRENT_GPU = -3 }; /* in place of a device number */
 
 /* The matrices are borrowed for the life of the back end, and have the same scalar type. */
 typedef struct {
-    const rfks_matrix *a;
-    const csr *b; /* or NULL */
-    int threads;
+    const rfks_matrix *a, *b; /* b may be NULL */
+    team *team;               /* for the host's share of the work; or NULL */
     instruction_set isa;
     int device;
     void *stream;
@@ -110,7 +117,6 @@ typedef rfks_status backend_factory(const backend_config *config, backend **crea
 
 backend_factory cpu_backend_create;
 bool cpu_supports(instruction_set isa);
-int cpu_threads(int requested); /* 0 asks for all usable cores */
 
 /* What the CUDA module exports, under the name rfks_cuda_module. */
 typedef struct {

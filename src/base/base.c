@@ -55,20 +55,40 @@ void *allocate_aligned(size_t bytes, rfks_error *error) {
     return checked(failed ? NULL : memory, (double)bytes, error);
 }
 
-double memory_limit(void) {
-    double limit = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+/* The number after `label` at the start of a line, or 0. */
+static double number_in_file(const char *path, const char *label) {
+    FILE *file = fopen(path, "re");
+    double number = 0;
+    for (char line[128]; file && number == 0 && fgets(line, sizeof line, file);)
+        if (!strncmp(line, label, strlen(label)))
+            number = parse_double(line + strlen(label), NULL);
+    if (file)
+        fclose(file);
+    return number;
+}
+
+static double address_space_limit(void) {
     struct rlimit space;
-    if (getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY)
-        limit = fmin(limit, (double)space.rlim_cur);
-    FILE *group = fopen("/sys/fs/cgroup/memory.max", "re");
-    if (group) {
-        char text[32];
-        double bytes = fgets(text, sizeof text, group) ? parse_double(text, NULL) : 0;
-        if (bytes > 0)
-            limit = fmin(limit, bytes);
-        fclose(group);
-    }
-    return limit;
+    bool limited = getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY;
+    return limited ? (double)space.rlim_cur : INFINITY;
+}
+
+static double resident_limit(void) {
+    double physical = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+    double group = number_in_file("/sys/fs/cgroup/memory.max", "");
+    return group > 0 ? fmin(physical, group) : physical;
+}
+
+double memory_limit(void) {
+    return fmin(resident_limit(), address_space_limit());
+}
+
+double memory_available(void) {
+    double system = 1024 * number_in_file("/proc/meminfo", "MemAvailable:");
+    double own =
+        fmin(resident_limit() - 1024 * number_in_file("/proc/self/status", "VmRSS:"),
+             address_space_limit() - 1024 * number_in_file("/proc/self/status", "VmSize:"));
+    return fmax(0, system > 0 ? fmin(system, own) : own);
 }
 
 double clock_seconds(void) {

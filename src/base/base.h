@@ -23,10 +23,6 @@ typedef double complex cplx;
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
-/* A loop over independent rows, on the threads of the solve if there are enough. */
-#define PRAGMA(text) _Pragma(#text)
-#define EACH_ROW(i, n) PRAGMA(omp parallel for schedule(static) if ((n) > 20000)) for (int64_t i = 0; (i) < (n); (i)++)
-
 /* Returns a failure to the caller. */
 #define TRY(call)                                                                                  \
     do {                                                                                           \
@@ -59,6 +55,8 @@ void *allocate_aligned(size_t bytes, rfks_error *error);
 
 /* The least of physical memory, the control group's limit and the address-space limit. */
 double memory_limit(void);
+/* How much of that is not in use. */
+double memory_available(void);
 
 double clock_seconds(void);
 
@@ -87,11 +85,39 @@ static inline double scalar_abs(const double *array, int planes, int64_t i) {
     return planes == 1 ? fabs(array[i]) : hypot(array[2 * i], array[2 * i + 1]);
 }
 
-/* Which end of the spectrum is wanted. A higher score is better. */
-typedef enum { WHICH_LR, WHICH_SR, WHICH_LM } spectrum_end;
+/* Which part of the spectrum is wanted. */
+typedef enum { WHICH_LR, WHICH_SR, WHICH_LM, WHICH_SM, WHICH_LI, WHICH_SI } spectrum_end;
 
+/* The first three are the ends that a filter can aim at. */
+static inline bool is_outer_end(spectrum_end which) {
+    return which <= WHICH_LM;
+}
+
+/* For those: higher is better. */
 static inline double score(spectrum_end which, cplx z) {
     return which == WHICH_LM ? cabs(z) : which == WHICH_LR ? creal(z) : -creal(z);
+}
+
+typedef struct {
+    spectrum_end which;
+    cplx center; /* from which SM measures */
+    bool real;   /* the spectrum is symmetric, and LI and SI go by magnitude */
+} selection;
+
+/* The score, for any selection. It changes no faster than z does. */
+static inline double merit(selection s, cplx z) {
+    if (is_outer_end(s.which))
+        return score(s.which, z);
+    double height = s.real ? fabs(cimag(z)) : cimag(z);
+    return s.which == WHICH_SM ? -cabs(z - s.center) : s.which == WHICH_LI ? height : -height;
+}
+
+/* The direction in which the merit grows at z. */
+static inline cplx outward(selection s, cplx z) {
+    cplx up = s.real && cimag(z) < 0 ? -I : I, from = s.which == WHICH_LM ? z : s.center - z;
+    if (s.which == WHICH_LM || s.which == WHICH_SM)
+        return from == 0 ? 1 : from / cabs(from);
+    return s.which == WHICH_LR ? 1 : s.which == WHICH_SR ? -1 : s.which == WHICH_LI ? up : -up;
 }
 
 #endif

@@ -1,6 +1,5 @@
 /* OpenBLAS's thread count belongs to the process, so the count of solves that hold it down must
  * too. This is the library's only mutable global state. */
-#include <omp.h>
 #include <pthread.h>
 
 #include "dense/dense.h"
@@ -9,14 +8,30 @@
 extern int openblas_get_num_threads(void) __attribute__((weak));
 extern void openblas_set_num_threads(int) __attribute__((weak));
 extern int blas_thread_shutdown_(void) __attribute__((weak));
+extern int omp_get_max_threads(void) __attribute__((weak));
+extern void omp_set_num_threads(int) __attribute__((weak));
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static int holders, saved;
 
+static void take_lock(void) {
+    pthread_mutex_lock(&lock);
+}
+static void release_lock(void) {
+    pthread_mutex_unlock(&lock);
+}
+
+/* A child must not inherit the lock from a thread that it lacks. */
+__attribute__((constructor)) static void guard_forks(void) {
+    pthread_atfork(take_lock, release_lock, release_lock);
+}
+
 static void set_threads(int count) {
-    int own = omp_get_max_threads(); /* an OpenMP build of OpenBLAS changes this too */
+    int own = omp_get_max_threads ? omp_get_max_threads()
+                                  : 0; /* an OpenMP build of OpenBLAS changes this too */
     openblas_set_num_threads(count);
-    omp_set_num_threads(own);
+    if (own)
+        omp_set_num_threads(own);
 }
 
 void blas_serial_begin(void) {

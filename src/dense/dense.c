@@ -90,10 +90,20 @@ rfks_status dense_complete_basis(int m, int given, cplx *z, rfks_error *error) {
     return lapack_check(info, "geqrf", error);
 }
 
-void dense_rank(spectrum_end which, int m, const cplx *values, int *order) {
+static double merit_key(const void *wanted, cplx value) {
+    return merit(*(const selection *)wanted, value);
+}
+
+ordering by_merit(const selection *wanted) {
+    return (ordering){merit_key, wanted};
+}
+
+void dense_rank(ordering by, int m, const cplx *values, int *order) {
+    double keys[MAX(m, 1)];       /* m is at most a dense problem's size */
     for (int i = 0; i < m; i++) { /* a stable insertion sort */
         int j = i;
-        for (; j > 0 && score(which, values[order[j - 1]]) < score(which, values[i]); j--)
+        keys[i] = by.key(by.context, values[i]);
+        for (; j > 0 && keys[order[j - 1]] < keys[i]; j--)
             order[j] = order[j - 1];
         order[j] = i;
     }

@@ -38,13 +38,22 @@ rfks_status dense_smallest_singular(int rows, int m, cplx *a, cplx *vector, rfks
 /* Overwrites the m x m matrix z with a unitary one whose first `given` columns span the same. */
 rfks_status dense_complete_basis(int m, int given, cplx *z, rfks_error *error);
 
+/* Ranks eigenvalues, the highest key first. The members of a conjugate pair must have equal keys.
+ */
+typedef struct {
+    double (*key)(const void *context, cplx value);
+    const void *context;
+} ordering;
+
+ordering by_merit(const selection *wanted);
+
 /* The indices of the values, best first; a pair stays adjacent with its upper member first. */
-void dense_rank(spectrum_end which, int m, const cplx *values, int *order);
+void dense_rank(ordering by, int m, const cplx *values, int *order);
 
 /* The m x m Schur vectors z, with those of the best *keep eigenvalues first and in order.
  * *keep grows by one rather than split a pair. `values`, unless NULL, receives all m. */
-rfks_status schur_leading_vectors(bool real, spectrum_end which, int m, const cplx *a, int ld,
-                                  int *keep, cplx *z, cplx *values, rfks_error *error);
+rfks_status schur_leading_vectors(bool real, ordering by, int m, const cplx *a, int ld, int *keep,
+                                  cplx *z, cplx *values, rfks_error *error);
 
 /* A = U T U^H with triangular T. Entries of T below `noise` are not trusted to couple equal
  * eigenvalues, which is what gives a multiple eigenvalue independent eigenvectors. */

@@ -6,17 +6,17 @@
 /* *storage holds T, then U, as m x m arrays of the problem's scalar type. */
 static rfks_status factor(bool real, int m, const cplx *a, int ld, double **storage,
                           rfks_error *error) {
-    int planes = real ? 1 : 2, unused, info;
+    int planes = real ? 1 : 2, unused, info = 0;
     int64_t size = (int64_t)m * m * planes;
     TRY(ALLOCATE(*storage, 2 * (size + m), error));
     double *t = *storage, *u = t + size, *values = u + size;
     for (int j = 0; j < m; j++)
         for (int i = 0; i < m; i++)
             scalar_set(t, planes, (int64_t)j * m + i, AT(a, ld, i, j));
-    if (real)
+    if (m > 0 && real)
         info = LAPACKE_dgees(LAPACK_COL_MAJOR, 'V', 'N', NULL, m, t, m, &unused, values, values + m,
                              u, m);
-    else
+    else if (m > 0)
         info = LAPACKE_zgees(LAPACK_COL_MAJOR, 'V', 'N', NULL, m, (cplx *)t, m, &unused,
                              (cplx *)values, (cplx *)u, m);
     return lapack_check(info, "gees", error);
@@ -33,19 +33,26 @@ static cplx block_value(bool real, int m, const double *t, int j) {
     return CMPLX(AT(t, m, j, j), sqrt(fabs(AT(t, m, j + 1, j))) * sqrt(fabs(AT(t, m, j, j + 1))));
 }
 
-rfks_status schur_leading_vectors(bool real, spectrum_end which, int m, const cplx *a, int ld,
-                                  int *keep, cplx *z, cplx *values, rfks_error *error) {
+rfks_status schur_leading_vectors(bool real, ordering by, int m, const cplx *a, int ld, int *keep,
+                                  cplx *z, cplx *values, rfks_error *error) {
     rfks_status status;
     double *t = NULL;
     TRY_OR_CLEAN(factor(real, m, a, ld, &t, error));
     int planes = real ? 1 : 2, placed = 0;
     double *u = t + (int64_t)m * m * planes, *work = u + (int64_t)m * m * planes;
+    double *keys = work + m; /* they move with their blocks */
+    for (int j = 0; j < m; j++)
+        keys[j] = j > 0 && block_size(real, m, t, j - 1) == 2
+                      ? keys[j - 1]
+                      : by.key(by.context, block_value(real, m, t, j));
     for (; placed < *keep; placed += block_size(real, m, t, placed)) {
         int best = placed;
         for (int j = placed; j < m; j += block_size(real, m, t, j))
-            if (score(which, block_value(real, m, t, j)) >
-                score(which, block_value(real, m, t, best)))
-                best = j;
+            best = keys[j] > keys[best] ? j : best;
+        int width = block_size(real, m, t, best);
+        double key = keys[best];
+        memmove(keys + placed + width, keys + placed, sizeof *keys * (size_t)(best - placed));
+        keys[placed] = keys[placed + width - 1] = key;
         /* A swap is refused only between values too close to tell apart, and harms nothing. */
         int from = best + 1, to = placed + 1;
         if (real)

@@ -37,6 +37,10 @@ static inline int64_t cpu_share(const cpu_backend *cpu, int part) {
 void cpu_install_vectors(backend_table *table);
 rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, double *y);
 
+/* ---- matrix_free.c ---- */
+rfks_status cpu_matrix_free_filter(cpu_backend *cpu, const filter_call *call, column_set x,
+                                   column_set y);
+
 /* ---- filter.c ---- */
 rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup);
 rfks_status cpu_filter(backend *be, const filter_call *call, column_set x, column_set y);

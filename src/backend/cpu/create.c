@@ -1,6 +1,4 @@
 /* Opening and closing the CPU back end. */
-#include <omp.h>
-
 #include "backend/cpu/cpu.h"
 
 enum { ROWS_PER_THREAD = 4096 }; /* with fewer, a step is over before a thread has joined in */
@@ -11,10 +9,6 @@ static void destroy(backend *be) {
     free(cpu->workspace);
     free(cpu->scratch);
     free(cpu);
-}
-
-int cpu_threads(int requested) {
-    return requested ? requested : omp_get_max_threads();
 }
 
 rfks_status cpu_backend_create(const backend_config *config, backend **created, rfks_error *error) {
@@ -36,7 +30,8 @@ rfks_status cpu_backend_create(const backend_config *config, backend **created, 
                           .slow_apply = !config->a->product,
                           .device = "cpu"};
     cpu->config = *config;
-    cpu->parts = (int)MIN(cpu_threads(config->threads), MAX(1, a->n / ROWS_PER_THREAD));
+    cpu->parts = (int)MIN(team_size(), MAX(1, a->n / ROWS_PER_THREAD));
+    cpu->base.read_time = CPU_READ_TIME * (double)(a->n * a->planes) / cpu->parts;
     cpu->ld = round_up(a->n * a->planes, 16) + 8; /* an odd number of cache lines: no aliasing */
     *created = &cpu->base;
     return RFKS_OK;

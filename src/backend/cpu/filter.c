@@ -76,15 +76,15 @@ rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup) {
     const csr identity = {.n = be->n, .planes = be->planes};
     TRY(slices_build(&a->stored, setup->row_factors, setup->unit, be->single, &cpu->a, be->error));
     if (be->pencil || setup->row_factors)
-        TRY(slices_build(be->pencil ? cpu->config.b : &identity, setup->row_factors, 1, be->single,
-                         &cpu->b, be->error));
+        TRY(slices_build(be->pencil ? &cpu->config.b->stored : &identity, setup->row_factors, 1,
+                         be->single, &cpu->b, be->error));
     bool diagonals = 2 * cpu->a.padded[SLICE_DIAGONALS] >= csr_entries(&a->stored);
     snprintf(be->filter_name, sizeof be->filter_name, "%s %s %s", choose_kernel(cpu),
              diagonals ? "diagonals" : "sliced ELL", be->single ? "FP32" : "FP64");
     be->step_bytes =
         slices_bytes(&cpu->a) + slices_bytes(&cpu->b) + (double)(4 * size * be->n * be->planes);
     double time = modelled_time(&cpu->a) + modelled_time(&cpu->b) + 0.2 * (double)be->n;
-    be->step_cost = time * (be->single ? 1 : 2) / (0.5 * (double)be->n);
+    be->step_cost = time * (be->single ? 1 : 2) / (CPU_READ_TIME * (double)be->n);
     return RFKS_OK;
 }
 
@@ -170,6 +170,38 @@ static void exchange(const cpu_backend *cpu, const filter_operands *o, column_se
     }
 }
 
+typedef struct {
+    const cpu_backend *cpu;
+    const filter_operands *operands;
+    const filter_call *call;
+    enum { LOAD, TRAPEZOIDS, TRIANGLES, STORE } phase;
+    column_set columns;
+    tiling tiling;
+    int begin; /* the first step of this pass */
+} filter_pass;
+
+static void run_phase(void *context, int part) {
+    const filter_pass *p = context;
+    const cpu_backend *cpu = p->cpu;
+#ifdef __x86_64__
+    unsigned saved = _mm_getcsr();
+    _mm_setcsr(saved | 0x8040); /* decaying tails must not become slow subnormal numbers */
+#endif
+    if (p->phase == LOAD || p->phase == STORE)
+        exchange(cpu, p->operands, p->columns, cpu_share(cpu, part), cpu_share(cpu, part + 1),
+                 p->call, p->phase == LOAD);
+    if (p->phase == TRAPEZOIDS)
+        sweep_trapezoid(cpu, p->operands, p->call->steps, p->begin, p->tiling, part);
+    if (p->phase == TRIANGLES)
+        fill_triangle(cpu, p->operands, p->call->steps, p->begin, p->tiling,
+                      first_slice(cpu, part));
+    if (p->phase == TRIANGLES && part == 0)
+        fill_triangle(cpu, p->operands, p->call->steps, p->begin, p->tiling, cpu->a.count);
+#ifdef __x86_64__
+    _mm_setcsr(saved);
+#endif
+}
+
 static void fused_filter(const cpu_backend *cpu, const filter_call *call, column_set x,
                          column_set y) {
     size_t size = cpu->base.single ? 4 : 8, vector = 2 * (size_t)cpu->stride * size;
@@ -182,86 +214,25 @@ static void fused_filter(const cpu_backend *cpu, const filter_call *call, column
         .stride = cpu->stride,
         .planes = MAX(x.count, cpu->base.planes),
     };
-    const tiling whole = choose_tiling(cpu, o.planes);
-#pragma omp parallel num_threads(cpu->parts)
-    {
-#ifdef __x86_64__
-        unsigned saved = _mm_getcsr();
-        _mm_setcsr(saved | 0x8040); /* decaying tails must not become slow subnormal numbers */
-#endif
-#pragma omp for schedule(static)
-        for (int part = 0; part < cpu->parts; part++)
-            exchange(cpu, &o, x, cpu_share(cpu, part), cpu_share(cpu, part + 1), call, true);
-        for (int begin = 0; begin < call->degree; begin += whole.depth) {
-            tiling t = whole;
-            t.depth = MIN(t.depth, call->degree - begin);
-#pragma omp for schedule(static)
-            for (int part = 0; part < cpu->parts; part++)
-                sweep_trapezoid(cpu, &o, call->steps, begin, t, part);
-            if (t.depth == 1 || cpu->parts == 1)
-                continue;
-#pragma omp for schedule(static)
-            for (int part = 0; part < cpu->parts; part++) {
-                fill_triangle(cpu, &o, call->steps, begin, t, first_slice(cpu, part));
-                if (part == 0)
-                    fill_triangle(cpu, &o, call->steps, begin, t, cpu->a.count);
-            }
-        }
-#pragma omp for schedule(static)
-        for (int part = 0; part < cpu->parts; part++)
-            exchange(cpu, &o, y, cpu_share(cpu, part), cpu_share(cpu, part + 1), call, false);
-#ifdef __x86_64__
-        _mm_setcsr(saved);
-#endif
+    filter_pass p = {cpu, &o, call, LOAD, x, choose_tiling(cpu, o.planes), 0};
+    team_run(cpu->parts, run_phase, &p);
+    for (; p.begin < call->degree; p.begin += p.tiling.depth) {
+        p.tiling.depth = MIN(p.tiling.depth, call->degree - p.begin);
+        p.phase = TRAPEZOIDS;
+        team_run(cpu->parts, run_phase, &p);
+        p.phase = TRIANGLES;
+        if (p.tiling.depth > 1 && cpu->parts > 1)
+            team_run(cpu->parts, run_phase, &p);
     }
-}
-
-/* Entry i of a vector that is one column, or two real ones `stride` apart. */
-static inline cplx entry_get(const double *v, int planes, int64_t stride, int64_t i) {
-    return stride ? CMPLX(v[i], v[stride + i]) : scalar_get(v, planes, i);
-}
-
-static inline void entry_set(double *v, int planes, int64_t stride, int64_t i, cplx value) {
-    scalar_set(v, planes, i, value);
-    if (stride)
-        v[stride + i] = cimag(value);
-}
-
-/* The same recurrence around the caller's product. */
-static rfks_status matrix_free_filter(cpu_backend *cpu, const filter_call *call, column_set x,
-                                      column_set y) {
-    int planes = cpu->base.planes;
-    int64_t n = cpu->base.n, own = x.count == 2 ? cpu->stride : 0, ld = x.count == 2 ? cpu->ld : 0;
-    double *change = (double *)(void *)cpu->iterates, *product = change + 2 * cpu->stride;
-    const double *in = cpu_column(cpu, x.first);
-    double *t = cpu_column(cpu, y.first), source = call->correction ? call->scale : 0;
-    for (int64_t i = 0; i < n; i++) {
-        entry_set(t, planes, ld, i, (call->scale - source) * entry_get(in, planes, ld, i));
-        entry_set(change, planes, own, i, 0);
-    }
-    for (int s = 0; s < call->degree; s++) {
-        const filter_step *step = &call->steps[s];
-        cplx gain = scalar_get(step->gain, 2, 0), momentum = scalar_get(step->momentum, 2, 0);
-        cplx shift = scalar_get(step->shift, 2, 0);
-        for (int j = 0; j < x.count; j++)
-            TRY(cpu_multiply(cpu, OPERATOR_A, t + j * ld, product + j * own));
-#pragma omp parallel for num_threads(cpu->parts) schedule(static)
-        for (int64_t i = 0; i < n; i++) {
-            cplx old = entry_get(t, planes, ld, i);
-            cplx delta = momentum * entry_get(change, planes, own, i) +
-                         gain * (cpu->setup.unit * entry_get(product, planes, own, i) -
-                                 shift * old + source * entry_get(in, planes, ld, i));
-            entry_set(change, planes, own, i, delta);
-            entry_set(t, planes, ld, i, old + delta);
-        }
-    }
-    return RFKS_OK;
+    p.phase = STORE;
+    p.columns = y;
+    team_run(cpu->parts, run_phase, &p);
 }
 
 rfks_status cpu_filter(backend *be, const filter_call *call, column_set x, column_set y) {
     cpu_backend *cpu = (cpu_backend *)be;
     if (cpu->config.a->product)
-        return matrix_free_filter(cpu, call, x, y);
+        return cpu_matrix_free_filter(cpu, call, x, y);
     fused_filter(cpu, call, x, y);
     return RFKS_OK;
 }

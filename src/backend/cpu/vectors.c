@@ -4,13 +4,22 @@
 
 #include "backend/cpu/cpu.h"
 
-enum { TILE = 1024 };
+/* Rows of a tile: for one column, and for a block, whose tiles GEMM copies into the cache. */
+enum { TILE = 1024, BLOCK_TILE = 256 };
+/* With fewer columns than this GEMM's copy costs more than reading the tile again does. */
+enum { GEMM_COLUMNS = 3 };
 
-/* NOLINTBEGIN(bugprone-macro-parentheses): OpenMP wants the loop variable bare. */
-#define EACH_PART(cpu, part)                                                                       \
-    PRAGMA(omp parallel for num_threads((cpu)->parts) schedule(static))                            \
-    for (int part = 0; (part) < (cpu)->parts; (part)++)
-/* NOLINTEND(bugprone-macro-parentheses) */
+/* The arguments of one operation, for all of its parts. */
+typedef struct {
+    cpu_backend *cpu;
+    column_set x, y;
+    const double *packed; /* the coefficients, in the back end's scalar type */
+    double beta, spread;
+    uint64_t seed;
+    const csr *matrix;
+    const double *in;
+    double *out;
+} operation;
 
 static rfks_status reserve(backend *be, int count, int keep) {
     cpu_backend *cpu = (cpu_backend *)be;
@@ -48,39 +57,51 @@ static rfks_status download(backend *be, int from, double *host) {
     return RFKS_OK;
 }
 
+static void copy_part(void *context, int part) {
+    const operation *o = context;
+    int planes = o->cpu->base.planes;
+    int64_t first = cpu_share(o->cpu, part) * planes, last = cpu_share(o->cpu, part + 1) * planes;
+    memcpy(o->out + first, o->in + first, (size_t)(8 * (last - first)));
+}
+
 static rfks_status copy(backend *be, int from, int to) {
     cpu_backend *cpu = (cpu_backend *)be;
-    EACH_PART (cpu, part) {
-        int64_t first = cpu_share(cpu, part) * be->planes,
-                last = cpu_share(cpu, part + 1) * be->planes;
-        memcpy(cpu_column(cpu, to) + first, cpu_column(cpu, from) + first,
-               (size_t)(8 * (last - first)));
-    }
+    team_run(cpu->parts, copy_part,
+             &(operation){.cpu = cpu, .in = cpu_column(cpu, from), .out = cpu_column(cpu, to)});
     return RFKS_OK;
+}
+
+static void fill_part(void *context, int part) {
+    const operation o = *(const operation *)context;
+    int64_t last = cpu_share(o.cpu, part + 1) * o.cpu->base.planes;
+    for (int64_t i = cpu_share(o.cpu, part) * o.cpu->base.planes; i < last; i++)
+        o.out[i] = o.beta + o.spread * random_uniform(o.seed, (uint64_t)i);
 }
 
 static rfks_status fill(backend *be, int to, double mean, double spread, uint64_t seed) {
     cpu_backend *cpu = (cpu_backend *)be;
-    double *x = cpu_column(cpu, to);
-    EACH_PART (cpu, part) {
-        int64_t last = cpu_share(cpu, part + 1) * be->planes;
-        for (int64_t i = cpu_share(cpu, part) * be->planes; i < last; i++)
-            x[i] = mean + spread * random_uniform(seed, (uint64_t)i);
-    }
+    team_run(
+        cpu->parts, fill_part,
+        &(operation){
+            .cpu = cpu, .beta = mean, .spread = spread, .seed = seed, .out = cpu_column(cpu, to)});
     return RFKS_OK;
 }
 
+static void multiply_part(void *context, int part) {
+    const operation *o = context;
+    csr_multiply(o->matrix, o->cpu->base.planes, o->in, o->out, cpu_share(o->cpu, part),
+                 cpu_share(o->cpu, part + 1));
+}
+
 rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, double *y) {
-    const rfks_matrix *a = cpu->config.a;
-    if (a->product) {
-        int code = a->product(a->context, x, y, NULL);
+    const rfks_matrix *m = name == OPERATOR_A ? cpu->config.a : cpu->config.b;
+    if (m->product) {
+        int code = m->product(m->context, x, y, NULL);
         return code ? FAIL(cpu->base.error, RFKS_ERROR_CALLBACK, "the product returned %d", code)
                     : RFKS_OK;
     }
-    EACH_PART (cpu, part) {
-        csr_multiply(name == OPERATOR_A ? &a->stored : cpu->config.b, cpu->base.planes, x, y,
-                     cpu_share(cpu, part), cpu_share(cpu, part + 1));
-    }
+    team_run(cpu->parts, multiply_part,
+             &(operation){.cpu = cpu, .matrix = &m->stored, .in = x, .out = y});
     return RFKS_OK;
 }
 
@@ -109,20 +130,53 @@ static void tile_gemv(const cpu_backend *cpu, bool adjoint, int rows, column_set
     }
 }
 
+/* c = op(a) b + beta c, with leading dimensions in scalars. */
+static void tile_gemm(int planes, bool adjoint, int m, int n, int k, const double *a, int64_t lda,
+                      const double *b, int64_t ldb, double beta, double *c, int64_t ldc) {
+    const cplx one = 1, keep = beta;
+    if (planes == 1)
+        cblas_dgemm(CblasColMajor, adjoint ? CblasTrans : CblasNoTrans, CblasNoTrans, m, n, k, 1, a,
+                    (int)lda, b, (int)ldb, beta, c, (int)ldc);
+    else
+        cblas_zgemm(CblasColMajor, adjoint ? CblasConjTrans : CblasNoTrans, CblasNoTrans, m, n, k,
+                    &one, a, (int)lda, b, (int)ldb, &keep, c, (int)ldc);
+}
+
+static bool is_block(const operation *o) {
+    return o->y.count >= GEMM_COLUMNS && o->x.count > 0 &&
+           o->cpu->ld * MAX(o->x.count, o->y.count * o->y.stride) <= INT32_MAX;
+}
+
+static int64_t live_end(const cpu_backend *cpu, int part) {
+    int64_t end = cpu_share(cpu, part + 1);
+    return cpu->base.live_rows > 0 ? MIN(end, cpu->base.live_rows) : end;
+}
+
+static void project_part(void *context, int part) {
+    const operation *o = context;
+    const cpu_backend *cpu = o->cpu;
+    int planes = cpu->base.planes;
+    int64_t last = live_end(cpu, part), ld = cpu->ld / planes,
+            tile = is_block(o) ? BLOCK_TILE : TILE;
+    double *sum = cpu->scratch + part * cpu->scratch_size;
+    memset(sum, 0, sizeof *sum * (size_t)(o->x.count * o->y.count * planes));
+    for (int64_t row = cpu_share(cpu, part); row < last; row += tile) {
+        int rows = (int)MIN(tile, last - row);
+        const double *y = cpu_column(cpu, o->y.first) + row * planes;
+        if (is_block(o))
+            tile_gemm(planes, true, o->x.count, o->y.count, rows,
+                      cpu_column(cpu, o->x.first) + row * planes, ld, y, ld * o->y.stride, 1, sum,
+                      o->x.count);
+        for (int64_t j = 0; !is_block(o) && j < o->y.count; j++)
+            tile_gemv(cpu, true, rows, o->x, row, y + j * o->y.stride * cpu->ld, 1,
+                      sum + j * o->x.count * planes);
+    }
+}
+
 static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
     cpu_backend *cpu = (cpu_backend *)be;
-    int64_t size = (int64_t)x.count * y.count;
-    EACH_PART (cpu, part) {
-        double *sum = cpu->scratch + part * cpu->scratch_size;
-        memset(sum, 0, (size_t)(8 * size * be->planes));
-        int64_t last = cpu_share(cpu, part + 1);
-        for (int64_t row = cpu_share(cpu, part); row < last; row += TILE)
-            for (int j = 0; j < y.count; j++)
-                tile_gemv(cpu, true, (int)MIN(TILE, last - row), x, row,
-                          cpu_column(cpu, y.first + j * y.stride) + row * be->planes, 1,
-                          sum + (int64_t)j * x.count * be->planes);
-    }
-    for (int64_t i = 0; i < size; i++) {
+    team_run(cpu->parts, project_part, &(operation){.cpu = cpu, .x = x, .y = y});
+    for (int64_t i = 0; i < (int64_t)x.count * y.count; i++) {
         c[i] = 0;
         for (int part = 0; part < cpu->parts; part++)
             c[i] += scalar_get(cpu->scratch + part * cpu->scratch_size, be->planes, i);
@@ -130,57 +184,68 @@ static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
     return RFKS_OK;
 }
 
-/* The coefficients in the back end's scalar type. */
-static const double *coefficients(cpu_backend *cpu, const cplx *c, int64_t count) {
+static const double *pack(cpu_backend *cpu, const cplx *c, int64_t count) {
     double *packed = cpu->scratch + cpu->parts * cpu->scratch_size;
     for (int64_t i = 0; i < count; i++)
         scalar_set(packed, cpu->base.planes, i, c[i]);
     return packed;
 }
 
+static void combine_part(void *context, int part) {
+    const operation *o = context;
+    const cpu_backend *cpu = o->cpu;
+    int planes = cpu->base.planes;
+    int64_t last = live_end(cpu, part), ld = cpu->ld / planes,
+            tile = is_block(o) ? BLOCK_TILE : TILE;
+    for (int64_t row = cpu_share(cpu, part); row < last; row += tile) {
+        int rows = (int)MIN(tile, last - row);
+        double *y = cpu_column(cpu, o->y.first) + row * planes;
+        if (is_block(o))
+            tile_gemm(planes, false, rows, o->y.count, o->x.count,
+                      cpu_column(cpu, o->x.first) + row * planes, ld, o->packed, o->x.count,
+                      o->beta, y, ld * o->y.stride);
+        for (int64_t j = 0; !is_block(o) && j < o->y.count; j++) {
+            double *out = y + j * o->y.stride * cpu->ld;
+            if (o->beta == 0)
+                memset(out, 0, sizeof *out * (size_t)rows * (size_t)planes);
+            else if (o->beta != 1)
+                cblas_dscal(rows * planes, o->beta, out, 1);
+            tile_gemv(cpu, false, rows, o->x, row, o->packed + j * o->x.count * planes, 1, out);
+        }
+    }
+}
+
 static rfks_status combine(backend *be, column_set x, const cplx *c, double beta, column_set y) {
     cpu_backend *cpu = (cpu_backend *)be;
-    const double *packed = coefficients(cpu, c, (int64_t)x.count * y.count);
-    EACH_PART (cpu, part) {
-        int64_t last = cpu_share(cpu, part + 1);
-        for (int64_t row = cpu_share(cpu, part); row < last; row += TILE)
-            for (int j = 0; j < y.count; j++) {
-                int rows = (int)MIN(TILE, last - row);
-                double *out = cpu_column(cpu, y.first + j * y.stride) + row * be->planes;
-                if (beta == 0)
-                    memset(out, 0, sizeof *out * (size_t)rows * (size_t)be->planes);
-                else if (beta != 1)
-                    cblas_dscal(rows * be->planes, beta, out, 1);
-                tile_gemv(cpu, false, rows, x, row, packed + (int64_t)j * x.count * be->planes, 1,
-                          out);
-            }
-    }
+    const double *packed = pack(cpu, c, (int64_t)x.count * y.count);
+    team_run(cpu->parts, combine_part,
+             &(operation){.cpu = cpu, .x = x, .y = y, .packed = packed, .beta = beta});
     return RFKS_OK;
 }
 
 /* In place, through a copy of one tile, so that a restart needs no second basis. */
+static void rotate_part(void *context, int part) {
+    const operation *o = context;
+    const cpu_backend *cpu = o->cpu;
+    int planes = cpu->base.planes;
+    double *tile = cpu->scratch + part * cpu->scratch_size;
+    int64_t last = live_end(cpu, part);
+    for (int64_t row = cpu_share(cpu, part); row < last; row += TILE) {
+        int rows = (int)MIN(TILE, last - row);
+        int64_t length = (int64_t)rows * planes;
+        double *a = cpu_column(cpu, o->x.first) + row * planes;
+        tile_gemm(planes, false, rows, o->y.count, o->x.count, a, cpu->ld / planes, o->packed,
+                  o->x.count, 0, tile, rows);
+        for (int j = 0; j < o->y.count; j++)
+            memcpy(a + j * cpu->ld, tile + j * length, (size_t)(8 * length));
+    }
+}
+
 static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
     cpu_backend *cpu = (cpu_backend *)be;
-    const double *packed = coefficients(cpu, z, (int64_t)x.count * count);
-    int ld = (int)(cpu->ld / be->planes);
-    EACH_PART (cpu, part) {
-        double *tile = cpu->scratch + part * cpu->scratch_size;
-        int64_t last = cpu_share(cpu, part + 1);
-        for (int64_t row = cpu_share(cpu, part); row < last; row += TILE) {
-            int rows = (int)MIN(TILE, last - row);
-            int64_t length = (int64_t)rows * be->planes;
-            double *a = cpu_column(cpu, x.first) + row * be->planes;
-            cplx one = 1, zero = 0;
-            if (be->planes == 1)
-                cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, rows, count, x.count, 1, a,
-                            ld, packed, x.count, 0, tile, rows);
-            else
-                cblas_zgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, rows, count, x.count, &one,
-                            a, ld, packed, x.count, &zero, tile, rows);
-            for (int j = 0; j < count; j++)
-                memcpy(a + j * cpu->ld, tile + j * length, (size_t)(8 * length));
-        }
-    }
+    const double *packed = pack(cpu, z, (int64_t)x.count * count);
+    team_run(cpu->parts, rotate_part,
+             &(operation){.cpu = cpu, .x = x, .y = span(x.first, count), .packed = packed});
     return RFKS_OK;
 }
 

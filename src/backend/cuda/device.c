@@ -1,6 +1,9 @@
 /* The module's entry points: opening and closing a device. */
 #include "backend/cuda/gpu.h"
 
+/* A model of a workstation GPU: nanoseconds of launches for each column read, and bytes in one. */
+static const double LAUNCH_TIME = 300, MODELLED_BANDWIDTH = 700;
+
 enum { OLDEST_ARCHITECTURE = 75 };
 
 /* Comes first, because cuSPARSE prints to standard error if it finds no device. */
@@ -49,7 +52,7 @@ static rfks_status open_device(gpu_backend *gpu) {
         TRY(gpu_install_cusolver(gpu));
     TRY(gpu->table.reserve(&gpu->base, 2, 0)); /* the descriptors need vectors to point at */
     TRY(gpu_operator_create(gpu, OPERATOR_A, &config->a->stored));
-    return config->b ? gpu_operator_create(gpu, OPERATOR_B, config->b) : RFKS_OK;
+    return config->b ? gpu_operator_create(gpu, OPERATOR_B, &config->b->stored) : RFKS_OK;
 }
 
 /* Nothing can be done about a failure here, and the first error has been reported. */
@@ -96,6 +99,7 @@ static rfks_status create(const backend_config *config, backend **created, rfks_
                           .rows = a->n,
                           .planes = a->planes,
                           .pencil = config->b != NULL};
+    gpu->base.read_time = LAUNCH_TIME + 8 * (double)(a->n * a->planes) / MODELLED_BANDWIDTH;
     gpu->config = *config;
     gpu->previous_device = -1;
     gpu->ld = round_up(a->n * a->planes, 32); /* every column on 256 bytes */

@@ -230,7 +230,8 @@ static rfks_status prepare_fused(gpu_backend *gpu, const filter_setup *setup) {
     be->step_bytes = (double)(be->n * be->planes) * (be->single ? 16 : 32);
     TRY(upload_slices(gpu, &gpu->config.a->stored, setup, setup->unit, &f->a, &uneven));
     if (be->pencil || setup->row_factors)
-        TRY(upload_slices(gpu, be->pencil ? gpu->config.b : &identity, setup, 1, &f->b, &uneven));
+        TRY(upload_slices(gpu, be->pencil ? &gpu->config.b->stored : &identity, setup, 1, &f->b,
+                          &uneven));
     if (uneven) {
         if (gpu->config.gpu_filter == GPU_FILTER_FUSED)
             snprintf(be->warning, sizeof be->warning,
@@ -267,8 +268,12 @@ rfks_status gpu_prepare_filter(backend *be, const filter_setup *setup) {
     TRY(gpu_allocate(gpu, &f->products, (be->pencil ? 2 : 1) * vector));
     if (setup->row_factors)
         TRY(gpu_upload_new(gpu, &f->factors, setup->row_factors, sizeof(double) * (size_t)be->n));
-    if (!gpu->config.a->product && gpu->config.gpu_filter != GPU_FILTER_CUSPARSE)
-        TRY(prepare_fused(gpu, setup));
+    if (!gpu->config.a->product && gpu->config.gpu_filter != GPU_FILTER_CUSPARSE) {
+        team_adopt(gpu->config.team);
+        rfks_status status = prepare_fused(gpu, setup);
+        team_adopt(NULL);
+        TRY(status);
+    }
     if (f->fused) {
         gpu_release(gpu, &f->products);
     } else {

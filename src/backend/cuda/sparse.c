@@ -68,7 +68,7 @@ void gpu_operator_destroy(gpu_backend *gpu, sparse_operator *op) {
 /* y must never hold NaN, which beta = 0 is not promised to clear: the workspace starts as zeros,
  * and the filter clears what an overflow may have left. */
 rfks_status gpu_multiply(gpu_backend *gpu, operator_name name, double *x, double *y) {
-    const rfks_matrix *a = gpu->config.a;
+    const rfks_matrix *a = name == OPERATOR_A ? gpu->config.a : gpu->config.b;
     const sparse_operator *op = &gpu->operators[name];
     if (a->product) {
         int code = a->product(a->context, x, y, gpu->stream);
