@@ -66,10 +66,10 @@ endforeach()
 # The static archives are never installed. They let the command, the modules and the tests reach
 # what the shared libraries hide.
 file(GLOB core_sources CONFIGURE_DEPENDS src/base/*.c src/matrix/*.c src/dense/*.c src/filter/*.c
-     src/subspace/*.c src/backend/*.c src/backend/cpu/*.c src/job/*.c src/expansion/*.c
+     src/subspace/*.c src/backend/*.c src/backend/cpu/*.c src/factor/*.c src/job/*.c src/expansion/*.c
      src/iteration/*.c src/evidence/*.c src/problem/*.c src/api/*.c)
 add_library(core_objects OBJECT ${core_sources})
-target_link_libraries(core_objects PUBLIC rfks_flags OpenMP::OpenMP_C Threads::Threads
+target_link_libraries(core_objects PUBLIC rfks_flags Threads::Threads
                       PkgConfig::LAPACKE PkgConfig::OPENBLAS ${CMAKE_DL_LIBS})
 add_library(rfks_core STATIC ${kernel_objects})
 target_link_libraries(rfks_core PUBLIC core_objects)
@@ -100,6 +100,7 @@ add_executable(rfks_command ${cli_sources})
 target_link_libraries(rfks_command PRIVATE rfks_conformance)
 set_target_properties(rfks_command PROPERTIES OUTPUT_NAME rfks)
 
+include(cmake/Lu.cmake)
 include(cmake/Cuda.cmake)
 
 if(RFKS_SLEPC)

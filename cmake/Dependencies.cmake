@@ -1,10 +1,9 @@
 # Finds the system libraries, and names the package to install for any that is missing.
 find_package(Threads REQUIRED)
 find_package(PkgConfig)
-find_package(OpenMP COMPONENTS C)
-if(NOT PKG_CONFIG_FOUND OR NOT OpenMP_C_FOUND)
-  message(FATAL_ERROR "rfks needs pkg-config and a C compiler with OpenMP. "
-                      "On Debian or Ubuntu: sudo apt-get install pkg-config build-essential")
+if(NOT PKG_CONFIG_FOUND)
+  message(FATAL_ERROR "rfks needs pkg-config. "
+                      "On Debian or Ubuntu: sudo apt-get install pkg-config")
 endif()
 
 macro(require_library prefix module package)

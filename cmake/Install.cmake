@@ -19,7 +19,7 @@ else()
   install(FILES ${PROJECT_BINARY_DIR}/rfks.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 endif()
 
-foreach(module rfks_cuda rfks_slepc)
+foreach(module rfks_lu rfks_cuda rfks_slepc)
   if(TARGET ${module})
     install(TARGETS ${module} LIBRARY DESTINATION ${module_folder})
   endif()

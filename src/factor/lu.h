@@ -1,0 +1,42 @@
+/* Factors of shift B - A on the host, from whichever library suits the pattern. */
+#ifndef RFKS_LU_H
+#define RFKS_LU_H
+
+#include "factor/library.h"
+#include "factor/shifted.h"
+
+typedef struct {
+    void *factors;
+    double *values;
+    int planes;
+    enum { UNCHECKED, STABLE, NEEDS_REFINING } quality;
+} lu_slot;
+
+/* Set the first three, and leave the rest zero. */
+typedef struct {
+    const csr *a, *b; /* b may be NULL for the identity */
+    rfks_error *error;
+
+    const lu_library *library; /* NULL until it is analysed */
+    lu_cost cost;
+    lu_pattern pattern;
+    void *analysis;
+    lu_slot slots[POLE_SLOTS];
+    double *work;
+} sparse_lu;
+
+/* Loads the libraries, picks one, and makes sure that two sets of factors fit in memory. */
+rfks_status lu_analyse(sparse_lu *lu);
+
+rfks_status lu_factorize(sparse_lu *lu, pole_slot slot, cplx shift, bool *singular);
+
+/* In place, on a vector of the slot's planes. */
+rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x);
+
+/* The relative error of a solve with a random right-hand side. It is near 1 for a singular matrix,
+ * whose zero pivot rounding has hidden. */
+rfks_status lu_measure_error(sparse_lu *lu, pole_slot slot, double *error);
+
+void lu_free(sparse_lu *lu);
+
+#endif
