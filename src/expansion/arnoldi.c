@@ -6,14 +6,12 @@
 
 /* Restarts without progress that count as a stall. Krylov-Schur begins on a plateau, which is
  * longer in a large problem, where a larger basis also costs the most. */
-enum { PLATEAU = 30, ROWS_PER_RESTART = 150, TRIAL_PATIENCE = 50, LAST_PATIENCE = 200 };
+enum { PLATEAU = 30, ROWS_PER_RESTART = 150, LAST_PATIENCE = 200 };
+
+/* Where a filter has failed, Krylov-Schur seldom ends within this many steps. */
+enum { FORESEEN_STEPS = 1000 };
 
 static const double MASS_TOLERANCE = 1e-14; /* B^-1 A must be as exact as a product */
-
-typedef struct {
-    expansion base;
-    bool on_trial;
-} arnoldi;
 
 /* B^-1 A times the last column of V, into the next. */
 static rfks_status next_krylov_vector(solver *s, bool fused) {
@@ -42,6 +40,7 @@ rfks_status arnoldi_steps(solver *s, int size, bool fused) {
     for (;; v->size++) {
         TRY(next_krylov_vector(s, fused));
         TRY(subspace_arnoldi_step(v));
+        charge(s, arnoldi_step_reads(s));
         if (v->size >= size)
             return RFKS_OK;
     }
@@ -85,21 +84,18 @@ static rfks_status renew(expansion *e, solver *s) {
 
 static symptom diagnose(expansion *e, const solver *s) {
     bool can_grow = s->space.capacity < LARGEST_BASIS && !s->options->restart;
-    int64_t patience = can_grow ? MIN(PLATEAU + s->be->n / ROWS_PER_RESTART, LAST_PATIENCE)
-                       : ((arnoldi *)e)->on_trial ? TRIAL_PATIENCE
-                                                  : LAST_PATIENCE;
+    int64_t patience =
+        can_grow ? MIN(PLATEAU + s->be->n / ROWS_PER_RESTART, LAST_PATIENCE) : LAST_PATIENCE;
+    (void)e;
+    if (over_budget(s, FORESEEN_STEPS * arnoldi_step_reads(s)))
+        return EXPENSIVE;
     return s->target.stalled > patience ? STALLED : HEALTHY;
 }
 
-void arnoldi_put_on_trial(expansion *e) {
-    ((arnoldi *)e)->on_trial = true;
-}
-
 rfks_status arnoldi_create(solver *s, expansion **created) {
-    static const expansion_table table = {"Krylov-Schur", start, renew, expand, restart, diagnose};
-    arnoldi *a;
-    TRY(ALLOCATE(a, 1, s->be->error));
-    a->base.table = &table;
-    *created = &a->base;
+    static const expansion_table table = {"Krylov-Schur", start,    renew, expand,
+                                          restart,        diagnose, NULL,  NULL};
+    TRY(ALLOCATE(*created, 1, s->be->error));
+    (*created)->table = &table;
     return RFKS_OK;
 }

@@ -12,7 +12,4 @@ enum { LARGEST_BASIS = 192 };
  * end's filter, which must be prepared in FP64 and without scaling. */
 rfks_status arnoldi_steps(solver *s, int size, bool fused);
 
-/* Makes an expansion of arnoldi_create give up sooner, since there is another to go back to. */
-void arnoldi_put_on_trial(expansion *e);
-
 #endif

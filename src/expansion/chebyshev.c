@@ -17,6 +17,9 @@ static const double REFINED_OVERLAP = 0.9;
 /* A suspect is purged at every third step of a stall, if that leaves a few other columns. */
 enum { PURGE_PERIOD = 3, PURGE_LEAVES = 4 };
 
+/* The forecast is for one more value, which takes a damping of e to this power. */
+static const double VALUE_DAMPING = 20;
+
 typedef struct {
     expansion base;
     filter_plan plan;
@@ -71,6 +74,7 @@ static rfks_status expand(expansion *e, solver *s) {
     cplx *y = v->z;
     TRY(enter_phase(s, TIME_DENSE));
     plan_filter(s, f, v->values + v->locked, subspace_active(v), false);
+    charge(s, outer_step_cost(s) * s->be->step_cost);
     TRY(choose_vector(s, y));
     TRY(enter_phase(s, TIME_SUBSPACE));
     if (f->degree == 0)
@@ -92,6 +96,9 @@ static symptom diagnose(expansion *e, const solver *s) {
     int *streak = f->inefficient == PERSISTENT ? &f->inefficient
                   : f->tall == PERSISTENT      ? &f->tall
                                                : NULL;
+    bool mature = f->degree > 0 && subspace_active(&s->space) >= thick_restart_size(s);
+    if (!streak && over_budget(s, mature ? VALUE_DAMPING / f->rate * s->be->step_cost : 0))
+        return EXPENSIVE;
     if (!streak)
         return s->target.stalled > patience(s, f) ? STALLED : HEALTHY;
     ++*streak;
@@ -99,11 +106,11 @@ static symptom diagnose(expansion *e, const solver *s) {
 }
 
 rfks_status chebyshev_create(solver *s, expansion **created) {
-    static const expansion_table table = {"the Chebyshev filter", start,   filtered_renew, expand,
-                                          filtered_restart,       diagnose};
+    static const expansion_table table = {"the Chebyshev filter", start,    filtered_renew, expand,
+                                          filtered_restart,       diagnose, NULL,           NULL};
     chebyshev *c;
     TRY(ALLOCATE(c, 1, s->be->error));
-    c->base = (expansion){&table, &c->plan};
+    c->base = (expansion){.table = &table, .filter = &c->plan};
     *created = &c->base;
     return RFKS_OK;
 }

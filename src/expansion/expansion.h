@@ -10,6 +10,8 @@ typedef enum {
     HEALTHY,
     CRAMPED,     /* a larger basis would pay */
     INEFFICIENT, /* another expansion would probably be cheaper */
+    EXPENSIVE,   /* its work, with what it foresees, is over the budget */
+    UNSOUND,     /* rounding errors have corrupted its basis */
     STALLED      /* the target has not improved for longer than is normal */
 } symptom;
 
@@ -28,12 +30,17 @@ typedef struct {
     /* Step 3, in place of `expand` when the basis is full. */
     expansion_step *restart;
     symptom (*diagnose)(expansion *, const solver *);
+    /* Puts the Ritz pair to work on first. NULL if that is the one with the best score. */
+    void (*choose_target)(expansion *, solver *);
+    /* Checks a target that has converged. NULL if its residual can be believed. */
+    rfks_status (*confirm_target)(expansion *, solver *, bool *confirmed);
 } expansion_table;
 
 /* The first member of each expansion's state, which is one allocation and is released by free(). */
 struct expansion {
     const expansion_table *table;
     filter_plan *filter; /* NULL for an expansion that keeps the basis in Arnoldi's form */
+    const cplx *pole;    /* NULL for one that has none */
 };
 
 typedef rfks_status expansion_factory(solver *s, expansion **created);
@@ -41,5 +48,6 @@ typedef rfks_status expansion_factory(solver *s, expansion **created);
 expansion_factory chebyshev_create; /* our filter: the correction form, thick restarts */
 expansion_factory published_create; /* the filters of RFKS, CD, FKS and AC as published */
 expansion_factory arnoldi_create;   /* no filter: Krylov-Schur */
+expansion_factory rational_create;  /* solves with shift B - A: rational Krylov */
 
 #endif

@@ -4,6 +4,7 @@
  */
 static const double SINGULAR_QUOTIENT = 1e-12;
 enum { MAX_CG_STEPS = 5000 };
+enum { CG_STEP_READS = 40 }; /* of one column: a product and five vector operations */
 /* A random vector has less than this part of its usual share of an eigenvector about this often. */
 static const double UNLIKELY_SHARE = 1e-5;
 /* With a unit diagonal, a 1-norm below 2 shows by Gershgorin's theorem that B is definite. */
@@ -20,6 +21,7 @@ rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
     TRY(subspace_norm(v, column(r), &first));
     norm = first;
     for (int step = 0; norm > tolerance * first; step++) {
+        charge(s, CG_STEP_READS);
         cplx products[2]; /* p^H p and q^H p */
         TRY(be->table->apply(be, OPERATOR_B, p, q));
         TRY(be->table->project(be, span(p, 2), column(p), products));

@@ -24,7 +24,7 @@ rfks_status prepare_filter(solver *s, bool scaled, bool single) {
     if (norm == 0)
         TRY(sample_norm(s, &norm));
     f->unit = isnormal(norm) ? ldexp(1, -ilogb(norm)) : 1;
-    f->factor = !scaled ? 1 : f->scaled ? f->factor : s->problem->typical_factor;
+    f->factor = scaled ? s->problem->typical_factor : 1;
     f->scaled = scaled;
     const filter_setup setup = {scaled ? s->problem->row_factors : NULL, f->unit, single};
     TRY(s->be->table->prepare_filter(s->be, &setup));
@@ -42,6 +42,7 @@ cplx near_image(const solver *s, cplx theta, cplx z) {
 
 rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to) {
     s->space.matvecs += (int64_t)call->degree * x.count;
+    charge(s, s->be->step_cost * call->degree * x.count);
     TRY(enter_phase(s, TIME_FILTER));
     TRY(s->be->table->filter(s->be, call, x, span(to, x.count)));
     return enter_phase(s, TIME_SUBSPACE);

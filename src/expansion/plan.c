@@ -6,8 +6,6 @@ static const double MEAN_FILL = 0.7;  /* of the basis, between two restarts */
 static const double BASIS_PASSES = 9; /* over V or W, in one outer step */
 static const double OTHER_READS = 10; /* its product, and work on single columns */
 static const double DENSE_COST = 60;  /* of its small problems, per m^3 / n */
-/* One step of Krylov-Schur, with its share of the restarts: this many, and this many over n. */
-static const double ARNOLDI_READS = 150, ARNOLDI_DENSE = 1e6;
 
 double outer_step_cost(const solver *s) {
     double m = MEAN_FILL * s->space.capacity, dense = DENSE_COST * m * m * m / (double)s->be->n;
@@ -73,8 +71,7 @@ int highest_degree(const solver *s, const filter_plan *f, const cplx *values, in
 enum { PAST_REAL = 3, PAST_PAIRS = 7 };
 /* The Ritz value at the cut lags far behind in a young basis, so only this share of the distance to
  * it is believed; more if good start vectors have left smooth errors, and so true Ritz values. */
-static const double YOUNG_TRUST = 0.125, WARM_TRUST = 0.7, LEAST_TRUST = 0.5;
-static const double GAP_GROWTH = 4;   /* at most, from one filter to the next */
+static const double YOUNG_TRUST = 0.125, WARM_TRUST = 0.7;
 static const double FINEST_GAP = 0.3; /* in residuals: the target is not known any better */
 static const double AFFORDABLE_DAMPING = 4, AFFORDABLE_DEGREE = 300;
 
@@ -89,7 +86,7 @@ static int choose_cut(const solver *s, const cplx *values, int count) {
                   MAX(width, thick_restart_size(s) - 1));
     cut = MIN(cut, count - 1);
     while (cut < count &&
-           score(v->which, values[0]) - score(v->which, values[cut]) <= tie_margin(s))
+           subspace_merit(v, values[0]) - subspace_merit(v, values[cut]) <= tie_margin(s))
         cut++;
     return cut;
 }
@@ -106,7 +103,8 @@ static double affordable_gap(const solver *s, const filter_plan *f) {
 /* With nothing in the basis but the target, the survey must say where the spectrum goes on. */
 static double surveyed_gap(const solver *s, const filter_plan *f, double top) {
     for (int i = 2; s->options->restart_from == RESTART_THICK && i < f->far.count; i++) {
-        double gap = top - score(s->space.which, f->far.values[i] / near_factor(s) + f->far_shift);
+        double gap =
+            top - subspace_merit(&s->space, f->far.values[i] / near_factor(s) + f->far_shift);
         if (gap > s->target.residual)
             return gap;
     }
@@ -114,18 +112,15 @@ static double surveyed_gap(const solver *s, const filter_plan *f, double top) {
 }
 
 /* How far from the target the damping begins: at the cut, unless something else knows better. */
-static double choose_gap(const solver *s, filter_plan *f, const cplx *values, int count, int cut) {
-    spectrum_end which = s->space.which;
+static double choose_gap(const solver *s, const filter_plan *f, const cplx *values, int count,
+                         int cut) {
+    spectrum_end which = s->space.wanted.which;
     double top = score(which, values[0]), residual = s->target.residual;
     double gap = cut < count ? top - score(which, values[cut]) : surveyed_gap(s, f, top);
     if (s->options->restart_from == RESTART_THICK) {
         bool young = count < thick_restart_size(s);
-        double trust = !young ? fmax(pow(gap / f->cut_gap, 4), LEAST_TRUST) /* closing in */
-                       : s->guide.warm ? WARM_TRUST
-                                       : YOUNG_TRUST;
-        double widest = f->gap > 0 ? GAP_GROWTH * f->gap : INFINITY;
-        f->cut_gap = gap;
-        gap = fmin(gap, fmax(residual, fmin(gap * trust, widest)));
+        if (young)
+            gap = fmin(gap, fmax(residual, gap * (s->guide.warm ? WARM_TRUST : YOUNG_TRUST)));
         gap = fmax(gap, FINEST_GAP * residual);
         if (young)
             gap = fmax(fmin(gap, affordable_gap(s, f)), s->guide.known_gap);
@@ -136,10 +131,8 @@ static double choose_gap(const solver *s, filter_plan *f, const cplx *values, in
 /* ---- Whether a filter is the right tool ---- */
 
 static const double TALL_LOSS = 3; /* of rate, against a flat spectrum of the same size */
-static const double STICKY_BONUS =
-    4;                       /* Arnoldi's process must be this much cheaper to start over */
-enum { USEFUL_DEGREE = 10 }; /* a cap below this leaves nothing of the filter's advantage */
-enum { EXACT_DEGREE = 8 };   /* times n: Arnoldi's process would long have been exact */
+enum { USEFUL_DEGREE = 10 };       /* a cap below this leaves nothing of the filter's advantage */
+enum { EXACT_DEGREE = 8 };         /* times n: Arnoldi's process would long have been exact */
 
 /* On a tall spectrum the damping falls from the square root of the relative gap towards the gap
  * itself. A larger basis wins some of that back. Arnoldi's process adapts to single eigenvalues and
@@ -148,10 +141,9 @@ enum { EXACT_DEGREE = 8 };   /* times n: Arnoldi's process would long have been 
 static void compare_with_flat(const solver *s, filter_plan *f, double rate, int highest) {
     double size = f->far.count ? fmin(f->ellipse.level, f->far.diameter) : f->ellipse.level;
     double loss = sqrt(2 * f->gap * s->filter.factor / size) / rate;
-    double step = (ARNOLDI_READS + ARNOLDI_DENSE / (double)s->be->n) / s->be->step_cost;
+    double step = arnoldi_step_reads(s) / s->be->step_cost;
     bool capped = highest < USEFUL_DEGREE && !(rate * highest > 1); /* by a far locked value */
-    bool inefficient = capped || f->degree > EXACT_DEGREE * s->be->n ||
-                       loss * sqrt(s->k) > step * (s->guide.sticky ? STICKY_BONUS : 1);
+    bool inefficient = capped || f->degree > EXACT_DEGREE * s->be->n || loss * sqrt(s->k) > step;
     f->tall = !(rate > 0) || loss > TALL_LOSS ? f->tall + 1 : 0;
     f->inefficient = inefficient ? f->inefficient + 1 : 0;
 }
@@ -161,7 +153,8 @@ void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool 
     int cut = choose_cut(s, values, count);
     bool real = subspace_real(&s->space);
     /* A real polynomial cannot aim at one complex point. */
-    ellipse_goal goal = {s->space.which, real, values[0], s->guide.whole_edge || (plain && real)};
+    ellipse_goal goal = {s->space.wanted.which, real, values[0],
+                         s->guide.whole_edge || (plain && real)};
     double rate;
     if (o->ellipse == ELLIPSE_PAPER) {
         goal.whole_edge = false;
@@ -176,5 +169,6 @@ void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool 
     f->degree = !(rate > 0) ? 0
                 : o->degree ? o->degree
                             : (int)fmin(choose_degree(s, rate), highest);
+    f->rate = rate;
     compare_with_flat(s, f, rate, highest);
 }

@@ -94,13 +94,15 @@ static symptom diagnose(expansion *e, const solver *s) {
 
 rfks_status published_create(solver *s, expansion **created) {
     static const expansion_table filtered = {
-        "the published filter", start, filtered_renew, expand, filtered_restart, diagnose};
-    static const expansion_table alternating = {"Arnoldi-Chebyshev",     start,
-                                                filtered_renew,          arnoldi_chebyshev_cycle,
-                                                arnoldi_chebyshev_cycle, diagnose};
+        "the published filter", start,    filtered_renew, expand,
+        filtered_restart,       diagnose, NULL,           NULL};
+    static const expansion_table alternating = {
+        "Arnoldi-Chebyshev",     start,    filtered_renew, arnoldi_chebyshev_cycle,
+        arnoldi_chebyshev_cycle, diagnose, NULL,           NULL};
     published *p;
     TRY(ALLOCATE(p, 1, s->be->error));
-    p->base = (expansion){s->options->method == METHOD_AC ? &alternating : &filtered, &p->plan};
+    p->base = (expansion){.table = s->options->method == METHOD_AC ? &alternating : &filtered,
+                          .filter = &p->plan};
     *created = &p->base;
     return RFKS_OK;
 }

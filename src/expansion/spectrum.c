@@ -1,10 +1,8 @@
 #include "expansion/spectrum.h"
 
 /* Ritz values approach the far end from inside, and one eigenvalue beyond it is ruinous. So the
- * ellipse goes past the last by its residual and this share of the spectrum's length; */
+ * ellipse goes past the last by its residual and this share of the spectrum's length. */
 static const double FAR_MARGIN = 0.01;
-/* or on to Gershgorin's bound, which is safe, if that adds less than this share. */
-static const double BOUND_WORTHWHILE = 0.1;
 /* An outlier is a value that the last filter damped less than it meant to, by e to this power. */
 static const double OUTLIER_GROWTH = 2;
 /* The spurious Ritz values of a non-normal matrix have residuals that nearly reach the target. */
@@ -29,9 +27,9 @@ rfks_status spectrum_survey(solver *s, filter_plan *f, int steps, int vectors) {
     const matrix_profile *profile = &s->problem->profile;
     f->far_shift = s->be->pencil ? 0 : fmin(fmax(0, profile->left), profile->right);
     int free_columns = v->size ? v->ld - v->size : 2 * v->ld; /* W too, while it is empty */
-    const survey_request request = {v->which,     s->filter.unit,
-                                    f->far_shift, span(v->v + v->size, free_columns),
-                                    steps,        MIN(vectors, v->capacity / 4 + 1)};
+    const survey_request request = {v->wanted.which, s->filter.unit,
+                                    f->far_shift,    span(v->v + v->size, free_columns),
+                                    steps,           MIN(vectors, v->capacity / 4 + 1)};
     TRY(survey_spectrum(s->be, request, &f->far));
     v->matvecs += f->far.count;
     return RFKS_OK;
@@ -46,7 +44,6 @@ rfks_status spectrum_drop_scaling(solver *s, filter_plan *f, bool single) {
 /* Far from theta the eigenvalues are the surveyed ones, moved by the change of shift times
  * something between 0 and the norm of S B. Returns the extent of them all. */
 static double add_far_points(const solver *s, const filter_plan *f, cplx theta, point_set *set) {
-    const matrix_profile *profile = &s->problem->profile;
     if (f->far.count == 0)
         return 0;
     cplx values[SURVEY_MAX_STEPS + 1], last = f->far.values[f->far.count - 1];
@@ -55,12 +52,6 @@ static double add_far_points(const solver *s, const filter_plan *f, cplx theta, 
     double reach = f->far.slack + FAR_MARGIN * extent;
     cplx direction =
         s->be->planes == 2 && extent > 0 ? (last - f->far.values[0]) / extent : outward;
-    if (filter_is_polynomial(s) && profile->norm > 0 && s->be->planes == 1) {
-        double bound = (outward > 0 ? profile->right : profile->left) - f->far_shift;
-        double to_bound = fmax(0, outward * (bound - creal(last)));
-        reach = to_bound < reach + BOUND_WORTHWHILE * extent ? to_bound : reach;
-    }
-
     values[f->far.count] = set->which == WHICH_LM ? last : last + direction * reach;
     for (int i = 0; i <= f->far.count; i++) {
         if (!filter_is_polynomial(s))
@@ -78,7 +69,7 @@ void spectrum_note_outliers(solver *s, filter_plan *f, const cplx *values, int c
     for (int i = cut; f->degree > 0 && i < count; i++) {
         double level = ellipse_level(&f->ellipse, near_image(s, f->theta, values[i]));
         if (f->degree * log(level / f->ellipse.level) > OUTLIER_GROWTH &&
-            score(v->which, values[i]) < score(v->which, f->theta) - f->gap &&
+            subspace_merit(v, values[i]) < subspace_merit(v, f->theta) - f->gap &&
             (!subspace_real(v) || cimag(values[i]) >= 0) &&
             residual_from_gram(v, i) < OUTLIER_RESIDUAL * cabs(values[i] - values[0]))
             f->outliers[f->outliers_seen++ % MAX_OUTLIERS] = values[i];

@@ -18,9 +18,9 @@ struct filter_plan {
 
     ellipse ellipse;
     double gap;      /* from the target to the first value that it damps */
-    double cut_gap;  /* and to the Ritz value at the cut */
     cplx theta;      /* where the polynomial is 1 */
     int degree;      /* 0 if no ellipse separates */
+    double rate;     /* the damping for each step */
     int tall;        /* steps in a row on which the height of the spectrum held the filter back */
     int inefficient; /* steps in a row on which Arnoldi's process looked cheaper */
     filter_step steps[MAX_DEGREE];

@@ -8,6 +8,14 @@ enum { LEAST_CAPACITY = 24, SPARE_CAPACITY = 16, KEPT_EXTRA = 7, FREED = 3 };
  * floor follows the norm only up to this many times that of a typical column. */
 static const double OUTLIER_NORM = 1e4;
 
+/* For each column of the basis: passes over it, and dense work per m / n. From profiles. */
+static const double ARNOLDI_PASSES = 3, ARNOLDI_DENSE = 430;
+
+double arnoldi_step_reads(const solver *s) {
+    double m = MAX(s->space.capacity, 2 * usual_capacity(s));
+    return m * (ARNOLDI_PASSES + ARNOLDI_DENSE * m / (double)s->be->n);
+}
+
 int usual_capacity(const solver *s) {
     return MAX(LEAST_CAPACITY, 2 * s->k + SPARE_CAPACITY);
 }

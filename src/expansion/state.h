@@ -18,8 +18,12 @@ typedef struct {
 typedef struct {
     bool whole_edge;  /* favour no value over the others that score as well as the target */
     bool warm;        /* the basis grew from approximate eigenvectors */
-    bool sticky;      /* a change of expansion would forfeit the work so far */
     double known_gap; /* from the target to where damping should begin; 0 if unknown */
+    /* For a rational expansion. It works on the target, unless it is given something else. */
+    enum { ON_TARGET, ON_VALUE, ON_REGION, CARRY_ON } task;
+    cplx focus;    /* the Ritz value to converge, or the middle of the region to rule out */
+    double extent; /* the residual of the one, or the radius of the other */
+    ordering keep; /* what a restart should keep, of the upper half plane if real; or all NULL */
 } guidance;
 
 /* How the back end's filter is prepared: it runs on theta + S (A - theta B). */
@@ -39,6 +43,9 @@ typedef struct {
     ritz_target target;
     guidance guide;
     filter_operator filter;
+    double horizon; /* a Ritz value beyond this magnitude stands for an infinite eigenvalue */
+    /* Modelled nanoseconds: spent so far, and what an expansion may expect to spend in all. */
+    double work, budget;
     timer phase;
     double phase_began;
 } solver;
@@ -65,6 +72,18 @@ double tie_margin_at(const solver *s, cplx z);
 static inline double tie_margin(const solver *s) {
     return tie_margin_at(s, s->target.value);
 }
+
+/* Adds to the work, in reads of one column. */
+static inline void charge(solver *s, double reads) {
+    s->work += reads * s->be->read_time;
+}
+
+static inline bool over_budget(const solver *s, double more_reads) {
+    return s->work + more_reads * s->be->read_time > s->budget;
+}
+
+/* The cost of one step of Krylov-Schur, with its share of the restarts, in those reads. */
+double arnoldi_step_reads(const solver *s);
 
 /* Charges the time since the last call to the phase that it began. */
 rfks_status enter_phase(solver *s, timer phase);

@@ -37,7 +37,7 @@ static rfks_status read_values(backend *be, spectrum_end which, const cplx *h, i
     cplx values[LD], vectors[LD * LD];
     int order[LD];
     TRY(dense_eigenpairs(be->planes == 1, m, h, LD, values, vectors, be->error));
-    dense_rank(which, m, values, order);
+    dense_rank(by_merit(&(selection){.which = which}), m, values, order);
     double height = found->diameter = 0;
     for (int i = 0; i < m; i++) {
         found->values[i] = values[order[i]];
@@ -75,7 +75,7 @@ rfks_status survey_spectrum(backend *be, survey_request request, survey *found) 
     found->vectors = MIN(request.vectors, m);
     if (found->vectors == 0)
         return RFKS_OK;
-    TRY(schur_leading_vectors(be->planes == 1, request.which, m, h, LD, &found->vectors, z, NULL,
-                              be->error));
+    TRY(schur_leading_vectors(be->planes == 1, by_merit(&(selection){.which = request.which}), m, h,
+                              LD, &found->vectors, z, NULL, be->error));
     return be->table->rotate(be, span(first, m), z, found->vectors);
 }

@@ -3,15 +3,24 @@
 #include "expansion/arnoldi.h"
 #include "expansion/mass.h"
 #include "expansion/plan.h"
+#include "expansion/poles.h"
+#include "expansion/rational.h"
 #include "iteration/driver.h"
 #include "iteration/target.h"
 
-/* The wanted vectors may live on stiffer rows than most, and so need a higher degree: each stall
- * divides the scaling's factor by this. That ends where the degree would be that of a true
- * polynomial, or when the factor has fallen by the second number in all. */
-static const double SCALING_STEP = 4, SCALING_RANGE = 100;
 /* With an fp32_margin above this, FP32 cannot be what holds the filter back. */
 static const double FP32_BLAMELESS = 1e4;
+
+/* The LU is taken once the work, with what is foreseen, is this many times its price; so the whole
+ * is never far above the better of the two. */
+static const double WELL_ABOVE = 1.25;
+/* Nanoseconds for each entry that a factorisation and a solve take at the very least. Until the
+ * work reaches that price, even the analysis is not worth its time. */
+static const double LEAST_FACTOR_TIME = 200, LEAST_SOLVE_TIME = 12;
+
+/* A base that moves out goes at least this many times as far from 0. */
+static const double BASE_STEP = 4;
+enum { MOST_BASE_MOVES = 6 };
 
 /* ---- When a rung applies ---- */
 
@@ -25,25 +34,36 @@ static bool is_ours_to_tune(const iteration *it) {
     return o->method == METHOD_RFKS && !o->degree;
 }
 
+static bool is_rational(const iteration *it) {
+    return it->solver.space.inverted;
+}
+
+static bool may_factorize(const iteration *it) {
+    return it->solver.problem->shifted && is_ours_to_tune(it) && !is_rational(it) &&
+           isfinite(it->solver.budget);
+}
+
+static bool lu_is_unpriced(const iteration *it) {
+    return may_factorize(it) && !it->priced;
+}
+
+static bool base_may_move(const iteration *it) {
+    return it->base_moves < MOST_BASE_MOVES;
+}
+
 static bool has_usual_basis(const iteration *it) {
     const solver *s = &it->solver;
     return is_ours_to_tune(it) && !s->options->restart && s->space.capacity == usual_capacity(s) &&
            s->be->n > 2L * s->space.capacity;
 }
 
-static bool may_try_arnoldi(const iteration *it) {
-    return is_ours_to_tune(it) && !it->arnoldi_tried && !it->solver.be->pencil;
+/* With a mass matrix, each of its steps would take a solve by conjugate gradients. */
+static bool arnoldi_is_cheap(const iteration *it) {
+    return is_ours_to_tune(it) && !it->solver.be->pencil;
 }
 
 static bool is_scaled(const iteration *it) {
     return is_filtered(it) && it->solver.filter.scaled;
-}
-
-static bool scaling_may_weaken(const iteration *it) {
-    const eigenproblem *p = it->solver.problem;
-    double factor = it->solver.filter.factor / SCALING_STEP;
-    return is_scaled(it) && factor > SCALING_STEP * p->profile.typical_norm / p->profile.norm &&
-           factor > p->typical_factor / SCALING_RANGE;
 }
 
 static bool fp32_may_be_to_blame(const iteration *it) {
@@ -56,12 +76,8 @@ static bool may_leave_filter(const iteration *it) {
 
 static bool arnoldi_may_grow(const iteration *it) {
     const solver *s = &it->solver;
-    return !is_filtered(it) && !s->options->restart &&
+    return !is_filtered(it) && !is_rational(it) && !s->options->restart &&
            s->space.capacity < MIN(LARGEST_BASIS, s->be->n);
-}
-
-static bool is_on_trial(const iteration *it) {
-    return it->set_aside != NULL;
 }
 
 /* ---- What it does ---- */
@@ -78,11 +94,6 @@ static rfks_status widen_basis(iteration *it) {
     return try_capacity(&it->solver, it->solver.space.capacity * 3 / 2);
 }
 
-static rfks_status weaken_scaling(iteration *it) {
-    it->solver.filter.factor /= SCALING_STEP;
-    return RFKS_OK;
-}
-
 static rfks_status drop_scaling(iteration *it) {
     solver *s = &it->solver;
     TRY(subspace_truncate(&s->space, thick_restart_size(s)));
@@ -93,27 +104,11 @@ static rfks_status drop_fp32(iteration *it) {
     return prepare_filter(&it->solver, false, false);
 }
 
-static rfks_status set_filter_aside(iteration *it) {
-    solver *s = &it->solver;
-    expansion *arnoldi;
-    TRY(arnoldi_create(s, &arnoldi));
-    it->set_aside = it->expansion;
-    it->expansion = arnoldi;
-    return try_capacity(s, MAX(2 * usual_capacity(s), s->space.capacity));
-}
-
-static rfks_status try_arnoldi(iteration *it) {
-    TRY(set_filter_aside(it));
-    arnoldi_put_on_trial(it->expansion);
-    it->arnoldi_tried = true;
-    return RFKS_OK;
-}
-
 static rfks_status switch_to_arnoldi(iteration *it) {
-    TRY(set_filter_aside(it));
-    free(it->set_aside);
-    it->set_aside = NULL;
-    return RFKS_OK;
+    solver *s = &it->solver;
+    ladder_free(it);
+    TRY(arnoldi_create(s, &it->expansion));
+    return try_capacity(s, MAX(2 * usual_capacity(s), s->space.capacity));
 }
 
 static rfks_status double_basis(iteration *it) {
@@ -125,16 +120,58 @@ static rfks_status double_basis(iteration *it) {
     return RFKS_OK;
 }
 
-static rfks_status return_to_filter(iteration *it) {
-    free(it->expansion);
-    it->expansion = it->set_aside;
-    it->set_aside = NULL;
-    return subspace_collapse(&it->solver.space, solver_remaining(&it->solver));
-}
-
 static rfks_status give_up(iteration *it) {
     it->solver.result->stop = RFKS_STOP_STAGNATED;
     return RFKS_OK;
+}
+
+static rfks_status request_lu(iteration *it, const char *reason) {
+    *it->solver.problem->lu_request = reason;
+    return give_up(it);
+}
+
+/* Factors that cannot be had are no error here: the products go on. */
+static rfks_status price_lu(iteration *it) {
+    solver *s = &it->solver;
+    shifted_solver *lu = s->problem->shifted;
+    timer phase = s->phase;
+    TRY(enter_phase(s, TIME_SETUP));
+    it->priced = true;
+    if (lu->table->analyse(lu, s->be) == RFKS_OK) {
+        s->budget = WELL_ABOVE * rational_price(s, lu->factor_time, lu->solve_time);
+        NOTE(s->options, s->result, "%s would take %.2g times the work so far", lu->name,
+             s->budget / WELL_ABOVE / s->work);
+    } else {
+        s->budget = INFINITY;
+        NOTE(s->options, s->result, "no LU: %s", s->be->error->message);
+    }
+    return enter_phase(s, phase);
+}
+
+static rfks_status factorize(iteration *it) {
+    solver *s = &it->solver;
+    if (s->problem->lu_request)
+        return request_lu(it, "the products would cost more");
+    ladder_free(it);
+    s->space.history = NULL; /* that of another operator */
+    TRY(rational_create(s, &it->expansion));
+    return it->expansion->table->start(it->expansion, s);
+}
+
+/* A base in the pseudospectrum makes T huge, and all else is lost in its rounding errors. The false
+ * value tells on what scale there is something to resolve. */
+static rfks_status move_base(iteration *it) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    cplx base = v->base;
+    if (cabs(s->target.value) > s->problem->largest_ratio) /* rounding has split infinity */
+        s->horizon = fmax(cabs(s->target.value) / 2, s->problem->largest_ratio);
+    else
+        base = step_outward(v, base, fmax(cabs(s->target.value - base), BASE_STEP * cabs(base)));
+    it->base_moves++;
+    v->history = NULL;
+    TRY(rational_rebase(it->expansion, s, base));
+    return renew_at_random(it);
 }
 
 /* ---- The ladder: the first rung that answers the symptom and applies is taken ---- */
@@ -146,19 +183,25 @@ static const struct {
     const char *action;
 } rungs[] = {
     {CRAMPED, has_usual_basis, widen_basis, "a basis half as large again"},
-    {INEFFICIENT, may_try_arnoldi, try_arnoldi, "Krylov-Schur, on trial"},
-    {STALLED, scaling_may_weaken, weaken_scaling, "a higher degree for the scaled rows"},
+    {INEFFICIENT, arnoldi_is_cheap, switch_to_arnoldi, "Krylov-Schur"},
+    {EXPENSIVE, lu_is_unpriced, price_lu, "the price of a sparse LU"},
+    {EXPENSIVE, may_factorize, factorize, "rational Krylov"},
+    {UNSOUND, base_may_move, move_base, "a new basis, on a safer footing"},
+    {UNSOUND, NULL, give_up, "nothing is left to try"},
     {STALLED, is_scaled, drop_scaling, "no more row scaling"},
     {STALLED, fp32_may_be_to_blame, drop_fp32, "the filter in FP64"},
     {STALLED, may_leave_filter, switch_to_arnoldi, "Krylov-Schur"},
     {STALLED, arnoldi_may_grow, double_basis, "a basis twice as large"},
-    {STALLED, is_on_trial, return_to_filter, "back to the filter"},
+    {STALLED, lu_is_unpriced, price_lu, "the price of a sparse LU"},
+    {STALLED, may_factorize, factorize, "rational Krylov"},
     {STALLED, NULL, give_up, "nothing is left to try"},
 };
 
 static rfks_status climb(iteration *it, symptom complaint) {
     static const char *const reasons[] = {[CRAMPED] = "is held back by a tall spectrum",
                                           [INEFFICIENT] = "is predicted to cost too much",
+                                          [EXPENSIVE] = "is over its budget",
+                                          [UNSOUND] = "has converged to a false value",
                                           [STALLED] = "has stalled"};
     solver *s = &it->solver;
     for (int r = 0; r < COUNT(rungs); r++) {
@@ -166,7 +209,7 @@ static rfks_status climb(iteration *it, symptom complaint) {
             continue;
         NOTE(s->options, s->result, "step %lld: %s %s; next: %s", (long long)s->result->iterations,
              it->expansion->table->name, reasons[complaint], rungs[r].action);
-        if (complaint != CRAMPED)
+        if (complaint != CRAMPED && rungs[r].take != price_lu)
             forget_target(it);
         return rungs[r].take(it);
     }
@@ -196,6 +239,8 @@ static const char *reason_for_arnoldi(const solver *s) {
     const rfks_options *o = s->options;
     if (o->method == METHOD_KRYLOV_SCHUR)
         return "it was asked for";
+    if (!is_outer_end((spectrum_end)o->which))
+        return "no filter aims at that part of the spectrum";
     if (s->be->n <= (o->restart ? o->restart : usual_capacity(s)))
         return "the basis can span the whole space";
     if (s->be->pencil && o->which == WHICH_LM)
@@ -203,15 +248,53 @@ static const char *reason_for_arnoldi(const solver *s) {
     return NULL;
 }
 
-rfks_status ladder_start(iteration *it) {
+/* Why products will not do, or NULL. For a B that does not suit them, the error says more. */
+static rfks_status reason_for_lu(solver *s, const char **reason) {
+    const rfks_options *o = s->options;
+    bool allowed = s->problem->shifted && o->method == METHOD_RFKS && !o->paper;
+    *reason = !allowed                                       ? NULL
+              : s->problem->needs_lu                         ? s->problem->needs_lu
+              : o->factorize == FACTORIZE_ON                 ? "it was asked for"
+              : o->which == WHICH_SM || o->which == WHICH_SI ? "the wanted values are interior"
+                                                             : NULL;
+    rfks_status status = s->be->pencil && !*reason ? check_mass(s) : RFKS_OK;
+    if (status != RFKS_ERROR_INPUT || !allowed)
+        return status;
+    *reason = "B is indefinite, singular or ill-conditioned";
+    return RFKS_OK;
+}
+
+static rfks_status choose_first(iteration *it, const char **reason) {
     solver *s = &it->solver;
-    const char *reason = reason_for_arnoldi(s);
-    if (s->be->pencil)
-        TRY(check_mass(s));
-    expansion_factory *create = reason                               ? arnoldi_create
+    shifted_solver *lu = s->problem->shifted;
+    TRY(reason_for_lu(s, reason));
+    if (*reason && s->problem->lu_request)
+        return request_lu(it, *reason);
+    if (*reason) {
+        rfks_status status = lu->table->analyse(lu, s->be);
+        if (status != RFKS_OK)
+            return FAIL(s->be->error, status, "a factorisation is needed, as %s; but %s", *reason,
+                        s->be->error->message);
+        return rational_create(s, &it->expansion);
+    }
+    double entries = (double)s->problem->entries;
+    if (lu && is_ours_to_tune(it))
+        s->budget =
+            WELL_ABOVE * rational_price(s, LEAST_FACTOR_TIME * entries, LEAST_SOLVE_TIME * entries);
+    *reason = reason_for_arnoldi(s);
+    expansion_factory *create = *reason                              ? arnoldi_create
                                 : options_use_correction(s->options) ? chebyshev_create
                                                                      : published_create;
-    TRY(create(s, &it->expansion));
+    return create(s, &it->expansion);
+}
+
+rfks_status ladder_start(iteration *it) {
+    solver *s = &it->solver;
+    const char *reason;
+    s->budget = s->horizon = INFINITY;
+    TRY(choose_first(it, &reason));
+    if (solver_stopped(s))
+        return RFKS_OK;
     NOTE(s->options, s->result, "starting with %s on %s%s%s", it->expansion->table->name,
          s->be->device, reason ? ": " : "", reason ? reason : "");
     forget_target(it);
@@ -221,5 +304,5 @@ rfks_status ladder_start(iteration *it) {
 
 void ladder_free(iteration *it) {
     free(it->expansion);
-    free(it->set_aside);
+    it->expansion = NULL;
 }

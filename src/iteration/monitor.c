@@ -30,6 +30,8 @@ static bool monitor_says_stop(const iteration *it, bool searching, double second
     scalar_set(step.value, 2, 0, unit * s->target.value);
     for (int i = 0; i < step.ritz_count; i++)
         v->work[i] = unit * v->values[v->locked + i];
+    scalar_set(step.pole, 2, 0,
+               it->expansion->pole ? unit * *it->expansion->pole : CMPLX(NAN, NAN));
     if (f && f->degree > 0)
         describe_filter(f, unit, &step);
     return s->options->monitor(s->options->monitor_context, &step) != 0;

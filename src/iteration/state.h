@@ -14,8 +14,8 @@ typedef struct {
 typedef struct {
     solver solver;
     expansion *expansion; /* the one in use */
-    expansion *set_aside; /* the filter, while Arnoldi's process is on trial */
-    bool arnoldi_tried;
+    int base_moves;
+    bool priced; /* the budget is the price of an analysed LU, and no longer a lower bound */
 
     /* Of the target: */
     double condition;              /* an estimate, once it is near convergence; else 0 */

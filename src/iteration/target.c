@@ -1,7 +1,15 @@
 #include "iteration/target.h"
 
+#include "expansion/poles.h"
+
 /* Margins on the tolerance. An eigenvector mixes up to k locked vectors, whose residuals add up. */
 static const double SINGLE_MARGIN = 0.9, MIXING_MARGIN = 0.7;
+/* The residual of T says less about that of A and B, and a few solves gain two digits. */
+static const double RATIONAL_MARGIN = 0.01;
+/* Rounding splits an infinite eigenvalue of higher index into huge finite ones, whose error from
+ * the noise in H is as large as they are. Beyond this share of it, a value is taken for one of
+ * those. */
+static const double INFINITE_ERROR = 1e-4;
 /* Beyond this condition number, the residual must be smaller in proportion for the same digits. */
 static const double HARMLESS_CONDITION = 10;
 /* We aim no lower than this many rounding levels, or the least many after a failed check. */
@@ -22,6 +30,8 @@ rfks_status extract_target(iteration *it) {
     solver *s = &it->solver;
     TRY(enter_phase(s, TIME_DENSE));
     TRY(subspace_extract(&s->space));
+    if (it->expansion->table->choose_target)
+        it->expansion->table->choose_target(it->expansion, s);
     s->target.value = s->space.values[s->space.locked];
     return enter_phase(s, TIME_SUBSPACE);
 }
@@ -31,7 +41,8 @@ rfks_status measure_target(iteration *it) {
     subspace *v = &s->space;
     ritz_target *t = &s->target;
     if (v->arnoldi)
-        t->residual = arnoldi_residual(v, 0) * (s->be->pencil ? sqrt(s->problem->mass_norm) : 1);
+        t->residual =
+            arnoldi_residual(v, 0) * (subspace_weighted(v) ? sqrt(s->problem->mass_norm) : 1);
     else
         t->residual = s->options->paper ? 0 : residual_from_gram(v, 0);
     t->residual_formed =
@@ -49,6 +60,10 @@ double locking_threshold(const iteration *it) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
     double aim = it->tolerance * (s->k > 1 ? MIXING_MARGIN / sqrt(s->k) : 1);
+    if (v->inverted) /* each is refined by itself afterwards, if need be */
+        return fmax(RATIONAL_MARGIN * aim * cabs(s->target.value) /
+                        fmax(1, it->condition / HARMLESS_CONDITION),
+                    fmax(rounding_level(s), inverted_noise(s, s->target.value)));
     if (s->options->paper) {
         aim *= s->result->first_residual / s->problem->value_unit;
     } else {
@@ -62,23 +77,26 @@ double locking_threshold(const iteration *it) {
 }
 
 /* Two lower bounds on the condition number that cost no products: its value in H, and how far the
- * recent Ritz values lay from all the present ones, per unit of their residuals. */
+ * recent Ritz values lay from all the present ones, per unit of their residuals. The second needs a
+ * target that changes only when it is locked, which a rational one does not. */
 static rfks_status estimate_condition(iteration *it) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
     cplx theta = s->target.value;
     schur_form form;
     rfks_status status =
-        schur_factor(subspace_real(v), v->size, v->h, v->ld, tie_margin(s), &form, s->be->error);
+        schur_factor(subspace_real(v), v->size, v->h, v->ld,
+                     tie_margin(s) / subspace_stretch(v, theta), &form, s->be->error);
     if (status == RFKS_OK) {
         int nearest = 0;
         for (int j = 0; j < v->size; j++)
-            if (cabs(form.values[j] - theta) < cabs(form.values[nearest] - theta))
+            if (cabs(subspace_value(v, form.values[j]) - theta) <
+                cabs(subspace_value(v, form.values[nearest]) - theta))
                 nearest = j;
         it->condition = schur_eigenvector(&form, nearest, NULL, NULL);
     }
     schur_free(&form);
-    for (int i = 0; i < MIN(it->recent_count, RECENT_STEPS); i++) {
+    for (int i = 0; !v->inverted && i < MIN(it->recent_count, RECENT_STEPS); i++) {
         double distance = INFINITY;
         for (int j = 0; j < v->size; j++)
             distance = fmin(distance, cabs(it->recent[i].value - v->values[j]));
@@ -108,17 +126,47 @@ static bool has_settled(const iteration *it) {
            t->residual <= fmin(allowed / 2, SETTLING_FLOOR * rounding_level(s));
 }
 
-rfks_status test_target(iteration *it, bool *converged) {
+static bool is_infinite(const iteration *it) {
     const solver *s = &it->solver;
-    bool settled = s->space.size == s->be->n || has_settled(it);
+    const subspace *v = &s->space;
+    if (!v->inverted || cabs(s->target.value) <= s->problem->largest_ratio)
+        return false;
+    return it->condition * inverted_noise(s, s->target.value) >
+           INFINITE_ERROR * cabs(s->target.value - v->base);
+}
+
+rfks_status test_target(iteration *it, bool *converged) {
+    solver *s = &it->solver;
+    bool settled = s->space.size == s->space.dimension || has_settled(it);
     *converged = false;
     if (!settled && s->target.residual > locking_threshold(it))
         return RFKS_OK;
     TRY(estimate_condition(it));
+    if (is_infinite(it)) {
+        s->horizon = fmax(cabs(s->target.value) / 2, s->problem->largest_ratio);
+        forget_target(it);
+        return RFKS_OK;
+    }
     *converged =
         settled || s->target.residual * pair_magnification(&s->space) <= locking_threshold(it);
+    if (*converged && it->expansion->table->confirm_target)
+        TRY(it->expansion->table->confirm_target(it->expansion, s, converged));
     it->loose |= settled && it->strictness < 1;
     return RFKS_OK;
+}
+
+/* With a threshold, k stays ahead of the values found beyond it, and the basis grows with k. */
+static rfks_status want_more(solver *s) {
+    subspace *v = &s->space;
+    int found = 0, before = usual_capacity(s);
+    for (int j = 0; j < v->locked; j++)
+        found += subspace_merit(v, v->values[j]) > locked_edge(s);
+    if (found < s->k)
+        return RFKS_OK;
+    s->k = (int)MIN(found + found / 2 + 2, v->dimension);
+    int64_t capacity = MAX(v->capacity + 2L * (usual_capacity(s) - before), s->k + 4);
+    return subspace_reserve(
+        v, (int)MIN(v->arnoldi ? capacity : MAX(v->capacity, usual_capacity(s)), v->dimension));
 }
 
 rfks_status lock_target(iteration *it) {
@@ -127,7 +175,8 @@ rfks_status lock_target(iteration *it) {
              sizeof *it->conditions, s->be->error));
     it->conditions[it->condition_count++] = (measured){s->target.value, it->condition};
     forget_target(it);
-    return subspace_lock(&s->space, thick_restart_size(s));
+    TRY(subspace_lock(&s->space, thick_restart_size(s)));
+    return options_have_threshold(s->options) ? want_more(s) : RFKS_OK;
 }
 
 double condition_when_locked(const iteration *it, cplx value) {
@@ -141,7 +190,7 @@ double condition_when_locked(const iteration *it, cplx value) {
 /* Progress is a residual half as large as the best so far, or a different eigenvalue. */
 void note_progress(iteration *it) {
     ritz_target *t = &it->solver.target;
-    double now = score(it->solver.space.which, t->value);
+    double now = subspace_merit(&it->solver.space, t->value);
     if (t->residual <= it->best_residual / 2 ||
         now > it->best_score + NEW_VALUE * it->best_residual) {
         it->best_residual = t->residual;
@@ -169,21 +218,26 @@ rfks_status renew_at_random(iteration *it) {
 cplx locked_edge_value(const solver *s) {
     const subspace *v = &s->space;
     int best = -1;
+    if (options_have_threshold(s->options))
+        return CMPLX(locked_edge(s), v->size > v->locked ? cimag(v->values[v->locked]) : 0);
     for (int i = 0; i < v->locked; i++) {
-        double candidate = score(v->which, v->values[i]);
+        double candidate = subspace_merit(v, v->values[i]);
         int as_good = 0;
         for (int j = 0; j < v->locked; j++)
-            as_good += score(v->which, v->values[j]) >= candidate;
-        if (as_good >= s->k && (best < 0 || candidate > score(v->which, v->values[best])))
+            as_good += subspace_merit(v, v->values[j]) >= candidate;
+        if (as_good >= s->k && (best < 0 || candidate > subspace_merit(v, v->values[best])))
             best = i;
     }
     return v->values[MAX(best, 0)];
 }
 
 double locked_edge(const solver *s) {
-    return s->space.locked < s->k ? -INFINITY : score(s->space.which, locked_edge_value(s));
+    if (options_have_threshold(s->options))
+        return problem_threshold(s->problem);
+    return s->space.locked < s->k ? -INFINITY : subspace_merit(&s->space, locked_edge_value(s));
 }
 
 bool beats_edge(const solver *s) {
-    return score(s->space.which, s->target.value) > locked_edge(s) + tie_margin(s);
+    return cabs(s->target.value) <= s->horizon &&
+           subspace_merit(&s->space, s->target.value) > locked_edge(s) + tie_margin(s);
 }

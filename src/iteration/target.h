@@ -17,7 +17,8 @@ void forget_target(iteration *it);
 /* Drops the active columns, and begins them anew from a random vector. */
 rfks_status renew_at_random(iteration *it);
 
-/* The edge is the score of the k-th locked value, or -infinity while there are fewer. */
+/* The edge is the score of the k-th locked value, or -infinity while there are fewer. With the
+ * option right-of, it is that. */
 double locked_edge(const solver *s);
 cplx locked_edge_value(const solver *s);
 bool beats_edge(const solver *s); /* the target is better than that, by more than a tie */

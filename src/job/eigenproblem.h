@@ -2,6 +2,7 @@
 #ifndef RFKS_EIGENPROBLEM_H
 #define RFKS_EIGENPROBLEM_H
 
+#include "factor/shifted.h"
 #include "job/options.h"
 #include "job/result.h"
 #include "matrix/structure.h"
@@ -21,8 +22,17 @@ typedef struct eigenproblem {
     const double *row_factors;   /* see stiff_row_factors */
     double typical_factor;
     double mass_norm, mass_typical; /* the 1-norm of B, and x^H B x for a smooth unit x */
-    double value_unit;              /* the caller's eigenvalues are ours times this */
-    const double *start;            /* columns in the back end's scalar type */
+    /* NULL if there can be no solves. With them, these are the median and the largest ratio of the
+     * row sums of A and B. */
+    shifted_solver *shifted;
+    double typical_ratio, largest_ratio;
+    const char *needs_lu; /* why products will not do, if that is known from the start */
+    /* Unless NULL, there are better coordinates for the rational method. The solve then stops where
+     * it would turn to that, and leaves its reason here. */
+    const char **lu_request;
+    int64_t entries;     /* of A and B; 0 if unknown */
+    double value_unit;   /* the caller's eigenvalues are ours times this */
+    const double *start; /* columns in the back end's scalar type */
     int start_count;
     double started; /* by clock_seconds */
 
@@ -31,6 +41,17 @@ typedef struct eigenproblem {
     rfks_status (*judge)(const struct eigenproblem *, rfks_result *, double gap, verdict *);
     void *judge_context;
 } eigenproblem;
+
+/* The selection and the threshold of the options, in the problem's unit. */
+static inline selection problem_selection(const eigenproblem *problem, bool real) {
+    selection wanted = options_selection(problem->options, real);
+    wanted.center /= problem->value_unit;
+    return wanted;
+}
+
+static inline double problem_threshold(const eigenproblem *problem) {
+    return problem->options->right_of / problem->value_unit;
+}
 
 /* The norm of A; for one that cannot be looked into, the largest |A v| that was seen. */
 static inline double problem_norm(const eigenproblem *problem, double norm_seen) {

@@ -9,6 +9,7 @@ enum { RELAX_AUTO, RELAX_LAST, RELAX_WEIGHTS, RELAX_RITZ, RELAX_REFINED, RELAX_R
 enum { RESTART_AUTO, RESTART_THICK, RESTART_RITZ, RESTART_COMBINATION };
 enum { ELLIPSE_AUTO, ELLIPSE_FITTED, ELLIPSE_PAPER };
 enum { DEVICE_AUTO = -2, DEVICE_CPU = -1 }; /* otherwise the number of a GPU */
+enum { FACTORIZE_AUTO, FACTORIZE_ON, FACTORIZE_OFF };
 enum { MAX_WEIGHTS = 256 };
 
 typedef struct {
@@ -21,6 +22,9 @@ struct rfks_options {
     int k, which, method, degree, restart, paper, device, threads, condition, max_steps, verbose;
     int64_t seed;
     double tol, max_time, zeta;
+    double right_of; /* NaN for none */
+    cplx sigma;      /* likewise; once resolved, the centre of SM */
+    int factorize, drop_boundary;
     int relax, restart_from, ellipse, fp32, scaling, balance, search, dense_limit;
     int cusolver, gpu_filter, mgs, isa;
     weight_list weights;
@@ -32,6 +36,14 @@ struct rfks_options {
     rfks_monitor monitor;
     void *monitor_context;
 };
+
+static inline selection options_selection(const rfks_options *o, bool real) {
+    return (selection){(spectrum_end)o->which, o->which == WHICH_SM ? o->sigma : 0, real};
+}
+
+static inline bool options_have_threshold(const rfks_options *o) {
+    return !isnan(o->right_of);
+}
 
 /* Whether the filter runs in the correction form. Only a start vector that is an approximate
  * eigenvector has a small correction. */

@@ -28,7 +28,10 @@ struct rfks_result {
     const char *method;
     char device[32], filter[64];
     int threads;
-    int64_t iterations, matvecs;
+    int64_t iterations, matvecs, factorizations, solves;
+    double reach; /* the |lambda| up to which the evidence holds; infinite if it has no limit */
+    bool reach_cut_short;
+    bool marginal; /* some value is on the line of the option right-of, within its error */
     double seconds[TIMERS];
     double transfer_seconds; /* part of the set-up and the check */
     double first_residual;   /* what the paper's stopping test is relative to */

@@ -26,16 +26,17 @@ static rfks_status extend(subspace *s) {
 rfks_status subspace_reserve(subspace *s, int capacity) {
     backend *be = s->be;
     subspace t = *s;
+    t.dimension = s->dimension ? s->dimension : be->n;
     t.capacity = capacity;
     t.ld = capacity + 2;
     t.w = t.ld;
-    t.u = be->pencil ? 2 * t.ld : t.v;
-    t.scratch = MAX(t.u, t.w) + t.ld;
+    t.u = subspace_weighted(s) ? 2 * t.ld : t.v;
+    t.scratch = MAX(t.u, t.w) + (s->inverted ? 0 : t.ld);
     t.p = t.scratch + SCRATCH_COLUMNS;
     t.factored = 0;
     int64_t square = (int64_t)t.ld * t.ld, wide = s->refine == REFINE_QR ? 2 : 0;
     t.columns = t.p + (int)wide * t.ld;
-    int kept = s->size + s->arnoldi;
+    int kept = s->h ? s->size + s->arnoldi : 0;
     t.h = allocate((6 + wide * wide) * square + 5 * (int64_t)t.ld, sizeof *t.h, be->error);
     t.order = allocate(t.ld, sizeof *t.order, be->error);
     rfks_status status =
@@ -57,9 +58,19 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     }
     subspace_free(s);
     *s = t;
-    for (int j = 0; be->pencil && j < kept; j++)
+    for (int j = 0; subspace_weighted(s) && j < kept; j++)
         TRY(be->table->apply(be, OPERATOR_B, s->v + j, s->u + j));
     return s->arnoldi ? RFKS_OK : subspace_reproject(s);
+}
+
+rfks_status subspace_invert(subspace *s, cplx base, int capacity, int count) {
+    s->inverted = s->arnoldi = true;
+    s->base = base;
+    s->refine = REFINE_NONE;
+    s->size = MAX(count - 1, 0);
+    TRY(subspace_reserve(s, capacity));
+    s->size = s->locked = 0;
+    return RFKS_OK;
 }
 
 rfks_status subspace_reproject(subspace *s) {
@@ -160,15 +171,15 @@ static rfks_status make_independent(subspace *s, bool *finite) {
             return RFKS_OK;
         TRY(subspace_draw(s));
     }
-    return FAIL(s->be->error, s->be->pencil ? RFKS_ERROR_INPUT : RFKS_ERROR_NUMERIC,
+    return FAIL(s->be->error, subspace_weighted(s) ? RFKS_ERROR_INPUT : RFKS_ERROR_NUMERIC,
                 "no vector is independent of the %d in the basis%s", s->size,
-                s->be->pencil ? ": the mass matrix is singular" : "");
+                subspace_weighted(s) ? ": the mass matrix is singular" : "");
 }
 
 rfks_status subspace_append(subspace *s, bool *finite) {
     if (finite)
         *finite = true;
-    if (s->size == s->be->n)
+    if (s->size == s->dimension)
         return RFKS_OK;
     TRY(make_independent(s, finite));
     return !finite || *finite ? extend(s) : RFKS_OK;
@@ -189,7 +200,7 @@ rfks_status subspace_begin_arnoldi(subspace *s) {
     s->arnoldi = true;
     for (int j = 0; j < s->locked; j++)
         memset(&AT(s->h, s->ld, s->size, j), 0, sizeof *s->h * (size_t)(s->ld - s->size));
-    return s->size < s->be->n ? make_independent(s, NULL) : RFKS_OK;
+    return s->size < s->dimension ? make_independent(s, NULL) : RFKS_OK;
 }
 
 rfks_status subspace_arnoldi_step(subspace *s) {
@@ -208,16 +219,16 @@ rfks_status subspace_arnoldi_step(subspace *s) {
     if (!isfinite(norm))
         return FAIL(be->error, RFKS_ERROR_INPUT, "a product with the matrix gave NaN or Inf");
     double length = dense_norm(m + 1, h);
-    s->norm_seen = fmax(s->norm_seen, length);
+    s->norm_seen = fmax(s->norm_seen, s->inverted ? 0 : length);
     for (int j = 0; j < m - 1; j++)
         AT(s->h, s->ld, m, j) = 0;
     if (s->history) /* after a breakdown, the random vector stands in for the rounding errors */
         s->history->log_scale -= log(fmax(norm, fmax(DBL_EPSILON * length, DBL_MIN)));
-    if (norm > DBL_EPSILON * length && m < be->n)
+    if (norm > DBL_EPSILON * length && m < s->dimension)
         return RFKS_OK;
     h[m] = 0; /* an invariant subspace: progress, and a reason to look elsewhere */
     TRY(subspace_draw(s));
-    return m < be->n ? make_independent(s, NULL) : RFKS_OK;
+    return m < s->dimension ? make_independent(s, NULL) : RFKS_OK;
 }
 
 /* H = Z^H H Z for Z = diag(I, z). The row below H, which Arnoldi's process uses, follows along. */
@@ -238,7 +249,7 @@ rfks_status subspace_compress(subspace *s, const cplx *z, int count) {
     const int blocks[] = {s->v, s->u, s->w};
     for (int b = 0; b < (s->arnoldi ? 2 : 3); b++) {
         int first = blocks[b] + s->locked, m = subspace_active(s);
-        if (b == 1 && !s->be->pencil)
+        if (b == 1 && !subspace_weighted(s))
             continue;
         TRY(s->be->table->rotate(s->be, span(first, m), z, count));
         if (s->arnoldi && count < m)

@@ -5,6 +5,14 @@ static cplx *active_block(const subspace *s) {
     return &AT(s->h, s->ld, s->locked, s->locked);
 }
 
+static double merit_of_image(const void *s, cplx theta) {
+    return subspace_merit(s, subspace_value(s, theta));
+}
+
+ordering subspace_ordering(const subspace *s) {
+    return (ordering){merit_of_image, s};
+}
+
 rfks_status subspace_extract(subspace *s) {
     backend *be = s->be;
     int m = subspace_active(s);
@@ -14,10 +22,24 @@ rfks_status subspace_extract(subspace *s) {
     else
         TRY(dense_eigenpairs(subspace_real(s), m, active_block(s), s->ld, values, s->vectors,
                              be->error));
-    dense_rank(s->which, m, values, s->order);
+    dense_rank(subspace_ordering(s), m, values, s->order);
     for (int i = 0; i < m; i++)
-        s->values[s->locked + i] = values[s->order[i]];
+        s->values[s->locked + i] = subspace_value(s, values[s->order[i]]);
     return RFKS_OK;
+}
+
+void subspace_promote(subspace *s, int rank) {
+    cplx *values = s->values + s->locked;
+    int width = subspace_width(s, values[rank]);
+    rank += width == 2 && cimag(values[rank]) > 0;
+    for (int moved = 0; moved < width; moved++) {
+        cplx value = values[rank];
+        int index = s->order[rank];
+        memmove(values + 1, values, sizeof *values * (size_t)rank);
+        memmove(s->order + 1, s->order, sizeof *s->order * (size_t)rank);
+        values[0] = value;
+        s->order[0] = index;
+    }
 }
 
 rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *norm) {
@@ -32,24 +54,46 @@ rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *no
     return subspace_norm(s, span(r, width), norm);
 }
 
+rfks_status subspace_true_residual(subspace *s, cplx value, double *norm, double *mass) {
+    backend *be = s->be;
+    int width = subspace_width(s, value), x = s->scratch + SPARE, r = s->scratch + RESIDUAL;
+    int bx = be->pencil ? s->scratch + WEIGHTED : x;
+    for (int part = 0; part < width; part++, s->matvecs++) {
+        TRY(be->table->apply(be, OPERATOR_A, x + part, r + part));
+        if (be->pencil)
+            TRY(be->table->apply(be, OPERATOR_B, x + part, bx + part));
+    }
+    TRY(subspace_combine(s, bx, width, (cplx[]){-value, -I * value}, width, 1, r));
+    TRY(subspace_norm(s, span(bx, width), mass));
+    return subspace_norm(s, span(r, width), norm);
+}
+
 double arnoldi_residual(const subspace *s, int rank) {
     cplx sum = 0;
     for (int j = 0; j < subspace_active(s); j++)
         sum += AT(s->h, s->ld, s->size, s->locked + j) * ritz_vector(s, rank)[j];
-    return cabs(sum);
+    return cabs(sum) * subspace_stretch(s, s->values[s->locked + rank]);
 }
 
 /* A Ritz value that leaves the active block stays a root of f. */
 static rfks_status retire(subspace *s, const cplx *values, int count) {
-    for (int i = 0; s->history && i < count; i++)
+    for (int i = 0; s->history && i < count; i++) {
         TRY(factored_append(s->history, values[i], 1, s->be->error));
+        s->history->log_scale -= 0.5 * log(subspace_stretch(s, values[i]));
+    }
     return RFKS_OK;
 }
 
 rfks_status subspace_truncate(subspace *s, int keep) {
+    return subspace_truncate_by(s, keep, subspace_ordering(s));
+}
+
+rfks_status subspace_truncate_by(subspace *s, int keep, ordering by) {
     keep = MIN(keep, subspace_active(s));
-    TRY(schur_leading_vectors(subspace_real(s), s->which, subspace_active(s), active_block(s),
-                              s->ld, &keep, s->z, s->coefficients, s->be->error));
+    TRY(schur_leading_vectors(subspace_real(s), by, subspace_active(s), active_block(s), s->ld,
+                              &keep, s->z, s->coefficients, s->be->error));
+    for (int i = keep; i < subspace_active(s); i++)
+        s->coefficients[i] = subspace_value(s, s->coefficients[i]);
     TRY(retire(s, s->coefficients + keep, subspace_active(s) - keep));
     return subspace_compress(s, s->z, keep);
 }
@@ -70,8 +114,8 @@ rfks_status subspace_lock(subspace *s, int keep) {
         cplx *others = &AT(s->z, m, 0, width), *block = s->work + (int64_t)m * m;
         dense_multiply(false, m, rest, m, active_block(s), s->ld, others, m, s->work, m);
         dense_multiply(true, rest, rest, m, others, m, s->work, m, block, rest);
-        TRY(schur_leading_vectors(subspace_real(s), s->which, rest, block, rest, &keep, s->vectors,
-                                  NULL, s->be->error));
+        TRY(schur_leading_vectors(subspace_real(s), subspace_ordering(s), rest, block, rest, &keep,
+                                  s->vectors, NULL, s->be->error));
         dense_multiply(false, m, keep, rest, others, m, s->vectors, rest, s->work, m);
         memcpy(others, s->work, sizeof *others * (size_t)m * (size_t)keep);
     }

@@ -13,13 +13,14 @@ typedef enum { REFINE_NONE, REFINE_GRAM, REFINE_QR } refinement;
 
 typedef struct {
     backend *be;
-    spectrum_end which;
+    selection wanted;
     refinement refine;
     bool mgs; /* strict column-by-column modified Gram-Schmidt */
     uint64_t seed;
     int64_t matvecs;
     double norm_seen; /* the largest |A v|: a lower bound on the norm of A */
 
+    int64_t dimension; /* of the whole space */
     int capacity, size, locked;
     int ld;      /* of the small matrices: capacity and room for one more pair */
     int v, w, u; /* where each block begins in the workspace */
@@ -32,6 +33,10 @@ typedef struct {
     /* Unless NULL, it follows f as a function of the vector that Arnoldi's process began with,
      * but for the roots that are still active Ritz values. */
     factored_function *history;
+    /* If inverted, the form is always Arnoldi's, and is that of T = (base B - A)^-1 B in the plain
+     * inner product, without W or U. H then has the eigenvalues 1 / (base - lambda). */
+    bool inverted;
+    cplx base;
     cplx *z, *work, *coefficients;
 
     /* For REFINE_QR: [v1 w1 v2 w2 ...] = P factor, for the first `factored` columns of V. */
@@ -44,8 +49,8 @@ typedef struct {
     int *order;
 } subspace;
 
-/* Columns of the scratch block: two for a residual, and two to spare. */
-enum { RESIDUAL = 0, SPARE = 2, SCRATCH_COLUMNS = 4 };
+/* Columns of the scratch block: two each for a residual, a vector, and B times that. */
+enum { RESIDUAL = 0, SPARE = 2, WEIGHTED = 4, SCRATCH_COLUMNS = 6 };
 
 static inline bool subspace_real(const subspace *s) {
     return s->be->planes == 1;
@@ -59,6 +64,24 @@ static inline int subspace_width(const subspace *s, cplx value) {
     return subspace_real(s) && cimag(value) != 0 ? 2 : 1;
 }
 
+static inline bool subspace_weighted(const subspace *s) {
+    return s->be->pencil && !s->inverted;
+}
+static inline double subspace_merit(const subspace *s, cplx value) {
+    return merit(s->wanted, value);
+}
+
+/* The eigenvalue of the problem for one of H. An infinite one comes out merely huge. */
+static inline cplx subspace_value(const subspace *s, cplx theta) {
+    const double least = 0x1p-330; /* whose inverse can be squared */
+    return s->inverted ? s->base - 1 / (cabs(theta) < least ? -least : theta) : theta;
+}
+
+/* How much longer a distance near this value is for the problem than for H. */
+static inline double subspace_stretch(const subspace *s, cplx value) {
+    return s->inverted ? abs2(value - s->base) : 1;
+}
+
 /* The coordinates, in the active columns, of the Ritz vector of this rank. */
 static inline const cplx *ritz_vector(const subspace *s, int rank) {
     return &AT(s->vectors, subspace_active(s), 0, s->order[rank]);
@@ -69,6 +92,9 @@ static inline const cplx *ritz_vector(const subspace *s, int rank) {
 /* Sets or raises the capacity, and keeps the basis, in Arnoldi's form if it is in that. Changes
  * nothing if memory is short. */
 rfks_status subspace_reserve(subspace *s, int capacity);
+/* Turns to the inverted form with this base. The first `count` columns of V stay where they are,
+ * and the basis is empty. */
+rfks_status subspace_invert(subspace *s, cplx base, int capacity, int count);
 /* Forms W and H anew from V, by products. */
 rfks_status subspace_reproject(subspace *s);
 void subspace_free(subspace *s);
@@ -116,10 +142,21 @@ rfks_status subspace_extract(subspace *s);
  * into the RESIDUAL columns. */
 rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *norm);
 
-double arnoldi_residual(const subspace *s, int rank); /* of a Ritz pair, in Arnoldi's form */
+/* |A x - value B x| and |B x| for the x in the SPARE columns, from fresh products. */
+rfks_status subspace_true_residual(subspace *s, cplx value, double *norm, double *mass);
+
+/* Of a Ritz pair in Arnoldi's form, as a distance between eigenvalues of the problem. */
+double arnoldi_residual(const subspace *s, int rank);
+
+/* Ranks the eigenvalues of H by the merit of the problem's. */
+ordering subspace_ordering(const subspace *s);
+
+/* Moves a Ritz pair, with its conjugate, to the front. */
+void subspace_promote(subspace *s, int rank);
 
 /* Keeps the best `keep` active Schur vectors. */
 rfks_status subspace_truncate(subspace *s, int keep);
+rfks_status subspace_truncate_by(subspace *s, int keep, ordering by);
 
 /* Locks the best Ritz vector, and keeps the best `keep` Schur vectors of the rest; in Arnoldi's
  * form, all of them. */

@@ -1,0 +1,135 @@
+#include "expansion/poles.h"
+
+/* The wanted values of a discretised PDE are near 0, and far smaller than its entries. But 0 itself
+ * is often an eigenvalue, so the first pole is this share of a typical row away; no round number.
+ */
+static const double FIRST_OFFSET = 1.37e-7;
+static const double H_NOISE = 4 * DBL_EPSILON; /* relative to its norm */
+/* The spacing of the spectrum near a point is its distance to the Ritz value of this rank. */
+enum { SPACING_RANK = 3 };
+/* The pole stands off from its point by this many spacings, on the side where no value should be.
+ */
+static const double STAND_OFF = 0.9;
+/* For one small spot it comes closer, down to this share: nearer still would cost digits. */
+static const double CLOSEST = 0.03;
+/* A point whose height is below this many spacings is served as well by a real pole. */
+static const double NEARLY_REAL = 0.7;
+/* A batch of solves deflates about this many of the nearest values, so they do not hold it back. */
+enum { DEFLATED = 10 };
+/* A solve with fewer than three correct digits is that of a singular matrix. Its shift moves by
+ * steps that grow by this factor, until they are as large as a typical row. */
+static const double SINGULAR_ERROR = 1e-3, STEP_GROWTH = 300;
+enum { MOST_MOVES = 5 };
+/* With algebraic equations of higher index, solves can lose digits like a power of the pole. One
+ * beyond this share of the largest ratio is measured, and retreats by this factor while its error
+ * is above this. Nothing can be resolved out there. */
+static const double FAR_POLE = 0.3, RETREAT = 4, FAR_ERROR = 1e-6;
+
+cplx first_base(const solver *s) {
+    const selection wanted = s->space.wanted;
+    double typical = s->problem->typical_ratio;
+    if (wanted.which == WHICH_SM && wanted.center != 0)
+        return wanted.center;
+    return (wanted.which == WHICH_SR ? -1 : 1) * FIRST_OFFSET * typical;
+}
+
+double base_clearance(const subspace *v) {
+    double largest = DBL_MIN;
+    for (int j = 0; j < v->size; j++)
+        largest = fmax(largest, dense_norm(v->size + 1, &AT(v->h, v->ld, 0, j)));
+    return 1 / largest;
+}
+
+double inverted_noise(const solver *s, cplx value) {
+    return fmax(H_NOISE, s->problem->shifted->noise) * subspace_stretch(&s->space, value) /
+           base_clearance(&s->space);
+}
+
+/* The distance from z to its nearest active Ritz value but `rank`, or to the farthest finite one.
+ */
+static double distance_of_rank(const solver *s, cplx z, int rank) {
+    const subspace *v = &s->space;
+    double nearest[DEFLATED + 1] = {0};
+    int count = 0;
+    for (int i = v->locked; i < v->size; i++) {
+        double distance = cabs(v->values[i] - z);
+        if (cabs(v->values[i]) > s->horizon || (count > rank && distance >= nearest[rank]))
+            continue;
+        int place = MIN(count, rank);
+        for (count = place + 1; place > 0 && nearest[place - 1] > distance; place--)
+            nearest[place] = nearest[place - 1];
+        nearest[place] = distance;
+    }
+    return count ? nearest[count - 1] : 0;
+}
+
+cplx pole_for(const solver *s, cplx z, double extent) {
+    const subspace *v = &s->space;
+    double spacing = fmax(distance_of_rank(s, z, SPACING_RANK), base_clearance(v));
+    spacing = fmin(spacing, fmax(2 * extent, CLOSEST * spacing));
+    cplx pole = z + STAND_OFF * spacing * outward(v->wanted, z);
+    if (!subspace_real(v))
+        return pole;
+    double height = fabs(cimag(pole));
+    if (height < NEARLY_REAL * spacing)
+        return creal(pole) + height * creal(outward(v->wanted, creal(z)));
+    return CMPLX(creal(pole), height);
+}
+
+double pole_rate(const solver *s, cplx pole, cplx z) {
+    if (subspace_real(&s->space))
+        z = CMPLX(creal(z), fabs(cimag(z)));
+    return log(distance_of_rank(s, pole, DEFLATED) / cabs(pole - z));
+}
+
+cplx step_outward(const subspace *v, cplx z, double distance) {
+    cplx direction = outward(v->wanted, z);
+    return z + distance * (subspace_real(v) ? copysign(1, creal(direction)) : direction);
+}
+
+static rfks_status factorize(solver *s, pole_slot slot, cplx pole, bool measured, double *error) {
+    shifted_solver *shifted = s->problem->shifted;
+    timer phase = s->phase;
+    s->result->factorizations++;
+    s->work += shifted->factor_time;
+    TRY(enter_phase(s, TIME_FILTER));
+    TRY(shifted->table->factorize(shifted, s->be, slot, pole, measured, error));
+    return enter_phase(s, phase);
+}
+
+rfks_status set_pole(solver *s, pole_slot slot, cplx *pole) {
+    double typical = fmax(s->problem->typical_ratio, cabs(*pole)), error;
+    cplx wanted = *pole;
+    for (int moves = 0; moves < MOST_MOVES; moves++) {
+        TRY(factorize(s, slot, *pole, slot == BASE_POLE, &error));
+        if (error < SINGULAR_ERROR)
+            return RFKS_OK;
+        *pole = step_outward(&s->space, wanted, FIRST_OFFSET * typical * pow(STEP_GROWTH, moves));
+    }
+    s->problem->shifted->never_regular = true;
+    return refuse_singular_pencil(s->be->error);
+}
+
+rfks_status set_far_pole(solver *s, cplx *pole) {
+    for (double error; s->be->pencil && cabs(*pole) > FAR_POLE * s->problem->largest_ratio;
+         *pole /= RETREAT) {
+        TRY(factorize(s, MOVING_POLE, *pole, true, &error));
+        if (error < FAR_ERROR)
+            return RFKS_OK;
+        if (isinf(error)) /* an eigenvalue */
+            break;
+        s->horizon = fmin(s->horizon, cabs(*pole));
+    }
+    return set_pole(s, MOVING_POLE, pole);
+}
+
+rfks_status solve_shifted(solver *s, pole_slot slot, column_set x, int to, bool whole) {
+    shifted_solver *shifted = s->problem->shifted;
+    timer phase = s->phase;
+    s->result->solves++;
+    s->work += shifted->solve_time;
+    charge(s, arnoldi_step_reads(s) * x.count);
+    TRY(enter_phase(s, TIME_FILTER));
+    TRY(shifted->table->solve(shifted, s->be, slot, x, span(to, x.count), whole));
+    return enter_phase(s, phase);
+}

@@ -1,0 +1,34 @@
+/* Choosing the poles of the rational expansion, and solving with them. */
+#ifndef RFKS_POLES_H
+#define RFKS_POLES_H
+
+#include "expansion/state.h"
+
+/* Where no eigenvalue is known yet. */
+cplx first_base(const solver *s);
+
+/* The distance from the base to the nearest eigenvalue or, for a non-normal T, less. */
+double base_clearance(const subspace *v);
+
+/* What the errors in H amount to near this eigenvalue of the problem. */
+double inverted_noise(const solver *s, cplx value);
+
+/* A pole that resolves the spectrum within `extent` of z, judging by the active Ritz values. */
+cplx pole_for(const solver *s, cplx z, double extent);
+
+/* The damping for each solve with this pole that an eigenvalue at z would gain on the rest. */
+double pole_rate(const solver *s, cplx pole, cplx z);
+
+/* Away from the spectrum, along the real axis if that is symmetric. */
+cplx step_outward(const subspace *v, cplx z, double distance);
+
+/* Factorises at *pole. If that is an eigenvalue, it moves the pole. */
+rfks_status set_pole(solver *s, pole_slot slot, cplx *pole);
+
+/* The same for a moving pole that may be too far out. That draws the horizon in. */
+rfks_status set_far_pole(solver *s, cplx *pole);
+
+/* Timed and counted; see shifted_table. */
+rfks_status solve_shifted(solver *s, pole_slot slot, column_set x, int to, bool whole);
+
+#endif
