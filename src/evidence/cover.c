@@ -13,17 +13,16 @@ static double radius_of(const cell *c) {
 }
 
 static double tie_at(const sighting *s, const cell *c) {
-    return fmax(s->floor, s->tolerance * (cabs(c->center) - radius_of(c)));
+    return fmax(s->floor, s->tolerance * cell_distance(c));
 }
 
-/* The best score in the cell is at a corner. */
-static bool is_beyond_edge(const sighting *s, const cell *c) {
-    double best = -INFINITY;
-    for (int corner = 0; corner < 4; corner++)
-        best = fmax(best, score(s->which, c->center + c->half * CMPLX(corner & 1 ? 1 : -1,
-                                                                      corner & 2 ? 1 : -1)));
-    return best > s->edge + tie_at(s, c) && cabs(c->center) - radius_of(c) < s->reach &&
-           !(s->real && cimag(c->center) < 0);
+static bool is_beyond_edge(const sighting *s, cell *c) {
+    spectrum_end which = s->wanted.which;
+    double middle = merit(s->wanted, c->center), edge = s->edge + tie_at(s, c);
+    double spread = which == WHICH_LM || which == WHICH_SM ? radius_of(c) : c->half;
+    c->at_edge = middle - spread <= edge;
+    return middle + spread > edge && cell_distance(c) < s->reach &&
+           !(s->wanted.real && cimag(c->center) < 0);
 }
 
 /* The radius of the least disc that the cell meets (side = 1) or lies within (-1); else infinity.
@@ -43,13 +42,14 @@ static gain gain_over(const sighting *s, cell *c) {
     gain_multiply(&c->past, c->center, radius, h->factors + c->seen, h->count - c->seen);
     c->seen = h->count;
     gain g = c->past;
+    double lever = s->range > 0 ? fmax(0, cabs(c->center - s->base) - radius) : 1;
     int skipped = s->root_count;
     for (int i = 0; i < s->root_count; i++) {
-        double square = abs2(c->center - s->roots[i].at), bound = s->residuals[i] + radius;
+        double square = abs2(c->center - s->roots[i].at), bound = lever * s->residuals[i] + radius;
         if (square < bound * bound && bound * bound > best * square) {
             best = bound * bound / square;
             skipped = i;
-            floor = s->residuals[i];
+            floor = lever * s->residuals[i];
         }
     }
     gain_multiply(&g, c->center, radius, s->roots, skipped);
@@ -59,7 +59,7 @@ static gain gain_over(const sighting *s, cell *c) {
         g.value += log(center);
         g.loss += log(center / floor);
     }
-    g.value += h->log_scale;
+    g.value += h->log_scale + s->log_scale;
     return g;
 }
 
@@ -69,6 +69,8 @@ static fate examine(const sighting *s, cell *c) {
     if (!is_beyond_edge(s, c))
         return DROP;
     double blind = least_disc(s->blind, s->blind_count, c, 1);
+    if (s->range > 0 && cabs(c->center - s->base) + radius_of(c) > s->range)
+        blind = cabs(c->center - s->base) / 2;
     c->blocked = radius_of(c) <= blind && isfinite(blind);
     if (isfinite(blind))
         return c->blocked ? KEEP : SPLIT;
@@ -96,10 +98,14 @@ rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error) {
     if (!c->begun)
         TRY(add_cell(c, 0, ldexp(2, ilogb(seen->reach)), error));
     c->begun = true;
-    int64_t kept = 0;
+    int64_t kept = 0, before = c->count;
+    c->progress = 0;
     for (int64_t i = 0; i < c->count; i++) { /* children join the end of the queue */
         cell old = c->cells[i];
+        double lacked = old.shortfall;
         fate f = examine(seen, &old);
+        if (i < before && old.at_edge && !old.blocked)
+            c->progress += fmax(0, fmin(lacked, seen->needed) - fmax(old.shortfall, 0));
         if (f == KEEP || (f == SPLIT && kept + c->count - i > MOST_CELLS))
             c->cells[kept++] = old;
         else if (f == SPLIT)
@@ -112,11 +118,19 @@ rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error) {
     return RFKS_OK;
 }
 
+bool cover_contains(const cover *c, cplx z) {
+    for (const cell *each = c->cells; each < c->cells + c->count; each++)
+        if (fmax(fabs(creal(z - each->center)), fabs(cimag(z - each->center))) <= each->half)
+            return true;
+    return false;
+}
+
 void cover_forget(cover *c) {
     for (cell *each = c->cells; each < c->cells + c->count; each++)
-        *each = (cell){.center = each->center, .half = each->half};
+        *each = (cell){.center = each->center, .half = each->half, .shortfall = INFINITY};
 }
 
 void cover_free(cover *c) {
     free(c->cells);
+    *c = (cover){0};
 }

@@ -12,8 +12,9 @@ typedef struct {
     cplx center;
     double half;      /* of its side */
     double shortfall; /* log of the amplification that it still lacks at its centre */
-    bool blocked;     /* only another random vector can rule it out */
-    gain past;        /* of the first `seen` factors of the history */
+    bool at_edge;
+    bool blocked; /* only another random vector can rule it out */
+    gain past;    /* of the first `seen` factors of the history */
     int64_t seen;
 } cell;
 
@@ -26,12 +27,12 @@ typedef struct {
     cell *cells;
     int64_t count, capacity;
     bool begun;
+    double progress; /* the last update's, summed over the cells that it began with */
 } cover;
 
 /* What one Rayleigh-Ritz step knows. */
 typedef struct {
-    spectrum_end which;
-    bool real; /* only the upper half plane is covered */
+    selection wanted; /* if it is real, only the upper half plane is covered */
     double edge, reach;
     double tolerance, floor; /* of a tie: relative to |z|, and absolute */
     double needed;           /* see needed_gain */
@@ -43,6 +44,12 @@ typedef struct {
     const double *residuals;
     int root_count;
 
+    /* For an inverted basis: `residuals` are for a distance of 1 from the base, and nothing is seen
+     * beyond the range. Otherwise the range is 0. */
+    cplx base;
+    double range;
+    double log_scale; /* of the active roots, on top of the history's */
+
     const disc *blind; /* where rounding makes p meaningless */
     int64_t blind_count;
     const disc *ties; /* where a value was converged instead of being ruled out */
@@ -52,6 +59,13 @@ typedef struct {
 /* Drops the cells that the sighting rules out, and splits those of which it might rule out a part.
  * The first call begins with the whole disc within its reach. */
 rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error);
+
+bool cover_contains(const cover *c, cplx z);
+
+/* The least |z| in the cell. */
+static inline double cell_distance(const cell *c) {
+    return fmax(0, cabs(c->center) - M_SQRT2 * c->half);
+}
 
 /* For a new random vector, with a new history. */
 void cover_forget(cover *c);

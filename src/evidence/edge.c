@@ -24,8 +24,8 @@ rfks_status edge_place_points(traced_edge *e, int known) {
     const filter_plan *f = e->filter;
     tracer *t = &e->tracer;
     cplx next = known > v->locked ? v->values[v->locked] : s->target.value;
-    bool circle = v->which == WHICH_LM;
-    double sign = v->which == WHICH_SR ? -1 : 1, unit = s->filter.unit;
+    bool circle = v->wanted.which == WHICH_LM;
+    double sign = v->wanted.which == WHICH_SR ? -1 : 1, unit = s->filter.unit;
     double middle = subspace_real(v) ? 0 : circle ? carg(next) : cimag(next);
     double height = circle ? M_PI
                            : fmax(fmax(height_of(v->values, known, middle),
@@ -53,8 +53,8 @@ bool crowds_edge(const traced_edge *e, cplx z, cplx next) {
         z = CMPLX(creal(z), fabs(cimag(z)));
         next = CMPLX(creal(next), fabs(cimag(next)));
     }
-    double depth = e->score - score(v->which, z);
-    double along = v->which == WHICH_LM ? e->score * carg(z * conj(next)) : cimag(z - next);
+    double depth = e->score - subspace_merit(v, z);
+    double along = v->wanted.which == WHICH_LM ? e->score * carg(z * conj(next)) : cimag(z - next);
     return fabs(along) > tie_margin(e->solver) / ETA && depth < CROWDING_SLOPE * fabs(along);
 }
 

@@ -29,7 +29,7 @@ typedef struct {
  * close by, between the traced points. */
 static double aim(goal *g, const iteration *it) {
     const solver *s = &it->solver;
-    double distance = ((search_round *)g)->edge.score - score(s->space.which, s->target.value);
+    double distance = ((search_round *)g)->edge.score - subspace_merit(&s->space, s->target.value);
     double least = locking_threshold(it);
     if (!beats_edge(s))
         least = fmax(least, fmin(tie_margin(s), TIE_RESIDUAL * least));
@@ -105,7 +105,7 @@ static rfks_status keep_harmless_vectors(solver *s, double edge) {
     int j = v->locked;
     for (int width; !v->arnoldi && !s->be->pencil && j < v->size - 2; j += width) {
         width = subspace_width(v, v->values[j]);
-        double product, distance = edge - score(v->which, v->values[j]);
+        double product, distance = edge - subspace_merit(v, v->values[j]);
         TRY(subspace_norm(v, span(v->w + j, width), &product));
         double square = product * product * (1 + CANCELLATION);
         for (int c = j; c < j + width; c++)
@@ -146,7 +146,7 @@ rfks_status filtered_round(iteration *it, round_outcome *outcome, const char **o
     traced_edge *e = &r.edge;
     int known = s->space.size;
     bool faithful, damped = false;
-    s->guide = (guidance){.sticky = true};
+    s->guide = (guidance){0};
     s->target.value = locked_edge_value(s);
     TRY(filter_is_faithful(s, e->filter, &faithful));
     e->crowded = edge_is_crowded(e);

@@ -1,5 +1,8 @@
 #include "evidence/krylov.h"
 
+#include "evidence/sweep.h"
+#include "expansion/poles.h"
+#include "expansion/rational.h"
 #include "iteration/ladder.h"
 #include "iteration/monitor.h"
 #include "iteration/target.h"
@@ -9,6 +12,16 @@
 static const double NORM_REACH = 4;
 /* Within this factor of the aim, a Ritz value's residual may be rounding, and says nothing. */
 static const double NEARLY_CONVERGED = 100;
+/* The solves of one pole differ from another's by rounding, which can split copies this far. */
+static const double SOLVE_NOISE = 1e-10;
+/* Far from the base that noise is large, and a disc is held to this share of the distance. */
+static const double WIDEST_DISC = 1e-3;
+/* Steps that are spent on what lies past the reach that is required, up to the horizon. */
+enum { FAR_STEPS = 4 };
+/* A sweep gives up, and reports how far it got, after the first number of factorisations if they
+ * have taken this many modelled nanoseconds; and after the second in any case. */
+enum { DEAR_POLES = 40, MOST_POLES = 400 };
+static const double LONG_SWEEP = 15e9;
 
 typedef struct {
     disc *discs;
@@ -23,7 +36,10 @@ typedef struct {
     linear_factor *roots;
     double *residuals;
     int64_t root_capacity, residual_capacity;
+    double log_scale; /* of the roots */
     double best_shortfall;
+    sweep sweep;
+    int far_steps;
     bool found, clear;
 } search_round;
 
@@ -46,17 +62,28 @@ static rfks_status read_roots(search_round *r, const iteration *it, double edge)
     TRY(grow(&r->roots, &r->root_capacity, m, sizeof *r->roots, error));
     TRY(grow(&r->residuals, &r->residual_capacity, m, sizeof *r->residuals, error));
     r->ties.count = 0;
+    r->log_scale = 0;
+    double noise =
+        v->inverted ? inverted_noise(s, s->target.value) / subspace_stretch(v, s->target.value) : 0;
     for (int i = 0; i < m; i++) {
         cplx value = v->values[v->locked + i];
         double residual = arnoldi_residual(v, i), floor = FLOOR_FACTOR * rounding_level(s);
-        double good = fmax(it->tolerance * cabs(value), floor);
+        double lever = sqrt(subspace_stretch(v, value));
+        double good =
+            fmax(fmax(it->tolerance * cabs(value), floor), v->inverted ? SOLVE_NOISE * lever : 0);
+        good = fmax(good, noise * lever * lever);
+        double widest = v->inverted ? WIDEST_DISC * lever : INFINITY;
         r->roots[i] = (linear_factor){value, 1};
-        r->residuals[i] = residual;
-        if (score(v->which, value) > edge + tie_margin_at(s, value)) {
+        r->residuals[i] = residual / lever;
+        r->log_scale -= log(lever);
+        if (cabs(value) > s->horizon)
+            continue;
+        if (subspace_merit(v, value) > edge + tie_margin_at(s, value)) {
             if (residual <= NEARLY_CONVERGED * good)
-                TRY(add_disc(&r->blind, value, good / ETA, error));
+                TRY(add_disc(&r->blind, value, fmin(good / ETA, widest), error));
         } else if (residual <= good) {
-            TRY(add_disc(&r->ties, value, 2 * fmax(residual, floor) / ETA + tie_margin_at(s, value),
+            TRY(add_disc(&r->ties, value,
+                         fmin(2 * fmax(residual, floor) / ETA, widest) + tie_margin_at(s, value),
                          error));
         }
     }
@@ -68,10 +95,10 @@ static rfks_status update_cover(search_round *r, const iteration *it) {
     const subspace *v = &s->space;
     double edge = locked_edge(s), norm = fmax(solver_norm(s), v->norm_seen);
     TRY(read_roots(r, it, edge));
-    const sighting seen = {.which = v->which,
-                           .real = subspace_real(v),
+    const sighting seen = {.wanted = v->wanted,
                            .edge = edge,
-                           .reach = NORM_REACH * fmax(norm, sqrt(DBL_MIN)),
+                           .reach =
+                               v->inverted ? s->horizon : NORM_REACH * fmax(norm, sqrt(DBL_MIN)),
                            .tolerance = it->tolerance,
                            .floor = FLOOR_FACTOR * rounding_level(s),
                            .needed = needed_gain(s),
@@ -79,6 +106,9 @@ static rfks_status update_cover(search_round *r, const iteration *it) {
                            .roots = r->roots,
                            .residuals = r->residuals,
                            .root_count = subspace_active(v),
+                           .base = v->base,
+                           .range = v->inverted ? BASE_RANGE * base_clearance(v) : 0,
+                           .log_scale = r->log_scale,
                            .blind = r->blind.discs,
                            .blind_count = r->blind.count,
                            .ties = r->ties.discs,
@@ -91,11 +121,38 @@ static double aim(goal *g, const iteration *it) {
     return locking_threshold(it);
 }
 
+/* Solves are dear, so a rational round goes on after a find, until all that is left is blocked. */
+static rfks_status review_sweep(search_round *r, iteration *it, decision *next) {
+    solver *s = &it->solver;
+    const cover *open = r->open;
+    double nearest = INFINITY, range = BASE_RANGE * base_clearance(&s->space);
+    bool waiting = false;
+    for (const cell *c = open->cells; c < open->cells + open->count; c++) {
+        nearest = c->blocked ? nearest : fmin(nearest, cell_distance(c));
+        waiting |= c->blocked && cell_distance(c) < fmax(required_reach(s), range / 4);
+    }
+    r->far_steps += nearest >= required_reach(s);
+    bool pending = beats_edge(s) &&
+                   (s->target.residual <= s->target.aim || cover_contains(open, s->target.value));
+    if (!pending && (isinf(nearest) || r->far_steps > FAR_STEPS)) {
+        r->clear = !waiting;
+        return RFKS_OK;
+    }
+    if (open->progress >= 1)
+        s->target.stalled = 0;
+    int64_t allowed = (s->work > LONG_SWEEP ? DEAR_POLES : MOST_POLES) + s->k;
+    if (!pending && !solver_stopped(s) && s->result->factorizations > allowed)
+        s->result->stop = RFKS_STOP_STAGNATED;
+    sweep_guide(&r->sweep, it, open);
+    *next = beats_edge(s) ? CONVERGE : IMPROVE;
+    return RFKS_OK;
+}
+
 static rfks_status review(goal *g, iteration *it, decision *next) {
     search_round *r = (search_round *)g;
     solver *s = &it->solver;
     *next = FINISH;
-    if (!s->space.arnoldi) /* the ladder has gone back to a filter */
+    if (!s->space.history) /* the ladder has changed the operator */
         return RFKS_OK;
     report_step(it, true);
     if ((r->clear = spectrum_is_known(s)))
@@ -103,6 +160,8 @@ static rfks_status review(goal *g, iteration *it, decision *next) {
     TRY(enter_phase(s, TIME_DENSE));
     TRY(update_cover(r, it));
     TRY(enter_phase(s, TIME_SUBSPACE));
+    if (s->space.inverted)
+        return review_sweep(r, it, next);
     double shortfall = -INFINITY;
     for (const cell *c = r->open->cells; c < r->open->cells + r->open->count; c++)
         shortfall = c->blocked ? shortfall : fmax(shortfall, c->shortfall);
@@ -125,16 +184,33 @@ static rfks_status regroup(goal *g, iteration *it, decision *next) {
     return RFKS_OK;
 }
 
+/* If all that is open is out of the base's range, the base moves out to it. */
+static rfks_status bring_into_range(iteration *it, const cover *open) {
+    solver *s = &it->solver;
+    const cell *nearest = open->cells;
+    for (const cell *c = open->cells; c < open->cells + open->count; c++)
+        nearest = cell_distance(c) < cell_distance(nearest) ? c : nearest;
+    double distance = open->count ? cabs(nearest->center - s->space.base) : 0;
+    if (distance < BASE_RANGE * base_clearance(&s->space) / 4)
+        return RFKS_OK;
+    double side = creal(nearest->center) < 0 ? -1 : 1;
+    return rational_rebase(it->expansion, s, side * distance);
+}
+
 rfks_status krylov_round(iteration *it, cover *open, round_outcome *outcome) {
     solver *s = &it->solver;
     rfks_status status;
     search_round r = {.goal = {aim, review, regroup}, .open = open, .best_shortfall = INFINITY};
-    s->guide = (guidance){.sticky = true};
+    s->guide = (guidance){0};
+    if (s->space.inverted)
+        TRY(bring_into_range(it, open));
     s->space.history = &r.history;
     cover_forget(open);
     TRY_OR_CLEAN(renew_at_random(it));
     TRY_OR_CLEAN(ladder_pursue(it, &r.goal));
     *outcome = r.found ? ROUND_FOUND : r.clear ? ROUND_CLEAR : ROUND_INCONCLUSIVE;
+    if (!s->space.history) /* what another operator ruled out, or an unsound one, is not believed */
+        cover_free(open);
 done:
     s->space.history = NULL;
     free(r.history.factors);

@@ -7,11 +7,9 @@
 static const double GAP_SHARE = 0.9; /* Ritz values approach the eigenvalues from inside */
 /* A Chebyshev polynomial forfeits a factor of 2 each time that it is begun anew. */
 static const double RESTART_LOSS = 0.8;
-/* The most for one filter, as the deflated vectors grow back; less at first, in case the ellipse is
- * wrong. */
-static const double MOST_DAMPING = 12, FIRST_DAMPING = 7;
+/* The most for one filter, as the deflated vectors grow back. */
+static const double MOST_DAMPING = 12;
 static const double LEAST_EFFICIENCY = 0.3; /* below this share of the prediction, it is wrong */
-static const double STAND_CLEAR = 3;        /* what survives a short damping, above the rest */
 enum { MOST_FILTERS = 40 };
 /* Leaving this many values to the iteration takes about this much damping and these outer steps. */
 enum { LEFT_OVER = 4, LEFT_OVER_DAMPING = 24, LEFT_OVER_STEPS = 10 };
@@ -40,7 +38,8 @@ static double plan_damping(const traced_edge *e, const cplx *values, int count, 
     const solver *s = e->solver;
     const tracer *t = &e->tracer;
     filter_plan *f = e->filter;
-    const ellipse_goal aim = {s->space.which, subspace_real(&s->space), s->target.value, true};
+    const ellipse_goal aim = {s->space.wanted.which, subspace_real(&s->space), s->target.value,
+                              true};
     f->gap = GAP_SHARE * (e->score - score(aim.which, values[cut]));
     f->degree = 0;
     double rate = f->gap > tie_margin(s) ? spectrum_enclose(s, f, aim, values, count, cut) : 0;
@@ -75,13 +74,12 @@ static rfks_status damp(iteration *it, traced_edge *e, double rate, bool whole_w
     solver *s = e->solver;
     filter_plan *f = e->filter;
     int longest = f->degree;
-    double wanted = e->shortfall + (whole_way ? 0 : log(ETA) + (f->tall ? 0 : STAND_CLEAR));
+    double wanted = e->shortfall + (whole_way ? 0 : log(ETA));
     if (fp32_margin(s, f) < 1)
         TRY(prepare_filter(s, false, false));
     for (int done = 0; done < MOST_FILTERS && wanted > 0 && !solver_stopped(s); done++) {
         double before = e->shortfall, norm;
-        double exponent =
-            fmin(wanted + RESTART_LOSS, done || !whole_way ? MOST_DAMPING : FIRST_DAMPING);
+        double exponent = fmin(wanted + RESTART_LOSS, MOST_DAMPING);
         TRY(filter_once(s, f, (int)fmin(ceil(exponent / rate), longest), &norm));
         *intact = norm > 0 && isfinite(norm);
         if (!*intact)

@@ -23,7 +23,7 @@ typedef enum {
 
 /* The logarithm of the amplification that rules a point out. */
 static inline double needed_gain(const solver *s) {
-    return log(sqrt((double)s->be->n) / ETA);
+    return log(sqrt((double)s->space.dimension) / ETA);
 }
 
 /* A round may lock this many values beyond the k wanted: better ones, ties, and those in the way.
@@ -41,9 +41,10 @@ enum { TIED_SPECTRUM = 8 };
 /* With every Ritz value exact, or all of many tied, there is nothing to rule out. */
 static inline bool spectrum_is_known(const solver *s) {
     const subspace *v = &s->space;
-    double worst = score(v->which, v->values[v->size - 1]);
-    return !beats_edge(s) && (v->size == s->be->n || (subspace_active(v) > TIED_SPECTRUM &&
-                                                      worst >= locked_edge(s) - tie_margin(s)));
+    double worst = subspace_merit(v, v->values[v->size - 1]);
+    return !beats_edge(s) &&
+           (v->size == v->dimension || (subspace_active(v) > TIED_SPECTRUM && !v->inverted &&
+                                        worst >= locked_edge(s) - tie_margin(s)));
 }
 
 /* A halving of what is left to amplify counts as progress, like a halving of the residual. */

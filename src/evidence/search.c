@@ -4,6 +4,7 @@
 
 #include "evidence/filtered.h"
 #include "evidence/krylov.h"
+#include "expansion/rational.h"
 #include "iteration/ladder.h"
 #include "iteration/target.h"
 
@@ -12,12 +13,14 @@
 enum { FILTER_TRIES = 2, ALL_TRIES = 5 };
 /* Locked values beyond the k wanted that a round may begin with; they widen the gap. */
 enum { KEPT_LOCKED = 3 };
+static const double FAR_OUT = 100;
 
 bool edge_meets_gershgorin(const solver *s) {
     const matrix_profile *p = &s->problem->profile;
-    spectrum_end which = s->space.which;
+    spectrum_end which = s->space.wanted.which;
     double bound = which == WHICH_LR ? p->right : which == WHICH_SR ? -p->left : p->norm;
-    return p->norm > 0 && !s->be->pencil && locked_edge(s) + tie_margin(s) >= bound;
+    return p->norm > 0 && !s->be->pencil && is_outer_end(which) &&
+           locked_edge(s) + tie_margin(s) >= bound;
 }
 
 static rfks_status run_round(iteration *it, cover *open, int failures, round_outcome *outcome) {
@@ -36,26 +39,49 @@ static rfks_status run_round(iteration *it, cover *open, int failures, round_out
     return krylov_round(it, open, outcome);
 }
 
+/* A search that was cut short still holds as far as the nearest cell that is open. */
+static void note_reach(const solver *s, const cover *open, bool complete) {
+    rfks_result *r = s->result;
+    double reach = open->begun || complete ? s->horizon : 0, required = required_reach(s);
+    for (const cell *c = open->cells; c < open->cells + open->count; c++)
+        reach = fmin(reach, cell_distance(c));
+    bool bounded = s->space.wanted.which == WHICH_SM && s->space.locked >= s->k;
+    reach = complete ? fmax(reach, fmin(required, s->horizon)) : reach;
+    r->reach_cut_short = reach < required;
+    r->reach = (!s->be->pencil || bounded) && !r->reach_cut_short ? INFINITY
+                                                                  : reach * s->problem->value_unit;
+    r->evidence = reach > 0 ? EVIDENCE_SEARCH : EVIDENCE_NONE;
+}
+
 rfks_status search_for_missed(iteration *it, bool *found) {
     solver *s = &it->solver;
     rfks_result *r = s->result;
     rfks_status status = RFKS_OK;
     round_outcome outcome = ROUND_INCONCLUSIVE;
     cover open = {0};
+    cplx home = s->space.inverted ? s->space.base : NAN;
+    int moves = it->base_moves;
     *found = false;
     it->tolerance = fmin(s->options->tol, SEARCH_TOLERANCE);
     for (int failures = 0;
-         outcome != ROUND_CLEAR && s->space.locked < s->be->n && !solver_stopped(s);) {
+         outcome != ROUND_CLEAR && s->space.locked < s->space.dimension && !solver_stopped(s);) {
+        cplx base = s->space.base; /* a round with a new one is no repetition */
         TRY_OR_CLEAN(run_round(it, &open, failures, &outcome));
         *found |= outcome == ROUND_FOUND;
-        failures += outcome == ROUND_INCONCLUSIVE;
+        failures += outcome == ROUND_INCONCLUSIVE && base == s->space.base;
         if (failures == ALL_TRIES && !solver_stopped(s))
             r->stop = RFKS_STOP_STAGNATED;
     }
     r->evidence = solver_stopped(s) ? EVIDENCE_NONE : EVIDENCE_SEARCH;
     /* The pairs have converged, and a search that merely got nowhere earns them a warning. */
-    if (r->stop == RFKS_STOP_STAGNATED && !beats_edge(s))
+    if (r->stop == RFKS_STOP_STAGNATED && !beats_edge(s) && isfinite(locked_edge(s)))
         r->stop = RFKS_STOP_CONVERGED;
+    /* A base that has moved far out cannot resolve the values near its first place. */
+    if (*found && moves == it->base_moves &&
+        cabs(locked_edge_value(s) - home) < cabs(s->space.base - home) / FAR_OUT)
+        TRY_OR_CLEAN(rational_rebase(it->expansion, s, home));
+    if (s->space.inverted)
+        note_reach(s, &open, outcome == ROUND_CLEAR || s->space.locked == s->space.dimension);
 done:
     cover_free(&open);
     return status;
