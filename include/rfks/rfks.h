@@ -25,7 +25,7 @@ typedef enum rfks_status {
     RFKS_ERROR_DEVICE = 3,   /* no usable GPU, or a failed CUDA call */
     RFKS_ERROR_WRITE = 4,    /* a file could not be written */
     RFKS_ERROR_CALLBACK = 5, /* the caller's product returned non-zero */
-    RFKS_ERROR_NUMERIC = 6   /* LAPACK failed on a small problem */
+    RFKS_ERROR_NUMERIC = 6   /* LAPACK or the sparse LU failed */
 } rfks_status;
 
 typedef struct rfks_error {
@@ -83,7 +83,7 @@ RFKS_API rfks_status rfks_options_set(rfks_options *options, const char *name, c
 RFKS_API const char *rfks_option_describe(int index, const char **values, const char **initial,
                                           const char **help);
 
-/* Solve A x = lambda B x with a Hermitian positive definite B. Both must be stored matrices.
+/* Solve A x = lambda B x with any square B. Only finite eigenvalues are returned.
  * B is borrowed, and must outlive the solves. NULL removes it. */
 RFKS_API void rfks_options_set_mass(rfks_options *options, const rfks_matrix *mass);
 
@@ -112,6 +112,7 @@ typedef struct rfks_step {
     int64_t ritz_count;
     const double *ritz_values; /* complex; those not yet locked, best first */
     const char *route;         /* as rfks_result_text gives it, so far */
+    double pole[2];            /* of the latest rational steps; NaN for none */
 } rfks_step;
 
 /* Return non-zero to end the solve with RFKS_STOP_INTERRUPTED and the best pairs so far. */
@@ -138,7 +139,8 @@ typedef enum rfks_stop {
 
 RFKS_API rfks_stop rfks_result_stop(const rfks_result *result);
 
-/* k, or k + 1 to keep a conjugate pair whole; possibly fewer if the solve stopped early. */
+/* k, or k + 1 to keep a conjugate pair whole; fewer if the solve stopped early or the pencil
+ * has no more. With the option "right-of", any number from 0. */
 RFKS_API int64_t rfks_result_count(const rfks_result *result);
 
 /* Owned by the result; later releases may append fields. */
@@ -174,8 +176,10 @@ RFKS_API const char *rfks_result_warning(const rfks_result *result, int64_t inde
  * name. */
 RFKS_API const char *rfks_result_text(const rfks_result *result, const char *name);
 
-/* "rows", "iterations", "matvecs", "threads", or "seconds." followed by solve, setup, filter,
- * subspace, dense, check or transfer (a part of setup and check); NaN for an unknown name. */
+/* "rows", "iterations", "matvecs", "factorizations", "solves", "threads", "reach" (the |lambda| up
+ * to which the evidence holds; infinite for no limit), or "seconds." followed by solve, setup,
+ * filter, subspace, dense, check or transfer (a part of setup and check); NaN for an unknown name.
+ */
 RFKS_API double rfks_result_number(const rfks_result *result, const char *name);
 RFKS_API void rfks_result_destroy(rfks_result *result);
 

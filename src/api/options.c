@@ -8,7 +8,7 @@
 
 #include "backend/backend.h"
 
-typedef enum { WHOLE, SEED, NUMBER, CHOICE, SWITCH, DEVICE, WEIGHTS } option_type;
+typedef enum { WHOLE, SEED, NUMBER, REAL, COMPLEX, CHOICE, SWITCH, DEVICE, WEIGHTS } option_type;
 
 typedef struct {
     const char *name;
@@ -25,8 +25,16 @@ typedef struct {
 static const option table[] = {
     {"k", WHOLE, FIELD(k), "K", "1", 1, INT_MAX,
      "how many eigenvalues; a conjugate pair is never split"},
-    {"which", CHOICE, FIELD(which), "LR|SR|LM", "LR", 0, 0,
-     "largest real part, smallest real part or largest magnitude"},
+    {"which", CHOICE, FIELD(which), "LR|SR|LM|SM|LI|SI", "LR", 0, 0,
+     "the largest or smallest real part, magnitude or imaginary part"},
+    {"sigma", COMPLEX, FIELD(sigma), "Z", "none", 0, 0,
+     "the k values nearest to Z, such as 0.1 or 0.1+4.5i"},
+    {"right-of", REAL, FIELD(right_of), "X", "none", 0, 0,
+     "every value with a real part above X, in place of k"},
+    {"factorize", CHOICE, FIELD(factorize), "auto|on|off", "auto", 0, 0,
+     "whether a sparse LU may be used"},
+    {"drop-boundary", SWITCH, FIELD(drop_boundary), "off|on", "off", 0, 0,
+     "leave out the unknowns that unit or penalty rows fix"},
     {"tol", NUMBER, FIELD(tol), "T", "auto", 0, 1,
      "relative residual to stop at: 1e-8, or 1e-10 of the first residual with paper"},
     {"method", CHOICE, FIELD(method), "rfks|cd|fks|ac|krylov-schur", "rfks", 0, 0, "the method"},
@@ -108,6 +116,27 @@ static bool parse_weights(const char *text, weight_list *weights) {
     return false;
 }
 
+/* 1, 2i or 1+2i, with j for i and in brackets if Python wrote it. */
+static bool parse_complex(const char *text, cplx *value) {
+    char *end;
+    bool bracketed = *text == '(';
+    double re = parse_double(text + bracketed, &end), im = 0;
+    if (end == text + bracketed)
+        return false;
+    if (*end == 'i' || *end == 'j') {
+        im = re;
+        re = 0;
+        end++;
+    } else if (*end == '+' || *end == '-') {
+        im = parse_double(text = end, &end);
+        if (end == text || (*end != 'i' && *end != 'j'))
+            return false;
+        end++;
+    }
+    *value = CMPLX(re, im);
+    return !strcmp(end, bracketed ? ")" : "") && isfinite(re) && isfinite(im);
+}
+
 static rfks_status parse(const option *o, const char *text, void *field, rfks_error *error) {
     bool unset = o->initial[0] >= 'a' && !strcmp(text, o->initial);
     int64_t whole = 0;
@@ -127,6 +156,15 @@ static rfks_status parse(const option *o, const char *text, void *field, rfks_er
                         "%s must be a number, at least %g and below %g, not '%s'", o->name, o->low,
                         o->high, text);
         *(double *)field = unset ? 0 : fmax(number, DBL_MIN); /* 0 is taken */
+        return RFKS_OK;
+    }
+    case REAL:
+    case COMPLEX: {
+        cplx value = NAN;
+        if (!unset && (!parse_complex(text, &value) || (o->type == REAL && cimag(value) != 0)))
+            return FAIL(error, RFKS_ERROR_INPUT, "%s must be a finite number%s, not '%s'", o->name,
+                        o->type == REAL ? "" : " such as 0.1 or 0.1+4.5i", text);
+        scalar_set(field, o->type == REAL ? 1 : 2, 0, value);
         return RFKS_OK;
     }
     case WEIGHTS:

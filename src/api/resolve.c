@@ -30,8 +30,25 @@ static rfks_status refuse_conflicts(const rfks_options *o, int64_t n, bool penci
     return RFKS_OK;
 }
 
+static rfks_status resolve_selection(rfks_options *o, rfks_error *error) {
+    bool shifted = !isnan(creal(o->sigma)), filtered = o->method != METHOD_RFKS || o->paper;
+    if (shifted && o->which != WHICH_LR && o->which != WHICH_SM)
+        return FAIL(error, RFKS_ERROR_INPUT, "sigma asks for the nearest values; leave which out");
+    if (options_have_threshold(o) && (shifted || o->which != WHICH_LR || o->paper))
+        return FAIL(error, RFKS_ERROR_INPUT, "right-of cannot go with which, sigma or paper");
+    if (o->factorize == FACTORIZE_ON && filtered)
+        return FAIL(error, RFKS_ERROR_INPUT, "factorize = on needs the method rfks, without paper");
+    o->which = shifted ? WHICH_SM : o->which;
+    o->sigma = shifted ? o->sigma : 0;
+    if (!is_outer_end((spectrum_end)o->which) && filtered && o->method != METHOD_KRYLOV_SCHUR)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the paper's methods find only LR, SR and LM; use the method rfks");
+    return RFKS_OK;
+}
+
 rfks_status options_resolve(rfks_options *o, int64_t n, bool pencil, rfks_error *error) {
     TRY(refuse_conflicts(o, n, pencil, error));
+    TRY(resolve_selection(o, error));
     if (o->tol == 0)
         o->tol = o->paper ? 1e-10 : 1e-8;
     if (o->relax == RELAX_AUTO)

@@ -110,6 +110,9 @@ double rfks_result_number(const rfks_result *result, const char *name) {
     return !strcmp(name, "iterations")         ? (double)result->iterations
            : !strcmp(name, "matvecs")          ? (double)result->matvecs
            : !strcmp(name, "seconds.transfer") ? result->transfer_seconds
+           : !strcmp(name, "factorizations")   ? (double)result->factorizations
+           : !strcmp(name, "solves")           ? (double)result->solves
+           : !strcmp(name, "reach")            ? result->reach
            : !strcmp(name, "rows")             ? (double)result->n
            : !strcmp(name, "threads")          ? (double)result->threads
                                                : NAN;

@@ -1,8 +1,6 @@
 /* rfks_solve: the frame around one solve. */
-#include <omp.h>
-
 #include "api/options.h"
-#include "backend/backend.h"
+#include "base/team.h"
 #include "dense/dense.h"
 #include "problem/problem.h"
 
@@ -28,14 +26,13 @@ rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options, r
     rfks_result *r;
     TRY(ALLOCATE(r, 1, error));
     r->method = options_method_name(o.method);
-    r->threads = cpu_threads(o.threads);
+    r->threads = o.threads ? o.threads : usable_cores();
 
-    int callers_threads = omp_get_max_threads(); /* a setting of this thread alone */
-    omp_set_num_threads(r->threads);
+    team *outer = team_adopt(team_create(r->threads)); /* a callback may solve too */
     blas_serial_begin();
     rfks_status status = problem_solve(matrix, &o, started, r, error ? error : &own);
     blas_serial_end();
-    omp_set_num_threads(callers_threads);
+    team_destroy(team_adopt(outer));
     if (status != RFKS_OK) {
         rfks_result_destroy(r);
         return status;

@@ -52,11 +52,11 @@ typedef struct {
 } session;
 
 static rfks_status open_backend(const session *s, const contender *c, const rfks_options *o,
-                                const rfks_matrix *a, const csr *b, backend **be,
+                                const rfks_matrix *a, const rfks_matrix *b, backend **be,
                                 rfks_error *error) {
     const backend_config config = {.a = a,
                                    .b = b,
-                                   .threads = o->threads,
+                                   .team = team_current(),
                                    .isa = (instruction_set)o->isa,
                                    .device = o->device,
                                    .gpu_filter = c->path};
@@ -87,6 +87,7 @@ static rfks_status measure_bandwidths(const session *s, const contender *c,
     backend *be = NULL;
     filter_step steps[128];
     double seconds;
+    team_adopt(team_create(o.threads ? o.threads : usable_cores()));
     TRY_OR_CLEAN(open_backend(s, c, &o, &large, NULL, &be, error));
     TRY_OR_CLEAN(be->table->reserve(be, 2, 0));
     TRY_OR_CLEAN(time_operation(be, NULL, &seconds));
@@ -109,6 +110,7 @@ static rfks_status measure_bandwidths(const session *s, const contender *c,
 done:
     backend_destroy(be);
     prepared_free(&p);
+    team_destroy(team_adopt(NULL));
     return status;
 }
 

@@ -38,7 +38,9 @@ typedef struct {
     const rfks_matrix *matrix;
     const rfks_result *result;
     double read_seconds;
-    rfks_step last; /* the last filtered step before any search; its degree is 0 if none */
+    rfks_step last;      /* the last filtered step before any search; its degree is 0 if none */
+    const double *poles; /* complex; those of the rational steps, in turn */
+    int64_t pole_count;
 } outcome;
 
 /* To seven digits, or to within their error estimates. */

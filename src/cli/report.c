@@ -22,7 +22,8 @@ static void json_pair(const char *prefix, const double *pair) {
 void print_json(const outcome *o) {
     const rfks_result *r = o->result;
     static const char *const texts[] = {"status", "method", "device", "filter", "evidence"};
-    static const char *const counts[] = {"iterations", "matvecs", "threads"};
+    static const char *const counts[] = {"iterations", "matvecs", "factorizations", "solves",
+                                         "threads"};
     static const char *const timers[] = {"solve", "setup", "filter",  "subspace",
                                          "dense", "check", "transfer"};
     putchar('{');
@@ -58,6 +59,10 @@ void print_json(const outcome *o) {
             json_pair(i ? ", " : "", o->last.ritz_values + 2 * i);
         printf("],\n ");
     }
+    for (int64_t i = 0; i < o->pole_count; i++)
+        json_pair(i ? ", " : "\"poles\": [", o->poles + 2 * i);
+    json_number(o->pole_count ? "],\n \"reach\": " : "\"reach\": ", rfks_result_number(r, "reach"));
+    printf(", ");
     for (int i = 0; i < COUNT(counts); i++)
         printf("\"%s\": %.0f, ", counts[i], rfks_result_number(r, counts[i]));
     printf("\"seconds\": {\"read\": %.6f", o->read_seconds);
@@ -85,10 +90,17 @@ void print_table(const outcome *o) {
             printf(" %10.1e", e->condition);
         puts(e->converged ? "" : "  not converged");
     }
-    printf("\n%s in %.3g s: %.0f steps, %.0f products; evidence that none is missed: %s\n",
-           rfks_result_text(r, "status"), rfks_result_number(r, "seconds.solve"),
-           rfks_result_number(r, "iterations"), rfks_result_number(r, "matvecs"),
-           rfks_result_text(r, "evidence"));
+    if (!rfks_result_count(r))
+        puts("     none");
+    printf("\n%s in %.3g s: %.0f steps, %.0f products", rfks_result_text(r, "status"),
+           rfks_result_number(r, "seconds.solve"), rfks_result_number(r, "iterations"),
+           rfks_result_number(r, "matvecs"));
+    if (rfks_result_number(r, "solves") > 0)
+        printf(", %.0f factorisations, %.0f solves", rfks_result_number(r, "factorizations"),
+               rfks_result_number(r, "solves"));
+    printf("; evidence that none is missed: %s", rfks_result_text(r, "evidence"));
+    double reach = rfks_result_number(r, "reach");
+    printf(isfinite(reach) && reach > 0 ? ", up to |lambda| = %.3g\n" : "\n", reach);
 }
 
 bool results_agree(const rfks_result *a, const rfks_result *b) {

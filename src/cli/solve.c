@@ -29,6 +29,8 @@ typedef struct {
     size_t told;  /* how much of the route has been printed */
     rfks_step last;
     double ritz_values[2 * 256];
+    cplx poles[256];
+    int pole_count;
 } watcher;
 
 static void tell_route(watcher *w, const char *route) {
@@ -55,6 +57,12 @@ static int watch(void *context, const rfks_step *s) {
         w->last.ritz_values =
             memcpy(w->ritz_values, s->ritz_values, 16 * (size_t)w->last.ritz_count);
     }
+    cplx pole = scalar_get(s->pole, 2, 0);
+    bool known = isnan(s->pole[0]);
+    for (int i = 0; i < w->pole_count; i++)
+        known |= w->poles[i] == pole;
+    if (!known && w->pole_count < COUNT(w->poles))
+        w->poles[w->pole_count++] = pole;
     if (w->terminal && s->seconds > fmax(0.5, w->shown + 0.1)) {
         w->shown = s->seconds;
         fprintf(stderr, "\r%.0f s, %lld found, %s %.6g%+.3gi, residual %.1e\033[K", s->seconds,
@@ -99,7 +107,7 @@ static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks
     tell_route(w, rfks_result_text(r, "route"));
     if (flags[VECTORS].value)
         status = rfks_write_vectors(flags[VECTORS].value, r, RFKS_RIGHT, error);
-    if (status == RFKS_OK && flags[LEFT_VECTORS].value &&
+    if (status == RFKS_OK && flags[LEFT_VECTORS].value && rfks_result_count(r) > 0 &&
         !isnan(rfks_result_eigenvalue(r, 0)->condition))
         status = rfks_write_vectors(flags[LEFT_VECTORS].value, r, RFKS_LEFT, error);
     rfks_status history = output_close(&w->history, RFKS_OK);
@@ -118,7 +126,8 @@ static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks
 
 int command_solve(int argc, char **argv) {
     flag flags[FLAGS] = {
-        [MASS] = {"mass", "FILE", "solve A x = lambda B x with this positive definite B", NULL},
+        [MASS] = {"mass", "FILE", "solve A x = lambda B x with this B, which may be singular",
+                  NULL},
         [VARIABLE] = {"variable", "NAME", "which matrix of a MATLAB file or archive", NULL},
         [MASS_VARIABLE] = {"mass-variable", "NAME", "the same for the mass matrix", NULL},
         [START] = {"start", "FILE", "read start vectors", NULL},
@@ -172,7 +181,9 @@ int command_solve(int argc, char **argv) {
     if (w.shown > 0)
         fputs("\r\033[K", stderr);
     if (status == RFKS_OK)
-        status = deliver(&(outcome){matrix, result, read_seconds, w.last}, flags, &w, &error);
+        status = deliver(
+            &(outcome){matrix, result, read_seconds, w.last, (const double *)w.poles, w.pole_count},
+            flags, &w, &error);
 done:
     status = output_close(&w.history, status);
     bool stopped = status == RFKS_OK && result && rfks_result_stop(result) != RFKS_STOP_CONVERGED;

@@ -223,7 +223,7 @@ static rfks_status run_case(backend_factory *create, backend_config config, int6
     for (int64_t i = 0; i < n; i++)
         t.factors[i] = 0.6 + 0.4 * random_uniform(3, (uint64_t)i);
     config.a = &a;
-    config.b = t.b;
+    config.b = t.b ? &(rfks_matrix){.stored = b} : NULL;
     TRY_OR_CLEAN(create(&config, &t.be, error));
     TRY_OR_CLEAN(check_vectors(&t));
     for (int variant = 0; variant < 4; variant++)

@@ -103,6 +103,17 @@ rfks_status csr_adjoint(const csr *a, csr *adjoint, rfks_error *error) {
     return RFKS_OK;
 }
 
+rfks_status csr_add_diagonal(const csr *a, const double *d, csr *sum, rfks_error *error) {
+    TRY(csr_create(sum, a->n, csr_entries(a) + a->n, a->planes, error));
+    for (int64_t i = 0, to = 0; i < a->n; sum->offsets[++i] = to)
+        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1] + (d[i] != 0); p++) {
+            bool added = p == a->offsets[i + 1];
+            sum->columns[to] = added ? (int32_t)i : a->columns[p];
+            scalar_set(sum->values, a->planes, to++, added ? d[i] : csr_value(a, p));
+        }
+    return csr_canonicalize(sum, error);
+}
+
 int64_t csr_find(const csr *a, int64_t i, int64_t j) {
     int64_t low = a->offsets[i], high = a->offsets[i + 1];
     while (low < high) {

@@ -45,6 +45,9 @@ rfks_status csr_canonicalize(csr *a, rfks_error *error);
 
 rfks_status csr_adjoint(const csr *a, csr *adjoint, rfks_error *error);
 
+/* sum = A + diag(d), with entries only where d is not zero. */
+rfks_status csr_add_diagonal(const csr *a, const double *d, csr *sum, rfks_error *error);
+
 /* The position of entry (i, j), or -1. */
 int64_t csr_find(const csr *a, int64_t i, int64_t j);
 cplx csr_at(const csr *a, int64_t i, int64_t j);

@@ -6,8 +6,7 @@ static int ascending(const void *x, const void *y) {
     return (a > b) - (a < b);
 }
 
-/* A quantile of the positive values, from a sample; 0 if there are none. */
-static double quantile(const double *values, int64_t n, double fraction) {
+double sample_quantile(const double *values, int64_t n, double fraction) {
     double sample[512];
     int count = 0;
     for (int64_t j = 0; j < MIN(n, COUNT(sample)); j++) {
@@ -41,6 +40,7 @@ rfks_status profile_matrix(const csr *a, matrix_profile *profile, rfks_error *er
                 continue;
             }
             radius += size;
+            p.largest_coupling = MAX(p.largest_coupling, size);
             sums[j] += size;
             negative |= real < 0;
             positive |= real > 0;
@@ -57,7 +57,7 @@ rfks_status profile_matrix(const csr *a, matrix_profile *profile, rfks_error *er
     }
     p.left = MAX(p.left, left);
     p.right = MIN(p.right, right);
-    p.typical_norm = quantile(sums, a->n, 0.5);
+    p.typical_norm = sample_quantile(sums, a->n, 0.5);
     if (p.typical_norm == 0)
         p.typical_norm = p.norm;
     p.off_diagonal = a->planes == 2 || (negative && positive) ? 0 : negative ? -1 : 1;
@@ -71,7 +71,7 @@ rfks_status profile_matrix(const csr *a, matrix_profile *profile, rfks_error *er
 rfks_status stiff_row_factors(const csr *a, const matrix_profile *profile, spectrum_end which,
                               double **factors, double *typical, rfks_error *error) {
     *factors = NULL;
-    if (which == WHICH_LM)
+    if (which != WHICH_LR && which != WHICH_SR)
         return RFKS_OK;
     /* Stiffness is the diagonal's distance from the wanted end: the Gershgorin bound there, but
      * not past zero, which a few rows that are not diagonally dominant would push it far beyond. */
@@ -86,7 +86,8 @@ rfks_status stiff_row_factors(const csr *a, const matrix_profile *profile, spect
         stiffness[i] = top - stiffness[i];
         most = MAX(most, stiffness[i]);
     }
-    double cap = quantile(stiffness, a->n, 0.25), median = quantile(stiffness, a->n, 0.5);
+    double cap = sample_quantile(stiffness, a->n, 0.25),
+           median = sample_quantile(stiffness, a->n, 0.5);
     if (!scaling_pays(most, median, profile->typical_norm)) {
         free(stiffness);
         return RFKS_OK;

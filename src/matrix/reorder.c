@@ -1,5 +1,6 @@
 /* A breadth-first order in the manner of Cuthill and McKee. A narrow band keeps gathers in cache
  * and lets the filter take several steps per pass; rows of like length leave little padding. */
+#include "base/team.h"
 #include "matrix/slices.h"
 #include "matrix/structure.h"
 
@@ -58,6 +59,24 @@ rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error) {
     return status;
 }
 
+typedef struct {
+    const csr *a;
+    const int32_t *order, *position;
+    csr *copy;
+} permutation;
+
+static void permute_rows(void *context, int part, int64_t first, int64_t last) {
+    const permutation p = *(const permutation *)context;
+    (void)part;
+    for (int64_t i = first; i < last; i++) {
+        int64_t row = p.order ? p.order[i] : i, to = p.copy->offsets[i];
+        for (int64_t q = p.a->offsets[row]; q < p.a->offsets[row + 1]; q++) {
+            p.copy->columns[to] = p.order ? p.position[p.a->columns[q]] : p.a->columns[q];
+            scalar_set(p.copy->values, p.copy->planes, to++, csr_value(p.a, q));
+        }
+    }
+}
+
 rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *copy,
                         rfks_error *error) {
     int32_t *position;
@@ -68,13 +87,7 @@ rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *cop
             position[order[i]] = i;
         copy->offsets[i + 1] = copy->offsets[i] + csr_row_length(a, order ? order[i] : i);
     }
-    EACH_ROW (i, a->n) {
-        int64_t row = order ? order[i] : i;
-        for (int64_t p = a->offsets[row], to = copy->offsets[i]; p < a->offsets[row + 1]; p++) {
-            copy->columns[to] = order ? position[a->columns[p]] : a->columns[p];
-            scalar_set(copy->values, planes, to++, csr_value(a, p));
-        }
-    }
+    team_rows(a->n, permute_rows, &(permutation){a, order, position, copy});
     free(position);
     return order ? csr_canonicalize(copy, error) : RFKS_OK;
 }

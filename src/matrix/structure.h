@@ -10,9 +10,13 @@ typedef struct {
     double typical_norm; /* the median 1-norm of the non-zero columns */
     double left, right;  /* Gershgorin bounds on the real parts of the eigenvalues */
     int64_t largest_row, largest_column;
-    double largest;   /* the magnitude of the largest entry */
+    double largest;          /* the magnitude of the largest entry */
+    double largest_coupling; /* and of the largest off the diagonal */
     int off_diagonal; /* +1 or -1 if all off-diagonal entries are real and of that sign; else 0 */
 } matrix_profile;
+
+/* A quantile of the positive values, from a sample; 0 if there are none. */
+double sample_quantile(const double *values, int64_t n, double fraction);
 
 rfks_status profile_matrix(const csr *a, matrix_profile *profile, rfks_error *error);
 

@@ -20,19 +20,29 @@ static rfks_status solve_adjoint(const prepared *p, const rfks_matrix *matrix, r
     o.start = result->right;
     o.start_count = result->count;
     o.restart = o.restart ? MAX(o.restart, o.k + 2) : 0;
-    csr adjoint;
+    o.right_of = NAN;
+    o.sigma = conj(o.sigma);
+    if (!result->real && (o.which == WHICH_LI || o.which == WHICH_SI))
+        o.which = o.which == WHICH_LI ? WHICH_SI : WHICH_LI;
+    csr adjoint = {0}, mass = {0};
     prepared q = {0};
     TRY_OR_CLEAN(csr_adjoint(p->user_a, &adjoint, p->error));
-    TRY_OR_CLEAN(prepared_open(&q, &adjoint, p->user_b, &o, p->problem.started, p->error));
+    if (p->user_b)
+        TRY_OR_CLEAN(csr_adjoint(p->user_b, &mass, p->error));
+    TRY_OR_CLEAN(
+        prepared_open(&q, &adjoint, p->user_b ? &mass : NULL, &o, p->problem.started, p->error));
     o.condition = false;
     TRY_OR_CLEAN(solve_stored(&q, matrix, other));
     result->iterations += other->iterations;
     result->matvecs += other->matvecs;
+    result->factorizations += other->factorizations;
+    result->solves += other->solves;
     for (int t = TIME_FILTER; t < TIMERS; t++)
         result->seconds[t] += other->seconds[t];
 done:
     prepared_free(&q);
     csr_free(&adjoint);
+    csr_free(&mass);
     return status;
 }
 
@@ -74,6 +84,8 @@ done:
 
 rfks_status add_condition_numbers(const prepared *p, const rfks_matrix *matrix,
                                   rfks_result *result) {
+    if (result->count == 0)
+        return RFKS_OK;
     if (result->left)
         return match_left_vectors(p, result, result->left);
     rfks_status status;

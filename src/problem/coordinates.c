@@ -7,17 +7,33 @@
 /* The Perron bound must fall within this share of the gap to the next value. */
 static const double PERRON_SLACK = 0.01;
 
-/* x_i *= exp(sign log_scale_i), up to a common factor that keeps the result in range. */
-static void rescale(const prepared *p, cplx *x, int64_t n, double sign) {
-    if (p->log_scale) {
-        double top = -INFINITY;
-        for (int64_t i = 0; i < n; i++) /* the logarithm is seldom needed, as |x_i| <= 1 */
-            if (sign * p->log_scale[i] > top && abs2(x[i]) > 0)
-                top = fmax(top, sign * p->log_scale[i] + 0.5 * log(abs2(x[i])));
-        EACH_ROW (i, n)
-            x[i] = abs2(x[i]) > 0 ? x[i] * exp(sign * p->log_scale[i] - top) : 0;
+/* One vector on its way. Entry i is scaled by exp(sign log_scale[i] - top). */
+typedef struct {
+    const prepared *p;
+    const double *log_scale; /* or NULL */
+    double sign, top;
+    cplx *x, *work, factor, value;
+    struct {
+        _Alignas(64) double sum, largest;
+        int64_t place;
+    } parts[MOST_ROW_PARTS];
+} passage;
+
+/* The logarithm of the largest scaled entry. It is seldom needed, as |x_i| <= 1. */
+static double log_largest(const passage *t, const cplx *x, int64_t n, bool permuted) {
+    double top = -INFINITY;
+    for (int64_t i = 0; t->log_scale && i < n; i++) {
+        double exponent = t->sign * t->log_scale[permuted ? user_row(t->p, i) : i];
+        if (exponent > top && abs2(x[i]) > 0)
+            top = fmax(top, exponent + 0.5 * log(abs2(x[i])));
     }
-    dense_normalize(n, x);
+    return top;
+}
+
+static cplx scaled(const passage *t, cplx entry, int64_t row) {
+    return t->log_scale && abs2(entry) > 0 ? entry * exp(t->sign * t->log_scale[row] - t->top)
+           : t->log_scale                  ? 0
+                                           : entry;
 }
 
 rfks_status prepared_set_start(prepared *p, const cplx *vectors, int64_t count) {
@@ -39,7 +55,11 @@ rfks_status prepared_set_start(prepared *p, const cplx *vectors, int64_t count) 
             conjugate = conjugate && x[i] == conj(AT(vectors, n, i, j - 1));
         }
         dense_normalize(n, x);
-        rescale(p, x, n, -1);
+        passage t = {.p = p, .log_scale = p->log_scale, .sign = -1};
+        t.top = log_largest(&t, x, n, false);
+        for (int64_t i = 0; i < n; i++)
+            x[i] = scaled(&t, x[i], i);
+        dense_normalize(n, x);
         for (int part = 0; !conjugate && part <= (planes == 1 && imaginary); part++, columns++)
             for (int64_t i = 0; i < n; i++)
                 scalar_set(p->start, planes, columns * n + i,
@@ -51,22 +71,65 @@ rfks_status prepared_set_start(prepared *p, const cplx *vectors, int64_t count) 
     return RFKS_OK;
 }
 
-/* Into the caller's coordinates, with unit length and a largest entry that is real and positive. */
-static void restore_vector(const prepared *p, cplx *x, cplx *work, double sign) {
-    int64_t n = p->user_a->n, largest = 0;
-    EACH_ROW (i, n)
-        work[user_row(p, i)] = x[i];
-    rescale(p, work, n, sign);
-    double top = 0;
-    for (int64_t i = 0; i < n; i++)
-        if (abs2(work[i]) > top) {
-            top = abs2(work[i]);
-            largest = i;
+static void scatter_rows(void *context, int part, int64_t first, int64_t last) {
+    passage *t = context;
+    double sum = 0, largest = 0;
+    for (int64_t i = first; i < last; i++) {
+        int64_t row = user_row(t->p, i);
+        double square = abs2(t->work[row] = scaled(t, t->x[i], row));
+        sum += square;
+        if (square > largest) {
+            largest = square;
+            t->parts[part].place = row;
         }
-    cplx phase = conj(work[largest]) / cabs(work[largest]);
-    EACH_ROW (i, n)
-        x[i] = phase * work[i];
+    }
+    t->parts[part].sum = sum;
+    t->parts[part].largest = largest;
+}
+
+static void multiply_rows(void *context, int part, int64_t first, int64_t last) {
+    const passage *t = context;
+    double re = creal(t->factor), im = cimag(t->factor);
+    (void)part;
+    for (int64_t i = first; i < last; i++)
+        t->x[i] = CMPLX(re * creal(t->work[i]) - im * cimag(t->work[i]),
+                        re * cimag(t->work[i]) + im * creal(t->work[i]));
+}
+
+/* Into the caller's coordinates, with unit length and a largest entry that is real and positive. */
+static void restore_vector(const prepared *p, cplx *x, cplx *work, rfks_side side) {
+    int64_t n = p->user_a->n;
+    bool own_rows = side == RFKS_LEFT && p->log_rows;
+    passage t = {.p = p,
+                 .log_scale = own_rows ? p->log_rows : p->log_scale,
+                 .sign = side == RFKS_LEFT && !own_rows ? -1 : 1,
+                 .x = x,
+                 .work = work};
+    t.top = log_largest(&t, x, n, true);
+    team_rows(n, scatter_rows, &t);
+    double sum = 0;
+    int best = 0;
+    for (int part = 0; part < row_parts(n); part++) {
+        sum += t.parts[part].sum;
+        best = t.parts[part].largest > t.parts[best].largest ? part : best;
+    }
+    int64_t largest = t.parts[best].place;
+    t.factor = conj(work[largest]) / cabs(work[largest]) / sqrt(sum);
+    team_rows(n, multiply_rows, &t);
     x[largest] = creal(x[largest]);
+}
+
+/* The residual in the first n entries of the work, and B x in the next. */
+static void residual_rows(void *context, int part, int64_t first, int64_t last) {
+    const passage *t = context;
+    const csr *a = t->p->user_a, *b = t->p->user_b;
+    const cplx *bx = b ? t->work + a->n : t->x;
+    (void)part;
+    csr_multiply(a, 2, (const double *)t->x, (double *)t->work, first, last);
+    if (b)
+        csr_multiply(b, 2, (const double *)t->x, (double *)(t->work + a->n), first, last);
+    for (int64_t i = first; i < last; i++)
+        t->work[i] -= t->value * bx[i];
 }
 
 /* If no off-diagonal entry is negative, the rightmost eigenvalue is real, and in an irreducible
@@ -75,7 +138,7 @@ static void restore_vector(const prepared *p, cplx *x, cplx *work, double sign) 
 static bool perron_holds(const prepared *p, const cplx *x, double value, double gap, double *work) {
     const rfks_options *o = p->problem.options;
     int sign = o->which == WHICH_SR ? -1 : 1;
-    if (o->k > 1 || o->which == WHICH_LM || p->blocks.count != 1 ||
+    if (o->k > 1 || o->which > WHICH_SR || options_have_threshold(o) || p->blocks.count != 1 ||
         p->user_profile.off_diagonal != sign)
         return false;
     for (int64_t i = 0; i < p->user_a->n; i++)
@@ -94,20 +157,15 @@ rfks_status prepared_judge(const eigenproblem *problem, rfks_result *result, dou
     for (int j = 0; j < result->count; j++) {
         rfks_eigenvalue *e = &result->values[j];
         cplx *x = &AT(result->right, n, 0, j), *bx = p->user_b ? r + n : x;
-        restore_vector(p, x, r, 1);
+        restore_vector(p, x, r, RFKS_RIGHT);
         if (result->left)
-            restore_vector(p, &AT(result->left, n, 0, j), r, p->user_b ? 1 : -1);
+            restore_vector(p, &AT(result->left, n, 0, j), r, RFKS_LEFT);
         e->re *= problem->value_unit;
         e->im *= problem->value_unit;
         e->error *= problem->value_unit;
         cplx value = result_value(result, j);
         result->matvecs++;
-        EACH_ROW (i, n) {
-            csr_multiply(p->user_a, 2, (double *)x, (double *)r, i, i + 1);
-            if (p->user_b)
-                csr_multiply(p->user_b, 2, (double *)x, (double *)bx, i, i + 1);
-            r[i] -= value * bx[i];
-        }
+        team_rows(n, residual_rows, &(passage){.p = p, .x = x, .work = r, .value = value});
         e->residual = dense_norm(n, r);
         double bound = stopping_bound(problem->options, result,
                                       cabs(value) * (p->user_b ? dense_norm(n, bx) : 1),

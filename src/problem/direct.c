@@ -11,7 +11,9 @@
  * units of m^3 for each row. */
 static const double LARGEST_BLOCKS = 8, WORK_PER_ROW = 1e3;
 static const double BACKWARD_ERROR = 10 * DBL_EPSILON; /* of the QR algorithm, relative */
-static const double SAFE_GROWTH = 1e100;               /* of a vector, before it is scaled down */
+/* Values this share of a typical row short of a threshold are examined, in case they are on it. */
+static const double NEAR_THRESHOLD = 1e-8;
+static const double SAFE_GROWTH = 1e100; /* of a vector, before it is scaled down */
 
 bool direct_is_affordable(const components *blocks, int limit) {
     double work = 0;
@@ -112,12 +114,29 @@ static int best_first(const void *x, const void *y) {
     return a->block != b->block ? a->block - b->block : a->index - b->index;
 }
 
+bool is_near_or_beyond(const prepared *p, double real_part) {
+    return real_part > problem_threshold(&p->problem) - NEAR_THRESHOLD * p->problem.typical_ratio;
+}
+
+void apply_threshold(const prepared *p, rfks_result *result) {
+    const rfks_options *o = p->problem.options;
+    int count = 0;
+    result->marginal = false;
+    for (int j = 0; j < result->count; j++) {
+        double beyond = result->values[j].re - o->right_of;
+        result->marginal |= fabs(beyond) <= result->values[j].error;
+        count += count == j && beyond > result->values[j].error;
+    }
+    result->count = count;
+}
+
 rfks_status direct_solve(const prepared *p, rfks_result *result) {
     rfks_status status;
     const csr *a = &p->a.stored;
     const rfks_options *o = p->problem.options;
     int64_t n = a->n, most = p->blocks.largest;
     workspace w = {.blocks = &p->blocks, .error = p->error};
+    const selection wanted = problem_selection(&p->problem, a->planes == 1);
     candidate *all = NULL;
     csr adjoint = {0};
     TRY_OR_CLEAN(ALLOCATE(w.position, n, p->error));
@@ -131,17 +150,20 @@ rfks_status direct_solve(const prepared *p, rfks_result *result) {
     for (int b = 0; b < p->blocks.count; b++) {
         TRY_OR_CLEAN(factor_block(&w, a, b));
         for (int j = 0; j < w.form.m; j++)
-            all[p->blocks.start[b] + j] =
-                (candidate){score((spectrum_end)o->which, w.form.values[j]), b, j};
+            all[p->blocks.start[b] + j] = (candidate){merit(wanted, w.form.values[j]), b, j};
     }
     qsort(all, (size_t)n, sizeof *all, best_first);
 
     result->n = n;
     result->real = a->planes == 1;
-    TRY_OR_CLEAN(result_reset_pairs(result, o->k + 1, o->condition, p->error));
+    int count = o->k;
+    if (options_have_threshold(o))
+        for (count = 0; count < n && is_near_or_beyond(p, all[count].score); count++)
+            ;
+    TRY_OR_CLEAN(result_reset_pairs(result, count + 1, o->condition, p->error));
     if (o->condition)
         TRY_OR_CLEAN(csr_adjoint(a, &adjoint, p->error));
-    while (result->count < o->k) {
+    while (result->count < count) {
         candidate c = all[result->count];
         TRY_OR_CLEAN(factor_block(&w, a, c.block));
         cplx value = w.form.values[c.index];

@@ -1,6 +1,8 @@
 /* From the basis to eigenpairs on the host, with residuals from fresh products. */
 #include "problem/eigenpairs.h"
 
+#include "expansion/poles.h"
+#include "expansion/rational.h"
 #include "iteration/target.h"
 
 /* Our estimates of a condition number c are lower bounds, and looser the less normal the matrix is.
@@ -11,22 +13,22 @@ static const double ATTAINABLE = 20;
 /* The share of a tie below which entries of the Schur form are taken as noise. */
 static const double COUPLING_NOISE = 0.3;
 
-/* Downloads V y, and measures |A x - lambda B x| without trusting W. */
-static rfks_status fetch_pair(solver *s, const cplx *y, int m, cplx value, cplx *vector,
-                              double *residual) {
+/* Of the tolerance, which leaves room for the way back to the caller's coordinates. */
+static const double REFINING_MARGIN = 0.3;
+
+/* In H, near this eigenvalue of the problem. */
+static double coupling_noise(const iteration *it, cplx value) {
+    const solver *s = &it->solver;
+    const subspace *v = &s->space;
+    double tie = v->inverted ? tie_margin_at(s, value) / subspace_stretch(v, value) : tie_margin(s);
+    return COUPLING_NOISE * it->strictness * tie;
+}
+
+/* From the SPARE columns. */
+static rfks_status download_vector(solver *s, int width, cplx *vector) {
     backend *be = s->be;
-    subspace *v = &s->space;
-    int width = subspace_width(v, value), x = v->scratch + SPARE, r = v->scratch + RESIDUAL;
-    TRY(subspace_combine(v, v->v, m, y, width, 0, x));
+    int x = s->space.scratch + SPARE;
     double *parts = (double *)vector;
-    for (int part = 0; part < width; part++) {
-        TRY(be->table->apply(be, OPERATOR_A, x + part, r + part));
-        v->matvecs++;
-    }
-    for (int i = 0; i < m; i++)
-        v->work[i] = -value * y[i];
-    TRY(subspace_combine(v, v->u, m, v->work, width, 1, r));
-    TRY(subspace_norm(v, span(r, width), residual));
     if (be->planes == 2)
         return be->table->download(be, x, parts);
 
@@ -42,25 +44,54 @@ static rfks_status fetch_pair(solver *s, const cplx *y, int m, cplx value, cplx 
     return status;
 }
 
-static rfks_status collect(iteration *it, const schur_form *form, double *doubt) {
+/* Adds the pair of H's eigenvalue number j to the result, with a residual that does not trust W. */
+static rfks_status add_pair(iteration *it, const schur_form *form, int j, double *doubt) {
     solver *s = &it->solver;
     subspace *v = &s->space;
     rfks_result *r = s->result;
-    dense_rank(v->which, form->m, form->values, v->order);
-    TRY(result_reset_pairs(r, s->k + 1, false, s->be->error));
-    while (r->count < MIN(s->k, form->m)) {
-        int j = v->order[r->count];
-        double residual, condition = schur_eigenvector(form, j, v->z, NULL);
-        cplx value = form->values[j];
-        TRY(fetch_pair(s, v->z, form->m, value, &AT(r->right, r->n, 0, r->count), &residual));
-        condition = fmax(condition, condition_when_locked(it, value));
-        double margin = fmax(fmin(condition, LINEAR_MARGIN), sqrt(condition));
-        double error = margin * condition * fmax(residual, DBL_EPSILON * cabs(value));
-        result_add_pair(r, value, residual, error);
-        if (!s->options->paper)
-            *doubt =
-                fmax(*doubt, fmin(error / trusted_error(s->options, cabs(value), solver_norm(s)),
-                                  residual / (ATTAINABLE * rounding_level(s))));
+    cplx value = subspace_value(v, form->values[j]);
+    double residual, noise, mass, condition = schur_eigenvector(form, j, v->z, NULL);
+    int width = subspace_width(v, value);
+    TRY(subspace_combine(v, v->v, form->m, v->z, width, 0, v->scratch + SPARE));
+    if (v->inverted) {
+        double aim =
+            solver_stopped(s) ? INFINITY : REFINING_MARGIN * it->strictness * s->options->tol;
+        TRY(rational_restore(it->expansion, s, aim, &value, &residual, &noise));
+    } else {
+        TRY(subspace_true_residual(v, value, &residual, &mass));
+        noise = residual;
+    }
+    TRY(download_vector(s, width, &AT(r->right, r->n, 0, r->count)));
+    condition = fmax(condition, condition_when_locked(it, value));
+    double margin = fmax(fmin(condition, LINEAR_MARGIN), sqrt(condition));
+    double error = margin * condition * fmax(noise, DBL_EPSILON * cabs(value));
+    result_add_pair(r, value, residual, error);
+    if (!s->options->paper)
+        *doubt = fmax(*doubt, fmin(error / trusted_error(s->options, cabs(value), solver_norm(s)),
+                                   residual / (ATTAINABLE * rounding_level(s))));
+    return RFKS_OK;
+}
+
+static rfks_status collect(iteration *it, schur_form *form, double *doubt) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    rfks_result *r = s->result;
+    bool counting = options_have_threshold(s->options);
+    int wanted = counting ? form->m : s->k;
+    dense_rank(subspace_ordering(v), form->m, form->values, v->order);
+    TRY(result_reset_pairs(r, wanted + 1, false, s->be->error));
+    r->marginal = false;
+    for (int rank = 0; rank < form->m && r->count < wanted; rank++) {
+        int j = v->order[rank];
+        cplx value = subspace_value(v, form->values[j]);
+        double beyond = counting ? creal(value) - locked_edge(s) : INFINITY;
+        r->marginal |= fabs(beyond) <= tie_margin_at(s, value);
+        if (cabs(value) > s->horizon || (subspace_real(v) && cimag(value) < 0) ||
+            beyond <= tie_margin_at(s, value))
+            continue;
+        form->noise = coupling_noise(it, value);
+        TRY(add_pair(it, form, j, doubt));
+        r->marginal |= beyond <= r->values[r->count - 1].error;
     }
     return RFKS_OK;
 }
@@ -71,16 +102,15 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
     rfks_result *r = s->result;
     TRY(enter_phase(s, TIME_CHECK));
     /* After an early stop the best pairs may be anywhere in the basis. */
-    int m = v->locked >= s->k ? v->locked : v->size;
-    double gap = v->size > v->locked ? locked_edge(s) - score(v->which, s->target.value) : 0;
+    int m = v->locked >= s->k || !solver_stopped(s) ? v->locked : v->size;
+    double gap = v->size > v->locked ? locked_edge(s) - subspace_merit(v, s->target.value) : 0;
     for (int j = 0; j < v->locked; j++) /* ties are now measured by the least value */
         if (j == 0 || cabs(v->values[j]) < cabs(s->target.value))
             s->target.value = v->values[j];
     *found = (verdict){0};
     schur_form form;
-    rfks_status status =
-        schur_factor(subspace_real(v), m, v->h, v->ld,
-                     COUPLING_NOISE * it->strictness * tie_margin(s), &form, s->be->error);
+    rfks_status status = schur_factor(subspace_real(v), m, v->h, v->ld,
+                                      coupling_noise(it, s->target.value), &form, s->be->error);
     if (status == RFKS_OK)
         status = collect(it, &form, &found->doubt);
     schur_free(&form);

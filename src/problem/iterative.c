@@ -11,14 +11,19 @@ enum { RETRIES = 3, RETRIES_FOR_DIGITS = 2 };
 /* Each aims this much below what would just have done, but by no more than the second factor. */
 static const double RETRY_MARGIN = 0.25, LARGEST_RETRY = 1e6;
 
-static rfks_status unlock_and_aim_lower(iteration *it, double excess) {
+static rfks_status aim_lower(iteration *it, double excess) {
     solver *s = &it->solver;
     NOTE(s->options, s->result, "step %lld: the check wants residuals %.2g times smaller",
          (long long)s->result->iterations, excess);
     it->strictness *= RETRY_MARGIN / fmin(excess, LARGEST_RETRY);
+    if (s->space.inverted) /* each pair is refined as it is extracted */
+        return RFKS_OK;
     s->space.locked = 0;
     /* In Arnoldi's form, locking has dropped a part of the decomposition. */
-    return s->space.arnoldi ? subspace_reproject(&s->space) : RFKS_OK;
+    if (s->space.arnoldi)
+        TRY(subspace_reproject(&s->space));
+    s->result->evidence = EVIDENCE_NONE; /* what is unlocked can be lost */
+    return converge_wanted(it);
 }
 
 static rfks_status run(iteration *it) {
@@ -26,6 +31,8 @@ static rfks_status run(iteration *it) {
     rfks_result *r = s->result;
     verdict v;
     TRY(ladder_start(it));
+    if (solver_stopped(s))
+        return RFKS_OK;
     TRY(converge_wanted(it));
     for (int retries = 0, searched = false;;) {
         TRY(extract_eigenpairs(it, &v));
@@ -38,10 +45,8 @@ static rfks_status run(iteration *it) {
                 r->stop = RFKS_STOP_STAGNATED;
                 return RFKS_OK;
             }
-            TRY(unlock_and_aim_lower(it, v.excess));
-            TRY(converge_wanted(it));
-            searched = false; /* what is unlocked can be lost */
-            r->evidence = EVIDENCE_NONE;
+            TRY(aim_lower(it, v.excess));
+            searched &= s->space.inverted;
             continue;
         }
         if (v.perron || edge_meets_gershgorin(s))
@@ -73,7 +78,8 @@ rfks_status iterative_solve(backend *be, const eigenproblem *problem, rfks_resul
                                .phase = TIME_SETUP,
                                .phase_began = clock_seconds(),
                                .space = {.be = be,
-                                         .which = (spectrum_end)o->which,
+                                         .wanted = problem_selection(problem, be->planes == 1),
+                                         .dimension = be->n,
                                          .mgs = o->mgs,
                                          .seed = random_mix((uint64_t)o->seed),
                                          .refine = refinement_for(o->relax)}}};
@@ -81,6 +87,8 @@ rfks_status iterative_solve(backend *be, const eigenproblem *problem, rfks_resul
     result->real = be->planes == 1;
     result->stop = RFKS_STOP_CONVERGED;
     result->evidence = EVIDENCE_NONE;
+    result->reach = INFINITY;
+    result->reach_cut_short = false;
     rfks_status status = run(&it);
     if (status == RFKS_OK)
         status = enter_phase(&it.solver, TIME_CHECK);
@@ -89,6 +97,10 @@ rfks_status iterative_solve(backend *be, const eigenproblem *problem, rfks_resul
     snprintf(result->device, sizeof result->device, "%s", be->device);
     snprintf(result->filter, sizeof result->filter, "%s",
              it.expansion && it.expansion->filter ? be->filter_name : "none");
+    if (it.solver.space.inverted)
+        snprintf(result->filter, sizeof result->filter, "rational, %s", problem->shifted->name);
+    if (result->evidence == EVIDENCE_NONE)
+        result->reach = 0;
     if (be->warning[0])
         WARN(result, "%s", be->warning);
     subspace_free(&it.solver.space);

@@ -1,32 +1,9 @@
 #include "problem/prepared.h"
 
-static const double SYMMETRY = 1e-12; /* what assembly in another order can leave, relatively */
+#include "matrix/pencil.h"
+
 /* Squares and fourth powers of the entries must stay in range. */
 static const double SAFE_NORM = 1e30;
-
-static rfks_status check_mass_entries(const csr *a, const csr *b, rfks_error *error) {
-    if (b->n != a->n)
-        return FAIL(error, RFKS_ERROR_INPUT,
-                    "the mass matrix has the wrong size: %lld rows, against the matrix's %lld",
-                    (long long)b->n, (long long)a->n);
-    for (int64_t i = 0; i < b->n; i++) {
-        double diagonal = creal(csr_at(b, i, i));
-        if (!(diagonal > 0))
-            return FAIL(error, RFKS_ERROR_INPUT,
-                        "the mass matrix is %s, not positive definite: its diagonal entry in row "
-                        "%lld is %g",
-                        diagonal == 0 ? "singular or indefinite" : "indefinite or negative",
-                        (long long)i + 1, diagonal);
-        for (int64_t q = b->offsets[i]; q < b->offsets[i + 1]; q++) {
-            cplx value = csr_value(b, q), mirror = conj(csr_at(b, b->columns[q], i));
-            if (value != mirror && cabs(value - mirror) > SYMMETRY * fmax(diagonal, cabs(value)))
-                return FAIL(error, RFKS_ERROR_INPUT,
-                            "the mass matrix is not symmetric (Hermitian): see row %lld, column %d",
-                            (long long)i + 1, b->columns[q] + 1);
-        }
-    }
-    return RFKS_OK;
-}
 
 rfks_status prepared_open(prepared *p, const csr *a, const csr *b, const rfks_options *options,
                           double started, rfks_error *error) {
@@ -36,21 +13,24 @@ rfks_status prepared_open(prepared *p, const csr *a, const csr *b, const rfks_op
     if (!b)
         return components_find(a, &p->blocks, error);
     matrix_profile mass;
-    TRY(check_mass_entries(a, b, error));
+    if (check_mass_entries(b, &p->mass_fault) != RFKS_OK)
+        p->problem.needs_lu = "B is not positive definite";
     TRY(profile_matrix(b, &mass, error));
     p->user_mass_norm = mass.norm;
     return RFKS_OK;
 }
 
 static void release_working(prepared *p) {
+    host_solver_free(&p->lu);
     if (p->copied)
         csr_free(&p->a.stored);
-    csr_free(&p->b);
+    csr_free(&p->b.stored);
     free(p->order);
     free(p->log_scale);
+    free(p->log_rows);
     free(p->row_factors);
     p->order = NULL;
-    p->log_scale = p->row_factors = NULL;
+    p->log_scale = p->log_rows = p->row_factors = NULL;
     p->copied = false;
 }
 
@@ -58,17 +38,31 @@ void prepared_free(prepared *p) {
     release_working(p);
     components_free(&p->blocks);
     free(p->start);
+    free(p->pins);
+}
+
+typedef struct {
+    const prepared *p;
+    csr *copy;
+} scaling;
+
+static void scale_rows(void *context, int part, int64_t first, int64_t last) {
+    const prepared *p = ((const scaling *)context)->p;
+    csr *m = ((const scaling *)context)->copy;
+    (void)part;
+    for (int64_t i = first; i < last; i++) {
+        double row = p->log_rows ? p->log_rows[user_row(p, i)] : -p->log_scale[user_row(p, i)];
+        for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++)
+            if (csr_value(m, q) != 0)
+                scalar_set(m->values, m->planes, q,
+                           csr_value(m, q) * exp(p->log_scale[user_row(p, m->columns[q])] + row));
+    }
 }
 
 static rfks_status transformed_copy(const prepared *p, const csr *m, int planes, csr *copy) {
     TRY(csr_permute(m, p->order, planes, copy, p->error));
-    double side = p->user_b ? 1 : -1;
-    EACH_ROW (i, p->log_scale ? m->n : 0)
-        for (int64_t q = copy->offsets[i]; q < copy->offsets[i + 1]; q++)
-            if (csr_value(copy, q) != 0)
-                scalar_set(copy->values, planes, q,
-                           csr_value(copy, q) * exp(p->log_scale[user_row(p, copy->columns[q])] +
-                                                    side * p->log_scale[user_row(p, i)]));
+    if (p->log_scale)
+        team_rows(m->n, scale_rows, &(scaling){p, copy});
     return RFKS_OK;
 }
 
@@ -78,34 +72,69 @@ static bool needs_rescaling(double norm) {
 
 static rfks_status describe_mass(prepared *p) {
     matrix_profile mass;
-    TRY(profile_matrix(&p->b, &mass, p->error));
+    TRY(profile_matrix(&p->b.stored, &mass, p->error));
     double sum = 0;
-    for (int64_t q = 0; q < csr_entries(&p->b); q++)
-        sum += creal(csr_value(&p->b, q));
+    for (int64_t q = 0; q < csr_entries(&p->b.stored); q++)
+        sum += creal(csr_value(&p->b.stored, q));
     p->problem.mass_norm = mass.norm;
-    p->problem.mass_typical = fmax(sum / (double)p->b.n, 1);
+    p->problem.mass_typical = fmax(sum / (double)p->b.stored.n, 1);
     return RFKS_OK;
+}
+
+static rfks_status choose_coordinates(prepared *p, bool balance, bool reorder, int64_t *live) {
+    const csr *a = p->user_a, *b = p->user_b;
+    bool general = p->problem.needs_lu;
+    *live = a->n;
+    if (b) {
+        TRY(ALLOCATE(p->log_scale, a->n, p->error));
+        TRY(ALLOCATE(p->log_rows, a->n, p->error));
+        TRY(pencil_scaling(a, b, balance && (general || !reorder), p->log_rows, p->log_scale,
+                           p->error));
+    } else if (balance) {
+        TRY(balance_find(a, &p->log_scale, p->error));
+    }
+    if (general)
+        return order_live_first(b, &p->order, live, p->error);
+    return reorder ? reorder_find(a, &p->order, p->error) : RFKS_OK;
+}
+
+static rfks_status add_pins(prepared *p) {
+    csr pinned = {0};
+    double *d;
+    TRY(ALLOCATE(d, p->a.stored.n, p->error));
+    for (int64_t i = 0; i < p->a.stored.n; i++)
+        d[i] = p->pins[user_row(p, i)] * p->problem.profile.typical_norm;
+    rfks_status status = csr_add_diagonal(&p->a.stored, d, &pinned, p->error);
+    csr_free(&p->a.stored);
+    p->a.stored = pinned;
+    free(d);
+    return status;
+}
+
+/* A standard problem's ratios are the norms that are known already. */
+static rfks_status offer_lu(prepared *p, int64_t live) {
+    eigenproblem *e = &p->problem;
+    const csr *b = p->user_b ? &p->b.stored : NULL;
+    host_solver_init(&p->lu, &p->a.stored, b, live, p->error);
+    e->shifted = e->options->factorize == FACTORIZE_OFF ? NULL : &p->lu.base;
+    e->entries = csr_entries(&p->a.stored);
+    e->largest_ratio = e->profile.norm > 0 ? e->profile.norm : 1;
+    e->typical_ratio = e->profile.norm > 0 ? e->profile.typical_norm : 1;
+    return b ? row_ratios(&p->a.stored, b, &e->typical_ratio, &e->largest_ratio, p->error)
+             : RFKS_OK;
 }
 
 rfks_status prepared_transform(prepared *p, bool balance, bool reorder) {
     const csr *a = p->user_a, *b = p->user_b;
     eigenproblem *e = &p->problem;
-    int planes = MAX(a->planes, b ? b->planes : 1);
+    int planes = cimag(e->options->sigma) != 0 ? 2 : MAX(a->planes, b ? b->planes : 1);
+    int64_t live;
     release_working(p);
-    if (b) {
-        TRY(ALLOCATE(p->log_scale, a->n, p->error));
-        for (int64_t i = 0; i < a->n; i++)
-            p->log_scale[i] = -0.5 * log(creal(csr_at(b, i, i)));
-    } else if (balance) {
-        TRY(balance_find(a, &p->log_scale, p->error));
-    }
-    if (reorder)
-        TRY(reorder_find(a, &p->order, p->error));
-
+    TRY(choose_coordinates(p, balance, reorder, &live));
     p->a = (rfks_matrix){.stored = *a};
     e->profile = p->user_profile;
     e->value_unit = 1;
-    if (p->order || p->log_scale || needs_rescaling(e->profile.norm)) {
+    if (p->order || p->log_scale || planes != a->planes || needs_rescaling(e->profile.norm)) {
         p->copied = true;
         TRY(transformed_copy(p, a, planes, &p->a.stored));
         TRY(profile_matrix(&p->a.stored, &e->profile, p->error));
@@ -122,12 +151,14 @@ rfks_status prepared_transform(prepared *p, bool balance, bool reorder) {
         e->profile.left = fmax(e->profile.left, p->user_profile.left / e->value_unit);
         e->profile.right = fmin(e->profile.right, p->user_profile.right / e->value_unit);
     } else {
-        TRY(transformed_copy(p, b, planes, &p->b));
+        TRY(transformed_copy(p, b, planes, &p->b.stored));
         TRY(describe_mass(p));
     }
-    if (e->options->scaling)
+    if (p->pins)
+        TRY(add_pins(p));
+    if (e->options->scaling && !e->needs_lu)
         TRY(stiff_row_factors(&p->a.stored, &e->profile, (spectrum_end)e->options->which,
                               &p->row_factors, &e->typical_factor, p->error));
     e->row_factors = p->row_factors;
-    return RFKS_OK;
+    return offer_lu(p, live);
 }

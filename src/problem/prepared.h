@@ -2,23 +2,28 @@
 #ifndef RFKS_PREPARED_H
 #define RFKS_PREPARED_H
 
+#include "factor/host.h"
 #include "job/eigenproblem.h"
 
 /* The working matrices are P L A R P^T / unit and P L B R P^T, for a permutation P and diagonal L
- * and R. Balancing has L = R^-1; with a mass matrix L = R gives B a unit diagonal. */
+ * and R. Balancing has L = R^-1; a definite mass matrix has L = R, which gives it a unit diagonal.
+ */
 typedef struct {
     const csr *user_a, *user_b; /* user_b may be NULL */
     matrix_profile user_profile;
     double user_mass_norm;
-    components blocks; /* of the caller's A */
+    components blocks;     /* of the caller's A */
+    rfks_error mass_fault; /* why B is not definite, or empty */
     rfks_error *error;
 
-    rfks_matrix a; /* shares the caller's arrays unless `copied` */
-    csr b;
+    rfks_matrix a, b; /* a shares the caller's arrays unless `copied` */
     bool copied;
     int32_t *order;    /* or NULL */
     double *log_scale; /* of R, in the caller's order; or NULL */
+    double *log_rows;  /* of L, for a pencil */
     double *row_factors, *start;
+    double *pins; /* added to the diagonal of the working A, in the caller's order; or NULL */
+    host_solver lu;
     eigenproblem problem;
 } prepared;
 

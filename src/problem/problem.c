@@ -1,37 +1,75 @@
 #include "problem/problem.h"
 
-#include "backend/backend.h"
+#include "problem/boundary.h"
 #include "problem/condition.h"
 #include "problem/route.h"
 #include "problem/warnings.h"
 
-static rfks_status solve(prepared *p, const rfks_matrix *matrix, rfks_result *result) {
-    const rfks_options *o = p->problem.options;
-    const cuda_module *cuda;
-    if (o->device >= 0)
-        TRY(cuda_module_load(&cuda, p->error));
-    if (o->mass && o->mass->product)
-        return FAIL(p->error, RFKS_ERROR_INPUT, "the mass matrix must be stored, not a product");
-    if (matrix->product) {
-        TRY(solve_product(p, matrix, result));
-        add_warnings(o, &p->user_profile, result->norm_seen, result);
-        return RFKS_OK;
-    }
-    TRY(prepared_open(p, &matrix->stored, o->mass ? &o->mass->stored : NULL, o, p->problem.started,
-                      p->error));
+/* With B = 0, or no unknown left, there is no finite eigenvalue. */
+static rfks_status answer_none(const prepared *p, int64_t n, rfks_result *result) {
+    result->n = n;
+    result->evidence = EVIDENCE_DENSE;
+    result->reach = INFINITY;
+    snprintf(result->device, sizeof result->device, "cpu");
+    snprintf(result->filter, sizeof result->filter, "none");
+    return result_reset_pairs(result, 1, false, p->error);
+}
+
+static rfks_status solve_opened(prepared *p, const rfks_matrix *matrix, rfks_result *result) {
+    if (p->user_b && p->user_mass_norm == 0)
+        return answer_none(p, matrix->stored.n, result);
     TRY(solve_stored(p, matrix, result));
-    if (o->condition && result->stop == RFKS_STOP_CONVERGED)
+    if (p->problem.options->condition && result->stop == RFKS_STOP_CONVERGED)
         TRY(add_condition_numbers(p, matrix, result));
-    add_warnings(o, &p->user_profile, p->problem.profile.typical_norm * p->problem.value_unit,
-                 result);
     return RFKS_OK;
 }
 
-rfks_status problem_solve(const rfks_matrix *matrix, const rfks_options *options, double started,
+static rfks_status open_problem(prepared *p, const rfks_matrix *matrix, const rfks_options *o) {
+    double started = p->problem.started;
+    prepared_free(p);
+    return prepared_open(p, &matrix->stored, o->mass ? &o->mass->stored : NULL, o, started,
+                         p->error);
+}
+
+/* `reduced` is room for the options of the problem without its boundary rows. */
+static rfks_status solve_matrices(prepared *p, boundary *rows, rfks_options *reduced,
+                                  const rfks_matrix *matrix, rfks_result *result) {
+    const rfks_options *o = p->problem.options;
+    TRY(open_problem(p, matrix, o));
+    TRY(boundary_find(rows, &p->user_profile, o));
+    if (rows->kept == matrix->stored.n)
+        return solve_opened(p, matrix, result);
+    NOTE(o, result, "%lld boundary rows are left out", (long long)(matrix->stored.n - rows->kept));
+    if (rows->kept == 0)
+        return answer_none(p, matrix->stored.n, result);
+    TRY(boundary_remove(rows, matrix, reduced));
+    TRY(open_problem(p, &rows->reduced_a, reduced));
+    TRY(solve_opened(p, &rows->reduced_a, result));
+    return boundary_restore(rows, result);
+}
+
+rfks_status problem_solve(const rfks_matrix *matrix, const rfks_options *o, double started,
                           rfks_result *result, rfks_error *error) {
-    prepared p = {.error = error,
-                  .problem = {.options = options, .value_unit = 1, .started = started}};
-    rfks_status status = solve(&p, matrix, result);
+    rfks_status status;
+    const cuda_module *cuda;
+    if (o->device >= 0)
+        TRY(cuda_module_load(&cuda, error));
+    if (o->mass && o->mass->product)
+        return FAIL(error, RFKS_ERROR_INPUT, "the mass matrix must be stored, not a product");
+    if (o->mass && o->mass->stored.n != matrix->stored.n)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the mass matrix has the wrong size: %lld rows, against the matrix's %lld",
+                    (long long)o->mass->stored.n, (long long)matrix->stored.n);
+    prepared p = {.error = error, .problem = {.options = o, .value_unit = 1, .started = started}};
+    boundary rows = {.a = &matrix->stored, .b = o->mass ? &o->mass->stored : NULL, .error = error};
+    rfks_options reduced = *o;
+    TRY_OR_CLEAN(matrix->product ? solve_product(&p, matrix, result)
+                                 : solve_matrices(&p, &rows, &reduced, matrix, result));
+    double scale = matrix->product ? result->norm_seen : p.problem.profile.typical_norm;
+    boundary_warn(&rows, result);
+    add_warnings(o, &p.user_profile, scale * p.problem.value_unit, result);
+done:
     prepared_free(&p);
+    boundary_free(&rows);
     return status;
 }

@@ -4,6 +4,8 @@
 #include "problem/coordinates.h"
 #include "problem/direct.h"
 #include "problem/iterative.h"
+#include "problem/qz.h"
+#include "problem/singular.h"
 
 /* Below this many entries a filter step on the CPU is over within a few kernel launches, and
  * opening the GPU's libraries takes longer than the solve. From a model; see docs/gpu.md. */
@@ -13,14 +15,15 @@
 enum { DENSE_BASIS = 6 };
 /* Where the iteration gets nowhere, blocks this many times the limit are still worth LAPACK's time.
  */
-enum { LAST_RESORT = 8 };
+enum { LAST_RESORT = 8, LAST_RESORT_QZ = 3 };
+enum { MOST_PINS = 16 }; /* each takes a few factorisations */
 
 static rfks_status run_on(const prepared *p, int device, rfks_result *result) {
     const rfks_options *o = p->problem.options;
     const backend_config config = {
         .a = &p->a,
         .b = p->user_b ? &p->b : NULL,
-        .threads = o->threads,
+        .team = team_current(),
         .isa = (instruction_set)o->isa,
         .device = device,
         .stream = o->stream,
@@ -58,54 +61,84 @@ static rfks_status run_iterative(const prepared *p, const rfks_matrix *matrix,
     return run_on(p, DEVICE_CPU, result);
 }
 
-static rfks_status attempt(prepared *p, const rfks_matrix *matrix, bool dense, bool balance,
-                           rfks_result *result) {
+static rfks_status run_dense(prepared *p, rfks_result *result) {
     const rfks_options *o = p->problem.options;
-    TRY(prepared_transform(p, balance, !dense));
-    p->problem.judge = prepared_judge;
-    p->problem.judge_context = p;
-    if (!dense) {
-        TRY(prepared_set_start(p, o->start, o->start_count));
-        return run_iterative(p, matrix, result);
-    }
     verdict v = {0};
-    NOTE(o, result, "LAPACK on the irreducible blocks, of at most %d rows", p->blocks.largest);
     double began = clock_seconds();
-    TRY(direct_solve(p, result));
+    NOTE(o, result, "LAPACK's %s", p->user_b ? "QZ" : "QR, on each irreducible block");
+    TRY(p->user_b ? qz_solve(p, result) : direct_solve(p, result));
     TRY(prepared_judge(&p->problem, result, 0, &v));
+    if (options_have_threshold(o))
+        apply_threshold(p, result);
     result->seconds[TIME_DENSE] += clock_seconds() - began;
     result->stop = v.excess <= 1 ? RFKS_STOP_CONVERGED : RFKS_STOP_STAGNATED;
     result->evidence = EVIDENCE_DENSE;
+    result->reach = INFINITY;
+    result->reach_cut_short = false;
     snprintf(result->device, sizeof result->device, "cpu");
     snprintf(result->filter, sizeof result->filter, "none");
     return RFKS_OK;
 }
 
+static rfks_status attempt(prepared *p, const rfks_matrix *matrix, bool dense, bool balance,
+                           rfks_result *result) {
+    const rfks_options *o = p->problem.options;
+    for (int pins = 0;; pins++) {
+        TRY(prepared_transform(p, balance, !dense));
+        p->problem.judge = prepared_judge;
+        p->problem.judge_context = p;
+        if (!dense && p->problem.needs_lu && (!p->problem.shifted || o->method != METHOD_RFKS))
+            return FAIL(p->error, RFKS_ERROR_INPUT,
+                        "%s; that needs the method rfks and a factorisation",
+                        p->mass_fault.message);
+        const char *request = NULL; /* a pencil is balanced only for the rational method */
+        p->problem.lu_request = p->user_b && !p->problem.needs_lu ? &request : NULL;
+        TRY(prepared_set_start(p, o->start, dense ? 0 : o->start_count));
+        rfks_status status = dense ? run_dense(p, result) : run_iterative(p, matrix, result);
+        bool pinned = false;
+        p->problem.lu_request = NULL;
+        if (request && status == RFKS_OK) {
+            p->problem.needs_lu = request;
+            continue;
+        }
+        if (p->lu.base.never_regular && p->user_b && p->problem.shifted && pins < MOST_PINS)
+            TRY(pin_null_vector(p, &pinned));
+        if (!pinned)
+            return status;
+        NOTE(o, result, "A and B have a null vector in common; next: one of its unknowns is fixed");
+    }
+}
+
 /* Undoing a balancing can magnify errors in a vector beyond repair (Watkins, 2006). */
 static rfks_status attempt_both_ways(prepared *p, const rfks_matrix *matrix, bool dense,
                                      rfks_result *result) {
-    TRY(attempt(p, matrix, dense, p->problem.options->balance, result));
-    if (result->stop == RFKS_STOP_STAGNATED && p->log_scale && !p->user_b) {
-        NOTE(p->problem.options, result, "that stagnated; next: the same without balancing");
-        return attempt(p, matrix, dense, false, result);
-    }
-    return RFKS_OK;
+    const rfks_options *o = p->problem.options;
+    TRY(attempt(p, matrix, dense, o->balance, result));
+    bool balanced = p->user_b ? o->balance && (dense || p->problem.needs_lu) : p->log_scale != NULL;
+    if (result->stop != RFKS_STOP_STAGNATED || !balanced)
+        return RFKS_OK;
+    NOTE(o, result, "that stagnated; next: the same without balancing");
+    return attempt(p, matrix, dense, false, result);
+}
+
+static bool fits_lapack(const prepared *p, int64_t limit) {
+    if (p->user_b)
+        return p->user_a->n <= limit;
+    return direct_is_affordable(&p->blocks, (int)MIN(limit, INT32_MAX));
 }
 
 rfks_status solve_stored(prepared *p, const rfks_matrix *matrix, rfks_result *result) {
     const rfks_options *o = p->problem.options;
     /* Who names a GPU gets it. */
-    int limit = o->dense_limit && o->device < 0
-                    ? (int)MAX(o->dense_limit, MIN(DENSE_BASIS * (int64_t)o->k, INT32_MAX))
-                    : 0;
-    bool dense = direct_is_affordable(&p->blocks, limit);
+    int64_t limit =
+        o->dense_limit && o->device < 0 ? MAX(o->dense_limit, DENSE_BASIS * (int64_t)o->k) : 0;
+    bool dense = fits_lapack(p, limit);
     TRY(attempt_both_ways(p, matrix, dense, result));
-    bool undecided =
-        result->stop == RFKS_STOP_CONVERGED && o->search && result->evidence == EVIDENCE_NONE;
+    bool undecided = result->stop == RFKS_STOP_CONVERGED && o->search &&
+                     (result->evidence == EVIDENCE_NONE || result->reach_cut_short);
     if (result->stop != RFKS_STOP_STAGNATED && !undecided)
         return RFKS_OK;
-    if (dense ||
-        direct_is_affordable(&p->blocks, (int)MIN(LAST_RESORT * (int64_t)limit, INT32_MAX)))
+    if (dense || fits_lapack(p, limit * (p->user_b ? LAST_RESORT_QZ : LAST_RESORT)))
         return attempt_both_ways(p, matrix, !dense, result);
     return RFKS_OK;
 }

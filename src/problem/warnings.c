@@ -9,7 +9,7 @@ static const double PAPER_ERROR = 1e-3;
 void add_warnings(const rfks_options *options, const matrix_profile *profile, double value_scale,
                   rfks_result *result) {
     int doubtful = 0, worst = 0;
-    bool floor_bound = false, all_converged = result->count >= options->k;
+    bool floor_bound = false, all_converged = true;
     double worst_ratio = 0;
     for (int j = 0; j < result->count; j++) {
         const rfks_eigenvalue *e = &result->values[j];
@@ -41,6 +41,21 @@ void add_warnings(const rfks_options *options, const matrix_profile *profile, do
              "off by %.1e although its residual is %.1e",
              doubtful, doubtful == 1 ? "is" : "are", worst + 1, result->values[worst].error,
              result->values[worst].residual);
+    bool counting = options_have_threshold(options), complete = result->stop == RFKS_STOP_CONVERGED;
+    if (!counting && complete && result->count < options->k && result->evidence != EVIDENCE_NONE)
+        WARN(result, "%d eigenvalues were asked for, but the pencil has only %d finite %s",
+             options->k, result->count, result->count == 1 ? "one" : "ones");
+    if (result->marginal)
+        WARN(result,
+             "an eigenvalue lies on the line Re = %g, to within its error, so the count of those "
+             "right of it is uncertain",
+             options->right_of);
+    all_converged &= complete || counting || result->count >= options->k;
+    if (result->reach_cut_short && result->evidence != EVIDENCE_NONE)
+        WARN(result,
+             "the search was cut short: the evidence that no eigenvalue was missed holds only up "
+             "to |lambda| = %.3g",
+             result->reach);
     if (result->evidence == EVIDENCE_NONE && all_converged)
         WARN(result, "%s, so nothing shows that no eigenvalue was missed",
              !options->search ? "the search is off"

@@ -11,7 +11,6 @@ RIGHT, LEFT = 0, 1
 _PACKAGES = {
     "openblas": "libopenblas0",
     "lapack": "liblapacke",
-    "gomp": "libgomp1",
     "matio": "libmatio-dev",
     "archive": "libarchive-dev",
 }
@@ -44,6 +43,7 @@ class Step(c.Structure):
         ("ritz_count", c.c_int64),
         ("ritz_values", c.POINTER(c.c_double)),
         ("route", c.c_char_p),
+        ("pole", c.c_double * 2),
     )
 
 

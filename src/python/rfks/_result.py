@@ -30,6 +30,7 @@ class Step:
     degree: int
     ellipse: Ellipse | None
     ritz_values: NDArray[np.complex128]
+    pole: complex | None = None
 
 
 @dataclass(frozen=True)
@@ -55,3 +56,6 @@ class Result:
     matvecs: int
     seconds: dict[str, float]
     history: tuple[Step, ...]
+    factorizations: int = 0
+    solves: int = 0
+    reach: float | None = None  # the |lambda| up to which the evidence holds; None for no limit

@@ -82,6 +82,7 @@ def _step(raw: Any) -> Step:
         degree=raw.degree,
         ellipse=ellipse if raw.degree else None,
         ritz_values=np.frombuffer(c.string_at(raw.ritz_values, 16 * raw.ritz_count), np.complex128),
+        pole=None if np.isnan(raw.pole[0]) else complex(*raw.pole),
     )
 
 
@@ -96,7 +97,7 @@ def _vectors(handle: c.c_void_p, side: int, cupy: Any) -> Any:
 def _result(handle: c.c_void_p, history: list[Step], cupy: Any) -> Result:
     pairs = [lib.rfks_result_eigenvalue(handle, j)[0] for j in range(lib.rfks_result_count(handle))]
     conditions = np.array([pair.condition for pair in pairs])
-    has_left = not np.isnan(conditions).any()
+    has_left = len(pairs) > 0 and not np.isnan(conditions).any()
     warnings: list[str] = []
     while warning := lib.rfks_result_warning(handle, len(warnings)):
         warnings.append(warning.decode())
@@ -125,6 +126,9 @@ def _result(handle: c.c_void_p, history: list[Step], cupy: Any) -> Result:
         matvecs=int(number("matvecs")),
         seconds={phase: number("seconds." + phase) for phase in phases},
         history=tuple(history),
+        factorizations=int(number("factorizations")),
+        solves=int(number("solves")),
+        reach=number("reach") if np.isfinite(number("reach")) else None,
     )
 
 
