@@ -1,9 +1,10 @@
+find_package(OpenMP REQUIRED COMPONENTS C) # for the peers and the baseline
 add_executable(filter_step filter_step.c)
-target_link_libraries(filter_step PRIVATE rfks_files)
+target_link_libraries(filter_step PRIVATE rfks_files OpenMP::OpenMP_C)
 
 # Each peer is built if it is found, and tuned for this processor as its users could.
 add_library(peer STATIC peers/peer.c)
-target_link_libraries(peer PUBLIC rfks_files)
+target_link_libraries(peer PUBLIC rfks_files OpenMP::OpenMP_C)
 target_compile_options(peer PUBLIC -march=native)
 
 pkg_check_modules(ARPACK IMPORTED_TARGET arpack)

@@ -33,6 +33,7 @@ static rfks_status measure(const char *source, rfks_error *error) {
     TRY(rfks_read_matrix(source, NULL, &a, error));
     TRY_OR_CLEAN(profile_matrix(&a->stored, &profile, error));
     TRY_OR_CLEAN(ALLOCATE(vectors, 4 * a->stored.n, error));
+    team_adopt(team_create(usable_cores()));
     TRY_OR_CLEAN(cpu_backend_create(&(backend_config){.a = a}, &be, error));
     TRY_OR_CLEAN(be->table->reserve(be, 16, 0));
     TRY_OR_CLEAN(be->table->prepare_filter(be, &(filter_setup){NULL, 1 / profile.norm, true}));
@@ -56,6 +57,7 @@ static rfks_status measure(const char *source, rfks_error *error) {
            plain / fused, 1e-9 * be->step_bytes / fused, 16e-9 * (double)be->n / copy);
 done:
     backend_destroy(be);
+    team_destroy(team_adopt(NULL));
     rfks_matrix_destroy(a);
     free(vectors);
     return status;

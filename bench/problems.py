@@ -16,13 +16,22 @@ Matrix = Any
 Family = Callable[[Generator, int, bool], Matrix]
 
 
-def _noise(rng: Generator, size: int, complex_: bool) -> NDArray[Any]:
+def noise(rng: Generator, size: int, complex_: bool) -> NDArray[Any]:
     return rng.standard_normal(size) + (1j * rng.standard_normal(size) if complex_ else 0)
 
 
-def _scatter(rng: Generator, n: int, per_row: int, values: NDArray[Any]) -> Matrix:
+def scatter(rng: Generator, n: int, per_row: int, values: NDArray[Any]) -> Matrix:
     places = np.repeat(np.arange(n), per_row), rng.integers(n, size=n * per_row)
     return sp.csr_array((values, places), shape=(n, n))
+
+
+def rotation(rng: Generator, n: int) -> Matrix:
+    """Plane rotations of all the pairs of a random order; n is even."""
+    angle, order = rng.uniform(0, 2 * np.pi, n // 2), rng.permutation(n)
+    q = sp.kron(sp.diags_array(np.cos(angle)), sp.eye_array(2)) + sp.kron(
+        sp.diags_array(np.sin(angle)), np.array([[0, 1], [-1, 0]])
+    )
+    return sp.csr_array(q)[order]
 
 
 def _with_spectrum(rng: Generator, values: NDArray[Any], complex_: bool, skew: float = 0) -> Matrix:
@@ -38,20 +47,16 @@ def _with_spectrum(rng: Generator, values: NDArray[Any], complex_: bool, skew: f
         if not half.imag.any():
             a = sp.diags_array(values.real)
     n = a.shape[0]
-    a = a + skew * sp.triu(_scatter(rng, n, 3, _noise(rng, 3 * n, complex_)), 2)
+    a = a + skew * sp.triu(scatter(rng, n, 3, noise(rng, 3 * n, complex_)), 2)
     for _ in range(3):
-        angle, order = rng.uniform(0, 2 * np.pi, n // 2), rng.permutation(n)
-        q = sp.kron(sp.diags_array(np.cos(angle)), sp.eye_array(2)) + sp.kron(
-            sp.diags_array(np.sin(angle)), np.array([[0, 1], [-1, 0]])
-        )
-        q = sp.csr_array(q)[order]
+        q = rotation(rng, n)
         a = q @ a @ q.T
     return a
 
 
 def disc(rng: Generator, n: int, complex_: bool) -> Matrix:
     per_row = int(rng.integers(4, 12))
-    return _scatter(rng, n, per_row, _noise(rng, n * per_row, complex_))
+    return scatter(rng, n, per_row, noise(rng, n * per_row, complex_))
 
 
 def box(rng: Generator, n: int, complex_: bool) -> Matrix:
@@ -103,8 +108,8 @@ def banded(rng: Generator, n: int, complex_: bool) -> Matrix:
     offsets = (-2, -1, 0, 1, 2)
     rough = 10 ** rng.uniform(-2, 0.3)
     bands = [
-        c + rough * _noise(rng, n - abs(d), complex_)
-        for c, d in zip(_noise(rng, 5, complex_), offsets, strict=True)
+        c + rough * noise(rng, n - abs(d), complex_)
+        for c, d in zip(noise(rng, 5, complex_), offsets, strict=True)
     ]
     return sp.diags_array(bands, offsets=offsets)
 
@@ -131,7 +136,7 @@ def markov(rng: Generator, n: int, complex_: bool) -> Matrix:
     m = -(-n // classes)
     p = sp.block_diag(
         [
-            _scatter(rng, m, 3, rng.uniform(size=3 * m)) + sp.eye_array(m, k=1)
+            scatter(rng, m, 3, rng.uniform(size=3 * m)) + sp.eye_array(m, k=1)
             for _ in range(classes)
         ],
         "csr",
@@ -196,6 +201,10 @@ class Problem:
     matrix: Matrix
     tame: Matrix  # the same before any bad scaling: what the reference is computed from
     scale: float
+
+    @property
+    def norm(self) -> float:
+        return self.scale * float(scipy.sparse.linalg.norm(self.tame, 1))
 
     def reference(self, cache: Path | None = None) -> Reference:
         values, conditions = _dense(self.tame, self.seed, cache)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pencils
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 from numpy.typing import NDArray
@@ -19,6 +20,12 @@ from scipy.optimize import linear_sum_assignment
 import rfks
 
 OUTCOMES = ("right", "warned", "stopped", "wrong")
+SUITES = {
+    "matrices": range(2000),
+    "varied": range(30000, 30900),
+    "pencils": range(50000, 51000),
+    "products": range(60000, 60400),
+}
 VARIANTS = (
     "smallest real parts",
     "largest magnitudes",
@@ -30,7 +37,7 @@ VARIANTS = (
 
 
 def is_right(
-    problem: Problem, found: NDArray[Any], claimed: NDArray[Any], reference: Reference
+    problem: Problem | pencils.Pencil, found: NDArray[Any], claimed: NDArray[Any], reference: Reference
 ) -> bool:
     """Each value matches its own true one, and no better one is left out.
 
@@ -38,8 +45,7 @@ def is_right(
     condition number allows.
     """
     values, conditions = reference.values, reference.conditions
-    norm = problem.scale * sla.norm(problem.tame, 1)
-    slack = 1e-6 * abs(values) + norm * (1e-12 + 1e-15 * np.minimum(conditions, 1e9))
+    slack = 1e-6 * abs(values) + problem.norm * (1e-12 + 1e-15 * np.minimum(conditions, 1e9))
     rows, matched = linear_sum_assignment(abs(found[:, None] - values))
     if (
         len(found) < problem.k
@@ -51,10 +57,14 @@ def is_right(
     return bool(((values.real - slack)[others] <= edge).all())
 
 
-def run_rfks(problem: Problem, reference: Reference, **options: Any) -> str:
+def run_rfks(problem: Problem | pencils.Pencil, reference: Reference, **options: Any) -> str:
     """`options` may replace the matrix A, and the end `which`, as `vary` does."""
-    options = {"A": problem.matrix, "which": "LR", "dense_limit": 0, "max_time": 10} | options
-    result = rfks.solve(k=problem.k, **options)
+    matrices = {"A": problem.matrix} if isinstance(problem, Problem) else {"A": problem.a, "M": problem.b}
+    options = matrices | {"which": "LR", "dense_limit": 0, "max_time": 10} | options
+    try:
+        result = rfks.solve(k=problem.k, **options)
+    except ValueError:  # refused, with a cause
+        return "stopped"
     if result.status != "converged":
         return "stopped"
     if result.warnings:
@@ -108,49 +118,79 @@ def run_arpack(problem: Problem, reference: Reference) -> str:
     return "right" if is_right(problem, found, np.zeros(len(found)), reference) else "wrong"
 
 
-def assess(seed: int, cache: Path, arpack: bool, varied: bool) -> tuple[str, bool, dict[str, str]]:
-    if varied:
+def defective(seed: int) -> tuple[Problem, Reference, dict[str, Any]]:
+    """A product whose matrix is triangular in some order, and at times scaled to the extreme."""
+    rng = np.random.default_rng([seed, 2])
+    n, kind = int(rng.integers(60, 500)), seed % 4
+    links = np.triu(rng.random((n, n)) < rng.uniform(2, 6) / n, 1) * 1.0  # an acyclic graph
+    diagonal = np.full(n, -0.02) if kind < 2 else -rng.uniform(0, 10 ** rng.uniform(-1, 2), n)
+    if kind == 1:
+        links = np.eye(n, k=1) * (rng.random(n) > 10 ** rng.uniform(-3, -0.5))  # Jordan blocks
+    if kind == 3:
+        links *= 0.01 * np.ptp(diagonal) / n
+    order, scale = rng.permutation(n), 10.0 ** rng.choice([0, 0, -250, -170, 170, 250])
+    tame = sp.csr_array((links + np.diag(diagonal))[order][:, order])
+    problem = Problem(seed, "", int(rng.integers(1, 4)), tame * scale, tame, scale)
+    exact = Reference(scale * np.sort(diagonal)[::-1] + 0j, np.ones(n), kind == 3)
+    return problem, exact, {"A": sla.aslinearoperator(problem.matrix)}
+
+
+def assess(seed: int, suite: str, cache: Path, arpack: bool) -> tuple[str, bool, dict[str, str]]:
+    problem: Problem | pencils.Pencil
+    options: dict[str, Any] = {}
+    if suite == "varied":
         group = VARIANTS[seed // len(FAMILIES) % len(VARIANTS)]
         problem, reference, options = vary(generate(seed, largest=340), group)
+    elif suite == "products":
+        group = ("acyclic graph", "Jordan blocks", "non-normal", "nearly normal")[seed % 4]
+        problem, reference, options = defective(seed)
+    elif suite == "pencils":
+        problem = pencils.generate(seed)
+        group, reference = problem.family, problem.reference()
     else:
         problem = generate(seed)
-        group, reference, options = problem.family, problem.reference(cache), {}
+        group, reference = problem.family, problem.reference(cache)
     outcomes = {"rfks": run_rfks(problem, reference, **options)}
     if outcomes["rfks"] == "wrong" or (outcomes["rfks"] != "right" and reference.well_conditioned):
         print(f"seed {seed} ({group}): {outcomes['rfks']}", flush=True)
-    if arpack:
+    if arpack and isinstance(problem, Problem):
         outcomes["ARPACK"] = run_arpack(problem, reference)
     return group, reference.well_conditioned, outcomes
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--count", type=int, default=2000)
-    parser.add_argument("--cache", type=Path, default=Path("build/references"))
-    parser.add_argument("--no-arpack", action="store_true")
-    parser.add_argument("--varied", action="store_true", help="other ends, operators and options")
-    arguments = parser.parse_args()
-    arpack = not (arguments.no_arpack or arguments.varied)
-    solvers = ("rfks", "ARPACK") if arpack else ("rfks",)
-    seeds = range(arguments.first, arguments.first + arguments.count)
-    task = partial(assess, cache=arguments.cache, arpack=arpack, varied=arguments.varied)
+def run_suite(suite: str, seeds: range, cache: Path, arpack: bool) -> bool:
+    """Prints its table, and returns whether no answer was silently wrong."""
+    task = partial(assess, suite=suite, cache=cache, arpack=arpack)
     tally: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers: one problem on each core
     with multiprocessing.get_context("spawn").Pool() as pool:
         for family, well_conditioned, outcomes in pool.imap_unordered(task, seeds):
             for group in (family, f"**all {'well' if well_conditioned else 'ill'}-conditioned**"):
                 tally[group].update(outcomes.items())
+    solvers = ("rfks", "ARPACK") if arpack else ("rfks",)
     columns = [(name, o) for name in solvers for o in OUTCOMES if (name, o) != ("ARPACK", "warned")]
-    print(
-        "\n| Problems | "
-        + " | ".join(map(" ".join, columns))
-        + " |\n|---|"
-        + "---:|" * len(columns)
-    )
+    print(f"\n| {suite.title()} | " + " | ".join(map(" ".join, columns)) + " |")
+    print("|---|" + "---:|" * len(columns))
     for group in sorted(tally, key=lambda group: (group[0] == "*", group)):
         print(f"| {group} | " + " | ".join(str(tally[group][column]) for column in columns) + " |")
-    raise SystemExit(any(counts["rfks", "wrong"] for counts in tally.values()))
+    return not any(counts["rfks", "wrong"] for counts in tally.values())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
+    parser.add_argument("--first", type=int, help="the first seed")
+    parser.add_argument("--count", type=int)
+    parser.add_argument("--cache", type=Path, default=Path("build/references"))
+    parser.add_argument("--no-arpack", action="store_true")
+    arguments = parser.parse_args()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers: one problem on each core
+    sound = True
+    for suite in arguments.suites:
+        first = SUITES[suite].start if arguments.first is None else arguments.first
+        seeds = range(first, first + (arguments.count or len(SUITES[suite])))
+        arpack = suite == "matrices" and not arguments.no_arpack
+        sound &= run_suite(suite, seeds, arguments.cache, arpack)
+    raise SystemExit(not sound)
 
 
 if __name__ == "__main__":

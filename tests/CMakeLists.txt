@@ -6,13 +6,15 @@ foreach(suite unit solver)
   file(GLOB sources CONFIGURE_DEPENDS ${suite}/*.c)
   add_executable(test_${suite} ${sources})
   target_link_libraries(test_${suite} PRIVATE test_support)
+  # Beside the modules, where the library looks for them.
+  set_target_properties(test_${suite} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 endforeach()
 
 # add_suite(name program [VARIABLE=value ...])
 function(add_suite name program)
   add_test(NAME ${name} COMMAND ${program} --jobs 1)
   set_tests_properties(${name} PROPERTIES
-    ENVIRONMENT "OPENBLAS_NUM_THREADS=1;OMP_WAIT_POLICY=passive;${ARGN}"
+    ENVIRONMENT "OPENBLAS_NUM_THREADS=1;${ARGN}"
     FAIL_REGULAR_EXPRESSION "Sanitizer:") # Criterion passes a test that leaks
 endfunction()
 

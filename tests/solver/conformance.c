@@ -5,28 +5,32 @@
 
 TestSuite(conformance, .init = require_device, .timeout = 300);
 
-static void conforms(bool cpu, backend_config config) {
+static void conforms(bool cpu, int threads, backend_config config) {
     if (cpu != on_cpu() || !cpu_supports(config.isa))
         cr_skip_test("not a variant of this back end");
     int checks = 0;
+    config.team = team_create(threads);
+    team_adopt(config.team);
     OK(conformance_run(test_factory(), config, false, &checks, &last_error));
+    team_destroy(team_adopt(NULL));
     cr_assert_gt(checks, 400);
 }
 
 Test(conformance, portable) {
-    conforms(true, (backend_config){.isa = ISA_PORTABLE, .threads = 1});
+    conforms(true, 1, (backend_config){.isa = ISA_PORTABLE});
 }
 Test(conformance, avx2) {
-    conforms(true, (backend_config){.isa = ISA_AVX2, .threads = 3});
+    conforms(true, 3, (backend_config){.isa = ISA_AVX2});
 }
 Test(conformance, avx512) {
-    conforms(true, (backend_config){.isa = ISA_AVX512, .threads = 2});
+    conforms(true, 2, (backend_config){.isa = ISA_AVX512});
 }
 Test(conformance, fused) {
-    conforms(false, (backend_config){0});
+    conforms(false, 2, (backend_config){0});
 }
 
 Test(conformance, cusparse_with_wide_indices_and_cusolver) {
-    conforms(false, (backend_config){
-                        .gpu_filter = GPU_FILTER_CUSPARSE, .wide_indices = true, .cusolver = true});
+    conforms(false, 2,
+             (backend_config){
+                 .gpu_filter = GPU_FILTER_CUSPARSE, .wide_indices = true, .cusolver = true});
 }

@@ -265,7 +265,7 @@ Test(hard, eight_threads_give_the_serial_bits) {
     job jobs[8];
     pthread_t threads[8];
     for (int i = 0; i < 8; i++) {
-        int side = on_cpu() && i < 2 ? 92 : 18 + i; /* the large ones use OpenMP inside */
+        int side = on_cpu() && i < 2 ? 92 : 18 + i; /* the large ones have threads of their own */
         jobs[i] = (job){read_matrix("gallery:%s,N=%d", i % 2 ? "mesh" : "paper", side),
                         options_from("k=2 threads=2"), NULL};
     }

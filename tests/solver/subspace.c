@@ -19,7 +19,7 @@ static fixture open_fixture(int variant, refinement refine, bool pencil) {
         read_matrix("gallery:%s,N=12", variant % 2 && !pencil ? "ginzburg" : "convdiff2d,vx=90"),
         pencil ? read_matrix("gallery:fem,N=13,mass=1") : NULL,
         {.refine = refine, .mgs = variant / 2 % 2, .seed = 100 * (uint64_t)variant}};
-    const backend_config config = {.a = f.a, .b = pencil ? &f.b->stored : NULL};
+    const backend_config config = {.a = f.a, .b = f.b};
     OK(test_factory()(&config, &f.s.be, &last_error));
     OK(subspace_reserve(&f.s, CAPACITY));
     while (f.s.size < CAPACITY)

@@ -42,8 +42,9 @@ Test(dense, leading_schur_vectors_span_the_best_eigenvectors) {
         spectrum_end which = (spectrum_end)(seed % 3);
         random_matrix(a, seed % 2, seed);
         OK(dense_eigenpairs(seed % 2, M, a, M, values, vectors, &last_error));
-        dense_rank(which, M, values, order);
-        OK(schur_leading_vectors(seed % 2, which, M, a, M, &keep, z, NULL, &last_error));
+        dense_rank(by_merit(&(selection){.which = which}), M, values, order);
+        OK(schur_leading_vectors(seed % 2, by_merit(&(selection){.which = which}), M, a, M, &keep,
+                                 z, NULL, &last_error));
         cr_assert_eq(keep, 5 + (seed % 2 && cimag(values[order[4]]) > 0));
         for (int j = 0; j < keep; j++) {
             dense_multiply(true, keep, 1, M, z, M, &AT(vectors, M, 0, order[j]), M, coordinates, M);
