@@ -24,7 +24,7 @@ typedef enum rfks_status {
     RFKS_ERROR_MEMORY = 2,   /* too little host or device memory */
     RFKS_ERROR_DEVICE = 3,   /* no usable GPU, or a failed CUDA call */
     RFKS_ERROR_WRITE = 4,    /* a file could not be written */
-    RFKS_ERROR_CALLBACK = 5, /* the caller's product returned non-zero */
+    RFKS_ERROR_CALLBACK = 5, /* the caller's product or solve returned non-zero */
     RFKS_ERROR_NUMERIC = 6   /* LAPACK or the sparse LU failed */
 } rfks_status;
 
@@ -54,7 +54,9 @@ RFKS_API rfks_status rfks_matrix_from_csr(int64_t n, const void *offsets, const 
  * device it queues its work on `stream` and need not wait for it. */
 typedef int (*rfks_product)(void *context, const void *x, void *y, void *stream);
 
-/* A matrix known only by its product; `memory` says where x and y live, and so picks the device. */
+/* A matrix known only by its product; `memory` says where x and y live, and so picks the device.
+ * Products are taken to be dear, unless the option "cheap-product" is on. They may be inexact: the
+ * solve measures their noise, and stops there. */
 RFKS_API rfks_status rfks_matrix_from_product(int64_t n, rfks_scalar scalar, rfks_memory memory,
                                               rfks_product product, void *context,
                                               rfks_matrix **matrix, rfks_error *error);
@@ -86,6 +88,19 @@ RFKS_API const char *rfks_option_describe(int index, const char **values, const 
 /* Solve A x = lambda B x with any square B. Only finite eigenvalues are returned.
  * B is borrowed, and must outlive the solves. NULL removes it. */
 RFKS_API void rfks_options_set_mass(rfks_options *options, const rfks_matrix *mass);
+
+/* Solves (A - shift B) x = b for host vectors of this scalar type, with B = I if there is no mass
+ * matrix, and returns 0; or returns non-zero to abandon the solve. The shift, a complex number,
+ * changes only a few times in all, and at most two are in use at once. If it is an eigenvalue,
+ * fill x with NaN, and it is moved. */
+typedef int (*rfks_shifted_solve)(void *context, const double *shift, rfks_scalar scalar,
+                                  const void *b, void *x);
+
+/* Use this in place of a sparse LU, for the rational method. It may be inexact: its error is
+ * measured, and allowed for. With it, A and B may each be a product on the host. NULL removes it.
+ */
+RFKS_API void rfks_options_set_shifted_solve(rfks_options *options, rfks_shifted_solve solve,
+                                             void *context);
 
 /* Start from `count` host vectors of length n, such as the eigenvectors of a nearby problem. */
 RFKS_API rfks_status rfks_options_set_start(rfks_options *options, int64_t n, int64_t count,

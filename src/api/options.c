@@ -35,6 +35,8 @@ static const option table[] = {
      "whether a sparse LU may be used"},
     {"drop-boundary", SWITCH, FIELD(drop_boundary), "off|on", "off", 0, 0,
      "leave out the unknowns that unit or penalty rows fix"},
+    {"cheap-product", SWITCH, FIELD(cheap_product), "off|on", "off", 0, 0,
+     "spend a callback's products as freely as a stored matrix's: use the filter"},
     {"tol", NUMBER, FIELD(tol), "T", "auto", 0, 1,
      "relative residual to stop at: 1e-8, or 1e-10 of the first residual with paper"},
     {"method", CHOICE, FIELD(method), "rfks|cd|fks|ac|krylov-schur", "rfks", 0, 0, "the method"},
@@ -246,6 +248,12 @@ void rfks_options_set_stream(rfks_options *options, void *stream) {
 void rfks_options_set_monitor(rfks_options *options, rfks_monitor monitor, void *context) {
     options->monitor = monitor;
     options->monitor_context = context;
+}
+
+void rfks_options_set_shifted_solve(rfks_options *options, rfks_shifted_solve solve,
+                                    void *context) {
+    options->shifted_solve = solve;
+    options->shifted_context = context;
 }
 
 rfks_status rfks_options_set_start(rfks_options *options, int64_t n, int64_t count,

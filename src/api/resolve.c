@@ -36,6 +36,9 @@ static rfks_status resolve_selection(rfks_options *o, rfks_error *error) {
         return FAIL(error, RFKS_ERROR_INPUT, "sigma asks for the nearest values; leave which out");
     if (options_have_threshold(o) && (shifted || o->which != WHICH_LR || o->paper))
         return FAIL(error, RFKS_ERROR_INPUT, "right-of cannot go with which, sigma or paper");
+    if (o->shifted_solve && (filtered || o->factorize == FACTORIZE_OFF))
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "a shifted solve needs the method rfks, without paper or factorize = off");
     if (o->factorize == FACTORIZE_ON && filtered)
         return FAIL(error, RFKS_ERROR_INPUT, "factorize = on needs the method rfks, without paper");
     o->which = shifted ? WHICH_SM : o->which;
@@ -49,6 +52,7 @@ static rfks_status resolve_selection(rfks_options *o, rfks_error *error) {
 rfks_status options_resolve(rfks_options *o, int64_t n, bool pencil, rfks_error *error) {
     TRY(refuse_conflicts(o, n, pencil, error));
     TRY(resolve_selection(o, error));
+    o->tol_is_named = o->tol > DBL_MIN;
     if (o->tol == 0)
         o->tol = o->paper ? 1e-10 : 1e-8;
     if (o->relax == RELAX_AUTO)

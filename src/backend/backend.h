@@ -81,7 +81,8 @@ struct backend {
     /* If positive, the columns are zero past this many rows, or nobody reads them there; project,
      * combine and rotate may then leave the other rows alone. */
     int64_t live_rows;
-    double read_time; /* the modelled nanoseconds for reading one column */
+    double read_time;     /* the modelled nanoseconds for reading one column */
+    double product_scale; /* unless 0, the caller's products with A are multiplied by it */
     int planes;
     bool pencil;
     bool slow_apply; /* one FP64 filter step is several times faster than `apply` */

@@ -107,7 +107,7 @@ static rfks_status update_cover(search_round *r, const iteration *it) {
                            .residuals = r->residuals,
                            .root_count = subspace_active(v),
                            .base = v->base,
-                           .range = v->inverted ? BASE_RANGE * base_clearance(v) : 0,
+                           .range = v->inverted ? base_range(s) : 0,
                            .log_scale = r->log_scale,
                            .blind = r->blind.discs,
                            .blind_count = r->blind.count,
@@ -125,7 +125,7 @@ static double aim(goal *g, const iteration *it) {
 static rfks_status review_sweep(search_round *r, iteration *it, decision *next) {
     solver *s = &it->solver;
     const cover *open = r->open;
-    double nearest = INFINITY, range = BASE_RANGE * base_clearance(&s->space);
+    double nearest = INFINITY, range = base_range(s);
     bool waiting = false;
     for (const cell *c = open->cells; c < open->cells + open->count; c++) {
         nearest = c->blocked ? nearest : fmin(nearest, cell_distance(c));
@@ -191,7 +191,7 @@ static rfks_status bring_into_range(iteration *it, const cover *open) {
     for (const cell *c = open->cells; c < open->cells + open->count; c++)
         nearest = cell_distance(c) < cell_distance(nearest) ? c : nearest;
     double distance = open->count ? cabs(nearest->center - s->space.base) : 0;
-    if (distance < BASE_RANGE * base_clearance(&s->space) / 4)
+    if (distance < base_range(s) / 4)
         return RFKS_OK;
     double side = creal(nearest->center) < 0 ? -1 : 1;
     return rational_rebase(it->expansion, s, side * distance);

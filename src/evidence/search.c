@@ -4,6 +4,7 @@
 
 #include "evidence/filtered.h"
 #include "evidence/krylov.h"
+#include "evidence/sensitivity.h"
 #include "expansion/rational.h"
 #include "iteration/ladder.h"
 #include "iteration/target.h"
@@ -23,11 +24,7 @@ bool edge_meets_gershgorin(const solver *s) {
            locked_edge(s) + tie_margin(s) >= bound;
 }
 
-static rfks_status run_round(iteration *it, cover *open, int failures, round_outcome *outcome) {
-    solver *s = &it->solver;
-    subspace *v = &s->space;
-    if (v->locked > MIN(s->k + KEPT_LOCKED, v->capacity - 2))
-        TRY(subspace_prune(v, s->k));
+static rfks_status amplify(iteration *it, cover *open, int failures, round_outcome *outcome) {
     if (it->expansion->filter) {
         const char *objection = "the filtered search was inconclusive";
         if (failures < FILTER_TRIES)
@@ -37,6 +34,19 @@ static rfks_status run_round(iteration *it, cover *open, int failures, round_out
         TRY(ladder_leave_filter(it, objection));
     }
     return krylov_round(it, open, outcome);
+}
+
+static rfks_status run_round(iteration *it, cover *open, int failures, round_outcome *outcome) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    sensitivity probe;
+    if (v->locked > MIN(s->k + KEPT_LOCKED, v->capacity - 2))
+        TRY(subspace_prune(v, s->k));
+    rfks_status status = sensitivity_begin(&probe, it);
+    if (status == RFKS_OK)
+        status = amplify(it, open, failures, outcome);
+    rfks_status ended = sensitivity_end(&probe, it, status == RFKS_OK && *outcome == ROUND_CLEAR);
+    return status == RFKS_OK ? ended : status;
 }
 
 /* A search that was cut short still holds as far as the nearest cell that is open. */
@@ -62,6 +72,7 @@ rfks_status search_for_missed(iteration *it, bool *found) {
     cplx home = s->space.inverted ? s->space.base : NAN;
     int moves = it->base_moves;
     *found = false;
+    s->work = 0; /* that has bought the values; another expansion would save only the search */
     it->tolerance = fmin(s->options->tol, SEARCH_TOLERANCE);
     for (int failures = 0;
          outcome != ROUND_CLEAR && s->space.locked < s->space.dimension && !solver_stopped(s);) {

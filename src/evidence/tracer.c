@@ -6,6 +6,13 @@ static tracer *tracer_of(const backend *be) {
     return (tracer *)be->table;
 }
 
+/* The table below may be another tracer's, which looks for itself in the back end. */
+#define PASS_ON(call)                                                                              \
+    be->table = t->inner;                                                                          \
+    rfks_status status = t->inner->call;                                                           \
+    be->table = &t->table;                                                                         \
+    return status
+
 static size_t bytes(const tracer *t, int columns) {
     return sizeof(cplx) * (size_t)t->room * (size_t)columns;
 }
@@ -24,26 +31,28 @@ static rfks_status resize(tracer *t, int count, int keep, rfks_error *error) {
 static rfks_status reserve(backend *be, int count, int keep) {
     tracer *t = tracer_of(be);
     TRY(resize(t, MAX(count, t->column_count), t->column_count, be->error));
-    return t->inner->reserve(be, count, keep);
+    PASS_ON(reserve(be, count, keep));
 }
 
 static rfks_status copy(backend *be, int from, int to) {
     tracer *t = tracer_of(be);
     memcpy(traced(t, to), traced(t, from), bytes(t, 1));
-    return t->inner->copy(be, from, to);
+    PASS_ON(copy(be, from, to));
 }
 
 static rfks_status fill(backend *be, int to, double mean, double spread, uint64_t seed) {
     tracer *t = tracer_of(be);
     memset(traced(t, to), 0, bytes(t, 1));
-    return t->inner->fill(be, to, mean, spread, seed);
+    if (t->watch && spread != 0)
+        t->watch(t, to, true);
+    PASS_ON(fill(be, to, mean, spread, seed));
 }
 
 static rfks_status apply(backend *be, operator_name name, int from, int to) {
     tracer *t = tracer_of(be);
     for (int i = 0; i < t->count; i++)
         traced(t, to)[i] = t->mass * (name == OPERATOR_A ? t->points[i] : 1) * traced(t, from)[i];
-    return t->inner->apply(be, name, from, to);
+    PASS_ON(apply(be, name, from, to));
 }
 
 static void accumulate(const backend *be, column_set x, const cplx *c, double beta, cplx *y) {
@@ -61,9 +70,12 @@ static void accumulate(const backend *be, column_set x, const cplx *c, double be
 
 static rfks_status combine(backend *be, column_set x, const cplx *c, double beta, column_set y) {
     tracer *t = tracer_of(be);
-    for (int j = 0; j < y.count; j++)
+    for (int j = 0; j < y.count; j++) {
         accumulate(be, x, c + (int64_t)j * x.count, beta, traced(t, y.first + j * y.stride));
-    return t->inner->combine(be, x, c, beta, y);
+        if (t->watch)
+            t->watch(t, y.first + j * y.stride, false);
+    }
+    PASS_ON(combine(be, x, c, beta, y));
 }
 
 static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
@@ -71,14 +83,14 @@ static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
     for (int j = 0; j < count; j++)
         accumulate(be, x, z + (int64_t)j * x.count, 0, traced(t, t->column_count + j));
     memcpy(traced(t, x.first), traced(t, t->column_count), bytes(t, count));
-    return t->inner->rotate(be, x, z, count);
+    PASS_ON(rotate(be, x, z, count));
 }
 
 static rfks_status prepare_filter(backend *be, const filter_setup *setup) {
     tracer *t = tracer_of(be);
     t->unit = setup->unit;
     t->row_factor = setup->row_factors ? t->row_factor : 1;
-    return t->inner->prepare_filter(be, setup);
+    PASS_ON(prepare_filter(be, setup));
 }
 
 /* What a filter does to an eigenvector with the value z. It may overflow, and stays NaN or Inf. */
@@ -109,7 +121,7 @@ static rfks_status filter(backend *be, const filter_call *call, column_set x, co
         if (x.count == 2)
             traced(t, y.first + 1)[i] = I * (minus - plus) / 2;
     }
-    return t->inner->filter(be, call, x, y);
+    PASS_ON(filter(be, call, x, y));
 }
 
 rfks_status tracer_attach(tracer *t, backend *be, int columns) {

@@ -9,7 +9,7 @@
 
 #include "backend/backend.h"
 
-typedef struct {
+typedef struct tracer {
     backend_table table; /* first, so that the back end's pointer to it finds the tracer */
     const backend_table *inner;
     cplx *columns; /* `room` numbers for each */
@@ -21,6 +21,8 @@ typedef struct {
     double mass, row_factor; /* of the imaginary rows; 1 but for a pencil */
     double unit;             /* as in filter_setup */
     double drift;            /* how far rounding A to FP32 may move a point */
+    /* Unless NULL, it is told of each column that was combined, or drawn at random. */
+    void (*watch)(struct tracer *, int column, bool drawn);
 } tracer;
 
 /* y^H times column j, for each point. */
@@ -28,7 +30,7 @@ static inline cplx *traced(const tracer *t, int j) {
     return t->columns + (int64_t)j * t->room;
 }
 
-/* Every column starts at zero, as does any that is filled later. */
+/* Every column starts at zero, as does any that is filled later. Tracers may be stacked. */
 rfks_status tracer_attach(tracer *t, backend *be, int columns);
 void tracer_detach(tracer *t, backend *be);
 

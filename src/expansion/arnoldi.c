@@ -11,6 +11,9 @@ enum { PLATEAU = 30, ROWS_PER_RESTART = 150, LAST_PATIENCE = 200 };
 /* Where a filter has failed, Krylov-Schur seldom ends within this many steps. */
 enum { FORESEEN_STEPS = 1000 };
 
+/* Dear products are followed by a look at the Ritz values once they have grown by this share. */
+static const double DEAR_STRIDE = 0.06;
+
 static const double MASS_TOLERANCE = 1e-14; /* B^-1 A must be as exact as a product */
 
 /* B^-1 A times the last column of V, into the next. */
@@ -56,7 +59,9 @@ static rfks_status expand(expansion *e, solver *s) {
         v->size += v->size < s->be->n;
     else if (subspace_active(v) > 1) /* another expansion built it */
         TRY(subspace_collapse(v, solver_remaining(s)));
-    return arnoldi_steps(s, v->capacity, fused);
+    int stride = s->problem->dear_products ? (int)fmin(DEAR_STRIDE * (double)v->matvecs, v->ld)
+                                           : v->capacity;
+    return arnoldi_steps(s, MIN(v->size + stride, v->capacity), fused);
 }
 
 static rfks_status restart(expansion *e, solver *s) {
@@ -87,6 +92,8 @@ static symptom diagnose(expansion *e, const solver *s) {
     int64_t patience =
         can_grow ? MIN(PLATEAU + s->be->n / ROWS_PER_RESTART, LAST_PATIENCE) : LAST_PATIENCE;
     (void)e;
+    if (s->problem->dear_products) /* it has several steps to a restart, at first */
+        patience += (int64_t)(log(s->space.capacity) / DEAR_STRIDE);
     if (over_budget(s, FORESEEN_STEPS * arnoldi_step_reads(s)))
         return EXPENSIVE;
     return s->target.stalled > patience ? STALLED : HEALTHY;

@@ -1,18 +1,5 @@
 #include "expansion/operator.h"
 
-/* One product shows the scale of a matrix that we cannot look into. */
-static rfks_status sample_norm(solver *s, double *norm) {
-    subspace *v = &s->space;
-    double length;
-    TRY(s->be->table->fill(s->be, v->scratch, 0, 1, ++v->seed));
-    TRY(s->be->table->apply(s->be, OPERATOR_A, v->scratch, v->scratch + 1));
-    TRY(subspace_norm(v, column(v->scratch), &length));
-    TRY(subspace_norm(v, column(v->scratch + 1), norm));
-    v->matvecs++;
-    v->norm_seen = fmax(v->norm_seen, *norm /= length);
-    return RFKS_OK;
-}
-
 rfks_status prepare_filter(solver *s, bool scaled, bool single) {
     filter_operator *f = &s->filter;
     const matrix_profile *profile = &s->problem->profile;
@@ -20,9 +7,7 @@ rfks_status prepare_filter(solver *s, bool scaled, bool single) {
         return RFKS_OK;
     timer phase = s->phase;
     TRY(enter_phase(s, TIME_SETUP));
-    double norm = scaled ? profile->typical_norm : profile->norm;
-    if (norm == 0)
-        TRY(sample_norm(s, &norm));
+    double norm = scaled ? profile->typical_norm : solver_norm(s);
     f->unit = isnormal(norm) ? ldexp(1, -ilogb(norm)) : 1;
     f->factor = scaled ? s->problem->typical_factor : 1;
     f->scaled = scaled;

@@ -5,6 +5,9 @@
  */
 static const double FIRST_OFFSET = 1.37e-7;
 static const double H_NOISE = 4 * DBL_EPSILON; /* relative to its norm */
+/* Eigenvalues can be told apart up to this many times the base's clearance away; with inexact
+ * solves, up to where their errors are the second share of what T shows there. */
+static const double EXACT_RANGE = 1e11, NOISY_RANGE = 1e-3;
 /* The spacing of the spectrum near a point is its distance to the Ritz value of this rank. */
 enum { SPACING_RANK = 3 };
 /* The pole stands off from its point by this many spacings, on the side where no value should be.
@@ -38,6 +41,11 @@ double base_clearance(const subspace *v) {
     for (int j = 0; j < v->size; j++)
         largest = fmax(largest, dense_norm(v->size + 1, &AT(v->h, v->ld, 0, j)));
     return 1 / largest;
+}
+
+double base_range(const solver *s) {
+    return base_clearance(&s->space) /
+           fmax(1 / EXACT_RANGE, s->problem->shifted->noise / NOISY_RANGE);
 }
 
 double inverted_noise(const solver *s, cplx value) {
@@ -97,15 +105,26 @@ static rfks_status factorize(solver *s, pole_slot slot, cplx pole, bool measured
     return enter_phase(s, phase);
 }
 
+static rfks_status accept_pole(const solver *s, double error) {
+    shifted_solver *shifted = s->problem->shifted;
+    shifted->noise = shifted->inexact ? fmax(shifted->noise, error) : 0;
+    return RFKS_OK;
+}
+
 rfks_status set_pole(solver *s, pole_slot slot, cplx *pole) {
     double typical = fmax(s->problem->typical_ratio, cabs(*pole)), error;
     cplx wanted = *pole;
     for (int moves = 0; moves < MOST_MOVES; moves++) {
         TRY(factorize(s, slot, *pole, slot == BASE_POLE, &error));
         if (error < SINGULAR_ERROR)
-            return RFKS_OK;
+            return accept_pole(s, error);
         *pole = step_outward(&s->space, wanted, FIRST_OFFSET * typical * pow(STEP_GROWTH, moves));
     }
+    if (s->problem->shifted->inexact)
+        return FAIL(s->be->error, RFKS_ERROR_INPUT,
+                    "%s has a relative error of %.1e at every shift near %.3g%+.3gi: the pencil is "
+                    "singular, or that solver needs a tighter tolerance",
+                    s->problem->shifted->name, error, creal(wanted), cimag(wanted));
     s->problem->shifted->never_regular = true;
     return refuse_singular_pencil(s->be->error);
 }
@@ -114,8 +133,8 @@ rfks_status set_far_pole(solver *s, cplx *pole) {
     for (double error; s->be->pencil && cabs(*pole) > FAR_POLE * s->problem->largest_ratio;
          *pole /= RETREAT) {
         TRY(factorize(s, MOVING_POLE, *pole, true, &error));
-        if (error < FAR_ERROR)
-            return RFKS_OK;
+        if (error < fmax(FAR_ERROR, RETREAT * s->problem->shifted->noise))
+            return accept_pole(s, error);
         if (isinf(error)) /* an eigenvalue */
             break;
         s->horizon = fmin(s->horizon, cabs(*pole));

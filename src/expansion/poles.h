@@ -10,6 +10,9 @@ cplx first_base(const solver *s);
 /* The distance from the base to the nearest eigenvalue or, for a non-normal T, less. */
 double base_clearance(const subspace *v);
 
+/* How far from the base the evidence can reach. */
+double base_range(const solver *s);
+
 /* What the errors in H amount to near this eigenvalue of the problem. */
 double inverted_noise(const solver *s, cplx value);
 

@@ -307,17 +307,17 @@ static rfks_status confirm_target(expansion *e, solver *s, bool *confirmed) {
 }
 
 rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *value,
-                             double *residual, double *noise) {
+                             double *residual, double *mass, double *noise) {
     rational *r = (rational *)e;
     subspace *v = &s->space;
     int width = subspace_width(v, *value);
-    double deviation, mass, stretch = subspace_stretch(v, *value), last = INFINITY;
+    double deviation, stretch = subspace_stretch(v, *value), last = INFINITY;
     cplx quotient;
     TRY(inverse_step(s, BASE_POLE, width, 0, &quotient, &deviation));
     *noise = hypot(deviation, cabs(quotient - 1 / (v->base - *value))) * stretch;
     for (int step = 0;; step++) {
-        TRY(subspace_true_residual(v, *value, residual, &mass));
-        if (*residual <= fmax(tolerance * cabs(*value) * mass, rounding_level(s)) ||
+        TRY(subspace_true_residual(v, *value, residual, mass));
+        if (*residual <= fmax(tolerance * cabs(*value) * *mass, rounding_level(s)) ||
             (*residual > last / 2 && step % STEPS_PER_POLE == 0) || step == REFINING_STEPS)
             break;
         if (step % STEPS_PER_POLE == 0) {
@@ -330,7 +330,7 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
         *value = width == 2 ? CMPLX(creal(*value), fmax(cimag(*value), DBL_MIN)) : *value;
     }
     if (isfinite(last))
-        *noise = fmin(*noise, *residual / mass);
+        *noise = fmin(*noise, *residual / *mass);
     s->be->live_rows = s->problem->shifted->live_rows;
     return RFKS_OK;
 }

@@ -13,9 +13,6 @@ static inline double required_reach(const solver *s) {
     return fmax(fmin(REACH_FACTOR * ratio, s->horizon), ratio);
 }
 
-/* With one base, eigenvalues can be told apart up to this many times its clearance away. */
-#define BASE_RANGE 1e11
-
 /* The modelled nanoseconds of a whole solve, from the analysis. */
 double rational_price(const solver *s, double factor_time, double solve_time);
 
@@ -24,8 +21,8 @@ rfks_status rational_rebase(expansion *e, solver *s, cplx base);
 
 /* Turns an approximate eigenvector of T, in the SPARE columns, into a whole unit one of the pencil.
  * If its residual is above `tolerance` times |lambda B x|, it is refined with a pole of its own.
- * *noise is that residual as a distance between eigenvalues. */
+ * *mass is |B x|, and *noise is that residual as a distance between eigenvalues. */
 rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *value,
-                             double *residual, double *noise);
+                             double *residual, double *mass, double *noise);
 
 #endif

@@ -27,7 +27,8 @@ int thick_restart_size(const solver *s) {
 
 double rounding_level(const solver *s) {
     double typical = s->problem->profile.typical_norm, norm = solver_norm(s);
-    return DBL_EPSILON * (typical > 0 ? fmin(norm, OUTLIER_NORM * typical) : norm);
+    return fmax(DBL_EPSILON * (typical > 0 ? fmin(norm, OUTLIER_NORM * typical) : norm),
+                s->result->noise / NOISE_LEVELS);
 }
 
 double tie_margin_at(const solver *s, cplx z) {

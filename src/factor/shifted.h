@@ -29,12 +29,13 @@ struct shifted_solver {
     const shifted_table *table;
     int64_t dimension; /* how many unknowns B reads */
     int64_t live_rows; /* the same, if they come first; else 0 */
+    bool inexact;      /* it may be iterative, so the errors that it reports are noise in T */
     /* Set by analyse: */
     const char *name;
     double factor_time, solve_time; /* modelled nanoseconds, for a complex shift */
-    /* Kept up to date: */
-    double noise;       /* the relative error of a solve, where that is above rounding */
-    bool never_regular; /* set by the user of the table, when no shift would do */
+    /* Set by the user of the table: */
+    double noise;       /* the largest relative error of an inexact solve with a pole in use */
+    bool never_regular; /* no shift would do */
 };
 
 static inline rfks_status refuse_singular_pencil(rfks_error *error) {

@@ -243,6 +243,8 @@ static const char *reason_for_arnoldi(const solver *s) {
         return "no filter aims at that part of the spectrum";
     if (s->be->n <= (o->restart ? o->restart : usual_capacity(s)))
         return "the basis can span the whole space";
+    if (s->problem->dear_products)
+        return "it needs the fewest products";
     if (s->be->pencil && o->which == WHICH_LM)
         return "a pencil's filter cannot find the largest values";
     return NULL;

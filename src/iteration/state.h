@@ -25,6 +25,8 @@ typedef struct {
 
     measured *conditions; /* of the values locked so far */
     int64_t condition_count, condition_capacity;
+    measured *sensitivities; /* the search's estimates of the same, with their margin */
+    int64_t sensitivity_count, sensitivity_capacity;
     double tolerance;  /* relative, of what is locked */
     double strictness; /* at most 1; lowered when the caller's residuals fall short */
     bool loose;        /* a target was locked short of our own aim */

@@ -179,12 +179,20 @@ rfks_status lock_target(iteration *it) {
     return options_have_threshold(s->options) ? want_more(s) : RFKS_OK;
 }
 
-double condition_when_locked(const iteration *it, cplx value) {
+static double nearest_size(const measured *list, int64_t count, cplx value) {
     const measured *nearest = NULL;
-    for (int64_t i = 0; i < it->condition_count; i++)
-        if (!nearest || cabs(it->conditions[i].value - value) <= cabs(nearest->value - value))
-            nearest = &it->conditions[i];
+    for (int64_t i = 0; i < count; i++)
+        if (!nearest || cabs(list[i].value - value) <= cabs(nearest->value - value))
+            nearest = &list[i];
     return nearest ? nearest->size : 1;
+}
+
+double condition_when_locked(const iteration *it, cplx value) {
+    return nearest_size(it->conditions, it->condition_count, value);
+}
+
+double sensitivity_of(const iteration *it, cplx value) {
+    return nearest_size(it->sensitivities, it->sensitivity_count, value);
 }
 
 /* Progress is a residual half as large as the best so far, or a different eigenvalue. */

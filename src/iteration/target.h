@@ -25,5 +25,7 @@ bool beats_edge(const solver *s); /* the target is better than that, by more tha
 
 /* The estimate that was made when the value nearest to this one was locked. */
 double condition_when_locked(const iteration *it, cplx value);
+/* The search's estimate for the nearest value; 1 if there is none. */
+double sensitivity_of(const iteration *it, cplx value);
 
 #endif

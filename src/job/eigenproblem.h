@@ -10,6 +10,10 @@
 /* The c of the stopping rule |A x - lambda x| <= max(tol |lambda|, c eps |A|_1). */
 #define FLOOR_FACTOR 50
 
+/* Noise counts as this many rounding levels, so that the rule allows a few times the noise: a
+ * residual has that of the basis, and that of the product which measures it. */
+#define NOISE_LEVELS 6
+
 typedef struct {
     double excess; /* the largest ratio of a residual to what the stopping rule allows */
     double doubt;  /* by how much a smaller residual could, and should, cut an error estimate */
@@ -30,6 +34,7 @@ typedef struct eigenproblem {
     /* Unless NULL, there are better coordinates for the rational method. The solve then stops where
      * it would turn to that, and leaves its reason here. */
     const char **lu_request;
+    bool dear_products;  /* their number is what counts */
     int64_t entries;     /* of A and B; 0 if unknown */
     double value_unit;   /* the caller's eigenvalues are ours times this */
     const double *start; /* columns in the back end's scalar type */
@@ -58,14 +63,21 @@ static inline double problem_norm(const eigenproblem *problem, double norm_seen)
     return problem->profile.norm > 0 ? problem->profile.norm : norm_seen;
 }
 
+static inline bool problem_is_opaque(const eigenproblem *problem) {
+    return problem->profile.norm == 0;
+}
+
 /* The residual that the stopping rule allows; `scale` is |lambda|, or |lambda B x|. */
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
                       double norm);
 
 /* The largest error estimate that passes without a warning, for a value of this size. */
 double trusted_error(const rfks_options *options, double size, double value_scale);
+/* The same for what noisy products alone account for. */
+double noise_error(double noise, double size);
 
-/* Applies the stopping rule to the residuals that the back end measured. */
+/* Applies the stopping rule to the residuals that the back end measured, and turns the values into
+ * the caller's unit. */
 void judge_by_own_residuals(const eigenproblem *problem, rfks_result *result, verdict *found);
 
 #endif

@@ -24,7 +24,8 @@ struct rfks_options {
     double tol, max_time, zeta;
     double right_of; /* NaN for none */
     cplx sigma;      /* likewise; once resolved, the centre of SM */
-    int factorize, drop_boundary;
+    int factorize, drop_boundary, cheap_product;
+    bool tol_is_named; /* by the user, and not as 0; set when resolved */
     int relax, restart_from, ellipse, fp32, scaling, balance, search, dense_limit;
     int cusolver, gpu_filter, mgs, isa;
     weight_list weights;
@@ -35,6 +36,8 @@ struct rfks_options {
     void *stream;
     rfks_monitor monitor;
     void *monitor_context;
+    rfks_shifted_solve shifted_solve;
+    void *shifted_context;
 };
 
 static inline selection options_selection(const rfks_options *o, bool real) {

@@ -4,11 +4,15 @@
 
 rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error) {
     free(r->values);
+    free(r->masses);
     free(r->right);
     free(r->left);
+    r->masses = NULL;
     r->right = r->left = NULL;
     r->count = 0;
     TRY(ALLOCATE(r->values, most, error));
+    TRY(ALLOCATE(r->masses, 2L * most, error));
+    r->distances = r->masses + most;
     TRY(ALLOCATE(r->right, r->n * most, error));
     return left ? ALLOCATE(r->left, r->n * most, error) : RFKS_OK;
 }
@@ -18,6 +22,8 @@ void result_add_pair(rfks_result *r, cplx value, double residual, double estimat
     r->values[j] = (rfks_eigenvalue){creal(value), cimag(value), residual, estimate, NAN, 0};
     if (!r->real || cimag(value) == 0)
         return;
+    r->masses[r->count] = r->masses[j];
+    r->distances[r->count] = r->distances[j];
     r->values[r->count] = r->values[j];
     r->values[r->count++].im = -cimag(value);
     for (int64_t i = 0; i < r->n; i++) {
@@ -41,6 +47,7 @@ void result_note(rfks_result *r, const rfks_error *line) {
 void rfks_result_destroy(rfks_result *result) {
     if (result) {
         free(result->values);
+        free(result->masses);
         free(result->right);
         free(result->left);
         free(result->route);

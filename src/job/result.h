@@ -21,6 +21,8 @@ struct rfks_result {
     bool real;
     int count;
     rfks_eigenvalue *values;
+    /* Of each pair as the back end measured it: |B x|, and the residual as a distance. */
+    double *masses, *distances;
     cplx *right, *left; /* n x count; left may be NULL */
 
     rfks_stop stop;
@@ -36,7 +38,8 @@ struct rfks_result {
     double transfer_seconds; /* part of the set-up and the check */
     double first_residual;   /* what the paper's stopping test is relative to */
     double norm_seen;        /* a lower bound on the norm of the working matrix */
-    char *route;             /* the lines of option "verbose", or NULL */
+    double noise; /* the error of its product with a unit vector, if that is a callback */
+    char *route;  /* the lines of option "verbose", or NULL */
     int64_t route_length, route_capacity;
     int warning_count;
     rfks_error warnings[MAX_WARNINGS];

@@ -151,3 +151,10 @@ void csr_multiply(const csr *a, int planes, const double *x, double *y, int64_t 
         }
     }
 }
+
+rfks_status matrix_multiply(const rfks_matrix *m, const double *x, double *y, rfks_error *error) {
+    int code = m->product ? m->product(m->context, x, y, NULL) : 0;
+    if (!m->product)
+        csr_multiply(&m->stored, m->stored.planes, x, y, 0, m->stored.n);
+    return code ? FAIL(error, RFKS_ERROR_CALLBACK, "the product returned %d", code) : RFKS_OK;
+}

@@ -15,6 +15,11 @@ typedef struct {
     int off_diagonal; /* +1 or -1 if all off-diagonal entries are real and of that sign; else 0 */
 } matrix_profile;
 
+/* Squares and fourth powers of the entries must stay in range. */
+static inline bool needs_rescaling(double norm) {
+    return norm > 1e30 || (norm > 0 && norm < 1e-30);
+}
+
 /* A quantile of the positive values, from a sample; 0 if there are none. */
 double sample_quantile(const double *values, int64_t n, double fraction);
 

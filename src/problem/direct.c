@@ -13,7 +13,8 @@ static const double LARGEST_BLOCKS = 8, WORK_PER_ROW = 1e3;
 static const double BACKWARD_ERROR = 10 * DBL_EPSILON; /* of the QR algorithm, relative */
 /* Values this share of a typical row short of a threshold are examined, in case they are on it. */
 static const double NEAR_THRESHOLD = 1e-8;
-static const double SAFE_GROWTH = 1e100; /* of a vector, before it is scaled down */
+/* A vector is scaled down once an entry passes the first; no pivot lets one pass the second. */
+static const double SAFE_GROWTH = 1e100, LARGEST_STEP = 1e200;
 
 bool direct_is_affordable(const components *blocks, int limit) {
     double work = 0;
@@ -72,6 +73,13 @@ static rfks_status factor_block(workspace *w, const csr *a, int b) {
                         w->error);
 }
 
+static void scale_blocks(const components *blocks, int first, int end, int step, double factor,
+                         cplx *x) {
+    for (int b = first; b != end; b += step)
+        for (int32_t i = blocks->start[b]; i < blocks->start[b + 1]; i++)
+            x[blocks->order[i]] *= factor;
+}
+
 /* Extends an eigenvector of block b through the blocks that depend on it: the later ones, or for
  * the adjoint (step = -1) the earlier ones. */
 static void substitute(workspace *w, const csr *a, int b, int step, cplx value, const cplx *own,
@@ -79,13 +87,16 @@ static void substitute(workspace *w, const csr *a, int b, int step, cplx value, 
     const components *blocks = w->blocks;
     for (int i = 0; i < block_rows(w, b); i++)
         x[blocks->order[blocks->start[b] + i]] = own[i];
-    for (int c = b + step; c >= 0 && c < blocks->count; c += step) {
+    for (int c = b + step, stale = b, recent = b; c >= 0 && c < blocks->count; c += step) {
         const int32_t *rows = blocks->order + blocks->start[c];
         int m = block_rows(w, c);
+        double coupling = 0;
         for (int i = 0; i < m; i++) {
             w->part[i] = 0;
-            for (int64_t q = a->offsets[rows[i]]; q < a->offsets[rows[i] + 1]; q++)
+            for (int64_t q = a->offsets[rows[i]]; q < a->offsets[rows[i] + 1]; q++) {
                 w->part[i] -= csr_value(a, q) * x[a->columns[q]];
+                coupling = fmax(coupling, csr_abs(a, q));
+            }
         }
         double size = dense_norm(m, w->part);
         if (size == 0)
@@ -93,7 +104,7 @@ static void substitute(workspace *w, const csr *a, int b, int step, cplx value, 
         /* A block that shares the eigenvalue is singular; a tiny pivot then turns x towards that
          * block's own vector, which is the only one that a defective eigenvalue has. */
         double least = DBL_EPSILON * fmax(gather_block(w, a, c, value), cabs(value));
-        least = fmax(least, size / SAFE_GROWTH);
+        least = fmax(least > 0 ? least : DBL_EPSILON * coupling, size / LARGEST_STEP);
         LAPACKE_zgetrf_work(LAPACK_COL_MAJOR, m, m, w->dense, m, w->pivots);
         for (int i = 0; i < m; i++)
             if (cabs(AT(w->dense, m, i, i)) < least)
@@ -101,8 +112,12 @@ static void substitute(workspace *w, const csr *a, int b, int step, cplx value, 
         LAPACKE_zgetrs_work(LAPACK_COL_MAJOR, 'N', m, 1, w->dense, m, w->pivots, w->part, m);
         for (int i = 0; i < m; i++)
             x[rows[i]] = w->part[i];
-        if (dense_norm(m, w->part) > SAFE_GROWTH)
-            dense_normalize(a->n, x);
+        if (dense_norm(m, w->part) > SAFE_GROWTH) {
+            scale_blocks(blocks, stale, recent, step, 0, x); /* nothing is left of those */
+            scale_blocks(blocks, recent, c + step, step, 1 / dense_norm(m, w->part), x);
+            stale = recent;
+            recent = c + step;
+        }
     }
     dense_normalize(a->n, x);
 }

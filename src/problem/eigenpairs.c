@@ -4,6 +4,7 @@
 #include "expansion/poles.h"
 #include "expansion/rational.h"
 #include "iteration/target.h"
+#include "problem/noise.h"
 
 /* Our estimates of a condition number c are lower bounds, and looser the less normal the matrix is.
  * The margin on them is c up to this, and sqrt(c) once that is more. */
@@ -44,6 +45,22 @@ static rfks_status download_vector(solver *s, int width, cplx *vector) {
     return status;
 }
 
+/* An inner solve errs in proportion to its result, which is largest for the eigenvector in the
+ * SPARE columns. */
+static rfks_status measure_noise_again(solver *s) {
+    int x = s->space.scratch + SPARE, product = s->space.scratch + RESIDUAL;
+    s->space.matvecs++;
+    TRY(s->be->table->apply(s->be, OPERATOR_A, x, product));
+    return measure_noise(s->be, x, product, s->space.scratch + WEIGHTED, s->result);
+}
+
+/* See verdict. */
+static double doubt_about(const solver *s, double size, double error, double residual) {
+    return s->options->paper ? 0
+                             : fmin(error / trusted_error(s->options, size, solver_norm(s)),
+                                    residual / (ATTAINABLE * rounding_level(s)));
+}
+
 /* Adds the pair of H's eigenvalue number j to the result, with a residual that does not trust W. */
 static rfks_status add_pair(iteration *it, const schur_form *form, int j, double *doubt) {
     solver *s = &it->solver;
@@ -56,19 +73,23 @@ static rfks_status add_pair(iteration *it, const schur_form *form, int j, double
     if (v->inverted) {
         double aim =
             solver_stopped(s) ? INFINITY : REFINING_MARGIN * it->strictness * s->options->tol;
-        TRY(rational_restore(it->expansion, s, aim, &value, &residual, &noise));
+        TRY(rational_restore(it->expansion, s, aim, &value, &residual, &mass, &noise));
     } else {
         TRY(subspace_true_residual(v, value, &residual, &mass));
         noise = residual;
     }
     TRY(download_vector(s, width, &AT(r->right, r->n, 0, r->count)));
+    if (problem_is_opaque(s->problem) && !solver_stopped(s) &&
+        residual > stopping_bound(s->options, r, cabs(value) * mass, solver_norm(s)))
+        TRY(measure_noise_again(s));
+    r->masses[r->count] = mass;
+    r->distances[r->count] = noise = fmax(noise, r->noise / mass);
     condition = fmax(condition, condition_when_locked(it, value));
     double margin = fmax(fmin(condition, LINEAR_MARGIN), sqrt(condition));
-    double error = margin * condition * fmax(noise, DBL_EPSILON * cabs(value));
+    double error = fmax(margin * condition, sensitivity_of(it, value)) *
+                   fmax(noise, DBL_EPSILON * cabs(value));
     result_add_pair(r, value, residual, error);
-    if (!s->options->paper)
-        *doubt = fmax(*doubt, fmin(error / trusted_error(s->options, cabs(value), solver_norm(s)),
-                                   residual / (ATTAINABLE * rounding_level(s))));
+    *doubt = fmax(*doubt, doubt_about(s, cabs(value), error, residual));
     return RFKS_OK;
 }
 
@@ -121,4 +142,19 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
         return s->problem->judge(s->problem, r, gap, found);
     judge_by_own_residuals(s->problem, r, found);
     return RFKS_OK;
+}
+
+bool allow_for_sensitivity(const iteration *it) {
+    const solver *s = &it->solver;
+    rfks_result *r = s->result;
+    double unit = s->problem->value_unit;
+    bool doubtful = false;
+    for (int j = 0; j < r->count; j++) {
+        cplx value = result_value(r, j) / unit;
+        double error = sensitivity_of(it, value) * r->distances[j];
+        doubtful |= error * unit > r->values[j].error &&
+                    doubt_about(s, cabs(value), error, r->distances[j]) > 1;
+        r->values[j].error = fmax(r->values[j].error, error * unit);
+    }
+    return doubtful;
 }

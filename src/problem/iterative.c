@@ -56,7 +56,7 @@ static rfks_status run(iteration *it) {
         bool found;
         TRY(search_for_missed(it, &found));
         searched = true;
-        if (!found)
+        if (!found && (!allow_for_sensitivity(it) || solver_stopped(s)))
             return RFKS_OK;
     }
 }
@@ -69,20 +69,22 @@ static refinement refinement_for(int relax) {
 
 rfks_status iterative_solve(backend *be, const eigenproblem *problem, rfks_result *result) {
     const rfks_options *o = problem->options;
-    iteration it = {.strictness = 1,
-                    .solver = {.be = be,
-                               .problem = problem,
-                               .options = o,
-                               .result = result,
-                               .k = o->k,
-                               .phase = TIME_SETUP,
-                               .phase_began = clock_seconds(),
-                               .space = {.be = be,
-                                         .wanted = problem_selection(problem, be->planes == 1),
-                                         .dimension = be->n,
-                                         .mgs = o->mgs,
-                                         .seed = random_mix((uint64_t)o->seed),
-                                         .refine = refinement_for(o->relax)}}};
+    iteration it = {
+        .strictness = 1,
+        .solver = {.be = be,
+                   .problem = problem,
+                   .options = o,
+                   .result = result,
+                   .k = o->k,
+                   .phase = TIME_SETUP,
+                   .phase_began = clock_seconds(),
+                   .space = {.be = be,
+                             .wanted = problem_selection(problem, be->planes == 1),
+                             .dimension = be->n,
+                             .norm_seen = problem_is_opaque(problem) ? result->norm_seen : 0,
+                             .mgs = o->mgs,
+                             .seed = random_mix((uint64_t)o->seed),
+                             .refine = refinement_for(o->relax)}}};
     result->n = be->rows;
     result->real = be->planes == 1;
     result->stop = RFKS_STOP_CONVERGED;
@@ -106,5 +108,6 @@ rfks_status iterative_solve(backend *be, const eigenproblem *problem, rfks_resul
     subspace_free(&it.solver.space);
     ladder_free(&it);
     free(it.conditions);
+    free(it.sensitivities);
     return status;
 }

@@ -2,9 +2,6 @@
 
 #include "matrix/pencil.h"
 
-/* Squares and fourth powers of the entries must stay in range. */
-static const double SAFE_NORM = 1e30;
-
 rfks_status prepared_open(prepared *p, const csr *a, const csr *b, const rfks_options *options,
                           double started, rfks_error *error) {
     *p = (prepared){.user_a = a, .user_b = b, .error = error};
@@ -64,10 +61,6 @@ static rfks_status transformed_copy(const prepared *p, const csr *m, int planes,
     if (p->log_scale)
         team_rows(m->n, scale_rows, &(scaling){p, copy});
     return RFKS_OK;
-}
-
-static bool needs_rescaling(double norm) {
-    return norm > SAFE_NORM || (norm > 0 && norm < 1 / SAFE_NORM);
 }
 
 static rfks_status describe_mass(prepared *p) {

@@ -54,8 +54,6 @@ rfks_status problem_solve(const rfks_matrix *matrix, const rfks_options *o, doub
     const cuda_module *cuda;
     if (o->device >= 0)
         TRY(cuda_module_load(&cuda, error));
-    if (o->mass && o->mass->product)
-        return FAIL(error, RFKS_ERROR_INPUT, "the mass matrix must be stored, not a product");
     if (o->mass && o->mass->stored.n != matrix->stored.n)
         return FAIL(error, RFKS_ERROR_INPUT,
                     "the mass matrix has the wrong size: %lld rows, against the matrix's %lld",
@@ -63,11 +61,11 @@ rfks_status problem_solve(const rfks_matrix *matrix, const rfks_options *o, doub
     prepared p = {.error = error, .problem = {.options = o, .value_unit = 1, .started = started}};
     boundary rows = {.a = &matrix->stored, .b = o->mass ? &o->mass->stored : NULL, .error = error};
     rfks_options reduced = *o;
-    TRY_OR_CLEAN(matrix->product ? solve_product(&p, matrix, result)
-                                 : solve_matrices(&p, &rows, &reduced, matrix, result));
-    double scale = matrix->product ? result->norm_seen : p.problem.profile.typical_norm;
+    bool opaque = matrix->product || (o->mass && o->mass->product) || o->shifted_solve;
+    TRY_OR_CLEAN(opaque ? solve_opaque(&p, matrix, result)
+                        : solve_matrices(&p, &rows, &reduced, matrix, result));
     boundary_warn(&rows, result);
-    add_warnings(o, &p.user_profile, scale * p.problem.value_unit, result);
+    add_warnings(o, &p.user_profile, &p.problem, result);
 done:
     prepared_free(&p);
     boundary_free(&rows);

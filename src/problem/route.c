@@ -1,9 +1,11 @@
 /* Picks the path and the device, and tries the next when one falls short. */
 #include "problem/route.h"
 
+#include "factor/caller.h"
 #include "problem/coordinates.h"
 #include "problem/direct.h"
 #include "problem/iterative.h"
+#include "problem/opaque.h"
 #include "problem/qz.h"
 #include "problem/singular.h"
 
@@ -18,11 +20,11 @@ enum { DENSE_BASIS = 6 };
 enum { LAST_RESORT = 8, LAST_RESORT_QZ = 3 };
 enum { MOST_PINS = 16 }; /* each takes a few factorisations */
 
-static rfks_status run_on(const prepared *p, int device, rfks_result *result) {
+static rfks_status run_on(prepared *p, int device, rfks_result *result) {
     const rfks_options *o = p->problem.options;
     const backend_config config = {
         .a = &p->a,
-        .b = p->user_b ? &p->b : NULL,
+        .b = p->b.stored.n ? &p->b : NULL,
         .team = team_current(),
         .isa = (instruction_set)o->isa,
         .device = device,
@@ -38,13 +40,14 @@ static rfks_status run_on(const prepared *p, int device, rfks_result *result) {
         TRY(cuda_module_load(&cuda, p->error));
         TRY(cuda->create(&config, &be, p->error));
     }
-    rfks_status status = iterative_solve(be, &p->problem, result);
+    rfks_status status = p->user_a ? RFKS_OK : inspect_by_products(be, &p->problem, result);
+    if (status == RFKS_OK)
+        status = iterative_solve(be, &p->problem, result);
     backend_destroy(be);
     return status;
 }
 
-static rfks_status run_iterative(const prepared *p, const rfks_matrix *matrix,
-                                 rfks_result *result) {
+static rfks_status run_iterative(prepared *p, const rfks_matrix *matrix, rfks_result *result) {
     int device = p->problem.options->device;
     const cuda_module *cuda;
     if (device != DEVICE_AUTO)
@@ -143,15 +146,72 @@ rfks_status solve_stored(prepared *p, const rfks_matrix *matrix, rfks_result *re
     return RFKS_OK;
 }
 
-rfks_status solve_product(prepared *p, const rfks_matrix *matrix, rfks_result *result) {
+static rfks_status refuse_for_products(const rfks_options *o, const rfks_matrix *a,
+                                       rfks_error *error) {
+    bool on_host = a->memory == RFKS_HOST || !a->product;
+    if (o->condition)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the option 'condition' needs a stored matrix, not a product, and no shifted "
+                    "solve");
+    if (!o->shifted_solve && o->mass)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "a mass matrix needs a stored matrix and must be stored, not a product, unless "
+                    "there is a shifted solve");
+    if (!o->shifted_solve && (o->factorize == FACTORIZE_ON || (cimag(o->sigma) != 0 && !on_host)))
+        return FAIL(error, RFKS_ERROR_INPUT, "%s needs a stored matrix, or a shifted solve",
+                    o->factorize == FACTORIZE_ON ? "factorize = on" : "a complex sigma on a GPU");
+    if (o->shifted_solve &&
+        (!on_host || (o->mass && o->mass->product && o->mass->memory != RFKS_HOST)))
+        return FAIL(error, RFKS_ERROR_INPUT, "a shifted solve needs products on the host");
+    if (o->device != DEVICE_AUTO && (o->device == DEVICE_CPU) != on_host)
+        return FAIL(error, RFKS_ERROR_INPUT, "a product on %s memory cannot run on that device",
+                    on_host ? "host" : "device");
+    return RFKS_OK;
+}
+
+/* Who names a filtered method, or any part of a filter, wants to see it run. */
+static bool products_are_dear(const rfks_options *o) {
+    bool ours = o->method == METHOD_RFKS && !o->paper && !o->degree && o->relax == RELAX_REFINED &&
+                o->ellipse == ELLIPSE_FITTED && o->restart_from == RESTART_THICK;
+    return !o->cheap_product && (ours || o->method == METHOD_KRYLOV_SCHUR);
+}
+
+rfks_status solve_opaque(prepared *p, const rfks_matrix *matrix, rfks_result *result) {
     const rfks_options *o = p->problem.options;
-    if (o->mass || o->condition)
-        return FAIL(p->error, RFKS_ERROR_INPUT, "%s needs a stored matrix, not a product",
-                    o->mass ? "a mass matrix" : "the option 'condition'");
-    if (o->device != DEVICE_AUTO && (o->device == DEVICE_CPU) != (matrix->memory == RFKS_HOST))
-        return FAIL(p->error, RFKS_ERROR_INPUT, "a product on %s memory cannot run on that device",
-                    matrix->memory == RFKS_HOST ? "host" : "device");
-    p->a = *matrix;
-    TRY(prepared_set_start(p, o->start, o->start_count));
-    return run_iterative(p, matrix, result);
+    TRY(refuse_for_products(o, matrix, p->error));
+    rfks_status status;
+    const rfks_matrix *given[] = {matrix, o->mass};
+    rfks_matrix *working[] = {&p->a, &p->b};
+    complexified real[2];
+    double *parts = NULL;
+    int planes =
+        cimag(o->sigma) != 0 ? 2 : MAX(matrix->stored.planes, o->mass ? o->mass->stored.planes : 1);
+    caller_solver solver = {.solve = o->shifted_solve,
+                            .context = o->shifted_context,
+                            .a = &p->a,
+                            .b = o->mass ? &p->b : NULL};
+    for (int m = 0; m < (o->mass ? 2 : 1); m++) {
+        if (given[m]->stored.planes < planes && !parts)
+            TRY(ALLOCATE(parts, 2 * matrix->stored.n, p->error));
+        real[m] = (complexified){given[m], parts};
+        *working[m] = given[m]->stored.planes < planes ? complexify(&real[m]) : *given[m];
+    }
+    caller_solver_init(&solver);
+    if (o->shifted_solve) {
+        p->problem.shifted = &solver.base;
+        p->problem.needs_lu = "there is a shifted solve";
+    }
+    p->problem.dear_products = products_are_dear(o);
+    TRY_OR_CLEAN(prepared_set_start(p, o->start, o->start_count));
+    status = run_on(p,
+                    o->shifted_solve || matrix->memory == RFKS_HOST ? DEVICE_CPU
+                    : o->device == DEVICE_AUTO                      ? matrix->device
+                                                                    : o->device,
+                    result);
+done:
+    p->problem.shifted = NULL;
+    p->b = (rfks_matrix){0}; /* it was borrowed */
+    caller_solver_free(&solver);
+    free(parts);
+    return status;
 }

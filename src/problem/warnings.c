@@ -5,16 +5,37 @@
 static const double HUGE_NORM = 1e6;
 /* The paper's rule asks for few digits, and these are all that is expected of it. */
 static const double PAPER_ERROR = 1e-3;
+/* Noise beyond this share of the norm is more than anyone would leave in on purpose. */
+static const double GROSS_NOISE = 1e-4;
 
-void add_warnings(const rfks_options *options, const matrix_profile *profile, double value_scale,
-                  rfks_result *result) {
+static void warn_of_noise(const rfks_options *o, double unit, rfks_result *result) {
+    double least = INFINITY, noise = result->noise * unit;
+    for (int j = 0; j < result->count; j++)
+        least = fmin(least, cabs(result_value(result, j)));
+    bool above_rounding = result->noise > FLOOR_FACTOR * DBL_EPSILON * result->norm_seen;
+    if (above_rounding && o->tol_is_named && noise > o->tol * least)
+        WARN(result,
+             "the products are inexact: their noise of %.1e is above what tol = %g asks of a "
+             "residual, so the solve stopped at the noise",
+             noise, o->tol);
+    else if (result->noise > GROSS_NOISE * result->norm_seen)
+        WARN(result, "the products are inexact or not linear: their error is %.1e of their size",
+             result->noise / result->norm_seen);
+}
+
+void add_warnings(const rfks_options *options, const matrix_profile *profile,
+                  const eigenproblem *working, rfks_result *result) {
+    double unit = working->value_unit;
+    double value_scale =
+        unit * (problem_is_opaque(working) ? result->norm_seen : working->profile.typical_norm);
     int doubtful = 0, worst = 0;
     bool floor_bound = false, all_converged = true;
     double worst_ratio = 0;
     for (int j = 0; j < result->count; j++) {
         const rfks_eigenvalue *e = &result->values[j];
         double size = hypot(e->re, e->im);
-        double expected = trusted_error(options, size, value_scale);
+        double expected = fmax(trusted_error(options, size, value_scale),
+                               noise_error(result->noise * unit, size));
         all_converged &= e->converged != 0;
         floor_bound |= e->residual >
                        fmax(options->tol * size, trusted_error(options, 0, profile->typical_norm));
@@ -35,6 +56,7 @@ void add_warnings(const rfks_options *options, const matrix_profile *profile, do
              profile->largest, (long long)profile->largest_row + 1,
              (long long)profile->largest_column + 1, FLOOR_FACTOR * DBL_EPSILON * profile->norm,
              profile->typical_norm);
+    warn_of_noise(options, unit, result);
     if (doubtful)
         WARN(result,
              "%d of the eigenvalues %s ill-conditioned or limited by rounding: number %d may be "

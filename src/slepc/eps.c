@@ -170,9 +170,7 @@ static PetscErrorCode solve(EPS eps) {
     PetscCall(PetscFree(factors));
     PetscCall(PetscFree(start));
     RFKS(status);
-    add_warnings(&o, &problem.profile,
-                 problem.profile.norm > 0 ? problem.profile.typical_norm : c->result->norm_seen,
-                 c->result);
+    add_warnings(&o, &problem.profile, &problem, c->result);
     return hand_over(eps, c->result);
 }
 

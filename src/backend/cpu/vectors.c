@@ -96,9 +96,11 @@ static void multiply_part(void *context, int part) {
 rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, double *y) {
     const rfks_matrix *m = name == OPERATOR_A ? cpu->config.a : cpu->config.b;
     if (m->product) {
-        int code = m->product(m->context, x, y, NULL);
-        return code ? FAIL(cpu->base.error, RFKS_ERROR_CALLBACK, "the product returned %d", code)
-                    : RFKS_OK;
+        TRY(matrix_multiply(m, x, y, cpu->base.error));
+        double scale = name == OPERATOR_A ? cpu->base.product_scale : 0;
+        for (int64_t i = 0; scale != 0 && i < cpu->base.n * cpu->base.planes; i++)
+            y[i] *= scale;
+        return RFKS_OK;
     }
     team_run(cpu->parts, multiply_part,
              &(operation){.cpu = cpu, .matrix = &m->stored, .in = x, .out = y});

@@ -72,8 +72,12 @@ rfks_status gpu_multiply(gpu_backend *gpu, operator_name name, double *x, double
     const sparse_operator *op = &gpu->operators[name];
     if (a->product) {
         int code = a->product(a->context, x, y, gpu->stream);
-        return code ? FAIL(gpu->base.error, RFKS_ERROR_CALLBACK, "the product returned %d", code)
-                    : RFKS_OK;
+        if (code)
+            return FAIL(gpu->base.error, RFKS_ERROR_CALLBACK, "the product returned %d", code);
+        if (name != OPERATOR_A || gpu->base.product_scale == 0)
+            return RFKS_OK;
+        return CUBLAS(cublasDscal_64(gpu->cublas, gpu->base.n * gpu->base.planes,
+                                     &gpu->base.product_scale, y, 1));
     }
     if (!op->matrix)
         return CUDA(cudaMemsetAsync(y, 0, sizeof *y * (size_t)(gpu->base.n * gpu->base.planes),

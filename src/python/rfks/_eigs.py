@@ -1,15 +1,17 @@
 """A stand-in for scipy.sparse.linalg.eigs."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.linalg import ArpackNoConvergence
+from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator
 
-from ._matrix import square_size
+from ._matrix import is_operator, is_single, square_size
 from ._result import Result
 from ._solve import solve
+from ._transform import Transformation
 
 
 class AccuracyWarning(UserWarning):
@@ -30,6 +32,28 @@ class NoConvergence(ArpackNoConvergence):  # type: ignore[misc]
         return NoConvergence, (self.result,)
 
 
+def _as_matrix(given: Any) -> Any:
+    if is_operator(given):
+        return aslinearoperator(given)
+    return given if given is None or hasattr(given, "dtype") else np.asarray(given)
+
+
+def _checked_part(
+    real: bool, M: Any, sigma: complex | None, Minv: Any, OPinv: Any, OPpart: str | None
+) -> str | None:
+    """Refuses what SciPy does. Returns the part of the inverse to take, if it is not all of it."""
+    if Minv is not None and (M is None or sigma is not None):
+        raise ValueError("Minv goes with M, and without sigma")
+    if OPinv is not None and sigma is None:
+        raise ValueError("OPinv needs sigma")
+    if OPpart is not None and (sigma is None or not real):
+        raise ValueError("OPpart needs sigma, and a real A")
+    part = "r" if OPpart is None else OPpart.lower()
+    if part not in ("r", "i") or (part == "i" and not isinstance(sigma, complex)):
+        raise ValueError(f"OPpart must be 'r', or 'i' with a complex sigma, not {OPpart!r}")
+    return part if real and isinstance(sigma, complex) else None
+
+
 def eigs(
     A: Any,
     k: int = 6,
@@ -48,36 +72,48 @@ def eigs(
 ) -> Any:
     """Finds k eigenvalues and eigenvectors, with the arguments and results of SciPy's ``eigs``.
 
-    ``which`` is "LM", "LR" or "SR". ``maxiter`` counts restarts, of ``ncv`` steps each. Arguments
-    that need a factorisation raise NotImplementedError. Doubts about the answer are issued as
-    AccuracyWarning.
+    With ``sigma``, ``which`` selects among the transformed values, as in SciPy. ``tol=0`` is as
+    accurate as the operator allows. ``maxiter`` counts restarts, of ``ncv`` steps each. Doubts
+    about the answer are issued as AccuracyWarning.
     """
-    for name, value in {"sigma": sigma, "Minv": Minv, "OPinv": OPinv, "OPpart": OPpart}.items():
-        if value is not None:
-            raise NotImplementedError(f"rfks.eigs does not support {name}: it never factorises")
-    if which in ("SM", "LI", "SI"):
-        raise NotImplementedError(f"rfks.eigs supports which='LM', 'LR' and 'SR', not {which!r}")
-    if hasattr(M, "matvec"):
-        raise NotImplementedError("M must be a sparse matrix or an array, not a LinearOperator")
+    A, M = _as_matrix(A), _as_matrix(M)
+    n = square_size(A.shape)
+    if M is not None and M.shape != A.shape:
+        raise ValueError(f"the mass matrix has the wrong size: {M.shape}, against {A.shape}")
     if maxiter is not None and maxiter <= 0:
         raise ValueError(f"maxiter must be positive, not {maxiter}")
-    A = A if hasattr(A, "shape") else np.asarray(A)
-    square_size(A.shape)
+    if k > n:
+        warnings.warn(f"k = {k} is above n, so all {n} are found", RuntimeWarning, stacklevel=2)
+        k = n
+    real = all(m is None or np.dtype(m.dtype).kind != "c" for m in (A, M))
+    if sigma is not None:
+        sigma = complex(sigma) if complex(sigma).imag else complex(sigma).real
+    part = _checked_part(real, M, sigma, Minv, OPinv, OPpart)
+    inverse, tol = Minv if sigma is None else OPinv, max(tol, 0)
+    stored = not is_operator(A) and not is_operator(M)
+    transformation = None
+    problem: dict[str, Any] = {"A": A, "M": M, "which": which}
+    if sigma is not None and stored and inverse is None and which == "LM" and part is None:
+        problem |= {"which": "SM", "sigma": sigma}
+    elif sigma is not None or inverse is not None or (M is not None and not stored):
+        transformation = Transformation(A, M, sigma, part)
+        problem = {"A": transformation.operator(inverse, tol), "which": which}
     result = solve(
-        A,
-        k,
-        which=which,
-        M=M,
+        **problem,
+        k=k,
         start=v0,
-        tol=max(tol, 0),
+        tol=tol,
         restart=ncv,
         max_steps=None if maxiter is None else min(int(maxiter) * (ncv or 24), 2**31 - 1),
         seed=None if rng is None else np.random.default_rng(rng).integers(2**62),
     )
+    if transformation is not None:
+        values = transformation.eigenvalues(result.eigenvalues, result.eigenvectors)
+        result = replace(result, eigenvalues=values)
     if result.status != "converged":
         raise NoConvergence(result)
     for message in result.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    dtype = np.complex64 if np.dtype(getattr(A, "dtype", float)).char in "fF" else np.complex128
+    dtype = np.complex64 if is_single(A.dtype) else np.complex128
     values = result.eigenvalues[:k].astype(dtype)
     return (values, result.eigenvectors[:, :k].astype(dtype)) if return_eigenvectors else values

@@ -25,6 +25,14 @@ def working_dtype(dtype: Any) -> np.dtype[Any]:
     return np.dtype(np.complex128 if np.dtype(dtype).kind == "c" else np.float64)
 
 
+def is_single(dtype: Any) -> bool:
+    return np.dtype(dtype).char in "fF"
+
+
+def is_operator(matrix: Any) -> bool:
+    return hasattr(matrix, "matvec")
+
+
 def square_size(shape: tuple[int, ...]) -> int:
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(f"expected a square matrix, not one of shape {shape}")
@@ -83,17 +91,29 @@ def _from_host(matrix: Any, handle: c.c_void_p) -> None:
     )
 
 
+def view(address: int, n: int, dtype: Any) -> NDArray[Any]:
+    memory = (c.c_char * (n * np.dtype(dtype).itemsize)).from_address(address)
+    return np.frombuffer(memoryview(memory), dtype)
+
+
+def store(vector: NDArray[Any], result: Any) -> None:
+    """Takes a callback's result. One that went through an FFT may be complex by rounding alone."""
+    result = np.ravel(result)
+    if result.dtype.kind == "c" and vector.dtype.kind != "c":
+        if abs(result.imag).max() > np.sqrt(np.finfo(result.dtype).eps) * abs(result.real).max():
+            raise TypeError("a real operator gave a complex result; declare it with dtype=complex")
+        result = result.real
+    np.copyto(vector, result, casting="same_kind")
+
+
 def _from_operator(matrix: Any, handle: c.c_void_p, guard: Guard) -> object:
     operator = aslinearoperator(matrix)
     n, dtype = square_size(operator.shape), working_dtype(operator.dtype)
-
-    def view(address: int) -> NDArray[Any]:
-        memory = (c.c_char * (n * dtype.itemsize)).from_address(address)
-        return np.frombuffer(memoryview(memory), dtype)
+    own = operator.dtype if is_single(operator.dtype) else dtype
 
     def multiply(_context: int, x: int, y: int, _stream: int) -> None:
         # A copy, because the operator may keep or change its argument.
-        np.copyto(view(y), np.ravel(operator.matvec(view(x).copy())), casting="same_kind")
+        store(view(y, n, dtype), operator.matvec(view(x, n, dtype).astype(own)))
 
     product = _native.Product(guard(multiply))
     call(
@@ -113,7 +133,7 @@ def to_native(matrix: Any, stack: ExitStack, guard: Guard) -> c.c_void_p:
     handle = c.c_void_p()
     if on_device(matrix):
         _from_device(matrix, handle)
-    elif hasattr(matrix, "matvec"):
+    elif is_operator(matrix):
         product = _from_operator(matrix, handle, guard)
         stack.callback(lambda: product)  # keeps the callback alive
     else:

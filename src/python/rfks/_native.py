@@ -48,6 +48,9 @@ class Step(c.Structure):
 
 
 Product = c.CFUNCTYPE(c.c_int, c.c_void_p, c.c_void_p, c.c_void_p, c.c_void_p)
+ShiftedSolve = c.CFUNCTYPE(
+    c.c_int, c.c_void_p, c.POINTER(c.c_double), c.c_int, c.c_void_p, c.c_void_p
+)
 Monitor = c.CFUNCTYPE(c.c_int, c.c_void_p, c.POINTER(Step))
 
 _P, _I, _L, _S = c.c_void_p, c.c_int, c.c_int64, c.c_char_p
@@ -66,6 +69,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "options_set_mass": (None, _P, _P),
     "options_set_start": (_I, _P, _L, _L, _P, _I, _P),
     "options_set_monitor": (None, _P, Monitor, _P),
+    "options_set_shifted_solve": (None, _P, ShiftedSolve, _P),
     "solve": (_I, _P, _P, _P, _P),
     "result_count": (_L, _P),
     "result_eigenvalue": (c.POINTER(Eigenvalue), _P, _L),

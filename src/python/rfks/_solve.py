@@ -9,10 +9,10 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._matrix import on_device, to_native
+from ._matrix import on_device, store, to_native, view
 from ._native import call, lib
 from ._result import Ellipse, Result, Step
 
@@ -140,14 +140,16 @@ def solve(
     M: Any = None,
     start: ArrayLike | None = None,
     monitor: Callable[[Step], object] | None = None,
+    shifted_solve: Callable[[complex, NDArray[Any]], ArrayLike] | None = None,
     **options: object,
 ) -> Result:
     """Finds the k eigenvalues of ``A x = lambda M x`` with the largest real part.
 
     A is a SciPy sparse matrix or array, a NumPy array, a LinearOperator or a CuPy CSR matrix.
     ``start`` holds start vectors as columns. ``monitor`` is called after each step, and stops the
-    solve by returning true. The other options are those of ``rfks solve --help``, with underscores
-    for dashes: ``tol=1e-10``, ``max_time=60``, ``condition=True``.
+    solve by returning true. ``shifted_solve(shift, b)`` returns the x of ``(A - shift M) x = b``, in
+    place of our sparse LU; with it, M may be a LinearOperator too. The other options are those of
+    ``rfks solve --help``, with underscores for dashes: ``tol=1e-10``, ``max_time=60``.
 
     A solve that stops early returns its best pairs: look at ``status`` and ``warnings``.
     """
@@ -160,6 +162,14 @@ def solve(
         return monitor is not None and monitor(history[-1])
 
     callback = _native.Monitor(escape.guard(record))
+
+    def invert(_context: int, shift: Any, scalar: int, b: int, x: int) -> None:
+        assert shifted_solve is not None
+        n, dtype = lib.rfks_matrix_rows(matrix), complex if scalar else float
+        at = complex(shift[0], shift[1]) if scalar else shift[0]
+        store(view(x, n, dtype), shifted_solve(at, view(b, n, dtype).copy()))
+
+    inverse = _native.ShiftedSolve(escape.guard(invert))
     settings, result = c.c_void_p(), c.c_void_p()
     with ExitStack() as stack:
         call(lib.rfks_options_create, c.byref(settings))
@@ -175,6 +185,8 @@ def solve(
         matrix = to_native(A, stack, escape.guard)
         if M is not None:
             lib.rfks_options_set_mass(settings, to_native(M, stack, escape.guard))
+        if shifted_solve is not None:
+            lib.rfks_options_set_shifted_solve(settings, inverse, None)
         if start is not None:
             host = start.get() if hasattr(start, "get") else start  # from CuPy
             block = np.asfortranarray(host, np.complex128)
