@@ -46,4 +46,26 @@ typedef struct {
     int planes;
 } filter_operands;
 
+/* A block keeps the entries of one row together, `lanes` FP32 numbers of them: a real vector has
+ * one lane, and a complex one an even lane and the next. Each lane has scalars of its own. A
+ * complex product is direct * own + cross * partner, with cross = -im in the even lane and im in
+ * the odd. */
+enum { MOST_LANES = 8 };
+
+typedef struct {
+    float direct[MOST_LANES], cross[MOST_LANES];
+} lane_scalar;
+
+typedef struct {
+    lane_scalar gain, momentum, shift;
+} block_step;
+
+/* The same padding as above, in rows. */
+typedef struct {
+    slice_view a, b;
+    float *iterate[2], *source;
+    int lanes;  /* 4 or 8 */
+    int paired; /* some vector is complex */
+} block_operands;
+
 #endif

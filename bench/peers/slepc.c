@@ -1,11 +1,23 @@
-/* An ordinary SLEPc program: Krylov-Schur unless its options say otherwise. */
+/* An ordinary SLEPc program, for real or complex scalars: Krylov-Schur unless its options say
+ * otherwise. It has three of its own:
+ *
+ *     -empty_rank        the first rank of several owns no rows
+ *     -negate            solve for -A, as multigrid wants a positive diagonal
+ *     -shifts Z,Z,...    solve once for each of these targets, and report all that is found */
 #include <slepceps.h>
 
 #include "peer.h"
 
-/* With -empty_rank, the first rank of several owns no rows. */
-static PetscErrorCode distribute(const peer_problem *p, Mat *a) {
-    PetscInt rows = PETSC_DECIDE, n = p->n, last, *offsets;
+enum { MOST_SHIFTS = 32 };
+
+typedef struct {
+    PetscScalar re, im;
+    Vec parts[2];
+} eigenpair;
+
+static PetscErrorCode distribute(PetscInt n, const peer_matrix *given, Mat *m) {
+    PetscInt rows = PETSC_DECIDE, last, *offsets, *columns;
+    PetscScalar *values;
     PetscMPIInt rank, size;
     PetscBool empty;
     PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
@@ -16,74 +28,121 @@ static PetscErrorCode distribute(const peer_problem *p, Mat *a) {
     else
         PetscCall(PetscSplitOwnership(PETSC_COMM_WORLD, &rows, &n));
     PetscCallMPI(MPI_Scan(&rows, &last, 1, MPIU_INT, MPI_SUM, PETSC_COMM_WORLD));
-    const int *own = p->a.offsets + last - rows;
-    PetscCall(PetscMalloc1(rows + 1, &offsets));
+    const int *own = given->offsets + last - rows;
+    size_t entries = (size_t)(own[rows] - own[0]);
+    PetscCall(PetscMalloc3(rows + 1, &offsets, entries, &columns, entries, &values));
     for (PetscInt i = 0; i <= rows; i++)
         offsets[i] = own[i] - own[0];
-    PetscCall(MatCreateMPIAIJWithArrays(PETSC_COMM_WORLD, rows, rows, n, n, offsets,
-                                        p->a.columns + own[0], p->a.values + own[0], a));
-    return PetscFree(offsets);
+    for (size_t p = 0; p < entries; p++) {
+        columns[p] = given->columns[own[0] + p];
+        values[p] = given->values[own[0] + p];
+    }
+    PetscCall(MatCreate(PETSC_COMM_WORLD, m));
+    PetscCall(MatSetSizes(*m, rows, rows, n, n));
+    PetscCall(MatSetType(*m, MATAIJ));
+    PetscCall(MatSeqAIJSetPreallocationCSR(*m, offsets, columns, values));
+    PetscCall(MatMPIAIJSetPreallocationCSR(*m, offsets, columns, values));
+    return PetscFree3(offsets, columns, values);
 }
 
-static PetscErrorCode report(peer_problem *p, EPS eps, Mat a) {
-    Vec parts[2], whole[2];
-    VecScatter gather;
-    PetscInt converged, length;
+/* Appends the converged pairs to a list that has room for `room`. */
+static PetscErrorCode collect(EPS eps, Mat a, eigenpair *pairs, PetscInt room, PetscInt *count) {
+    PetscInt converged;
+    PetscCall(EPSGetConverged(eps, &converged));
+    for (PetscInt j = 0; j < converged && *count < room; j++) {
+        eigenpair *e = &pairs[(*count)++];
+        PetscCall(MatCreateVecs(a, &e->parts[0], &e->parts[1]));
+        PetscCall(EPSGetEigenpair(eps, j, &e->re, &e->im, e->parts[0], e->parts[1]));
+    }
+    return 0;
+}
+
+/* On the first rank, adds one part of an eigenvector to x, which holds the real parts first. */
+static PetscErrorCode gather(Vec part, bool imaginary, int n, double *x) {
+    VecScatter scatter;
+    Vec whole;
+    PetscInt length;
+    const PetscScalar *entries;
+    PetscCall(VecScatterCreateToZero(part, &scatter, &whole));
+    PetscCall(VecScatterBegin(scatter, part, whole, INSERT_VALUES, SCATTER_FORWARD));
+    PetscCall(VecScatterEnd(scatter, part, whole, INSERT_VALUES, SCATTER_FORWARD));
+    PetscCall(VecGetSize(whole, &length));
+    PetscCall(VecGetArrayRead(whole, &entries));
+    for (PetscInt i = 0; i < length; i++) {
+        x[(imaginary ? n : 0) + i] += PetscRealPart(entries[i]);
+        x[n + i] += PetscImaginaryPart(entries[i]);
+    }
+    PetscCall(VecRestoreArrayRead(whole, &entries));
+    PetscCall(VecDestroy(&whole));
+    return VecScatterDestroy(&scatter);
+}
+
+static PetscErrorCode report(peer_problem *p, eigenpair *pairs, PetscInt count, double sign) {
     PetscLogEvent event;
     PetscEventPerfInfo counts;
+    PetscMPIInt rank;
     double bytes = peer_peak_bytes();
+    PetscCallMPI(MPI_Comm_rank(PETSC_COMM_WORLD, &rank));
     PetscCall(PetscLogEventGetId("MatMult", &event));
     PetscCall(PetscLogEventGetPerfInfo(PETSC_DETERMINE, event, &counts));
     p->products = counts.count;
-    PetscCall(MatCreateVecs(a, &parts[0], &parts[1]));
-    PetscCall(VecScatterCreateToZero(parts[0], &gather, &whole[0]));
-    PetscCall(VecDuplicate(whole[0], &whole[1]));
-    PetscCall(VecGetSize(whole[0], &length));
-    PetscCall(EPSGetConverged(eps, &converged));
-    for (PetscInt j = 0; j < converged; j++) {
-        PetscScalar re, im, *x[2];
-        PetscCall(EPSGetEigenpair(eps, j, &re, &im, parts[0], parts[1]));
+    for (eigenpair *e = pairs; e < pairs + count; e++) {
+        double *x = peer_allocate(2L * p->n, sizeof *x);
         for (int c = 0; c < 2; c++) {
-            PetscCall(VecScatterBegin(gather, parts[c], whole[c], INSERT_VALUES, SCATTER_FORWARD));
-            PetscCall(VecScatterEnd(gather, parts[c], whole[c], INSERT_VALUES, SCATTER_FORWARD));
-            PetscCall(VecGetArray(whole[c], &x[c]));
+            PetscCall(gather(e->parts[c], c, p->n, x));
+            PetscCall(VecDestroy(&e->parts[c]));
         }
-        if (length > 0)
-            peer_report(p, re, im, x[0], x[1]);
-        for (int c = 0; c < 2; c++)
-            PetscCall(VecRestoreArray(whole[c], &x[c]));
+        if (rank == 0)
+            peer_report(p, sign * PetscRealPart(e->re),
+                        sign * (PetscImaginaryPart(e->re) + PetscRealPart(e->im)), x, x + p->n);
+        free(x);
     }
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &bytes, 1, MPI_DOUBLE, MPI_SUM, PETSC_COMM_WORLD));
-    if (length > 0)
+    if (rank == 0)
         peer_finish(p, bytes);
-    for (int c = 0; c < 2; c++) {
-        PetscCall(VecDestroy(&parts[c]));
-        PetscCall(VecDestroy(&whole[c]));
-    }
-    return VecScatterDestroy(&gather);
+    return 0;
 }
 
 int main(int argc, char **argv) {
     peer_problem p;
-    Mat a;
+    Mat a, b = NULL;
     EPS eps;
+    PetscBool negate;
+    PetscScalar shifts[MOST_SHIFTS];
+    PetscInt shift_count = MOST_SHIFTS, found = 0;
+    eigenpair *pairs;
     PetscCall(SlepcInitialize(&argc, &argv, NULL, NULL));
     PetscCall(PetscLogDefaultBegin());
+    PetscCall(PetscOptionsHasName(NULL, NULL, "-negate", &negate));
+    PetscCall(PetscOptionsGetScalarArray(NULL, NULL, "-shifts", shifts, &shift_count, NULL));
     peer_open(&p, argc, argv);
-    PetscCall(distribute(&p, &a));
+    PetscCall(distribute(p.n, &p.a, &a));
+    if (p.b.offsets)
+        PetscCall(distribute(p.n, &p.b, &b));
+    if (negate)
+        PetscCall(MatScale(a, -1));
+    PetscInt room = (2 * p.k + 64) * PetscMax(shift_count, 1);
+    PetscCall(PetscMalloc1(room, &pairs));
     PetscCall(EPSCreate(PETSC_COMM_WORLD, &eps));
-    PetscCall(EPSSetOperators(eps, a, NULL));
-    PetscCall(EPSSetProblemType(eps, EPS_NHEP));
-    PetscCall(EPSSetWhichEigenpairs(eps, EPS_LARGEST_REAL));
+    PetscCall(EPSSetOperators(eps, a, b));
+    PetscCall(EPSSetProblemType(eps, b ? EPS_GNHEP : EPS_NHEP));
+    PetscCall(EPSSetWhichEigenpairs(eps, shift_count ? EPS_TARGET_MAGNITUDE : EPS_LARGEST_REAL));
     PetscCall(EPSSetDimensions(eps, p.k, p.basis ? p.basis : PETSC_DEFAULT, PETSC_DEFAULT));
     PetscCall(EPSSetTolerances(eps, p.tolerance, 1000000));
     PetscCall(EPSSetFromOptions(eps));
     PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
     peer_start_clock(&p);
-    PetscCall(EPSSolve(eps));
+    for (PetscInt s = 0; s < PetscMax(shift_count, 1); s++) {
+        if (shift_count)
+            PetscCall(EPSSetTarget(eps, shifts[s]));
+        PetscCall(EPSSolve(eps));
+        PetscCall(collect(eps, a, pairs, room, &found));
+    }
     peer_stop_clock(&p);
-    PetscCall(report(&p, eps, a));
+    PetscCall(report(&p, pairs, found, negate ? -1 : 1));
+    PetscCall(PetscFree(pairs));
     PetscCall(EPSDestroy(&eps));
     PetscCall(MatDestroy(&a));
+    PetscCall(MatDestroy(&b));
     return SlepcFinalize();
 }

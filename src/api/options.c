@@ -37,11 +37,12 @@ static const option table[] = {
      "leave out the unknowns that unit or penalty rows fix"},
     {"cheap-product", SWITCH, FIELD(cheap_product), "off|on", "off", 0, 0,
      "spend a callback's products as freely as a stored matrix's: use the filter"},
-    {"tol", NUMBER, FIELD(tol), "T", "auto", 0, 1,
+    {"tol", NUMBER, FIELD(tol), "T|best", "auto", 0, 1,
      "relative residual to stop at: 1e-8, or 1e-10 of the first residual with paper"},
     {"method", CHOICE, FIELD(method), "rfks|cd|fks|ac|krylov-schur", "rfks", 0, 0, "the method"},
     {"degree", WHOLE, FIELD(degree), "M", "auto", 1, MAX_DEGREE, "degree of the Chebyshev filter"},
     {"restart", WHOLE, FIELD(restart), "R", "auto", 3, 10000, "basis size; for ac, Arnoldi steps"},
+    {"block", WHOLE, FIELD(block), "B", "auto", 1, MAX_BLOCK, "Ritz vectors to filter at once"},
     {"paper", SWITCH, FIELD(paper), "off|on", "off", 0, 0,
      "everything as Miao and Wu published it"},
     {"device", DEVICE, FIELD(device), "auto|cpu|cuda[:I]", "auto", 0, 0, "the back end"},
@@ -152,6 +153,10 @@ static rfks_status parse(const option *o, const char *text, void *field, rfks_er
         break;
     case NUMBER: {
         char *end;
+        if (o->offset == FIELD(tol) && !strcmp(text, "best")) {
+            *(double *)field = TOL_BEST;
+            return RFKS_OK;
+        }
         double number = unset ? 0 : parse_double(text, &end);
         if (!unset && (end == text || *end || !(number >= o->low && number < o->high)))
             return FAIL(error, RFKS_ERROR_INPUT,

@@ -1,6 +1,10 @@
 /* From the options as given to the options as the solver reads them. */
 #include "api/options.h"
 
+/* The small eigenproblem errs by about 0.6 m rounding levels for a basis of m columns, which the
+ * stopping rule's floor does not allow for once k is large. With tol = best, it grows so. */
+static const double BEST_FLOOR = 2, BEST_FLOOR_PER_VALUE = 0.15;
+
 const char *options_method_name(int method) {
     static const char *const names[] = {"rfks", "cd", "fks", "ac", "krylov-schur"};
     return names[method];
@@ -53,6 +57,8 @@ rfks_status options_resolve(rfks_options *o, int64_t n, bool pencil, rfks_error 
     TRY(refuse_conflicts(o, n, pencil, error));
     TRY(resolve_selection(o, error));
     o->tol_is_named = o->tol > DBL_MIN;
+    o->floor_growth = o->tol == TOL_BEST ? BEST_FLOOR + BEST_FLOOR_PER_VALUE * o->k : 1;
+    o->tol = o->tol == TOL_BEST ? DBL_MIN : o->tol;
     if (o->tol == 0)
         o->tol = o->paper ? 1e-10 : 1e-8;
     if (o->relax == RELAX_AUTO)

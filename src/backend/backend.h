@@ -41,6 +41,15 @@ typedef struct {
     double scale;
 } filter_call;
 
+/* Several such calls, of one degree and in the correction form, on the columns that follow `from`
+ * and `to`. */
+enum { MAX_BLOCK = 16 };
+typedef struct {
+    int count, from, to;
+    filter_call calls[MAX_BLOCK];
+    int widths[MAX_BLOCK];
+} filter_block;
+
 /* Nanoseconds in which one core reads a double of the basis, from profiles. */
 #define CPU_READ_TIME 0.5
 
@@ -59,12 +68,17 @@ typedef struct {
     rfks_status (*apply)(backend *, operator_name, int from, int to);
     /* From here on, X has a stride of 1. c = X^H Y, with leading dimension x.count. */
     rfks_status (*project)(backend *, column_set x, column_set y, cplx *c);
+    /* The same, but c is filled only once the next `project` returns. NULL if that saves nothing.
+     */
+    rfks_status (*project_later)(backend *, column_set x, column_set y, cplx *c);
     /* Y = X c + beta Y, for disjoint X and Y. X may be empty, and beta = 0 ignores the old Y. */
     rfks_status (*combine)(backend *, column_set x, const cplx *c, double beta, column_set y);
     /* The first `count` columns of X become X z. */
     rfks_status (*rotate)(backend *, column_set x, const cplx *z, int count);
     rfks_status (*prepare_filter)(backend *, const filter_setup *);
     rfks_status (*filter)(backend *, const filter_call *, column_set x, column_set y);
+    /* In one pass over the matrix, for as many vectors as have `block_lanes` real parts. */
+    rfks_status (*filter_block)(backend *, const filter_block *);
     /* Waits for queued work, so that the host's clock can time it. NULL if nothing is queued. */
     rfks_status (*wait)(backend *);
     /* Stand-ins for dense_eigenpairs and dense_smallest_singular, or NULL. */
@@ -85,6 +99,7 @@ struct backend {
     double product_scale; /* unless 0, the caller's products with A are multiplied by it */
     int planes;
     bool pencil;
+    bool on_host;    /* so a column can be downloaded at the cost of a copy */
     bool slow_apply; /* one FP64 filter step is several times faster than `apply` */
     char device[32];
     /* Set by prepare_filter: */
@@ -92,6 +107,8 @@ struct backend {
     bool single;             /* it does run in FP32 */
     double step_bytes;       /* what one real step reads and writes, before any reuse in cache */
     double step_cost;        /* the modelled time of that step, in reads of one column */
+    int block_lanes;         /* 0 if there is no filter_block */
+    double block_cost;       /* step_cost for a block of four lanes */
     double transfer_seconds; /* spent so far on moving matrices and long vectors */
     char warning[200];       /* for the user; empty if all is well */
 };
@@ -130,6 +147,10 @@ typedef struct {
 
 /* Opens the module, or says why there is no usable GPU. */
 rfks_status cuda_module_load(const cuda_module **module, rfks_error *error);
+
+static inline rfks_status project_later(backend *be, column_set x, column_set y, cplx *c) {
+    return (be->table->project_later ? be->table->project_later : be->table->project)(be, x, y, c);
+}
 
 static inline void backend_destroy(backend *be) {
     if (be)

@@ -146,7 +146,7 @@ rfks_status filtered_round(iteration *it, round_outcome *outcome, const char **o
     traced_edge *e = &r.edge;
     int known = s->space.size;
     bool faithful, damped = false;
-    s->guide = (guidance){0};
+    s->guide = (guidance){.alone = true};
     s->target.value = locked_edge_value(s);
     TRY(filter_is_faithful(s, e->filter, &faithful));
     e->crowded = edge_is_crowded(e);

@@ -201,7 +201,7 @@ rfks_status krylov_round(iteration *it, cover *open, round_outcome *outcome) {
     solver *s = &it->solver;
     rfks_status status;
     search_round r = {.goal = {aim, review, regroup}, .open = open, .best_shortfall = INFINITY};
-    s->guide = (guidance){0};
+    s->guide = (guidance){.alone = true};
     if (s->space.inverted)
         TRY(bring_into_range(it, open));
     s->space.history = &r.history;

@@ -137,6 +137,7 @@ rfks_status tracer_attach(tracer *t, backend *be, int columns) {
     t->table.rotate = rotate;
     t->table.prepare_filter = prepare_filter;
     t->table.filter = filter;
+    t->table.filter_block = NULL; /* its vectors are then traced one by one */
     be->table = &t->table;
     return RFKS_OK;
 }

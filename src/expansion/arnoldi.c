@@ -100,8 +100,12 @@ static symptom diagnose(expansion *e, const solver *s) {
 }
 
 rfks_status arnoldi_create(solver *s, expansion **created) {
-    static const expansion_table table = {"Krylov-Schur", start,    renew, expand,
-                                          restart,        diagnose, NULL,  NULL};
+    static const expansion_table table = {.name = "Krylov-Schur",
+                                          .start = start,
+                                          .renew = renew,
+                                          .expand = expand,
+                                          .restart = restart,
+                                          .diagnose = diagnose};
     TRY(ALLOCATE(*created, 1, s->be->error));
     (*created)->table = &table;
     return RFKS_OK;

@@ -1,5 +1,6 @@
 /* Our filter. It adds p(A) x - x, which spans the same as p(A) x and needs only a few correct
  * digits, so that it can run in FP32 and on a scaled operator. */
+#include "expansion/block.h"
 #include "expansion/filtered.h"
 
 enum { SURVEY_VECTORS = 4 }; /* start vectors from the survey; its later ones are too rough */
@@ -17,7 +18,7 @@ static const double REFINED_OVERLAP = 0.9;
 /* A suspect is purged at every third step of a stall, if that leaves a few other columns. */
 enum { PURGE_PERIOD = 3, PURGE_LEAVES = 4 };
 
-/* The forecast is for one more value, which takes a damping of e to this power. */
+/* In the forecast each value, and the search, takes a damping of e to this power. */
 static const double VALUE_DAMPING = 20;
 
 typedef struct {
@@ -26,10 +27,19 @@ typedef struct {
 } chebyshev;
 
 static rfks_status start(expansion *e, solver *s) {
+    subspace *v = &s->space;
+    choose_block_width(s);
     TRY(filtered_begin(s));
+    review_block_width(s);
     TRY(draw_start_vector(s));
-    TRY(spectrum_survey(s, e->filter, 0, s->problem->start_count ? 0 : MIN(s->k, SURVEY_VECTORS)));
-    return append_start_vectors(s, MAX(1, e->filter->far.vectors));
+    int surveyed = s->block.width ? 1 : MIN(s->k, SURVEY_VECTORS);
+    TRY(spectrum_survey(s, e->filter, 0, s->problem->start_count ? 0 : surveyed));
+    TRY(append_start_vectors(s, MAX(1, e->filter->far.vectors)));
+    /* Vectors of one Krylov space hold only one copy of a multiple value. */
+    int missing = s->problem->start_count ? 0 : s->block.width - v->size;
+    for (int j = 0; j < missing; j++)
+        TRY(s->be->table->fill(s->be, v->v + v->size + j, 0, 1, ++v->seed));
+    return missing > 0 ? subspace_append_block(v, missing, NULL) : RFKS_OK;
 }
 
 static rfks_status choose_vector(solver *s, cplx *y) {
@@ -59,13 +69,10 @@ static rfks_status replace_target(solver *s, filter_plan *f, const cplx *y) {
 
 static rfks_status append_correction(solver *s, filter_plan *f, const cplx *y) {
     subspace *v = &s->space;
-    double norm = s->target.residual;
     if (s->options->relax != RELAX_RITZ || !s->target.residual_formed)
-        TRY(subspace_residual(v, y, s->target.value, &norm));
-    if (fp32_margin(s, f) < 1)
-        TRY(prepare_filter(s, s->filter.scaled, false));
+        TRY(subspace_residual(v, y, s->target.value, NULL));
     column_set residual = span(v->scratch + RESIDUAL, subspace_width(v, s->target.value));
-    return filter_into_basis(s, f, residual, true, 1 / fmax(norm, DBL_MIN));
+    return filter_into_basis(s, f, residual, true, 1 / fmax(s->target.residual, DBL_MIN));
 }
 
 static rfks_status expand(expansion *e, solver *s) {
@@ -74,18 +81,32 @@ static rfks_status expand(expansion *e, solver *s) {
     cplx *y = v->z;
     TRY(enter_phase(s, TIME_DENSE));
     plan_filter(s, f, v->values + v->locked, subspace_active(v), false);
-    charge(s, outer_step_cost(s) * s->be->step_cost);
-    TRY(choose_vector(s, y));
+    bool together =
+        solver_in_blocks(s) && f->degree > 0 && f->followed > 0 && !looks_spurious(s, f);
+    charge(s, outer_step_cost(s) * column_step_cost(s) * (together ? s->block.count : 1));
+    if (!together)
+        TRY(choose_vector(s, y));
     TRY(enter_phase(s, TIME_SUBSPACE));
+    if (f->degree > 0 && fp32_margin(s, f) < 1)
+        TRY(prepare_filter(s, s->filter.scaled, false));
+    if (together)
+        return filter_block_into_basis(s, f);
+    if (v->size >= v->capacity && solver_in_blocks(s))
+        return subspace_truncate(v, thick_restart_size(s));
     if (f->degree == 0)
         return append_residual(s);
     return looks_spurious(s, f) ? replace_target(s, f, y) : append_correction(s, f, y);
 }
 
+/* A block makes its own room, which spares an extraction. */
+static rfks_status restart(expansion *e, solver *s) {
+    return solver_in_blocks(s) ? expand(e, s) : filtered_restart(e, s);
+}
+
 static int patience(const solver *s, const filter_plan *f) {
     if (s->options->restart_from != RESTART_THICK)
         return THIN_RESTART_PATIENCE;
-    if (s->filter.scaled || fp32_margin(s, f) < FP32_SUSPECT)
+    if (solver_in_blocks(s) || s->filter.scaled || fp32_margin(s, f) < FP32_SUSPECT)
         return INEXACT_PATIENCE;
     return (s->filter.single ? FP32_FILLS : FP64_FILLS) * MAX(s->space.capacity, usual_capacity(s));
 }
@@ -97,7 +118,10 @@ static symptom diagnose(expansion *e, const solver *s) {
                   : f->tall == PERSISTENT      ? &f->tall
                                                : NULL;
     bool mature = f->degree > 0 && subspace_active(&s->space) >= thick_restart_size(s);
-    if (!streak && over_budget(s, mature ? VALUE_DAMPING / f->rate * s->be->step_cost : 0))
+    int jobs = s->guide.alone ? 1 : solver_remaining(s) + s->options->search;
+    double rate = f->rate / MAX(1, s->target.stalled - 1); /* a stall belies the prediction */
+    double foreseen = mature ? jobs * VALUE_DAMPING / rate * column_step_cost(s) : 0;
+    if (!streak && over_budget(s, foreseen))
         return EXPENSIVE;
     if (!streak)
         return s->target.stalled > patience(s, f) ? STALLED : HEALTHY;
@@ -106,8 +130,12 @@ static symptom diagnose(expansion *e, const solver *s) {
 }
 
 rfks_status chebyshev_create(solver *s, expansion **created) {
-    static const expansion_table table = {"the Chebyshev filter", start,    filtered_renew, expand,
-                                          filtered_restart,       diagnose, NULL,           NULL};
+    static const expansion_table table = {.name = "the Chebyshev filter",
+                                          .start = start,
+                                          .renew = filtered_renew,
+                                          .expand = expand,
+                                          .restart = restart,
+                                          .diagnose = diagnose};
     chebyshev *c;
     TRY(ALLOCATE(c, 1, s->be->error));
     c->base = (expansion){.table = &table, .filter = &c->plan};

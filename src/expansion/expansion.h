@@ -34,9 +34,11 @@ typedef struct {
     void (*choose_target)(expansion *, solver *);
     /* Checks a target that has converged. NULL if its residual can be believed. */
     rfks_status (*confirm_target)(expansion *, solver *, bool *confirmed);
+    /* Frees what its state points to. NULL if that is nothing. */
+    void (*release)(expansion *);
 } expansion_table;
 
-/* The first member of each expansion's state, which is one allocation and is released by free(). */
+/* The first member of each expansion's state, which is freed after `release`. */
 struct expansion {
     const expansion_table *table;
     filter_plan *filter; /* NULL for an expansion that keeps the basis in Arnoldi's form */
@@ -46,6 +48,7 @@ struct expansion {
 typedef rfks_status expansion_factory(solver *s, expansion **created);
 
 expansion_factory chebyshev_create; /* our filter: the correction form, thick restarts */
+expansion_factory two_level_create; /* the same, around a correction from a coarse grid */
 expansion_factory published_create; /* the filters of RFKS, CD, FKS and AC as published */
 expansion_factory arnoldi_create;   /* no filter: Krylov-Schur */
 expansion_factory rational_create;  /* solves with shift B - A: rational Krylov */

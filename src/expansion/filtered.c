@@ -30,10 +30,10 @@ rfks_status filter_into_basis(solver *s, filter_plan *f, column_set x, bool corr
     chebyshev_steps(&f->ellipse, f->theta, s->filter.unit, degree, f->steps);
     for (bool finite = false; !finite; degree /= 2) {
         TRY(run_filter(s, &(filter_call){f->steps, degree, correction, scale}, x, v->v + size));
-        TRY(subspace_append(v, degree > 1 ? &finite : NULL));
+        TRY(subspace_append_block(v, x.count, degree > 1 ? &finite : NULL));
         finite |= degree <= 1;
     }
-    return x.count == 2 ? subspace_append(v, NULL) : RFKS_OK;
+    return RFKS_OK;
 }
 
 rfks_status append_residual(solver *s) {

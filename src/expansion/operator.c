@@ -1,5 +1,7 @@
 #include "expansion/operator.h"
 
+#include "backend/lanes.h"
+
 rfks_status prepare_filter(solver *s, bool scaled, bool single) {
     filter_operator *f = &s->filter;
     const matrix_profile *profile = &s->problem->profile;
@@ -30,5 +32,15 @@ rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to)
     charge(s, s->be->step_cost * call->degree * x.count);
     TRY(enter_phase(s, TIME_FILTER));
     TRY(s->be->table->filter(s->be, call, x, span(to, x.count)));
+    return enter_phase(s, TIME_SUBSPACE);
+}
+
+rfks_status run_filter_block(solver *s, const filter_block *block) {
+    double reads = 0;
+    for (int j = 0; j < block->count; j++)
+        s->space.matvecs += (int64_t)block->calls[j].degree * block->widths[j];
+    TRY(enter_phase(s, TIME_FILTER));
+    TRY(filter_in_blocks(s->be, block, &reads));
+    charge(s, reads);
     return enter_phase(s, TIME_SUBSPACE);
 }

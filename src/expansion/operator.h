@@ -18,4 +18,6 @@ cplx near_image(const solver *s, cplx theta, cplx z);
 /* Timed and counted, into the columns from `to`. */
 rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to);
 
+rfks_status run_filter_block(solver *s, const filter_block *block);
+
 #endif

@@ -7,9 +7,21 @@ static const double BASIS_PASSES = 9; /* over V or W, in one outer step */
 static const double OTHER_READS = 10; /* its product, and work on single columns */
 static const double DENSE_COST = 60;  /* of its small problems, per m^3 / n */
 
+static const double GEMM_SHARE = 0.12; /* of a pass, for the arithmetic on one column of a block */
+
+double column_step_cost(const solver *s) {
+    const backend *be = s->be;
+    bool shared = solver_in_blocks(s) && be->block_lanes > 0;
+    return shared ? fmin(be->step_cost, be->block_cost * be->planes / 4) : be->step_cost;
+}
+
 double outer_step_cost(const solver *s) {
-    double m = MEAN_FILL * s->space.capacity, dense = DENSE_COST * m * m * m / (double)s->be->n;
-    return (BASIS_PASSES * m + OTHER_READS + dense) / s->be->step_cost;
+    int width = solver_in_blocks(s) ? s->block.width : 1;
+    double active = MEAN_FILL * (width > 1 ? active_room(s) : s->space.capacity);
+    double m = active + (width > 1 ? s->space.locked : 0);
+    double dense = DENSE_COST * pow(active, 3) / (double)s->be->n;
+    double passes = BASIS_PASSES * (1.0 / width + (width > 1 ? GEMM_SHARE : 0));
+    return (passes * m + OTHER_READS + dense / width) / column_step_cost(s);
 }
 
 double fp32_margin(const solver *s, const filter_plan *f) {
@@ -22,7 +34,8 @@ double fp32_margin(const solver *s, const filter_plan *f) {
 /* Chebyshev polynomials start slowly, so each filter damps by this much at least; by more when
  * outer steps are dear; and never by more than the basis can then sort out. */
 static const double LEAST_DAMPING = 2.5, DAMPING_PER_COST = 1.5, MOST_DAMPING = 9;
-static const double OVERSHOOT = 2; /* past the aim, so that the last filter is the last */
+static const double BLOCK_DAMPING = 1.4; /* times as much, as the target gains most of its block */
+static const double OVERSHOOT = 2;       /* past the aim, so that the last filter is the last */
 
 /* Values outside the ellipse may grow faster than the target. Their vectors are in the basis and
  * are projected out again, but the errors in them are not: those of an active vector are large, and
@@ -33,10 +46,22 @@ static const double ACTIVE_GROWTH = 5, LOCKED_GROWTH = 22, LOCKED_GROWTH_FP32 = 
 static const double LONGEST_FILTER = 8e9;
 enum { ALWAYS_ALLOWED_DEGREE = 200 };
 
-static double choose_degree(const solver *s, double rate) {
+/* How far the target, or any wanted vector of the block, is from its aim; in the target's damping.
+ */
+static double damping_left(const solver *s, const filter_plan *f, const cplx *values, double rate) {
+    double left = OVERSHOOT + log(fmax(s->target.residual / s->target.aim, 1));
+    for (int i = 1; i < MIN(f->followed, solver_remaining(s)); i++) {
+        double own =
+            log(ellipse_level(&f->ellipse, near_image(s, f->theta, values[i])) / f->ellipse.level);
+        left = fmax(left, log(s->block.residuals[i] / s->target.aim) * rate / own);
+    }
+    return left;
+}
+
+static double choose_degree(const solver *s, double left, double rate) {
     double exponent = LEAST_DAMPING + DAMPING_PER_COST * log1p(rate * outer_step_cost(s));
-    double left = log(fmax(s->target.residual / s->target.aim, 1));
-    return ceil(fmin(fmin(exponent, MOST_DAMPING), OVERSHOOT + left) / rate);
+    exponent = fmin(exponent, MOST_DAMPING) * (solver_in_blocks(s) ? BLOCK_DAMPING : 1);
+    return ceil(fmin(exponent, left) / rate);
 }
 
 static double allowed_growth(const solver *s, bool locked, double distance) {
@@ -51,12 +76,14 @@ static double allowed_growth(const solver *s, bool locked, double distance) {
 
 int highest_degree(const solver *s, const filter_plan *f, const cplx *values, int inside_cut) {
     const subspace *v = &s->space;
-    double own = ellipse_level(&f->ellipse, f->theta);
+    double own = ellipse_level(&f->ellipse, f->theta), least = own;
+    for (int i = 0; solver_in_blocks(s) && i < MIN(f->followed, inside_cut); i++)
+        least = fmin(least, ellipse_level(&f->ellipse, near_image(s, f->theta, values[i])));
     double degree = LONGEST_FILTER / (s->be->step_cost * (double)s->be->n);
     degree = fmin(fmax(degree, ALWAYS_ALLOWED_DEGREE), MAX_DEGREE);
     for (int i = -v->locked; i < inside_cut; i++) {
         cplx z = near_image(s, f->theta, i < 0 ? v->values[-1 - i] : values[i]);
-        double growth = log(ellipse_level(&f->ellipse, z) / own);
+        double growth = log(ellipse_level(&f->ellipse, z) / (i < 0 ? least : own));
         if (growth > 0)
             degree =
                 fmin(degree, fmax(1, floor(allowed_growth(s, i < 0, cabs(z - f->theta)) / growth)));
@@ -79,7 +106,8 @@ static const double AFFORDABLE_DAMPING = 4, AFFORDABLE_DEGREE = 300;
 static int choose_cut(const solver *s, const cplx *values, int count) {
     const subspace *v = &s->space;
     bool thick = s->options->restart_from == RESTART_THICK && s->options->ellipse != ELLIPSE_PAPER;
-    int width = subspace_width(v, values[0]), cut = MAX(solver_remaining(s), width);
+    int width = subspace_width(v, values[0]),
+        cut = MAX(wanted_in_view(s), MAX(width, s->block.count));
     int past = PAST_REAL + MAX(0, v->capacity - usual_capacity(s)) / 4;
     if (thick)
         cut = MIN(cut + (width == 2 ? PAST_PAIRS * past / PAST_REAL : past),
@@ -148,6 +176,20 @@ static void compare_with_flat(const solver *s, filter_plan *f, double rate, int 
     f->inefficient = inefficient ? f->inefficient + 1 : 0;
 }
 
+/* A Ritz value has a polynomial of its own if it stands clear of the ellipse, by this share of the
+ * gap. */
+static const double CLEAR_SHARE = 0.1;
+
+static int count_followed(const solver *s, const filter_plan *f, const cplx *values) {
+    int count = 0;
+    double least = subspace_merit(&s->space, values[0]) - (1 - CLEAR_SHARE) * f->gap;
+    while (solver_in_blocks(s) && count < s->block.count &&
+           subspace_merit(&s->space, values[count]) >= least &&
+           ellipse_level(&f->ellipse, near_image(s, f->theta, values[count])) > f->ellipse.level)
+        count++;
+    return whole_ranks(&s->space, count);
+}
+
 void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool plain) {
     const rfks_options *o = s->options;
     int cut = choose_cut(s, values, count);
@@ -165,10 +207,12 @@ void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool 
         rate = spectrum_enclose(s, f, goal, values, count, cut);
     }
     f->theta = plain && real ? creal(goal.target) : goal.target;
+    f->followed = count_followed(s, f, values);
     int highest = rate > 0 ? highest_degree(s, f, values, cut) : 0;
     f->degree = !(rate > 0) ? 0
-                : o->degree ? o->degree
-                            : (int)fmin(choose_degree(s, rate), highest);
+                : o->degree
+                    ? o->degree
+                    : (int)fmin(choose_degree(s, damping_left(s, f, values, rate), rate), highest);
     f->rate = rate;
     compare_with_flat(s, f, rate, highest);
 }

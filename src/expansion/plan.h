@@ -11,7 +11,10 @@ void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool 
 /* The highest degree that is safe, given the values inside the cut and the locked ones. */
 int highest_degree(const solver *s, const filter_plan *f, const cplx *values, int inside_cut);
 
-/* How many filter steps cost as much as the rest of an outer step. */
+/* The cost of a filter step for each column, in reads of one. */
+double column_step_cost(const solver *s);
+
+/* How many of those cost as much as a column's share of the rest of an outer step. */
 double outer_step_cost(const solver *s);
 
 /* The gap over what FP32 does to the operator. Below 1, the filter needs FP64. */

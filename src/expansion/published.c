@@ -93,12 +93,18 @@ static symptom diagnose(expansion *e, const solver *s) {
 }
 
 rfks_status published_create(solver *s, expansion **created) {
-    static const expansion_table filtered = {
-        "the published filter", start,    filtered_renew, expand,
-        filtered_restart,       diagnose, NULL,           NULL};
-    static const expansion_table alternating = {
-        "Arnoldi-Chebyshev",     start,    filtered_renew, arnoldi_chebyshev_cycle,
-        arnoldi_chebyshev_cycle, diagnose, NULL,           NULL};
+    static const expansion_table filtered = {.name = "the published filter",
+                                             .start = start,
+                                             .renew = filtered_renew,
+                                             .expand = expand,
+                                             .restart = filtered_restart,
+                                             .diagnose = diagnose};
+    static const expansion_table alternating = {.name = "Arnoldi-Chebyshev",
+                                                .start = start,
+                                                .renew = filtered_renew,
+                                                .expand = arnoldi_chebyshev_cycle,
+                                                .restart = arnoldi_chebyshev_cycle,
+                                                .diagnose = diagnose};
     published *p;
     TRY(ALLOCATE(p, 1, s->be->error));
     p->base = (expansion){.table = s->options->method == METHOD_AC ? &alternating : &filtered,

@@ -7,6 +7,9 @@
 
 /* Columns beyond two for each wanted value. More would save few solves, and cost their cube. */
 enum { EXTRA_CAPACITY = 240 };
+/* Where solves are cheap it is less, so that a Rayleigh-Ritz step takes no longer than this many of
+ * them; but no less than the second, which a sweep needs to keep what it has resolved. */
+enum { SOLVES_PER_STEP = 60, LEAST_EXTRA = 90 };
 /* Solves between two Rayleigh-Ritz steps, for a real vector and for a pair of them. */
 enum { REAL_BATCH = 10, PAIR_BATCH = 8 };
 /* While a pole pays, a batch grows up to this many times as long, so that its solves take as long
@@ -28,6 +31,8 @@ enum { MOST_MOVES = 3 };
 /* A Ritz value is worth converging once its residual is this share of its distance from the base.
  */
 static const double CREDIBLE = 1e-3;
+/* And it shows where the wanted end is once that is this share of its size. */
+static const double ROUGHLY = 0.1;
 /* A converged pair whose relative residual for a fresh solve is above this is false. */
 static const double FALSE_PAIR = 1e-2;
 /* What a typical solve takes, on the problems of the benchmark. */
@@ -44,7 +49,10 @@ typedef struct {
 } rational;
 
 static int rational_capacity(const solver *s) {
-    int capacity = s->options->restart ? s->options->restart : 2 * s->k + EXTRA_CAPACITY;
+    double step = DENSE_TIME * s->be->planes * s->be->planes;
+    double affordable = cbrt(SOLVES_PER_STEP * s->problem->shifted->solve_time / step);
+    int extra = (int)fmin(fmax(affordable, LEAST_EXTRA), EXTRA_CAPACITY);
+    int capacity = s->options->restart ? s->options->restart : 2 * s->k + extra;
     return (int)MIN(MAX(capacity, s->space.locked + 4), s->problem->shifted->dimension);
 }
 
@@ -211,7 +219,9 @@ static rfks_status start(expansion *e, solver *s) {
     const shifted_solver *shifted = s->problem->shifted;
     subspace *v = &s->space;
     cplx base = first_base(s);
-    if (v->size > 0 && is_outer_end(v->wanted.which)) { /* another expansion has found the end */
+    bool located = s->target.residual < ROUGHLY * cabs(s->target.value) || v->locked > 0 ||
+                   v->wanted.which == WHICH_LM;
+    if (v->size > 0 && is_outer_end(v->wanted.which) && located) { /* by another expansion */
         cplx end = subspace_real(v) ? creal(s->target.value) : s->target.value;
         base = end + outward(v->wanted, end) * fmax(s->target.residual, cabs(base));
     }
@@ -336,8 +346,14 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
 }
 
 rfks_status rational_create(solver *s, expansion **created) {
-    static const expansion_table table = {
-        "rational Krylov", start, renew, expand, expand, diagnose, choose_target, confirm_target};
+    static const expansion_table table = {.name = "rational Krylov",
+                                          .start = start,
+                                          .renew = renew,
+                                          .expand = expand,
+                                          .restart = expand,
+                                          .diagnose = diagnose,
+                                          .choose_target = choose_target,
+                                          .confirm_target = confirm_target};
     rational *r;
     TRY(ALLOCATE(r, 1, s->be->error));
     *r = (rational){.base = {.table = &table, .pole = &r->pole}, .moving = NAN};

@@ -21,6 +21,7 @@ struct filter_plan {
     cplx theta;      /* where the polynomial is 1 */
     int degree;      /* 0 if no ellipse separates */
     double rate;     /* the damping for each step */
+    int followed;    /* the leading ranks of a block that lie well outside the ellipse */
     int tall;        /* steps in a row on which the height of the spectrum held the filter back */
     int inefficient; /* steps in a row on which Arnoldi's process looked cheaper */
     filter_step steps[MAX_DEGREE];

@@ -3,6 +3,8 @@
 /* Sizes of a filtered basis, tuned on the benchmark. A restart keeps the wanted vectors and
  * at least KEPT_EXTRA others, which widen the gap, and frees at least FREED columns. */
 enum { LEAST_CAPACITY = 24, SPARE_CAPACITY = 16, KEPT_EXTRA = 7, FREED = 3 };
+/* Blocks work down the wanted values through a window of this many, which keeps H small. */
+enum { WINDOW = 32 };
 
 /* A few huge entries raise the 1-norm without raising the rounding errors that matter, so our own
  * floor follows the norm only up to this many times that of a typical column. */
@@ -16,18 +18,27 @@ double arnoldi_step_reads(const solver *s) {
     return m * (ARNOLDI_PASSES + ARNOLDI_DENSE * m / (double)s->be->n);
 }
 
+int wanted_in_view(const solver *s) {
+    return s->block.width > 1 ? MIN(solver_remaining(s), WINDOW) : solver_remaining(s);
+}
+
 int usual_capacity(const solver *s) {
-    return MAX(LEAST_CAPACITY, 2 * s->k + SPARE_CAPACITY);
+    return MAX(LEAST_CAPACITY, s->k + MIN(s->k, WINDOW) + SPARE_CAPACITY);
 }
 
 int thick_restart_size(const solver *s) {
-    int room = s->space.capacity - s->space.locked, third = room / 3;
-    return MAX(1, MIN(solver_remaining(s) + MAX(KEPT_EXTRA, third), room - MAX(FREED, third)));
+    int wanted = wanted_in_view(s), room = active_room(s), third = room / 3;
+    return MAX(1, MIN(wanted + MAX(KEPT_EXTRA, third), room - MAX(FREED, third)));
+}
+
+int active_room(const solver *s) {
+    return s->space.capacity - s->space.locked - (solver_remaining(s) - wanted_in_view(s));
 }
 
 double rounding_level(const solver *s) {
     double typical = s->problem->profile.typical_norm, norm = solver_norm(s);
-    return fmax(DBL_EPSILON * (typical > 0 ? fmin(norm, OUTLIER_NORM * typical) : norm),
+    return fmax(s->options->floor_growth * DBL_EPSILON *
+                    (typical > 0 ? fmin(norm, OUTLIER_NORM * typical) : norm),
                 s->result->noise / NOISE_LEVELS);
 }
 

@@ -14,9 +14,18 @@ typedef struct {
     int stalled;          /* steps since the last progress */
 } ritz_target;
 
+/* The leading Ritz pairs, when several are improved at once. Their residual vectors are in the
+ * subspace's block. The iteration measures them with the target. */
+typedef struct {
+    int width; /* the most columns that an expansion wants; at most 1 for no block */
+    int count;
+    double residuals[MAX_BLOCK];
+} ritz_block;
+
 /* What the one who runs the iteration knows, and an expansion cannot. All zero asks for nothing. */
 typedef struct {
     bool whole_edge;  /* favour no value over the others that score as well as the target */
+    bool alone;       /* improve the target, and no block */
     bool warm;        /* the basis grew from approximate eigenvectors */
     double known_gap; /* from the target to where damping should begin; 0 if unknown */
     /* For a rational expansion. It works on the target, unless it is given something else. */
@@ -41,6 +50,7 @@ typedef struct {
     int k; /* how many values are wanted */
     subspace space;
     ritz_target target;
+    ritz_block block;
     guidance guide;
     filter_operator filter;
     double horizon; /* a Ritz value beyond this magnitude stands for an infinite eigenvalue */
@@ -59,12 +69,18 @@ static inline int solver_remaining(const solver *s) {
     return MAX(1, s->k - s->space.locked);
 }
 
+static inline bool solver_in_blocks(const solver *s) {
+    return s->block.width > 1 && !s->guide.alone && !s->space.arnoldi;
+}
+
 static inline double solver_norm(const solver *s) {
     return problem_norm(s->problem, s->space.norm_seen);
 }
 
-int usual_capacity(const solver *s);     /* of a filtered basis */
-int thick_restart_size(const solver *s); /* how many active columns it keeps */
+int wanted_in_view(const solver *s); /* of the remaining ones, those that the basis works on now */
+int usual_capacity(const solver *s); /* of a filtered basis */
+int active_room(const solver *s);    /* how many of its columns may be active */
+int thick_restart_size(const solver *s); /* and how many of those a restart keeps */
 double rounding_level(const solver *s);  /* of a residual */
 
 /* Scores of values near z that differ by less than this are equal. */

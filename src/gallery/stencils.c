@@ -55,6 +55,37 @@ rfks_status gallery_convdiff3d(assembly *m, const double *p) {
     return convection_diffusion(m, 3, p[0], p + 1);
 }
 
+static double conductivity(const double *x, double contrast) {
+    return pow(contrast, 0.5 * sin(5 * x[0] + 1) * sin(4 * x[1] + 2) * sin(3 * x[2] + 3));
+}
+
+/* div(c grad u) - v w . grad u, with c at the cell faces and a wind w that turns about the z axis.
+ */
+rfks_status gallery_medium3d(assembly *m, const double *p) {
+    if (!(p[1] > 0))
+        return FAIL(m->error, RFKS_ERROR_INPUT, "the contrast must be positive, not %g", p[1]);
+    TRY(assembly_begin(m, pow(p[0], 3), 7, 1));
+    int64_t side = (int64_t)p[0], strides[] = {1, side, side * side};
+    double g = p[0] + 1;
+    while (m->row < m->a->n) {
+        double x[3], diagonal = 0;
+        for (int d = 0; d < 3; d++)
+            x[d] = (double)(1 + m->row / strides[d] % side) / g;
+        const double wind[] = {1 - 2 * x[1], 2 * x[0] - 1, x[0] * x[1]};
+        for (int d = 0; d < 3; d++)
+            for (int step = -1; step <= 1; step += 2) {
+                double face[] = {x[0], x[1], x[2]};
+                face[d] += step / (2 * g);
+                double flux = conductivity(face, p[1]) * g * g;
+                add_neighbour(m, side, strides[d], step, flux - step * p[2] * wind[d] * g / 2);
+                diagonal -= flux;
+            }
+        assembly_add(m, m->row, diagonal);
+        assembly_end_row(m);
+    }
+    return RFKS_OK;
+}
+
 static void add_laplacian(assembly *m, int64_t side, int64_t stride, cplx weight) {
     for (int step = -1; step <= 1; step += 2) {
         add_neighbour(m, side, stride, step, weight);
@@ -112,6 +143,27 @@ rfks_status gallery_markov(assembly *m, const double *p) {
             }
             if (side == 1)
                 assembly_add(m, 0, 1);
+            assembly_end_row(m);
+        }
+    return RFKS_OK;
+}
+
+/* The state is the two lengths. A customer who finds the first queue full is lost, and its server
+ * waits while the second is. */
+rfks_status gallery_queues(assembly *m, const double *p) {
+    TRY(assembly_begin(m, p[0] * p[0], 4, 1));
+    int64_t side = (int64_t)p[0];
+    for (int64_t j = 0; j < side; j++)
+        for (int64_t i = 0; i < side; i++) {
+            const bool possible[] = {i + 1 < side, i > 0 && j + 1 < side, j > 0};
+            const int64_t moves[] = {1, side - 1, -side};
+            double leaving = 0;
+            for (int event = 0; event < COUNT(moves); event++)
+                if (possible[event]) {
+                    assembly_add(m, m->row + moves[event], p[1 + event]);
+                    leaving += p[1 + event];
+                }
+            assembly_add(m, m->row, -leaving);
             assembly_end_row(m);
         }
     return RFKS_OK;

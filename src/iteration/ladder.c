@@ -5,6 +5,7 @@
 #include "expansion/plan.h"
 #include "expansion/poles.h"
 #include "expansion/rational.h"
+#include "expansion/two_level.h"
 #include "iteration/driver.h"
 #include "iteration/target.h"
 
@@ -17,6 +18,9 @@ static const double WELL_ABOVE = 1.25;
 /* Nanoseconds for each entry that a factorisation and a solve take at the very least. Until the
  * work reaches that price, even the analysis is not worth its time. */
 static const double LEAST_FACTOR_TIME = 200, LEAST_SOLVE_TIME = 12;
+
+/* A coarse grid's inverse has one shift. With more values than this, blocks are as fast. */
+enum { COARSE_VALUES = 2 };
 
 /* A base that moves out goes at least this many times as far from 0. */
 static const double BASE_STEP = 4;
@@ -62,6 +66,14 @@ static bool arnoldi_is_cheap(const iteration *it) {
     return is_ours_to_tune(it) && !it->solver.be->pencil;
 }
 
+static bool has_coarse_grid(const iteration *it) {
+    return is_two_level(it->expansion);
+}
+
+static bool is_in_blocks(const iteration *it) {
+    return is_filtered(it) && solver_in_blocks(&it->solver);
+}
+
 static bool is_scaled(const iteration *it) {
     return is_filtered(it) && it->solver.filter.scaled;
 }
@@ -74,10 +86,10 @@ static bool may_leave_filter(const iteration *it) {
     return is_filtered(it) && !it->solver.options->paper;
 }
 
-static bool arnoldi_may_grow(const iteration *it) {
+static bool basis_may_grow(const iteration *it) {
     const solver *s = &it->solver;
-    return !is_filtered(it) && !is_rational(it) && !s->options->restart &&
-           s->space.capacity < MIN(LARGEST_BASIS, s->be->n);
+    return !is_filtered(it) && !s->options->restart &&
+           s->space.capacity < MIN(LARGEST_BASIS, s->space.dimension);
 }
 
 /* ---- What it does ---- */
@@ -86,11 +98,24 @@ static bool arnoldi_may_grow(const iteration *it) {
 static rfks_status try_capacity(solver *s, int64_t capacity) {
     if (s->options->restart)
         return RFKS_OK;
-    rfks_status status = subspace_reserve(&s->space, (int)MIN(capacity, s->be->n));
+    rfks_status status = subspace_reserve(&s->space, (int)MIN(capacity, s->space.dimension));
     return status == RFKS_ERROR_MEMORY ? RFKS_OK : status;
 }
 
+static rfks_status drop_coarse_grid(iteration *it) {
+    it->expansion = two_level_unwrap(it->expansion);
+    return RFKS_OK;
+}
+
+static rfks_status drop_blocks(iteration *it) {
+    it->solver.block.width = 0;
+    return RFKS_OK;
+}
+
+/* Most of a tall spectrum's Ritz values are spurious, and not worth a place in a block. */
 static rfks_status widen_basis(iteration *it) {
+    it->solver.space.in_blocks = false;
+    TRY(drop_blocks(it));
     return try_capacity(&it->solver, it->solver.space.capacity * 3 / 2);
 }
 
@@ -107,6 +132,7 @@ static rfks_status drop_fp32(iteration *it) {
 static rfks_status switch_to_arnoldi(iteration *it) {
     solver *s = &it->solver;
     ladder_free(it);
+    TRY(drop_blocks(it));
     TRY(arnoldi_create(s, &it->expansion));
     return try_capacity(s, MAX(2 * usual_capacity(s), s->space.capacity));
 }
@@ -188,10 +214,12 @@ static const struct {
     {EXPENSIVE, may_factorize, factorize, "rational Krylov"},
     {UNSOUND, base_may_move, move_base, "a new basis, on a safer footing"},
     {UNSOUND, NULL, give_up, "nothing is left to try"},
+    {STALLED, has_coarse_grid, drop_coarse_grid, "the filter alone"},
+    {STALLED, is_in_blocks, drop_blocks, "one vector at a time"},
     {STALLED, is_scaled, drop_scaling, "no more row scaling"},
     {STALLED, fp32_may_be_to_blame, drop_fp32, "the filter in FP64"},
     {STALLED, may_leave_filter, switch_to_arnoldi, "Krylov-Schur"},
-    {STALLED, arnoldi_may_grow, double_basis, "a basis twice as large"},
+    {STALLED, basis_may_grow, double_basis, "a basis twice as large"},
     {STALLED, lu_is_unpriced, price_lu, "the price of a sparse LU"},
     {STALLED, may_factorize, factorize, "rational Krylov"},
     {STALLED, NULL, give_up, "nothing is left to try"},
@@ -266,6 +294,14 @@ static rfks_status reason_for_lu(solver *s, const char **reason) {
     return RFKS_OK;
 }
 
+static bool coarse_grid_pays(const iteration *it) {
+    const solver *s = &it->solver;
+    const rfks_options *o = s->options;
+    return s->problem->fine_mesh && s->problem->shifted && is_ours_to_tune(it) && !o->restart &&
+           !o->block && o->restart_from == RESTART_THICK && o->ellipse == ELLIPSE_FITTED &&
+           s->k <= COARSE_VALUES && !options_have_threshold(o) && s->be->on_host;
+}
+
 static rfks_status choose_first(iteration *it, const char **reason) {
     solver *s = &it->solver;
     shifted_solver *lu = s->problem->shifted;
@@ -284,9 +320,10 @@ static rfks_status choose_first(iteration *it, const char **reason) {
         s->budget =
             WELL_ABOVE * rational_price(s, LEAST_FACTOR_TIME * entries, LEAST_SOLVE_TIME * entries);
     *reason = reason_for_arnoldi(s);
-    expansion_factory *create = *reason                              ? arnoldi_create
-                                : options_use_correction(s->options) ? chebyshev_create
-                                                                     : published_create;
+    expansion_factory *create = *reason                               ? arnoldi_create
+                                : !options_use_correction(s->options) ? published_create
+                                : coarse_grid_pays(it)                ? two_level_create
+                                                                      : chebyshev_create;
     return create(s, &it->expansion);
 }
 
@@ -305,6 +342,8 @@ rfks_status ladder_start(iteration *it) {
 }
 
 void ladder_free(iteration *it) {
+    if (it->expansion && it->expansion->table->release)
+        it->expansion->table->release(it->expansion);
     free(it->expansion);
     it->expansion = NULL;
 }

@@ -18,8 +18,9 @@ typedef struct {
     bool priced; /* the budget is the price of an analysed LU, and no longer a lower bound */
 
     /* Of the target: */
-    double condition;              /* an estimate, once it is near convergence; else 0 */
-    measured recent[RECENT_STEPS]; /* its latest values and residuals */
+    double condition;                   /* an estimate, once it is near convergence; else 0 */
+    double block_conditions[MAX_BLOCK]; /* and those of the ranks that follow it */
+    measured recent[RECENT_STEPS];      /* its latest values and residuals */
     int recent_count;
     double best_residual, best_score;
 

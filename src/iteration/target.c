@@ -24,6 +24,7 @@ static const double NEAR_AIM = 4;
 enum { ESTIMATED_STEPS = 3 };
 /* A score that beats the record by this many residuals is that of another eigenvalue. */
 static const double NEW_VALUE = 10;
+enum { NEAR_LOCKED = 24 }; /* the latest locked values, which alone enter a condition estimate */
 static const double MOST_MAGNIFICATION = 1e3; /* beyond it, a pair is a double real value */
 
 rfks_status extract_target(iteration *it) {
@@ -36,8 +37,7 @@ rfks_status extract_target(iteration *it) {
     return enter_phase(s, TIME_SUBSPACE);
 }
 
-rfks_status measure_target(iteration *it) {
-    solver *s = &it->solver;
+static rfks_status measure_alone(solver *s) {
     subspace *v = &s->space;
     ritz_target *t = &s->target;
     if (v->arnoldi)
@@ -47,15 +47,30 @@ rfks_status measure_target(iteration *it) {
         t->residual = s->options->paper ? 0 : residual_from_gram(v, 0);
     t->residual_formed =
         !v->arnoldi && (t->stalled > ESTIMATED_STEPS || t->residual <= NEAR_AIM * t->aim);
-    if (t->residual_formed)
-        TRY(subspace_residual(v, ritz_vector(v, 0), t->value, &t->residual));
+    return t->residual_formed ? subspace_residual(v, ritz_vector(v, 0), t->value, &t->residual)
+                              : RFKS_OK;
+}
+
+rfks_status measure_target(iteration *it) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    ritz_target *t = &s->target;
+    v->in_blocks = solver_in_blocks(s);
+    s->block.count = v->in_blocks ? whole_ranks(v, s->block.width) : 0;
+    if (v->in_blocks) {
+        TRY(subspace_block_residuals(v, s->block.count, s->block.residuals));
+        t->residual = s->block.residuals[0];
+        t->residual_formed = false;
+    } else {
+        TRY(measure_alone(s));
+    }
     if (s->result->first_residual == 0)
         s->result->first_residual = t->residual * s->problem->value_unit;
     it->recent[it->recent_count++ % RECENT_STEPS] = (measured){t->value, t->residual};
     return RFKS_OK;
 }
 
-/* Each locked vector must be good enough for the least of the wanted values. */
+/* Each locked vector must be good enough for the least of the wanted values that come after it. */
 double locking_threshold(const iteration *it) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
@@ -68,7 +83,7 @@ double locking_threshold(const iteration *it) {
         aim *= s->result->first_residual / s->problem->value_unit;
     } else {
         double least = cabs(s->target.value);
-        for (int j = 0; j < MIN(s->k, v->size); j++)
+        for (int j = v->locked; j < MIN(s->k, v->size); j++)
             least = fmin(least, cabs(v->values[j]));
         aim *= least * (s->k > 1 ? 1 : SINGLE_MARGIN) / fmax(1, it->condition / HARMLESS_CONDITION);
     }
@@ -83,18 +98,21 @@ static rfks_status estimate_condition(iteration *it) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
     cplx theta = s->target.value;
+    int first = v->inverted ? 0 : MAX(0, v->locked - NEAR_LOCKED), m = v->size - first;
     schur_form form;
     rfks_status status =
-        schur_factor(subspace_real(v), v->size, v->h, v->ld,
+        schur_factor(subspace_real(v), m, &AT(v->h, v->ld, first, first), v->ld,
                      tie_margin(s) / subspace_stretch(v, theta), &form, s->be->error);
-    if (status == RFKS_OK) {
+    for (int rank = 0; status == RFKS_OK && rank < MAX(1, s->block.count); rank++) {
+        cplx value = v->values[v->locked + rank];
         int nearest = 0;
-        for (int j = 0; j < v->size; j++)
-            if (cabs(subspace_value(v, form.values[j]) - theta) <
-                cabs(subspace_value(v, form.values[nearest]) - theta))
+        for (int j = 0; j < m; j++)
+            if (cabs(subspace_value(v, form.values[j]) - value) <
+                cabs(subspace_value(v, form.values[nearest]) - value))
                 nearest = j;
-        it->condition = schur_eigenvector(&form, nearest, NULL, NULL);
+        it->block_conditions[rank] = schur_eigenvector(&form, nearest, NULL, NULL);
     }
+    it->condition = it->block_conditions[0];
     schur_free(&form);
     for (int i = 0; !v->inverted && i < MIN(it->recent_count, RECENT_STEPS); i++) {
         double distance = INFINITY;
@@ -169,13 +187,38 @@ static rfks_status want_more(solver *s) {
         v, (int)MIN(v->arnoldi ? capacity : MAX(v->capacity, usual_capacity(s)), v->dimension));
 }
 
+/* The target, and the wanted ranks after it that pass the same test. */
+static int converged_ranks(iteration *it) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    int count = subspace_width(v, s->target.value);
+    double *bounds = s->block.residuals, own = it->condition;
+    bound_locked_residuals(v, s->block.count, bounds);
+    while (count < MIN(s->block.count, solver_remaining(s))) {
+        cplx value = v->values[v->locked + count];
+        int last = count + subspace_width(v, value) - 1;
+        it->block_conditions[last] = it->block_conditions[count] = it->condition =
+            fmax(own, it->block_conditions[count]);
+        if (fmax(bounds[count], bounds[last]) > locking_threshold(it) ||
+            subspace_merit(v, value) <= locked_edge(s))
+            break;
+        count = last + 1;
+    }
+    it->condition = own;
+    return count;
+}
+
 rfks_status lock_target(iteration *it) {
     solver *s = &it->solver;
-    TRY(grow(&it->conditions, &it->condition_capacity, it->condition_count + 1,
+    subspace *v = &s->space;
+    int count = converged_ranks(it);
+    TRY(grow(&it->conditions, &it->condition_capacity, it->condition_count + count,
              sizeof *it->conditions, s->be->error));
-    it->conditions[it->condition_count++] = (measured){s->target.value, it->condition};
+    for (int rank = 0; rank < count; rank += subspace_width(v, v->values[v->locked + rank]))
+        it->conditions[it->condition_count++] = (measured){
+            v->values[v->locked + rank], rank ? it->block_conditions[rank] : it->condition};
     forget_target(it);
-    TRY(subspace_lock(&s->space, thick_restart_size(s)));
+    TRY(subspace_lock(v, count, thick_restart_size(s)));
     return options_have_threshold(s->options) ? want_more(s) : RFKS_OK;
 }
 

@@ -14,7 +14,8 @@ static const double NOISY_DIGITS = 1e-3, NOISY_ZERO = 100;
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
                       double norm) {
     return fmax(options->tol * (options->paper ? result->first_residual : scale),
-                FLOOR_FACTOR * fmax(DBL_EPSILON * norm, result->noise / NOISE_LEVELS));
+                FLOOR_FACTOR *
+                    fmax(options->floor_growth * DBL_EPSILON * norm, result->noise / NOISE_LEVELS));
 }
 
 double trusted_error(const rfks_options *options, double size, double value_scale) {

@@ -34,9 +34,11 @@ typedef struct eigenproblem {
     /* Unless NULL, there are better coordinates for the rational method. The solve then stops where
      * it would turn to that, and leaves its reason here. */
     const char **lu_request;
-    bool dear_products;  /* their number is what counts */
-    int64_t entries;     /* of A and B; 0 if unknown */
-    double value_unit;   /* the caller's eigenvalues are ours times this */
+    const csr
+        *fine_mesh;     /* A, if it is diffusion on a mesh that is worth a coarse grid; else NULL */
+    bool dear_products; /* their number is what counts */
+    int64_t entries;    /* of A and B; 0 if unknown */
+    double value_unit;  /* the caller's eigenvalues are ours times this */
     const double *start; /* columns in the back end's scalar type */
     int start_count;
     double started; /* by clock_seconds */

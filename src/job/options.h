@@ -11,6 +11,7 @@ enum { ELLIPSE_AUTO, ELLIPSE_FITTED, ELLIPSE_PAPER };
 enum { DEVICE_AUTO = -2, DEVICE_CPU = -1 }; /* otherwise the number of a GPU */
 enum { FACTORIZE_AUTO, FACTORIZE_ON, FACTORIZE_OFF };
 enum { MAX_WEIGHTS = 256 };
+#define TOL_BEST (-1.0)
 
 typedef struct {
     int count;
@@ -19,13 +20,16 @@ typedef struct {
 
 /* Every choice, switch and whole number is an int; 0 stands for "auto". */
 struct rfks_options {
-    int k, which, method, degree, restart, paper, device, threads, condition, max_steps, verbose;
+    int k, which, method, degree, restart, block, paper, device, threads, condition, max_steps,
+        verbose;
     int64_t seed;
     double tol, max_time, zeta;
     double right_of; /* NaN for none */
     cplx sigma;      /* likewise; once resolved, the centre of SM */
     int factorize, drop_boundary, cheap_product;
-    bool tol_is_named; /* by the user, and not as 0; set when resolved */
+    /* Set when resolved: */
+    bool tol_is_named;   /* by the user, and not as 0 */
+    double floor_growth; /* the factor on every rounding level; 1 unless tol is "best" */
     int relax, restart_from, ellipse, fp32, scaling, balance, search, dense_limit;
     int cusolver, gpu_filter, mgs, isa;
     weight_list weights;

@@ -3,26 +3,48 @@
  * ratio. Since any x will do, such entries are raised until their rows comply. */
 #include "matrix/structure.h"
 
-enum { MAX_SWEEPS = 100 };
+/* All the raising may take this many passes over the matrix. It is local, so the rows are flagged
+ * in runs, and a sweep visits only the runs that the last one touched. */
+enum { MOST_PASSES = 30, RUN = 64 };
+
+/* Returns how many rows of the run did not comply, or -1 if one never can. */
+static int raise_run(const csr *a, int sign, double value, double slack, double *x, int64_t run,
+                     bool *touched) {
+    int raised = 0;
+    for (int64_t i = run * RUN; i < MIN(a->n, (run + 1) * RUN); i++) {
+        double product = 0;
+        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++)
+            product += a->values[p] * x[a->columns[p]];
+        double excess = sign * product - value * x[i];
+        if (excess <= slack * x[i])
+            continue;
+        double stiffness = value - sign * creal(csr_at(a, i, i));
+        if (!(stiffness > 0))
+            return -1;
+        x[i] += excess / stiffness;
+        raised++;
+        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++)
+            touched[a->columns[p] / RUN] = true;
+    }
+    return raised;
+}
 
 bool perron_bound_holds(const csr *a, int sign, double value, double slack, double *x) {
-    for (int sweep = 0; sweep < MAX_SWEEPS; sweep++) {
-        bool holds = true;
-        for (int64_t i = 0; i < a->n; i++) {
-            double product = 0;
-            for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++)
-                product += a->values[p] * x[a->columns[p]];
-            double excess = sign * product - value * x[i];
-            if (excess <= slack * x[i])
+    int64_t runs = (a->n + RUN - 1) / RUN, budget = MOST_PASSES * MAX(runs, RUN);
+    bool *touched = allocate(runs, sizeof *touched, NULL), holds = false;
+    for (bool whole = true; touched && !holds && budget > 0;) {
+        int64_t raised = 0;
+        for (int64_t run = 0; run < runs && budget > 0; run++) {
+            if (!whole && !touched[run])
                 continue;
-            double stiffness = value - sign * creal(csr_at(a, i, i));
-            if (!(stiffness > 0))
-                return false;
-            x[i] += excess / stiffness;
-            holds = false;
+            touched[run] = false;
+            int count = raise_run(a, sign, value, slack, x, run, touched);
+            budget = count < 0 ? 0 : budget - 1;
+            raised += count;
         }
-        if (holds)
-            return true;
+        holds = whole && raised == 0 && budget > 0; /* only a whole sweep proves anything */
+        whole = raised == 0;
     }
-    return false;
+    free(touched);
+    return holds;
 }

@@ -26,6 +26,10 @@ static inline double slices_bytes(const sliced_matrix *m) {
     return (double)(m->count * (int64_t)sizeof(slice) + m->index_bytes + m->value_bytes);
 }
 
+static inline slice_view slices_view(const sliced_matrix *m) {
+    return (slice_view){m->slices, m->indices, m->values, m->planes};
+}
+
 /* The fraction of slices that would be stored by diagonals, from a sample. */
 double slices_diagonal_share(const csr *a);
 

@@ -6,6 +6,9 @@
 
 /* The Perron bound must fall within this share of the gap to the next value. */
 static const double PERRON_SLACK = 0.01;
+/* Negative entries of a unit vector up to this size are its errors, and the bound is worth trying.
+ */
+static const double PERRON_NOISE = 1e-6;
 
 /* One vector on its way. Entry i is scaled by exp(sign log_scale[i] - top). */
 typedef struct {
@@ -141,9 +144,13 @@ static bool perron_holds(const prepared *p, const cplx *x, double value, double 
     if (o->k > 1 || o->which > WHICH_SR || options_have_threshold(o) || p->blocks.count != 1 ||
         p->user_profile.off_diagonal != sign)
         return false;
-    for (int64_t i = 0; i < p->user_a->n; i++)
-        if (!((work[i] = creal(x[i])) > 0))
-            return false;
+    double negative = 0;
+    for (int64_t i = 0; i < p->user_a->n; i++) {
+        work[i] = fmax(fabs(creal(x[i])), DBL_MIN / DBL_EPSILON);
+        negative = fmax(negative, -creal(x[i]));
+    }
+    if (negative > PERRON_NOISE)
+        return false;
     double slack = gap > 0 ? PERRON_SLACK * gap : trusted_error(o, fabs(value), 0);
     return perron_bound_holds(p->user_a, sign, sign * value, slack, work);
 }
@@ -173,8 +180,8 @@ rfks_status prepared_judge(const eigenproblem *problem, rfks_result *result, dou
         e->converged = e->residual <= bound;
         if (!e->converged)
             found->excess = fmax(found->excess, fmin(e->residual / bound, DBL_MAX));
-        found->perron =
-            result->count == 1 && perron_holds(p, x, e->re, gap * problem->value_unit, (double *)r);
+        found->perron = result->count == 1 && e->converged &&
+                        perron_holds(p, x, e->re, gap * problem->value_unit, (double *)r);
     }
     free(r);
     return RFKS_OK;

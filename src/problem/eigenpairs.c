@@ -61,15 +61,13 @@ static double doubt_about(const solver *s, double size, double error, double res
                                     residual / (ATTAINABLE * rounding_level(s)));
 }
 
-/* Adds the pair of H's eigenvalue number j to the result, with a residual that does not trust W. */
-static rfks_status add_pair(iteration *it, const schur_form *form, int j, double *doubt) {
+/* Adds the pair whose vector is in the SPARE columns, with a residual that does not trust W. */
+static rfks_status add_pair(iteration *it, cplx value, double condition, double *doubt) {
     solver *s = &it->solver;
     subspace *v = &s->space;
     rfks_result *r = s->result;
-    cplx value = subspace_value(v, form->values[j]);
-    double residual, noise, mass, condition = schur_eigenvector(form, j, v->z, NULL);
+    double residual, noise, mass;
     int width = subspace_width(v, value);
-    TRY(subspace_combine(v, v->v, form->m, v->z, width, 0, v->scratch + SPARE));
     if (v->inverted) {
         double aim =
             solver_stopped(s) ? INFINITY : REFINING_MARGIN * it->strictness * s->options->tol;
@@ -93,6 +91,36 @@ static rfks_status add_pair(iteration *it, const schur_form *form, int j, double
     return RFKS_OK;
 }
 
+/* Eigenvectors that wait to be formed in one pass over V. Their coordinates are in z. */
+typedef struct {
+    int count, columns;
+    cplx values[MAX_BLOCK];
+    double conditions[MAX_BLOCK];
+} batch;
+
+static void enter_batch(subspace *v, batch *b, const schur_form *form, int j, cplx value) {
+    cplx *y = &AT(v->z, form->m, 0, b->columns);
+    b->values[b->count] = value;
+    b->conditions[b->count++] = schur_eigenvector(form, j, y, NULL);
+    b->columns += subspace_width(v, value);
+    for (int i = 0; subspace_width(v, value) == 2 && i < form->m; i++)
+        y[form->m + i] = cimag(y[i]); /* a real back end takes the real part */
+}
+
+static rfks_status add_batch(iteration *it, batch *b, int m, double *doubt) {
+    subspace *v = &it->solver.space;
+    int spare = v->scratch + SPARE, place = b->count > 1 ? v->block : spare;
+    if (b->count > 0)
+        TRY(v->be->table->combine(v->be, span(v->v, m), v->z, 0, span(place, b->columns)));
+    for (int j = 0; j < b->count; j++) {
+        for (int part = 0; b->count > 1 && part < subspace_width(v, b->values[j]); part++)
+            TRY(subspace_copy(v, place++, spare + part));
+        TRY(add_pair(it, b->values[j], b->conditions[j], doubt));
+    }
+    *b = (batch){0};
+    return RFKS_OK;
+}
+
 static rfks_status collect(iteration *it, schur_form *form, double *doubt) {
     solver *s = &it->solver;
     subspace *v = &s->space;
@@ -101,8 +129,9 @@ static rfks_status collect(iteration *it, schur_form *form, double *doubt) {
     int wanted = counting ? form->m : s->k;
     dense_rank(subspace_ordering(v), form->m, form->values, v->order);
     TRY(result_reset_pairs(r, wanted + 1, false, s->be->error));
+    batch b = {0};
     r->marginal = false;
-    for (int rank = 0; rank < form->m && r->count < wanted; rank++) {
+    for (int rank = 0; rank < form->m && r->count + b.columns < wanted; rank++) {
         int j = v->order[rank];
         cplx value = subspace_value(v, form->values[j]);
         double beyond = counting ? creal(value) - locked_edge(s) : INFINITY;
@@ -111,9 +140,13 @@ static rfks_status collect(iteration *it, schur_form *form, double *doubt) {
             beyond <= tie_margin_at(s, value))
             continue;
         form->noise = coupling_noise(it, value);
-        TRY(add_pair(it, form, j, doubt));
-        r->marginal |= beyond <= r->values[r->count - 1].error;
+        if (b.columns + subspace_width(v, value) > (v->inverted ? 0 : v->block_room))
+            TRY(add_batch(it, &b, form->m, doubt));
+        enter_batch(v, &b, form, j, value);
     }
+    TRY(add_batch(it, &b, form->m, doubt));
+    for (int j = 0; counting && j < r->count; j++)
+        r->marginal |= r->values[j].re - locked_edge(s) <= r->values[j].error;
     return RFKS_OK;
 }
 

@@ -19,8 +19,8 @@ static rfks_status aim_lower(iteration *it, double excess) {
     if (s->space.inverted) /* each pair is refined as it is extracted */
         return RFKS_OK;
     s->space.locked = 0;
-    /* In Arnoldi's form, locking has dropped a part of the decomposition. */
-    if (s->space.arnoldi)
+    /* In Arnoldi's form, and with blocks, locking has dropped a part of H. */
+    if (s->space.arnoldi || s->space.block_room)
         TRY(subspace_reproject(&s->space));
     s->result->evidence = EVIDENCE_NONE; /* what is unlocked can be lost */
     return converge_wanted(it);

@@ -1,6 +1,10 @@
 #include "problem/prepared.h"
 
+#include "matrix/aggregates.h"
 #include "matrix/pencil.h"
+
+/* With more steps than this across the mesh, a coarse grid saves more than it costs. */
+enum { FINE_MESH = 550 };
 
 rfks_status prepared_open(prepared *p, const csr *a, const csr *b, const rfks_options *options,
                           double started, rfks_error *error) {
@@ -153,5 +157,7 @@ rfks_status prepared_transform(prepared *p, bool balance, bool reorder) {
         TRY(stiff_row_factors(&p->a.stored, &e->profile, (spectrum_end)e->options->which,
                               &p->row_factors, &e->typical_factor, p->error));
     e->row_factors = p->row_factors;
+    int sign = e->options->which == WHICH_LR ? 1 : e->options->which == WHICH_SR ? -1 : 0;
+    e->fine_mesh = !b && mesh_steps(&p->a.stored, sign) > FINE_MESH ? &p->a.stored : NULL;
     return offer_lu(p, live);
 }

@@ -1,25 +1,37 @@
 /* Growing and shrinking V, W and H together. */
 #include "subspace/subspace.h"
 
-/* W, U and the new last column and row of H, for the orthonormal column `size` of V. */
-static rfks_status extend(subspace *s) {
+rfks_status subspace_extend(subspace *s, int count) {
     backend *be = s->be;
-    int j = s->size, m = j + 1;
-    cplx *c = s->coefficients;
-    for (int i = s->arnoldi ? 0 : j; i <= j; i++, s->matvecs++)
+    int j = s->size, m = j + count;
+    bool gram = !s->in_blocks || count == 1;
+    int first = gram ? 0 : MIN(s->locked, j); /* H is as good as zero below the locked columns */
+    cplx *down = s->work, *across = down + (int64_t)m * count, *inner = across + (int64_t)m * count;
+    for (int i = s->arnoldi ? 0 : j; i < m; i++, s->matvecs++)
         TRY(be->table->apply(be, OPERATOR_A, s->v + i, s->w + i));
-    TRY(be->table->project(be, span(s->v, m), column(s->w + j), &AT(s->h, s->ld, 0, j)));
-    TRY(be->table->project(be, span(s->w, m), (column_set){s->v + j, 2, s->w - s->v}, c));
-    if (!isfinite(creal(c[m + j])))
-        return FAIL(be->error, RFKS_ERROR_INPUT, "a product with the matrix gave NaN or Inf");
-    for (int i = 0; i < m; i++) {
-        AT(s->h, s->ld, j, i) = conj(c[i]);
-        AT(s->g, s->ld, i, j) = c[m + i];
-        AT(s->g, s->ld, j, i) = conj(c[m + i]);
+    if (count == 1) /* v and w in one pass over W */
+        TRY(project_later(be, span(s->w, m), (column_set){s->v + j, 2, s->w - s->v}, across));
+    else
+        TRY(project_later(be, span(s->w + first, m - first), span(s->v + j, count), across));
+    if (count > 1 && gram)
+        TRY(project_later(be, span(s->w, m), span(s->w + j, count), inner));
+    TRY(be->table->project(be, span(s->v, m), span(s->w + j, count), down));
+    for (int c = 0; c < count; c++) {
+        double square =
+            gram ? creal(AT(inner, m, j + c, c)) : pow(dense_norm(m, &AT(down, m, 0, c)), 2);
+        if (!isfinite(square))
+            return FAIL(be->error, RFKS_ERROR_INPUT, "a product with the matrix gave NaN or Inf");
+        s->norm_seen = fmax(s->norm_seen, sqrt(square));
+        for (int i = 0; i < m; i++) {
+            AT(s->h, s->ld, i, j + c) = AT(down, m, i, c);
+            AT(s->h, s->ld, j + c, i) = i < first ? 0 : conj(AT(across, m - first, i - first, c));
+            AT(s->g, s->ld, i, j + c) = gram ? AT(inner, m, i, c) : 0;
+            AT(s->g, s->ld, j + c, i) = conj(AT(s->g, s->ld, i, j + c));
+        }
     }
-    s->norm_seen = fmax(s->norm_seen, sqrt(creal(c[m + j])));
+    s->gram_lapsed = !gram || (s->gram_lapsed && j > s->locked);
     s->arnoldi = false;
-    s->size++;
+    s->size = m;
     return RFKS_OK;
 }
 
@@ -32,7 +44,8 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     t.w = t.ld;
     t.u = subspace_weighted(s) ? 2 * t.ld : t.v;
     t.scratch = MAX(t.u, t.w) + (s->inverted ? 0 : t.ld);
-    t.p = t.scratch + SCRATCH_COLUMNS;
+    t.block = t.scratch + SCRATCH_COLUMNS;
+    t.p = t.block + (s->inverted ? 0 : s->block_room);
     t.factored = 0;
     int64_t square = (int64_t)t.ld * t.ld, wide = s->refine == REFINE_QR ? 2 : 0;
     t.columns = t.p + (int)wide * t.ld;
@@ -77,7 +90,8 @@ rfks_status subspace_reproject(subspace *s) {
     int size = s->size;
     s->arnoldi = false;
     for (s->size = 0; s->size < size;)
-        TRY(extend(s));
+        TRY(subspace_extend(s, MIN(size - s->size, MAX(1, MIN(MAX_BLOCK, s->ld / 2)))));
+    s->gram_lapsed = s->in_blocks;
     return RFKS_OK;
 }
 
@@ -182,7 +196,7 @@ rfks_status subspace_append(subspace *s, bool *finite) {
     if (s->size == s->dimension)
         return RFKS_OK;
     TRY(make_independent(s, finite));
-    return !finite || *finite ? extend(s) : RFKS_OK;
+    return !finite || *finite ? subspace_extend(s, 1) : RFKS_OK;
 }
 
 rfks_status subspace_draw(subspace *s) {
@@ -258,7 +272,8 @@ rfks_status subspace_compress(subspace *s, const cplx *z, int count) {
     transform(s, z, count);
     s->size = s->locked + count;
     s->factored = MIN(s->factored, s->locked);
-    if (s->refine != REFINE_GRAM || s->arnoldi)
+    s->gram_lapsed = s->in_blocks;
+    if (s->refine != REFINE_GRAM || s->arnoldi || s->in_blocks)
         return RFKS_OK;
     /* Transforming G would leave the errors of its long columns in the short new ones. */
     column_set w = span(s->w + s->locked, count);

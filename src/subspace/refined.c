@@ -20,7 +20,7 @@ static void form_gram(const subspace *s, cplx theta, cplx *gram) {
 /* Entry (i, j) of G carries an error of about eps |w_i| |w_j|, and theta times an entry of H
  * one of eps |theta| |A|. */
 double residual_from_gram(subspace *s, int rank) {
-    if (s->refine != REFINE_GRAM || s->arnoldi)
+    if (s->refine != REFINE_GRAM || s->arnoldi || s->gram_lapsed)
         return 0;
     int m = subspace_active(s);
     const cplx *y = ritz_vector(s, rank);

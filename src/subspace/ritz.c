@@ -51,7 +51,7 @@ rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *no
         along_u[i] = i < s->locked ? -along_u[i] : -theta * y[i - s->locked];
     TRY(subspace_combine(s, s->w + s->locked, m, y, width, 0, r));
     TRY(subspace_combine(s, s->u, s->size, along_u, width, 1, r));
-    return subspace_norm(s, span(r, width), norm);
+    return norm ? subspace_norm(s, span(r, width), norm) : RFKS_OK;
 }
 
 rfks_status subspace_true_residual(subspace *s, cplx value, double *norm, double *mass) {
@@ -98,20 +98,24 @@ rfks_status subspace_truncate_by(subspace *s, int keep, ordering by) {
     return subspace_compress(s, s->z, keep);
 }
 
-/* The vector that passed the test is the one that is locked. An ordered Schur form would not
+/* Into z, the Ritz vectors of ranks [first, last); for a pair of a real problem, the two parts. */
+static void spanning_coordinates(subspace *s, int first, int last) {
+    int m = subspace_active(s);
+    for (int rank = first; rank < last; rank++)
+        for (int i = 0; i < m; i++)
+            AT(s->z, m, i, rank - first) = ritz_part(s, rank, ritz_vector(s, rank)[i]);
+}
+
+/* The vectors that passed the test are the ones that are locked. An ordered Schur form would not
  * promise that, when the best Ritz value has a twin. */
-rfks_status subspace_lock(subspace *s, int keep) {
-    int m = subspace_active(s), width = subspace_width(s, s->values[s->locked]), rest = m - width;
-    const cplx *y = ritz_vector(s, 0);
-    for (int i = 0; i < m; i++) {
-        s->z[i] = subspace_real(s) ? creal(y[i]) : y[i];
-        s->z[m + i] = cimag(y[i]);
-    }
-    TRY(dense_complete_basis(m, width, s->z, s->be->error));
-    TRY(retire(s, s->values + s->locked, width));
+rfks_status subspace_lock(subspace *s, int count, int keep) {
+    int m = subspace_active(s), rest = m - count;
+    spanning_coordinates(s, 0, count);
+    TRY(dense_complete_basis(m, count, s->z, s->be->error));
+    TRY(retire(s, s->values + s->locked, count));
     keep = s->arnoldi ? rest : MIN(keep, rest);
     if (keep > 0 && !s->arnoldi) {
-        cplx *others = &AT(s->z, m, 0, width), *block = s->work + (int64_t)m * m;
+        cplx *others = &AT(s->z, m, 0, count), *block = s->work + (int64_t)m * m;
         dense_multiply(false, m, rest, m, active_block(s), s->ld, others, m, s->work, m);
         dense_multiply(true, rest, rest, m, others, m, s->work, m, block, rest);
         TRY(schur_leading_vectors(subspace_real(s), subspace_ordering(s), rest, block, rest, &keep,
@@ -119,8 +123,8 @@ rfks_status subspace_lock(subspace *s, int keep) {
         dense_multiply(false, m, keep, rest, others, m, s->vectors, rest, s->work, m);
         memcpy(others, s->work, sizeof *others * (size_t)m * (size_t)keep);
     }
-    TRY(subspace_compress(s, s->z, width + keep));
-    s->locked += width;
+    TRY(subspace_compress(s, s->z, count + keep));
+    s->locked += count;
     return RFKS_OK;
 }
 
@@ -135,13 +139,7 @@ rfks_status subspace_prune(subspace *s, int keep) {
 
 rfks_status subspace_purge(subspace *s) {
     int m = subspace_active(s), width = subspace_width(s, s->values[s->locked]);
-    for (int rank = width; rank < m; rank++)
-        for (int i = 0; i < m; i++) {
-            cplx y = ritz_vector(s, rank)[i];
-            AT(s->z, m, i, rank - width) = !subspace_real(s)                        ? y
-                                           : cimag(s->values[s->locked + rank]) < 0 ? cimag(y)
-                                                                                    : creal(y);
-        }
+    spanning_coordinates(s, width, m);
     TRY(dense_complete_basis(m, m - width, s->z, s->be->error));
     return subspace_compress(s, s->z, m - width);
 }

@@ -25,8 +25,13 @@ typedef struct {
     int ld;      /* of the small matrices: capacity and room for one more pair */
     int v, w, u; /* where each block begins in the workspace */
     int scratch; /* SCRATCH_COLUMNS more */
-    int columns; /* in all */
-    cplx *h, *g; /* the active block of g is W^H W, for REFINE_GRAM */
+    /* Room for the residuals of a block: `block_room` columns from `block`. Set that before the
+     * first reserve. */
+    int block, block_room;
+    int columns;      /* in all */
+    cplx *h, *g;      /* the active block of g is W^H W, for REFINE_GRAM */
+    bool in_blocks;   /* it is growing by blocks, which have no use for G */
+    bool gram_lapsed; /* so G is stale */
     /* After Arnoldi's steps, W and G are stale. Instead A V = B (V H + f b^T), where f is column
      * `size` of V and b^T is row `size` of H. The next subspace_append renews W. */
     bool arnoldi;
@@ -87,6 +92,12 @@ static inline const cplx *ritz_vector(const subspace *s, int rank) {
     return &AT(s->vectors, subspace_active(s), 0, s->order[rank]);
 }
 
+/* What column `rank` of a real block holds of a number that belongs to that Ritz vector: the real
+ * part for the upper member of a pair, and that member's imaginary part for the lower. */
+static inline cplx ritz_part(const subspace *s, int rank, cplx z) {
+    return !subspace_real(s) ? z : cimag(s->values[s->locked + rank]) < 0 ? -cimag(z) : creal(z);
+}
+
 /* ---- basis.c ---- */
 
 /* Sets or raises the capacity, and keeps the basis, in Arnoldi's form if it is in that. Changes
@@ -112,6 +123,8 @@ rfks_status orthonormalize(subspace *s, gram_schmidt task, cplx *r, double *norm
  * replaced by a random one. If it is not finite, nothing changes and *finite is false; passing NULL
  * treats that as adding nothing. */
 rfks_status subspace_append(subspace *s, bool *finite);
+/* Extends W and H over the next `count` columns of V, which are orthonormal, and takes them in. */
+rfks_status subspace_extend(subspace *s, int count);
 rfks_status subspace_draw(subspace *s); /* a random vector into that column */
 rfks_status subspace_append_random(subspace *s);
 
@@ -139,7 +152,7 @@ rfks_status subspace_norm(subspace *s, column_set x, double *norm);
 rfks_status subspace_extract(subspace *s);
 
 /* Step 2(e): (A - theta B) V y for active coordinates y, less its part along the locked vectors,
- * into the RESIDUAL columns. */
+ * into the RESIDUAL columns. `norm` may be NULL. */
 rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *norm);
 
 /* |A x - value B x| and |B x| for the x in the SPARE columns, from fresh products. */
@@ -158,9 +171,9 @@ void subspace_promote(subspace *s, int rank);
 rfks_status subspace_truncate(subspace *s, int keep);
 rfks_status subspace_truncate_by(subspace *s, int keep, ordering by);
 
-/* Locks the best Ritz vector, and keeps the best `keep` Schur vectors of the rest; in Arnoldi's
- * form, all of them. */
-rfks_status subspace_lock(subspace *s, int keep);
+/* Locks the best `count` Ritz vectors, which split no pair, and keeps the best `keep` Schur vectors
+ * of the rest; in Arnoldi's form, all of them. */
+rfks_status subspace_lock(subspace *s, int count, int keep);
 
 /* Keeps the best `keep` locked vectors, and nothing else. */
 rfks_status subspace_prune(subspace *s, int keep);
@@ -173,6 +186,24 @@ rfks_status subspace_sum_ritz_vectors(subspace *s, int count);
 
 /* Step 3: restarts from that sum. */
 rfks_status subspace_collapse(subspace *s, int count);
+
+/* ---- block.c: the vector of rank j has column j, and a pair its two parts ---- */
+
+/* As subspace_append, for the next `count` columns at once. */
+rfks_status subspace_append_block(subspace *s, int count, bool *finite);
+
+/* The largest number of leading ranks, up to `most`, that splits no pair. */
+int whole_ranks(const subspace *s, int most);
+
+/* As subspace_residual, for the first `count` Ritz pairs, into the block's columns. */
+rfks_status subspace_block_residuals(subspace *s, int count, double *norms);
+
+/* Makes those from rank `first` on the residuals for `theta` in place of their own values. */
+rfks_status subspace_shift_residuals(subspace *s, int first, int count, cplx theta);
+
+/* Turns the residuals of those Ritz vectors into bounds for the orthonormal vectors that locking
+ * makes of them. */
+void bound_locked_residuals(subspace *s, int count, double *norms);
 
 /* ---- refined.c ---- */
 

@@ -20,7 +20,7 @@ static PetscErrorCode distribute(const csr *a, Mat *m) {
 
 static rfks_status create(const backend_config *config, backend **be, rfks_error *error) {
     Mat a = NULL, b = NULL;
-    if (distribute(&config->a->stored, &a) || (config->b && distribute(config->b, &b)))
+    if (distribute(&config->a->stored, &a) || (config->b && distribute(&config->b->stored, &b)))
         return FAIL(error, RFKS_ERROR_DEVICE, "cannot distribute the matrix");
     rfks_status status = petsc_backend_create(a, b, be, error);
     MatDestroy(&a);

@@ -22,6 +22,8 @@ typedef struct {
     step_kernel *kernel;
     char *iterates;
     int64_t stride;
+    float *block_memory; /* the same for a block, of up to block_room lanes */
+    int block_room;
 } cpu_backend;
 
 static inline double *cpu_column(const cpu_backend *cpu, int j) {
@@ -40,6 +42,27 @@ rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, 
 /* ---- matrix_free.c ---- */
 rfks_status cpu_matrix_free_filter(cpu_backend *cpu, const filter_call *call, column_set x,
                                    column_set y);
+
+/* ---- wavefront.c ---- */
+
+/* One filter. Whoever has one puts this first in a struct of their own. */
+typedef struct wavefront wavefront;
+struct wavefront {
+    int degree;
+    double row_bytes; /* of its iterates */
+    void (*load)(const wavefront *, int64_t first_row, int64_t last_row);
+    void (*step)(const wavefront *, int number, int64_t first_slice, int64_t last_slice);
+    void (*store)(const wavefront *, int64_t first_row, int64_t last_row);
+};
+
+void wavefront_run(const cpu_backend *cpu, const wavefront *job);
+/* The nanoseconds that one core would wait for memory in each step. */
+double wavefront_traffic_time(const cpu_backend *cpu, double row_bytes);
+
+/* ---- block.c ---- */
+/* `single_time` is that of the arithmetic of a step on one vector. */
+void cpu_offer_blocks(cpu_backend *cpu, double single_time);
+rfks_status cpu_filter_block(backend *be, const filter_block *block);
 
 /* ---- filter.c ---- */
 rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup);

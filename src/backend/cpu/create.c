@@ -18,8 +18,10 @@ rfks_status cpu_backend_create(const backend_config *config, backend **created, 
     cpu_backend *cpu;
     TRY(ALLOCATE(cpu, 1, error));
     const csr *a = &config->a->stored;
-    cpu->table = (backend_table){
-        .prepare_filter = cpu_prepare_filter, .filter = cpu_filter, .destroy = destroy};
+    cpu->table = (backend_table){.prepare_filter = cpu_prepare_filter,
+                                 .filter = cpu_filter,
+                                 .filter_block = cpu_filter_block,
+                                 .destroy = destroy};
     cpu_install_vectors(&cpu->table);
     cpu->base = (backend){.table = &cpu->table,
                           .error = error,
@@ -27,6 +29,7 @@ rfks_status cpu_backend_create(const backend_config *config, backend **created, 
                           .rows = a->n,
                           .planes = a->planes,
                           .pencil = config->b != NULL,
+                          .on_host = true,
                           .slow_apply = !config->a->product,
                           .device = "cpu"};
     cpu->config = *config;

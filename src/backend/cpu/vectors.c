@@ -5,7 +5,8 @@
 #include "backend/cpu/cpu.h"
 
 /* Rows of a tile: for one column, and for a block, whose tiles GEMM copies into the cache. */
-enum { TILE = 1024, BLOCK_TILE = 256 };
+enum { TILE = 1024, BLOCK_TILE = 512 };
+enum { STREAMS = 16 }; /* columns for one GEMM: the prefetcher follows no more */
 /* With fewer columns than this GEMM's copy costs more than reading the tile again does. */
 enum { GEMM_COLUMNS = 3 };
 
@@ -165,10 +166,10 @@ static void project_part(void *context, int part) {
     for (int64_t row = cpu_share(cpu, part); row < last; row += tile) {
         int rows = (int)MIN(tile, last - row);
         const double *y = cpu_column(cpu, o->y.first) + row * planes;
-        if (is_block(o))
-            tile_gemm(planes, true, o->x.count, o->y.count, rows,
-                      cpu_column(cpu, o->x.first) + row * planes, ld, y, ld * o->y.stride, 1, sum,
-                      o->x.count);
+        for (int j = 0; is_block(o) && j < o->x.count; j += STREAMS)
+            tile_gemm(planes, true, MIN(STREAMS, o->x.count - j), o->y.count, rows,
+                      cpu_column(cpu, o->x.first + j) + row * planes, ld, y, ld * o->y.stride, 1,
+                      sum + (int64_t)j * planes, o->x.count);
         for (int64_t j = 0; !is_block(o) && j < o->y.count; j++)
             tile_gemv(cpu, true, rows, o->x, row, y + j * o->y.stride * cpu->ld, 1,
                       sum + j * o->x.count * planes);
@@ -202,10 +203,11 @@ static void combine_part(void *context, int part) {
     for (int64_t row = cpu_share(cpu, part); row < last; row += tile) {
         int rows = (int)MIN(tile, last - row);
         double *y = cpu_column(cpu, o->y.first) + row * planes;
-        if (is_block(o))
-            tile_gemm(planes, false, rows, o->y.count, o->x.count,
-                      cpu_column(cpu, o->x.first) + row * planes, ld, o->packed, o->x.count,
-                      o->beta, y, ld * o->y.stride);
+        for (int j = 0; is_block(o) && j < o->x.count; j += STREAMS)
+            tile_gemm(planes, false, rows, o->y.count, MIN(STREAMS, o->x.count - j),
+                      cpu_column(cpu, o->x.first + j) + row * planes, ld,
+                      o->packed + (int64_t)j * planes, o->x.count, j ? 1 : o->beta, y,
+                      ld * o->y.stride);
         for (int64_t j = 0; !is_block(o) && j < o->y.count; j++) {
             double *out = y + j * o->y.stride * cpu->ld;
             if (o->beta == 0)

@@ -102,7 +102,7 @@ def eigs(
         **problem,
         k=k,
         start=v0,
-        tol=tol,
+        tol=tol or "best",
         restart=ncv,
         max_steps=None if maxiter is None else min(int(maxiter) * (ncv or 24), 2**31 - 1),
         seed=None if rng is None else np.random.default_rng(rng).integers(2**62),
