@@ -27,20 +27,34 @@ if(TARGET cuda_objects)
   # The back end's own objects and kernel source, on the stand-in instead of NVIDIA's libraries.
   file(GLOB standin_sources CONFIGURE_DEPENDS standin/*.cpp)
   add_library(rfks_standin SHARED ${standin_sources})
-  set_target_properties(rfks_standin PROPERTIES CXX_VISIBILITY_PRESET default)
+  if(cudss_is_current)
+    target_sources(rfks_standin PRIVATE standin/cudss.c)
+  endif()
+  set_target_properties(rfks_standin PROPERTIES CXX_VISIBILITY_PRESET default
+    C_VISIBILITY_PRESET default LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
   target_include_directories(rfks_standin PUBLIC standin)
   target_include_directories(rfks_standin SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
-  target_compile_options(rfks_standin PRIVATE -Wno-unknown-pragmas)
+  target_compile_options(rfks_standin PRIVATE -Wno-unknown-pragmas -fno-strict-aliasing)
   target_link_libraries(rfks_standin PRIVATE cuda_objects rfks_core)
-  target_link_options(rfks_standin PRIVATE LINKER:--exclude-libs,ALL)
+  target_link_options(rfks_standin PRIVATE LINKER:--exclude-libs,ALL LINKER:--wrap=dlopen
+                      LINKER:--wrap=dlsym)
 
-  add_executable(test_gpu gpu/standin.c gpu/discipline.c)
+  # A driver with a GPU, and nothing else.
+  add_library(old_driver MODULE gpu/driver/old_driver.c)
+  target_link_libraries(old_driver PRIVATE rfks_flags)
+  set_target_properties(old_driver PROPERTIES OUTPUT_NAME cuda SUFFIX .so.1
+                        LIBRARY_OUTPUT_DIRECTORY old_driver)
+
+  file(GLOB gpu_sources CONFIGURE_DEPENDS gpu/*.c)
+  add_executable(test_gpu ${gpu_sources})
   target_link_libraries(test_gpu PRIVATE test_support rfks_standin)
+  target_compile_definitions(test_gpu PRIVATE HAVE_CUDSS=$<BOOL:${cudss_is_current}>)
+  set_target_properties(test_gpu PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
   set(standin RFKS_TEST_DEVICE=cuda RFKS_CUDA_MODULE=$<TARGET_FILE:rfks_standin>)
   add_suite(solver-on-stand-in test_solver ${standin})
-  set_tests_properties(solver-on-stand-in PROPERTIES LABELS slow)
   add_suite(gpu-discipline test_gpu ${standin})
+  set_tests_properties(solver-on-stand-in gpu-discipline PROPERTIES LABELS slow)
 endif()
 
 # The Python tests start this one, with mpirun.

@@ -47,7 +47,7 @@ def command(build):
 @pytest.fixture(scope="session")
 def standin(build):
     """The environment in which the CUDA back end runs on the stand-in."""
-    module = build / "tests/librfks_standin.so"
+    module = build / "librfks_standin.so"
     if not module.exists():
         pytest.skip("built without CUDA")
     return os.environ | {"RFKS_CUDA_MODULE": str(module)}

@@ -4,6 +4,7 @@
 #include <stdarg.h>
 
 #include "job/options.h"
+#include "job/result.h"
 
 _Thread_local rfks_error last_error;
 
@@ -121,12 +122,14 @@ rfks_result *solve_with(const rfks_matrix *a, const rfks_options *options) {
     OK(rfks_solve(a, options, &result, &last_error));
     cplx *x = vectors_of(result, RFKS_RIGHT);
     int64_t n = rfks_matrix_rows(a);
-    spectrum_end which = (spectrum_end)options->which;
+    bool shifted = !isnan(creal(options->sigma));
+    const selection wanted = {shifted ? WHICH_SM : (spectrum_end)options->which,
+                              shifted ? options->sigma : 0, result->real};
     for (int j = 0; j < rfks_result_count(result); j++) {
         cplx value = value_of(result, j);
         cr_assert_float_eq(dense_norm(n, x + j * n), 1, 1e-10);
-        cr_assert(j == 0 || score(which, value) <= score(which, value_of(result, j - 1)));
-        if (a->product)
+        cr_assert(j == 0 || merit(wanted, value) <= merit(wanted, value_of(result, j - 1)));
+        if (a->product || (options->mass && options->mass->product))
             continue;
         const csr *b = options->mass ? &options->mass->stored : NULL;
         double terms, residual = residual_of(&a->stored, b, value, x + j * n, &terms);

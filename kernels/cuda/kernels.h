@@ -29,11 +29,40 @@ cudaError_t kernel_load(cudaStream_t stream, int64_t n, vector_view from, const 
 cudaError_t kernel_store(cudaStream_t stream, int64_t n, vector_view from, bool single,
                          vector_view to);
 
-/* One fused step. Its six coefficients, a filter_step in the working precision, are those of number
- * *cursor + offset in device memory; so a graph of these launches serves every filter. */
-cudaError_t kernel_fused_step(cudaStream_t stream, int64_t slices, const filter_operands *operands,
-                              bool single, const void *coefficients, const int *cursor, int offset);
-cudaError_t kernel_advance(cudaStream_t stream, int *cursor, int by);
+/* Where launches go: on the stream or, unless `graph` is NULL, into that after the node `last`. */
+typedef struct {
+    cudaStream_t stream;
+    cudaGraph_t graph;
+    cudaGraphNode_t last;
+} launch_queue;
+
+/* A long row would keep one thread busy while the others wait. So it is cut into pieces, which are
+ * the rows of another matrix. Their sums go into the iterate from row `first` on, past its end, and
+ * what is left of the long row adds them up. */
+typedef struct {
+    slice_view matrix;
+    unsigned rows; /* a whole number of slices; 0 for none */
+    int64_t first;
+} row_pieces;
+
+enum { BLOCK_LANES = 4 };
+
+/* As filter_operands or, with BLOCK_LANES, block_operands. No slice is ragged. */
+typedef struct {
+    unsigned rows;
+    int lanes; /* 1, 2 for a complex vector, or BLOCK_LANES */
+    bool single;
+    slice_view a, b;
+    row_pieces pieces[2];
+    void *iterate[2], *source;
+    int64_t stride;
+    const void *steps; /* of filter_step in the working precision, or of block_step */
+    const int *cursor;
+} fused_operands;
+
+/* The step of number *cursor + offset, so that a graph of these launches serves every filter. */
+cudaError_t kernel_fused_step(launch_queue *queue, const fused_operands *operands, int offset);
+cudaError_t kernel_advance(launch_queue *queue, int *cursor, int by);
 
 /* The rest of a step, once a library has formed a_t = A t and b_t = B t (which may be t itself).
  * All have the layout of `t`. Overwrites `other`, the previous iterate, with the next. */
@@ -46,6 +75,44 @@ typedef struct {
 
 cudaError_t kernel_update(cudaStream_t stream, int64_t n, const update_operands *operands,
                           const filter_step *step);
+
+typedef struct {
+    const void *offsets, *indices; /* no offsets stand for the identity */
+    const double *values;
+    int planes;
+    bool wide; /* 64-bit indices */
+} csr_view;
+
+/* One thread's share of a reduction. There is one for each row, up to TALLIES. */
+typedef struct {
+    double sum, other, largest;
+    int64_t place;
+} tally;
+
+enum { TALLIES = 8192 };
+
+/* x and y are complex. The caller's row order[i] is row i of x times exp(log_scale[order[i]]). */
+typedef enum {
+    CHECK_PEAK,      /* largest and place: of the logarithms of the caller's entries */
+    CHECK_SCATTER,   /* y = the caller's vector, with that entry made 1; sum = |y|^2 */
+    CHECK_CONJUGATE, /* y = conj(x) */
+    CHECK_RESIDUAL,  /* sum = |units[0] (A x - value B x)|^2, and other = |units[1] B x|^2 */
+    CHECK_POSITIVE,  /* a real y = |Re x|; largest: of -Re x */
+    CHECK_RAISE      /* one sweep of Perron's bound on that y; sum counts the rows that fail it */
+} check_pass;
+
+typedef struct {
+    const double *x, *log_scale; /* log_scale and order may be NULL */
+    const int32_t *order;
+    double *y;
+    csr_view a, b;
+    double value[2], units[2], level, slack;
+    int64_t peak;
+    int sign;
+} check_operands;
+
+cudaError_t kernel_check(cudaStream_t stream, check_pass pass, int64_t n,
+                         const check_operands *operands, tally *tallies);
 
 #ifdef __cplusplus
 }

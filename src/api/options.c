@@ -80,7 +80,7 @@ static const option table[] = {
      "classical or modified Gram-Schmidt, each repeated as needed"},
     {"dense", CHOICE, FIELD(cusolver), "lapack|cusolver", "lapack", 0, 0,
      "what solves the small problems on a GPU run"},
-    {"gpu-filter", CHOICE, FIELD(gpu_filter), "auto|fused|cusparse", "auto", 0, 0,
+    {"gpu-filter", CHOICE, FIELD(gpu_filter), "auto|fused|cusparse|cusparse-fast", "auto", 0, 0,
      "the filter's path on a GPU"},
     {"isa", CHOICE, FIELD(isa), "auto|portable|avx2|avx512", "auto", 0, 0,
      "the filter's instruction set on a CPU"},

@@ -30,7 +30,9 @@ rfks_status rfks_result_vectors(const rfks_result *result, rfks_side side, rfks_
         return FAIL(error, RFKS_ERROR_INPUT,
                     "there are no left eigenvectors: they need the option "
                     "'condition' and a solve that converged");
-    if (memory == RFKS_HOST) {
+    if (side == RFKS_RIGHT && result->resident && bytes > 0)
+        return result->resident->copy(result->resident, result->count, vectors, memory, error);
+    if (memory == RFKS_HOST || bytes == 0) {
         memcpy(vectors, source, bytes);
         return RFKS_OK;
     }
@@ -52,10 +54,11 @@ rfks_status rfks_result_schur(const rfks_result *result, void *q, void *t, rfks_
     TRY(ALLOCATE(x, (int64_t)n * k + 3 * square + k, error));
     cplx *r = x + (int64_t)n * k, *l = r + square, *product = l + square, *tau = product + square;
     blas_serial_begin();
+    TRY_OR_CLEAN(rfks_result_vectors(result, RFKS_RIGHT, RFKS_HOST, x, error));
     for (int j = 0; j < k; j++) {
         bool lower = result_mirrors(result, j);
         for (int i = 0; i < n; i++) {
-            cplx entry = AT(result->right, n, i, j);
+            cplx entry = AT(x, n, i, j);
             AT(x, n, i, j) = !result->real ? entry : lower ? -cimag(entry) : creal(entry);
         }
         AT(l, k, j, j) = result->real ? result->values[j].re : result_value(result, j);

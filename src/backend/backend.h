@@ -57,6 +57,30 @@ enum { MAX_DEGREE = 20000 };
 
 typedef struct backend backend;
 
+/* How the working problem's vectors become the caller's; see prepared. */
+typedef struct {
+    const csr *a, *b;        /* the caller's; b may be NULL */
+    const int32_t *order;    /* or NULL */
+    const double *log_scale; /* or NULL */
+    double norms[2];         /* of A and B */
+} caller_frame;
+
+/* Complex vectors that stay on a device. The first two functions need the back end that made them;
+ * the others outlive it. */
+typedef struct resident_vectors resident_vectors;
+struct resident_vectors {
+    /* Turns vector j into the caller's, of unit length, and measures |A x - value B x| and |B x|.
+     */
+    rfks_status (*restore)(resident_vectors *, const caller_frame *, int j, cplx value,
+                           double *residual, double *mass);
+    /* As perron_bound_holds, from the first vector once it is restored, unless that has an entry
+     * below -noise. */
+    rfks_status (*perron)(resident_vectors *, int sign, double value, double slack, double noise,
+                          bool *holds);
+    rfks_status (*copy)(const resident_vectors *, int count, void *to, rfks_memory, rfks_error *);
+    void (*destroy)(resident_vectors *);
+};
+
 typedef struct {
     /* Makes room for `count` columns and keeps the first `keep`. Changes nothing if it fails. */
     rfks_status (*reserve)(backend *, int count, int keep);
@@ -79,7 +103,10 @@ typedef struct {
     rfks_status (*filter)(backend *, const filter_call *, column_set x, column_set y);
     /* In one pass over the matrix, for as many vectors as have `block_lanes` real parts. */
     rfks_status (*filter_block)(backend *, const filter_block *);
-    /* Waits for queued work, so that the host's clock can time it. NULL if nothing is queued. */
+    /* Sets vector j of *kept to x, and for two real columns the next to its conjugate. At j = 0 it
+     * first makes *kept, with room for `most`. NULL if vectors are simply downloaded. */
+    rfks_status (*keep_vector)(backend *, column_set x, int j, int most, resident_vectors **kept);
+    /* Waits for queued work. NULL if nothing is ever queued. */
     rfks_status (*wait)(backend *);
     /* Stand-ins for dense_eigenpairs and dense_smallest_singular, or NULL. */
     rfks_status (*eigenpairs)(backend *, int m, const cplx *a, int ld, cplx *values, cplx *vectors);
@@ -109,11 +136,17 @@ struct backend {
     double step_cost;        /* the modelled time of that step, in reads of one column */
     int block_lanes;         /* 0 if there is no filter_block */
     double block_cost;       /* step_cost for a block of four lanes */
+    double queued_seconds;   /* that queued filters and solves have taken, by the device's clock */
     double transfer_seconds; /* spent so far on moving matrices and long vectors */
-    char warning[200];       /* for the user; empty if all is well */
+    char warning[256];       /* for the user; empty if all is well */
 };
 
-typedef enum { GPU_FILTER_AUTO, GPU_FILTER_FUSED, GPU_FILTER_CUSPARSE } gpu_filter_path;
+typedef enum {
+    GPU_FILTER_AUTO,
+    GPU_FILTER_FUSED,
+    GPU_FILTER_CUSPARSE,
+    GPU_FILTER_CUSPARSE_FAST
+} gpu_filter_path;
 typedef enum { ISA_AUTO, ISA_PORTABLE, ISA_AVX2, ISA_AVX512 } instruction_set;
 
 enum { CURRENT_GPU = -3 }; /* in place of a device number */
@@ -143,10 +176,18 @@ typedef struct {
     /* Copies between the host and a device, whose number is returned, and waits. */
     rfks_status (*copy)(void *to, const void *from, size_t bytes, rfks_memory destination,
                         void *stream, int *device, rfks_error *);
+    /* The current GPU and the versions of the driver and the libraries, a line each. */
+    rfks_status (*describe)(char *text, size_t size, rfks_error *);
+    /* Fails, with the reason, if dense = cusolver cannot be had. */
+    rfks_status (*find_cusolver)(rfks_error *);
 } cuda_module;
 
 /* Opens the module, or says why there is no usable GPU. */
 rfks_status cuda_module_load(const cuda_module **module, rfks_error *error);
+/* The same for another of its tables. */
+rfks_status cuda_table_load(const char *symbol, const void **table, rfks_error *error);
+/* Whether the module was built and there is a GPU, so that a failure to load it is news. */
+bool cuda_is_expected(void);
 
 static inline rfks_status project_later(backend *be, column_set x, column_set y, cplx *c) {
     return (be->table->project_later ? be->table->project_later : be->table->project)(be, x, y, c);

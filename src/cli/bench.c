@@ -1,9 +1,8 @@
-/* rfks bench: the same solve on each back end. Every figure is measured, but for the bytes of a
- * filter step, which are counted from the storage. */
+/* rfks bench: the same solve on each back end. */
 #include "api/options.h"
 #include "backend/backend.h"
 #include "cli/cli.h"
-#include "problem/prepared.h"
+#include "cli/rates.h"
 
 enum { MASS, VARIABLE, SWEEP, REPEATS, CSV, JSON, FLAGS };
 enum { MAX_REPEATS = 99 };
@@ -19,27 +18,30 @@ static const contender contenders[] = {
     {"cpu-1", false, 1, GPU_FILTER_AUTO},
     {"cpu-all", false, 0, GPU_FILTER_AUTO},
     {"cuda-cusparse", true, 0, GPU_FILTER_CUSPARSE},
+    {"cuda-cusparse-fast", true, 0, GPU_FILTER_CUSPARSE_FAST},
     {"cuda-fused", true, 0, GPU_FILTER_AUTO},
 };
 
-/* The first are numbers of the result, under the same names. */
+/* The first are numbers of the result, under the same names. The table leaves out those that have
+ * no heading, to fit 100 columns. */
 static const struct {
     const char *key, *heading;
+    int width;
 } fields[] = {
-    {"rows", "n"},
-    {"threads", "threads"},
-    {"matvecs", "products"},
-    {"seconds.solve", "solve s"},
-    {"seconds.setup", "set-up"},
-    {"seconds.transfer", "transfer"},
-    {"seconds.filter", "filter"},
-    {"seconds.subspace", "subspace"},
-    {"seconds.dense", "dense"},
-    {"seconds.check", "check"},
-    {"step_microseconds", "step us"},
-    {"filter_gb_per_s", "GB/s"},
-    {"copy_gb_per_s", "copy GB/s"},
-    {"speedup", "speed-up"},
+    {"rows", "n", 9},
+    {"threads", NULL, 0},
+    {"matvecs", NULL, 0},
+    {"seconds.solve", "solve s", 8},
+    {"seconds.setup", "set-up", 8},
+    {"seconds.transfer", NULL, 0},
+    {"seconds.filter", "filter", 8},
+    {"seconds.subspace", "subspace", 8},
+    {"seconds.dense", NULL, 0},
+    {"seconds.check", NULL, 0},
+    {"step_microseconds", NULL, 0},
+    {"filter_gb_per_s", "GB/s", 5},
+    {"copy_gb_per_s", "copy", 5},
+    {"speedup", "speed-up", 8},
 };
 enum { SOLVE = 3, STEP = 10, FILTER_RATE, COPY_RATE, SPEEDUP, FIELDS };
 
@@ -50,69 +52,6 @@ typedef struct {
     int repeats, rows;
     bool trouble; /* a solve stopped early, or disagreed */
 } session;
-
-static rfks_status open_backend(const session *s, const contender *c, const rfks_options *o,
-                                const rfks_matrix *a, const rfks_matrix *b, backend **be,
-                                rfks_error *error) {
-    const backend_config config = {.a = a,
-                                   .b = b,
-                                   .team = team_current(),
-                                   .isa = (instruction_set)o->isa,
-                                   .device = o->device,
-                                   .gpu_filter = c->path};
-    return (c->gpu ? s->cuda->create : cpu_backend_create)(&config, be, error);
-}
-
-/* The best of five timings of a filter, or of a copy if there is none. */
-static rfks_status time_operation(backend *be, const filter_call *call, double *seconds) {
-    *seconds = INFINITY;
-    TRY(be->table->fill(be, 0, 0, 1, 1));
-    for (int trial = 0; trial < 6; trial++) {
-        double began = clock_seconds();
-        TRY(call ? be->table->filter(be, call, column(0), column(1)) : be->table->copy(be, 0, 1));
-        if (be->table->wait)
-            TRY(be->table->wait(be));
-        *seconds = trial ? fmin(*seconds, clock_seconds() - began) : INFINITY;
-    }
-    return RFKS_OK;
-}
-
-static rfks_status measure_bandwidths(const session *s, const contender *c,
-                                      const rfks_options *options, const rfks_matrix *a,
-                                      double *row, rfks_error *error) {
-    rfks_status status;
-    rfks_options o = *options;
-    const rfks_matrix large = {.stored = {.n = 1 << 25, .planes = 1}}; /* past any cache */
-    prepared p = {0};
-    backend *be = NULL;
-    filter_step steps[128];
-    double seconds;
-    team_adopt(team_create(o.threads ? o.threads : usable_cores()));
-    TRY_OR_CLEAN(open_backend(s, c, &o, &large, NULL, &be, error));
-    TRY_OR_CLEAN(be->table->reserve(be, 2, 0));
-    TRY_OR_CLEAN(time_operation(be, NULL, &seconds));
-    row[COPY_RATE] = 16e-9 * (double)be->n / seconds;
-    backend_destroy(be);
-    be = NULL;
-
-    TRY_OR_CLEAN(options_resolve(&o, a->stored.n, o.mass != NULL, error));
-    TRY_OR_CLEAN(prepared_open(&p, &a->stored, o.mass ? &o.mass->stored : NULL, &o, 0, error));
-    TRY_OR_CLEAN(prepared_transform(&p, o.balance, true));
-    TRY_OR_CLEAN(open_backend(s, c, &o, &p.a, o.mass ? &p.b : NULL, &be, error));
-    TRY_OR_CLEAN(be->table->reserve(be, 2, 0));
-    const filter_setup setup = {p.row_factors, 1 / fmax(p.problem.profile.norm, DBL_MIN), o.fp32};
-    TRY_OR_CLEAN(be->table->prepare_filter(be, &setup));
-    for (int i = 0; i < COUNT(steps); i++)
-        steps[i] = (filter_step){.gain = {0.01}, .momentum = {0.5}};
-    TRY_OR_CLEAN(time_operation(be, &(filter_call){steps, COUNT(steps), true, 1}, &seconds));
-    row[STEP] = 1e6 * seconds / (int)COUNT(steps);
-    row[FILTER_RATE] = 1e-3 * be->step_bytes / row[STEP];
-done:
-    backend_destroy(be);
-    prepared_free(&p);
-    team_destroy(team_adopt(NULL));
-    return status;
-}
 
 static int by_solve_time(const void *x, const void *y) {
     double a = ((const double *)x)[SOLVE], b = ((const double *)y)[SOLVE];
@@ -136,7 +75,9 @@ static rfks_status measure(const session *s, const contender *c, const rfks_matr
     }
     qsort(runs + 1, (size_t)s->repeats, sizeof *runs, by_solve_time);
     memcpy(row, runs[1 + s->repeats / 2], sizeof *runs);
-    return measure_bandwidths(s, c, &o, a, row, error);
+    backend_factory *create = c->gpu ? s->cuda->create : cpu_backend_create;
+    TRY(measure_copy_rate(create, &o, &row[COPY_RATE], error));
+    return measure_filter_rate(create, &o, a, &row[STEP], &row[FILTER_RATE], error);
 }
 
 static void print_heading(const session *s) {
@@ -145,10 +86,13 @@ static void print_heading(const session *s) {
         printf("{\"runs\": [");
         return;
     }
-    printf(csv ? "%s" : "%-14s", "backend");
+    printf(csv ? "%s" : "%-18s", "backend");
     for (int f = 0; f < FIELDS; f++)
-        printf(csv ? ",%s" : " %9s", csv ? fields[f].key : fields[f].heading);
-    puts(csv ? ",agrees,status,filter" : " agrees  status, filter");
+        if (csv)
+            printf(",%s", fields[f].key);
+        else if (fields[f].heading)
+            printf(" %*s", fields[f].width, fields[f].heading);
+    puts(csv ? ",agrees,status,filter" : "  result");
 }
 
 static void print_row(session *s, const contender *c, const double *row, const rfks_result *r,
@@ -159,16 +103,20 @@ static void print_row(session *s, const contender *c, const double *row, const r
         print_heading(s);
     else if (json)
         putchar(',');
-    printf(json ? "\n {\"backend\": \"%s\"" : csv ? "%s" : "%-14s", c->label);
+    printf(json ? "\n {\"backend\": \"%s\"" : csv ? "%s" : "%-18s", c->label);
     for (int f = 0; f < FIELDS; f++)
         if (json)
             printf(", \"%s\": %.10g", fields[f].key, row[f]);
-        else
-            printf(csv ? ",%.10g" : f < SOLVE ? " %9.0f" : " %9.3g", row[f]);
-    printf(json  ? ", \"agrees\": %s, \"status\": \"%s\", \"filter\": \"%s\"}"
-           : csv ? ",%s,%s,%s\n"
-                 : " %6s  %s, %s\n",
-           agrees ? "true" : "false", status, filter);
+        else if (csv)
+            printf(",%.10g", row[f]);
+        else if (fields[f].heading)
+            printf(f < SOLVE || f == FILTER_RATE || f == COPY_RATE ? " %*.0f" : " %*.3f",
+                   fields[f].width, row[f]);
+    if (json || csv)
+        printf(json ? ", \"agrees\": %s, \"status\": \"%s\", \"filter\": \"%s\"}" : ",%s,%s,%s\n",
+               agrees ? "true" : "false", status, filter);
+    else
+        printf("  %s\n", rfks_result_stop(r) ? status : agrees ? "agrees" : "DIFFERS");
     fflush(stdout);
     s->trouble |= !agrees || rfks_result_stop(r) != RFKS_STOP_CONVERGED;
 }

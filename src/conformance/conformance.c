@@ -4,6 +4,7 @@
 #include "gallery/gallery.h"
 
 enum { COLUMNS = 8, DEGREE = 37 };
+enum { LONG_COLUMNS = 140001 }; /* three tiles of a rotation on a GPU; too long for the filters */
 typedef enum { BANDED, SCATTERED, UNEVEN, PATTERNS } pattern;
 
 typedef struct {
@@ -107,7 +108,17 @@ static rfks_status check_vectors(fixture *t) {
     }
     TRY(compare(t, "apply", 1e-14));
 
+    cplx later[12], sooner[12];
+    TRY(project_later(be, span(0, 4), span(3, 3), later));
     TRY(op->project(be, span(0, 4), (column_set){1, 2, 4}, c));
+    dense_multiply(true, 4, 3, n, expected(t, 0), n, expected(t, 3), n, sooner, 4);
+    for (int i = 0; i < COUNT(later); i++) {
+        TRY(judge(t, "project_later", cabs(later[i] - sooner[i]) / n, 1e-13));
+        later[i] = random_scalar(be->planes, 6, i);
+    }
+    TRY(op->combine(be, span(0, 4), later, 0, span(5, 3)));
+    dense_multiply(false, n, 3, 4, expected(t, 0), n, later, 4, expected(t, 5), n);
+    TRY(compare(t, "combine on a block", 1e-14));
     dense_multiply(true, 4, 2, n, expected(t, 0), n, expected(t, 1), 4 * n, reference, 4);
     for (int i = 0; i < 8; i++) {
         TRY(judge(t, "project", cabs(c[i] - reference[i]) / n, 1e-13));
@@ -133,14 +144,15 @@ static rfks_status check_vectors(fixture *t) {
     return compare(t, "rotate", 1e-14);
 }
 
-/* The definition in slice.h, from columns 0 and 1 into columns 4 and 5. */
+/* The definition in slice.h, from the columns at `from` into those four further on. */
 static void reference_filter(fixture *t, const filter_setup *setup, const filter_call *call,
-                             int width) {
+                             int from, int width) {
     int64_t n = t->be->n;
-    cplx *x = expected(t, 4), *change = expected(t, COLUMNS), *a_x = change + n, *b_x = a_x + n,
-         *source = b_x + n;
+    cplx *x = expected(t, from + 4), *change = expected(t, COLUMNS), *a_x = change + n,
+         *b_x = a_x + n, *source = b_x + n;
     for (int64_t i = 0; i < n; i++) {
-        cplx input = call->scale * (expected(t, 0)[i] + (width == 2 ? I * expected(t, 1)[i] : 0));
+        cplx input =
+            call->scale * (expected(t, from)[i] + (width == 2 ? I * expected(t, from + 1)[i] : 0));
         source[i] = call->correction ? input : 0;
         x[i] = input - source[i];
         change[i] = 0;
@@ -159,9 +171,29 @@ static void reference_filter(fixture *t, const filter_setup *setup, const filter
         }
     }
     for (int64_t i = 0; width == 2 && i < n; i++) {
-        expected(t, 5)[i] = cimag(x[i]);
+        expected(t, from + 5)[i] = cimag(x[i]);
         x[i] = creal(x[i]);
     }
+}
+
+/* Vectors with scalars of their own: real ones and a pair, or as many complex ones as fit. */
+static rfks_status check_block(fixture *t, const filter_setup *setup) {
+    backend *be = t->be;
+    filter_step steps[4][DEGREE];
+    filter_block block = {.to = 4};
+    for (int place = 0; place < MIN(4, be->block_lanes / be->planes); block.count++) {
+        int j = block.count, width = be->planes == 1 && place == 1 ? 2 : 1;
+        double im = width * be->planes == 2 ? 0.05 : 0;
+        for (int s = 0; s < DEGREE; s++)
+            steps[j][s] =
+                (filter_step){{0.2 - 0.02 * j, im}, {s ? 0.4 : 0, -im}, {0.1 * j, 2 * im}};
+        block.calls[j] = (filter_call){steps[j], DEGREE, true, 1.5 - j};
+        block.widths[j] = width;
+        reference_filter(t, setup, &block.calls[j], place, width);
+        place += width;
+    }
+    TRY(be->table->filter_block(be, &block));
+    return compare(t, "filter_block", 2e-5);
 }
 
 static rfks_status check_filter(fixture *t, bool single, bool scaled) {
@@ -182,12 +214,12 @@ static rfks_status check_filter(fixture *t, bool single, bool scaled) {
                                   span(4, width)));
             TRY(put(t, 6, 6));
             TRY(be->table->filter(be, &call, span(0, width), span(4, width)));
-            reference_filter(t, &setup, &call, width);
+            reference_filter(t, &setup, &call, 0, width);
             TRY(compare(t, "filter", be->single ? 2e-5 : 1e-13));
             TRY(put(t, 4, 4));
             TRY(put(t, 5, 5));
         }
-    return RFKS_OK;
+    return be->block_lanes ? check_block(t, &setup) : RFKS_OK;
 }
 
 static rfks_status check_small_problems(fixture *t) {
@@ -226,11 +258,11 @@ static rfks_status run_case(backend_factory *create, backend_config config, int6
     config.b = t.b ? &(rfks_matrix){.stored = b} : NULL;
     TRY_OR_CLEAN(create(&config, &t.be, error));
     TRY_OR_CLEAN(check_vectors(&t));
-    for (int variant = 0; variant < 4; variant++)
+    for (int variant = 0; variant < 4 && n < LONG_COLUMNS; variant++)
         TRY_OR_CLEAN(check_filter(&t, variant % 2, variant / 2));
     if (t.be->table->eigenpairs)
         TRY_OR_CLEAN(check_small_problems(&t));
-    if (t.be->warning[0] && kind != UNEVEN)
+    if (t.be->warning[0])
         status = FAIL(error, RFKS_ERROR_NUMERIC, "%s", t.be->warning);
 done:
     *checks += t.checks;
@@ -253,7 +285,8 @@ rfks_status conformance_run(backend_factory *create, backend_config config, bool
         TRY_OR_CLEAN(run_case(create, config, 2, planes, BANDED, false, checks, error));
     }
     /* Large enough for three threads, and for several steps per pass. */
-    status = run_case(create, config, 12345, 1, BANDED, false, checks, error);
+    TRY_OR_CLEAN(run_case(create, config, 12345, 1, BANDED, false, checks, error));
+    status = run_case(create, config, LONG_COLUMNS, 1, BANDED, false, checks, error);
 done:
     blas_serial_end();
     return status;

@@ -157,9 +157,9 @@ static rfks_status review(goal *g, iteration *it, decision *next) {
     report_step(it, true);
     if ((r->clear = spectrum_is_known(s)))
         return RFKS_OK;
-    TRY(enter_phase(s, TIME_DENSE));
+    enter_phase(s, TIME_DENSE);
     TRY(update_cover(r, it));
-    TRY(enter_phase(s, TIME_SUBSPACE));
+    enter_phase(s, TIME_SUBSPACE);
     if (s->space.inverted)
         return review_sweep(r, it, next);
     double shortfall = -INFINITY;

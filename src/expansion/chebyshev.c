@@ -79,14 +79,14 @@ static rfks_status expand(expansion *e, solver *s) {
     subspace *v = &s->space;
     filter_plan *f = e->filter;
     cplx *y = v->z;
-    TRY(enter_phase(s, TIME_DENSE));
+    enter_phase(s, TIME_DENSE);
     plan_filter(s, f, v->values + v->locked, subspace_active(v), false);
     bool together =
         solver_in_blocks(s) && f->degree > 0 && f->followed > 0 && !looks_spurious(s, f);
     charge(s, outer_step_cost(s) * column_step_cost(s) * (together ? s->block.count : 1));
     if (!together)
         TRY(choose_vector(s, y));
-    TRY(enter_phase(s, TIME_SUBSPACE));
+    enter_phase(s, TIME_SUBSPACE);
     if (f->degree > 0 && fp32_margin(s, f) < 1)
         TRY(prepare_filter(s, s->filter.scaled, false));
     if (together)

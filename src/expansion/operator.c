@@ -8,7 +8,7 @@ rfks_status prepare_filter(solver *s, bool scaled, bool single) {
     if (f->unit != 0 && f->scaled == scaled && f->single == single)
         return RFKS_OK;
     timer phase = s->phase;
-    TRY(enter_phase(s, TIME_SETUP));
+    enter_phase(s, TIME_SETUP);
     double norm = scaled ? profile->typical_norm : solver_norm(s);
     f->unit = isnormal(norm) ? ldexp(1, -ilogb(norm)) : 1;
     f->factor = scaled ? s->problem->typical_factor : 1;
@@ -16,7 +16,8 @@ rfks_status prepare_filter(solver *s, bool scaled, bool single) {
     const filter_setup setup = {scaled ? s->problem->row_factors : NULL, f->unit, single};
     TRY(s->be->table->prepare_filter(s->be, &setup));
     f->single = single && s->be->single;
-    return enter_phase(s, phase);
+    enter_phase(s, phase);
+    return RFKS_OK;
 }
 
 double near_factor(const solver *s) {
@@ -30,17 +31,19 @@ cplx near_image(const solver *s, cplx theta, cplx z) {
 rfks_status run_filter(solver *s, const filter_call *call, column_set x, int to) {
     s->space.matvecs += (int64_t)call->degree * x.count;
     charge(s, s->be->step_cost * call->degree * x.count);
-    TRY(enter_phase(s, TIME_FILTER));
+    enter_phase(s, TIME_FILTER);
     TRY(s->be->table->filter(s->be, call, x, span(to, x.count)));
-    return enter_phase(s, TIME_SUBSPACE);
+    enter_phase(s, TIME_SUBSPACE);
+    return RFKS_OK;
 }
 
 rfks_status run_filter_block(solver *s, const filter_block *block) {
     double reads = 0;
     for (int j = 0; j < block->count; j++)
         s->space.matvecs += (int64_t)block->calls[j].degree * block->widths[j];
-    TRY(enter_phase(s, TIME_FILTER));
+    enter_phase(s, TIME_FILTER);
     TRY(filter_in_blocks(s->be, block, &reads));
     charge(s, reads);
-    return enter_phase(s, TIME_SUBSPACE);
+    enter_phase(s, TIME_SUBSPACE);
+    return RFKS_OK;
 }

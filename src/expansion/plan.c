@@ -5,7 +5,7 @@
 static const double MEAN_FILL = 0.7;  /* of the basis, between two restarts */
 static const double BASIS_PASSES = 9; /* over V or W, in one outer step */
 static const double OTHER_READS = 10; /* its product, and work on single columns */
-static const double DENSE_COST = 60;  /* of its small problems, per m^3 / n */
+static const double DENSE_COST = 60;  /* of its small problems, per m^3; see host_reads */
 
 static const double GEMM_SHARE = 0.12; /* of a pass, for the arithmetic on one column of a block */
 
@@ -19,7 +19,7 @@ double outer_step_cost(const solver *s) {
     int width = solver_in_blocks(s) ? s->block.width : 1;
     double active = MEAN_FILL * (width > 1 ? active_room(s) : s->space.capacity);
     double m = active + (width > 1 ? s->space.locked : 0);
-    double dense = DENSE_COST * pow(active, 3) / (double)s->be->n;
+    double dense = host_reads(s, DENSE_COST * pow(active, 3));
     double passes = BASIS_PASSES * (1.0 / width + (width > 1 ? GEMM_SHARE : 0));
     return (passes * m + OTHER_READS + dense / width) / column_step_cost(s);
 }
@@ -42,8 +42,8 @@ static const double OVERSHOOT = 2;       /* past the aim, so that the last filte
  * those of a locked one are at the tolerance, or at what FP32 does to it. */
 static const double ACTIVE_GROWTH = 5, LOCKED_GROWTH = 22, LOCKED_GROWTH_FP32 = 12;
 
-/* A filter cannot be interrupted, so it reads at most this many entries, which takes seconds. */
-static const double LONGEST_FILTER = 8e9;
+/* A filter cannot be interrupted, so it takes at most this many modelled nanoseconds. */
+static const double LONGEST_FILTER = 2e9;
 enum { ALWAYS_ALLOWED_DEGREE = 200 };
 
 /* How far the target, or any wanted vector of the block, is from its aim; in the target's damping.
@@ -79,7 +79,7 @@ int highest_degree(const solver *s, const filter_plan *f, const cplx *values, in
     double own = ellipse_level(&f->ellipse, f->theta), least = own;
     for (int i = 0; solver_in_blocks(s) && i < MIN(f->followed, inside_cut); i++)
         least = fmin(least, ellipse_level(&f->ellipse, near_image(s, f->theta, values[i])));
-    double degree = LONGEST_FILTER / (s->be->step_cost * (double)s->be->n);
+    double degree = LONGEST_FILTER / (s->be->step_cost * s->be->read_time);
     degree = fmin(fmax(degree, ALWAYS_ALLOWED_DEGREE), MAX_DEGREE);
     for (int i = -v->locked; i < inside_cut; i++) {
         cplx z = near_image(s, f->theta, i < 0 ? v->values[-1 - i] : values[i]);

@@ -100,9 +100,10 @@ static rfks_status factorize(solver *s, pole_slot slot, cplx pole, bool measured
     timer phase = s->phase;
     s->result->factorizations++;
     s->work += shifted->factor_time;
-    TRY(enter_phase(s, TIME_FILTER));
+    enter_phase(s, TIME_FILTER);
     TRY(shifted->table->factorize(shifted, s->be, slot, pole, measured, error));
-    return enter_phase(s, phase);
+    enter_phase(s, phase);
+    return RFKS_OK;
 }
 
 static rfks_status accept_pole(const solver *s, double error) {
@@ -148,7 +149,8 @@ rfks_status solve_shifted(solver *s, pole_slot slot, column_set x, int to, bool 
     s->result->solves++;
     s->work += shifted->solve_time;
     charge(s, arnoldi_step_reads(s) * x.count);
-    TRY(enter_phase(s, TIME_FILTER));
+    enter_phase(s, TIME_FILTER);
     TRY(shifted->table->solve(shifted, s->be, slot, x, span(to, x.count), whole));
-    return enter_phase(s, phase);
+    enter_phase(s, phase);
+    return RFKS_OK;
 }

@@ -56,13 +56,13 @@ static rfks_status expand(expansion *e, solver *s) {
     subspace *v = &s->space;
     bool plain = s->options->relax < RELAX_RITZ;
     cplx *y = v->z;
-    TRY(enter_phase(s, TIME_DENSE));
+    enter_phase(s, TIME_DENSE);
     if (s->options->method == METHOD_FKS)
         plan_fks((published *)e, s);
     else
         plan_filter(s, e->filter, v->values + v->locked, subspace_active(v), plain);
     TRY(relaxation_vector(s, s->options->relax, y));
-    TRY(enter_phase(s, TIME_SUBSPACE));
+    enter_phase(s, TIME_SUBSPACE);
     if (e->filter->degree == 0)
         return append_residual(s);
     int width = plain ? 1 : subspace_width(v, s->target.value);

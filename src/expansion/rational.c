@@ -144,9 +144,9 @@ static rfks_status expand(expansion *e, solver *s) {
     if (v->size + count * width > v->capacity && v->capacity < v->dimension) {
         const void *context[] = {s, r};
         int keep = MAX(0, MIN(room / 2, room - 3));
-        TRY(enter_phase(s, TIME_DENSE));
+        enter_phase(s, TIME_DENSE);
         TRY(subspace_truncate_by(v, keep, (ordering){worth_keeping, context}));
-        TRY(enter_phase(s, TIME_SUBSPACE));
+        enter_phase(s, TIME_SUBSPACE);
     }
     return r->pole == v->base ? base_steps(s, count) : moving_steps(s, r->pole, count);
 }

@@ -10,12 +10,12 @@ enum { WINDOW = 32 };
  * floor follows the norm only up to this many times that of a typical column. */
 static const double OUTLIER_NORM = 1e4;
 
-/* For each column of the basis: passes over it, and dense work per m / n. From profiles. */
+/* For each column of the basis: passes over it, and dense work per m. From profiles. */
 static const double ARNOLDI_PASSES = 3, ARNOLDI_DENSE = 430;
 
 double arnoldi_step_reads(const solver *s) {
     double m = MAX(s->space.capacity, 2 * usual_capacity(s));
-    return m * (ARNOLDI_PASSES + ARNOLDI_DENSE * m / (double)s->be->n);
+    return m * (ARNOLDI_PASSES + host_reads(s, ARNOLDI_DENSE * m));
 }
 
 int wanted_in_view(const solver *s) {
@@ -46,14 +46,11 @@ double tie_margin_at(const solver *s, cplx z) {
     return fmax(s->options->tol * cabs(z), FLOOR_FACTOR * rounding_level(s));
 }
 
-rfks_status enter_phase(solver *s, timer phase) {
-    if (s->be->table->wait)
-        TRY(s->be->table->wait(s->be));
+void enter_phase(solver *s, timer phase) {
     double now = clock_seconds();
     s->result->seconds[s->phase] += now - s->phase_began;
     s->phase = phase;
     s->phase_began = now;
-    return RFKS_OK;
 }
 
 /* A positive mean gives the smooth modes, which are so often the wanted ones, a head start. */

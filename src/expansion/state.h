@@ -94,6 +94,12 @@ static inline void charge(solver *s, double reads) {
     s->work += reads * s->be->read_time;
 }
 
+/* Work on the host's small problems, given in a core's reads of one number, as reads of a column.
+ */
+static inline double host_reads(const solver *s, double numbers) {
+    return numbers * s->be->planes * CPU_READ_TIME / s->be->read_time;
+}
+
 static inline bool over_budget(const solver *s, double more_reads) {
     return s->work + more_reads * s->be->read_time > s->budget;
 }
@@ -102,7 +108,7 @@ static inline bool over_budget(const solver *s, double more_reads) {
 double arnoldi_step_reads(const solver *s);
 
 /* Charges the time since the last call to the phase that it began. */
-rfks_status enter_phase(solver *s, timer phase);
+void enter_phase(solver *s, timer phase);
 
 /* A random vector that favours smooth modes, into the first free column of V. */
 rfks_status draw_start_vector(solver *s);

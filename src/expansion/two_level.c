@@ -50,7 +50,7 @@ static rfks_status build_grid(two_level *t, solver *s) {
     chebyshev_steps(&t->ellipse, f->theta, s->filter.unit, t->degree, f->steps);
     TRY(s->be->table->fill(s->be, ones, 1, 0, 0));
     TRY(run_filter(s, &(filter_call){f->steps, t->degree, false, 1}, column(ones), v->v + v->size));
-    TRY(enter_phase(s, TIME_SETUP));
+    enter_phase(s, TIME_SETUP);
     TRY(coarse_factorize(&t->grid, s->be, v->v + v->size));
     return plan_smoother(t, s, t->grid.shift, DAMPING);
 }
@@ -59,9 +59,9 @@ static rfks_status build_grid(two_level *t, solver *s) {
 static rfks_status start(expansion *e, solver *s) {
     two_level *t = (two_level *)e;
     TRY(t->inner->table->start(t->inner, s));
-    TRY(enter_phase(s, TIME_SETUP));
+    enter_phase(s, TIME_SETUP);
     t->usable = build_grid(t, s) == RFKS_OK;
-    TRY(enter_phase(s, TIME_SUBSPACE));
+    enter_phase(s, TIME_SUBSPACE);
     if (!t->usable)
         NOTE(s->options, s->result, "no coarse grid: %s", s->be->error->message);
     return t->usable && s->space.size < s->space.capacity ? subspace_append(&s->space, NULL)

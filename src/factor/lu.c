@@ -3,6 +3,7 @@
 #include <cblas.h>
 
 #include "base/module.h"
+#include "factor/pattern.h"
 
 #define MODULE_NAME "librfks_lu.so"
 
@@ -10,10 +11,7 @@
 enum { SOLVES_PER_POLE = 30 };
 /* MUMPS spends at least this many nanoseconds on a row, so a faster KLU needs no comparison. */
 static const double LEAST_ROW_TIME = 1500;
-/* Threshold pivoting can be unstable. Factors whose first solve has a larger backward error than
- * this get steps of iterative refinement with every solve. */
-static const double STABLE_ERROR = 1e-12;
-enum { REFINEMENTS = 3 };
+enum { REFINEMENTS = 3 }; /* for each solve, if the first showed the factors to be unstable */
 
 static rfks_status load(const lu_module **module, rfks_error *error) {
     char path[PATH_MAX];
@@ -22,44 +20,6 @@ static rfks_status load(const lu_module **module, rfks_error *error) {
                     "the sparse LU was not built (" MODULE_NAME " not found); on Debian or Ubuntu, "
                     "install libmumps-seq-dev and libsuitesparse-dev, and build again");
     return module_open(path, "rfks_lu_module", RFKS_ERROR_INPUT, (const void **)module, error);
-}
-
-/* Row i of shift B - A, without the entries that are zero in both. Either output may be NULL. */
-static int64_t merge_row(const sparse_lu *lu, int32_t i, cplx shift, int32_t *columns,
-                         double *values, int planes) {
-    const csr *a = lu->a, *b = lu->b;
-    int64_t p = a->offsets[i], q = b ? b->offsets[i] : 0, count = 0;
-    for (int64_t q_end = b ? b->offsets[i + 1] : 1; p < a->offsets[i + 1] || q < q_end;) {
-        int32_t in_a = p < a->offsets[i + 1] ? a->columns[p] : INT32_MAX;
-        int32_t in_b = q == q_end ? INT32_MAX : b ? b->columns[q] : i;
-        cplx x = in_a <= in_b ? csr_value(a, p++) : 0, y = 0;
-        if (in_b <= in_a)
-            y = b ? csr_value(b, q) : 1;
-        q += in_b <= in_a;
-        if (x == 0 && y == 0)
-            continue;
-        if (columns)
-            columns[count] = MIN(in_a, in_b);
-        if (values)
-            scalar_set(values, planes, count, shift * y - x);
-        count++;
-    }
-    return count;
-}
-
-static rfks_status build_pattern(sparse_lu *lu) {
-    lu_pattern *p = &lu->pattern;
-    int64_t entries = 0;
-    p->n = (int32_t)lu->a->n;
-    p->team = team_current();
-    TRY(ALLOCATE(p->offsets, p->n + 1L, lu->error));
-    for (int32_t i = 0; i < p->n; p->offsets[++i] = (int32_t)entries)
-        if ((entries += merge_row(lu, i, 0, NULL, NULL, 0)) > INT32_MAX)
-            return FAIL(lu->error, RFKS_ERROR_MEMORY, "a sparse LU is limited to 2^31 - 1 entries");
-    TRY(ALLOCATE(p->columns, entries, lu->error));
-    for (int32_t i = 0; i < p->n; i++)
-        merge_row(lu, i, 0, p->columns + p->offsets[i], NULL, 0);
-    return ALLOCATE(lu->work, 4L * p->n, lu->error);
 }
 
 static double time_per_pole(lu_cost cost) {
@@ -86,7 +46,8 @@ static rfks_status consider(sparse_lu *lu, const lu_library *library) {
 static rfks_status choose_library(sparse_lu *lu) {
     const lu_module *module;
     TRY(load(&module, lu->error));
-    TRY(build_pattern(lu));
+    TRY(pattern_build(lu->a, lu->b, &lu->pattern, lu->error));
+    TRY(ALLOCATE(lu->work, 4 * lu->a->n, lu->error));
     TRY(consider(lu, module->networks));
     if (lu->cost.factor_time > LEAST_ROW_TIME * lu->pattern.n)
         TRY(consider(lu, module->meshes));
@@ -111,6 +72,10 @@ rfks_status lu_analyse(sparse_lu *lu) {
     return status;
 }
 
+static shifted_matrix matrix_of(const sparse_lu *lu, const lu_slot *s) {
+    return (shifted_matrix){&lu->pattern, s->values, s->planes};
+}
+
 static void clear_slot(const sparse_lu *lu, lu_slot *s) {
     if (s->factors)
         lu->library->free_factors(s->factors);
@@ -128,36 +93,11 @@ rfks_status lu_factorize(sparse_lu *lu, pole_slot slot, cplx shift, bool *singul
     }
     s->planes = planes;
     s->quality = UNCHECKED;
-    *singular = false;
-    for (int32_t i = 0; i < p->n; i++)
-        *singular |=
-            merge_row(lu, i, shift, NULL, s->values + (int64_t)p->offsets[i] * planes, planes) == 0;
+    *singular = !pattern_fill(lu->a, lu->b, shift, matrix_of(lu, s));
     if (*singular)
         return RFKS_OK;
     return lu->library->factorize(lu->analysis, planes, s->values, &s->factors, singular,
                                   lu->error);
-}
-
-/* r = b - M x. Returns the backward error, with each row measured by its own size. */
-static double residual(const sparse_lu *lu, const lu_slot *s, const double *b, const double *x,
-                       double *r) {
-    const lu_pattern *p = &lu->pattern;
-    double worst = 0, top = 0;
-    for (int32_t i = 0; i < p->n; i++) {
-        cplx sum = scalar_get(b, s->planes, i);
-        double terms = 0, row = 0;
-        for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++) {
-            cplx entry = scalar_get(s->values, s->planes, q);
-            cplx term = entry * scalar_get(x, s->planes, p->columns[q]);
-            sum -= term;
-            terms += fabs(creal(term)) + fabs(cimag(term));
-            row += fabs(creal(entry)) + fabs(cimag(entry));
-        }
-        scalar_set(r, s->planes, i, sum);
-        worst = fmax(worst, (fabs(creal(sum)) + fabs(cimag(sum))) / row);
-        top = fmax(top, terms / row);
-    }
-    return top > 0 ? worst / top : 0;
 }
 
 rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x) {
@@ -168,7 +108,7 @@ rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x) {
         memcpy(b, x, sizeof *x * (size_t)length);
     TRY(lu->library->solve(s->factors, x, lu->error));
     for (int step = 0; s->quality != STABLE && step < REFINEMENTS; step++) {
-        double error = residual(lu, s, b, x, r);
+        double error = pattern_residual(matrix_of(lu, s), b, x, r);
         if (s->quality == UNCHECKED)
             s->quality = error <= STABLE_ERROR ? STABLE : NEEDS_REFINING;
         if (!(error > STABLE_ERROR && error < last / 2))
@@ -190,15 +130,10 @@ rfks_status lu_measure_error(sparse_lu *lu, pole_slot slot, double *error) {
     double *b;
     TRY(ALLOCATE(b, 3 * length, lu->error));
     double *x = b + length, *r = x + length;
-    for (int32_t i = 0; i < p->n; i++) {
-        double row = 0;
-        for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++)
-            row = fmax(row, scalar_abs(s->values, s->planes, q));
-        scalar_set(b, s->planes, i, row * random_uniform(0, (uint64_t)i));
-    }
+    pattern_draw(matrix_of(lu, s), b);
     memcpy(x, b, sizeof *x * (size_t)length);
     TRY_OR_CLEAN(lu_solve(lu, slot, x));
-    residual(lu, s, b, x, r);
+    pattern_residual(matrix_of(lu, s), b, x, r);
     TRY_OR_CLEAN(lu->library->solve(s->factors, r, lu->error));
     *error = cblas_dnrm2((int)length, r, 1) / cblas_dnrm2((int)length, x, 1);
 done:
@@ -211,8 +146,7 @@ void lu_free(sparse_lu *lu) {
         clear_slot(lu, &lu->slots[slot]);
     if (lu->library)
         lu->library->free_analysis(lu->analysis);
-    free(lu->pattern.offsets);
-    free(lu->pattern.columns);
+    pattern_free(&lu->pattern);
     free(lu->work);
     *lu = (sparse_lu){.a = lu->a, .b = lu->b, .error = lu->error};
 }

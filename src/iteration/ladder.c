@@ -161,7 +161,7 @@ static rfks_status price_lu(iteration *it) {
     solver *s = &it->solver;
     shifted_solver *lu = s->problem->shifted;
     timer phase = s->phase;
-    TRY(enter_phase(s, TIME_SETUP));
+    enter_phase(s, TIME_SETUP);
     it->priced = true;
     if (lu->table->analyse(lu, s->be) == RFKS_OK) {
         s->budget = WELL_ABOVE * rational_price(s, lu->factor_time, lu->solve_time);
@@ -171,7 +171,8 @@ static rfks_status price_lu(iteration *it) {
         s->budget = INFINITY;
         NOTE(s->options, s->result, "no LU: %s", s->be->error->message);
     }
-    return enter_phase(s, phase);
+    enter_phase(s, phase);
+    return RFKS_OK;
 }
 
 static rfks_status factorize(iteration *it) {
@@ -337,7 +338,7 @@ rfks_status ladder_start(iteration *it) {
     NOTE(s->options, s->result, "starting with %s on %s%s%s", it->expansion->table->name,
          s->be->device, reason ? ": " : "", reason ? reason : "");
     forget_target(it);
-    TRY(enter_phase(s, TIME_SUBSPACE));
+    enter_phase(s, TIME_SUBSPACE);
     return it->expansion->table->start(it->expansion, s);
 }
 

@@ -29,12 +29,13 @@ static const double MOST_MAGNIFICATION = 1e3; /* beyond it, a pair is a double r
 
 rfks_status extract_target(iteration *it) {
     solver *s = &it->solver;
-    TRY(enter_phase(s, TIME_DENSE));
+    enter_phase(s, TIME_DENSE);
     TRY(subspace_extract(&s->space));
     if (it->expansion->table->choose_target)
         it->expansion->table->choose_target(it->expansion, s);
     s->target.value = s->space.values[s->space.locked];
-    return enter_phase(s, TIME_SUBSPACE);
+    enter_phase(s, TIME_SUBSPACE);
+    return RFKS_OK;
 }
 
 static rfks_status measure_alone(solver *s) {

@@ -2,14 +2,30 @@
 
 #include "dense/dense.h"
 
+static void release_resident(rfks_result *r) {
+    if (r->resident)
+        r->resident->destroy(r->resident);
+    r->resident = NULL;
+}
+
+/* `right` has had the room all along, in pages that were never touched. */
+rfks_status result_fetch_vectors(rfks_result *r, rfks_error *error) {
+    if (r->resident)
+        TRY(r->resident->copy(r->resident, r->count, r->right, RFKS_HOST, error));
+    release_resident(r);
+    return RFKS_OK;
+}
+
 rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error) {
     free(r->values);
     free(r->masses);
     free(r->right);
     free(r->left);
+    release_resident(r);
     r->masses = NULL;
     r->right = r->left = NULL;
     r->count = 0;
+    r->room = most;
     TRY(ALLOCATE(r->values, most, error));
     TRY(ALLOCATE(r->masses, 2L * most, error));
     r->distances = r->masses + most;
@@ -26,7 +42,7 @@ void result_add_pair(rfks_result *r, cplx value, double residual, double estimat
     r->distances[r->count] = r->distances[j];
     r->values[r->count] = r->values[j];
     r->values[r->count++].im = -cimag(value);
-    for (int64_t i = 0; i < r->n; i++) {
+    for (int64_t i = 0; !r->resident && i < r->n; i++) {
         AT(r->right, r->n, i, j + 1) = conj(AT(r->right, r->n, i, j));
         if (r->left)
             AT(r->left, r->n, i, j + 1) = conj(AT(r->left, r->n, i, j));
@@ -51,6 +67,7 @@ void rfks_result_destroy(rfks_result *result) {
         free(result->right);
         free(result->left);
         free(result->route);
+        release_resident(result);
     }
     free(result);
 }

@@ -2,7 +2,7 @@
 #ifndef RFKS_RESULT_H
 #define RFKS_RESULT_H
 
-#include "base/base.h"
+#include "backend/backend.h"
 
 enum { MAX_WARNINGS = 8 };
 typedef enum {
@@ -19,11 +19,12 @@ typedef enum { EVIDENCE_NONE, EVIDENCE_DENSE, EVIDENCE_PERRON, EVIDENCE_SEARCH }
 struct rfks_result {
     int64_t n; /* rows in this process */
     bool real;
-    int count;
+    int count, room;
     rfks_eigenvalue *values;
     /* Of each pair as the back end measured it: |B x|, and the residual as a distance. */
     double *masses, *distances;
-    cplx *right, *left; /* n x count; left may be NULL */
+    cplx *right, *left;         /* n x count; left may be NULL */
+    resident_vectors *resident; /* unless NULL, it holds the right vectors in place of `right` */
 
     rfks_stop stop;
     evidence_kind evidence;
@@ -56,6 +57,9 @@ static inline bool result_mirrors(const rfks_result *r, int j) {
 
 /* Empties the list of pairs and makes room for `most`. */
 rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error);
+
+/* Moves resident vectors to `right`. */
+rfks_status result_fetch_vectors(rfks_result *r, rfks_error *error);
 
 /* Completes pair number `count`, whose vectors are in place, and adds its conjugate if due. */
 void result_add_pair(rfks_result *r, cplx value, double residual, double estimate);

@@ -17,24 +17,19 @@ static double least_link(const csr *a, int64_t i) {
     return LINK_SHARE * cabs(csr_at(a, i, i));
 }
 
-double mesh_steps(const csr *a, int sign) {
-    double widths[SAMPLED_ROWS] = {0}, balances[SAMPLED_ROWS] = {0};
+bool is_diffusive(const csr *a, int sign) {
+    int balanced = 0;
     for (int j = 0; j < SAMPLED_ROWS && a->planes == 1; j++) {
         int64_t i = (int64_t)(random_mix((uint64_t)j) % (uint64_t)a->n);
         double diagonal = -sign * creal(csr_at(a, i, i)), others = 0, least = least_link(a, i);
         bool reacts = false;
         for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
-            widths[j] = fmax(widths[j], (double)llabs(a->columns[p] - i));
             others += a->columns[p] == i ? 0 : sign * a->values[p];
             reacts |= a->values[p] != 0 && fabs(a->values[p]) < least;
         }
-        balances[j] = diagonal > 0 && others > 0 && !reacts
-                          ? fmax(others / diagonal, diagonal / others)
-                          : INFINITY;
+        balanced += !reacts && others < IMBALANCE * diagonal && diagonal < IMBALANCE * others;
     }
-    double width = sample_quantile(widths, SAMPLED_ROWS, 0.5);
-    bool diffusive = width > 0 && sample_quantile(balances, SAMPLED_ROWS, 0.5) < IMBALANCE;
-    return diffusive ? (double)a->n / width : 0;
+    return 2 * balanced > SAMPLED_ROWS;
 }
 
 static rfks_status link_rows(const csr *a, int sign, csr *links, rfks_error *error) {

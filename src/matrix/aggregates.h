@@ -11,9 +11,8 @@ typedef struct {
     double diameter; /* of a typical one, in mesh steps */
 } aggregates;
 
-/* From a sample of rows: how many steps lead across the mesh, or 0 unless sign A has a negative
- * diagonal that its other entries roughly balance. */
-double mesh_steps(const csr *a, int sign);
+/* From a sample of rows: whether sign A has a negative diagonal that its other entries balance. */
+bool is_diffusive(const csr *a, int sign);
 
 rfks_status aggregates_find(const csr *a, int sign, aggregates *found, rfks_error *error);
 void aggregates_free(aggregates *found);

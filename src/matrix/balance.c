@@ -6,6 +6,15 @@
 #include "matrix/structure.h"
 
 enum { MAX_SWEEPS = 100 };
+/* A smooth scaling of range R can make eigenvalues up to R times more sensitive. */
+static const double HARMFUL_RANGE = 1e3;
+/* Sweeps begin if they promise the first share of the total, and go on while they promise the
+ * second. They are kept if they leave the third. */
+static const double WORTH_BEGINNING = 0.3, WORTH_GOING_ON = 0.01, WORTH_KEEPING = 0.25;
+/* A large matrix is left alone if its imbalance is below this, and this many paths down a tree see
+ * less than this share of the harmful range, in logarithms. */
+static const double BALANCED = 0.01, SAMPLE_MARGIN = 0.7;
+enum { LARGE = 20000, PATHS = 32 };
 
 /* The squared off-diagonal norms of the rows and columns of D^-1 A D / unit, and their total. */
 static double weigh(const csr *a, const double *log_scale, double unit, double *rows,
@@ -69,7 +78,7 @@ static double possible_gain(int64_t n, const double *rows, const double *columns
 static double sweep(const csr *a, double *d, double unit, double *rows, double *columns,
                     double total) {
     for (int done = 0; done < MAX_SWEEPS; done++) {
-        if (possible_gain(a->n, rows, columns) <= (done ? 0.01 : 0.3) * total)
+        if (possible_gain(a->n, rows, columns) <= (done ? WORTH_GOING_ON : WORTH_BEGINNING) * total)
             break;
         for (int64_t i = 0; i < a->n; i++)
             if (rows[i] > 0 && columns[i] > 0)
@@ -79,11 +88,37 @@ static double sweep(const csr *a, double *d, double unit, double *rows, double *
     return total;
 }
 
-rfks_status balance_find(const csr *a, double **log_scale, rfks_error *error) {
+/* The range of log D along paths that follow each row's first entry back to the first row; infinite
+ * if they are too long to be a cheap test. */
+static double sampled_range(const csr *a) {
+    double low = 0, high = 0;
+    for (int64_t path = 0, steps = 0; path < PATHS; path++) {
+        double level = 0, least = 0, most = 0;
+        int64_t i = path ? (int64_t)(random_mix((uint64_t)path) % (uint64_t)a->n) : a->n - 1;
+        for (int64_t parent; i > 0; i = parent) {
+            parent = a->columns[a->offsets[i]];
+            double ratio = cabs(csr_at(a, parent, i)) / csr_abs(a, a->offsets[i]);
+            if (++steps > a->n / 4)
+                return INFINITY;
+            level += isnormal(ratio) ? 0.5 * log(ratio) : 0;
+            least = MIN(least, level);
+            most = MAX(most, level);
+        }
+        low = MIN(low, least - level);
+        high = MAX(high, most - level);
+    }
+    return high - low;
+}
+
+rfks_status balance_find(const csr *a, const matrix_profile *profile, double **log_scale,
+                         rfks_error *error) {
     rfks_status status;
     double *rough = NULL, *smooth = NULL, *rows = NULL, unit = DBL_MIN;
     int32_t *queue = NULL;
     *log_scale = NULL;
+    if (a->n > LARGE && profile->rooted && profile->imbalance < BALANCED &&
+        sampled_range(a) < SAMPLE_MARGIN * log(HARMFUL_RANGE))
+        return RFKS_OK;
     TRY_OR_CLEAN(ALLOCATE(rough, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(smooth, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(rows, 2 * a->n, error));
@@ -92,17 +127,18 @@ rfks_status balance_find(const csr *a, double **log_scale, rfks_error *error) {
     for (int64_t p = 0; p < csr_entries(a) * a->planes; p++)
         unit = MAX(unit, fabs(a->values[p]));
 
-    /* A smooth scaling of range R can make eigenvalues up to R times more sensitive. But a tree may
-     * also put one in, which sweeps cannot take out again; so the two compete after their sweeps.
-     */
-    bool worth_trying = symmetrize_along_tree(a, smooth, queue) > log(1e3);
+    /* A tree may also put a smooth scaling in, which sweeps cannot take out again; so the two
+     * compete after their sweeps. */
+    bool worth_trying = symmetrize_along_tree(a, smooth, queue) > log(HARMFUL_RANGE);
     double before = weigh(a, NULL, unit, rows, columns);
     double by_sweeps = sweep(a, rough, unit, rows, columns, before), by_tree = INFINITY;
     if (worth_trying)
         by_tree = weigh(a, smooth, unit, rows, columns);
     if (by_tree < 2 * by_sweeps)
         by_tree = sweep(a, smooth, unit, rows, columns, by_tree);
-    double **best = by_tree < by_sweeps ? &smooth : by_sweeps < 0.25 * before ? &rough : NULL;
+    double **best = by_tree < by_sweeps                  ? &smooth
+                    : by_sweeps < WORTH_KEEPING * before ? &rough
+                                                         : NULL;
     if (best) {
         *log_scale = *best;
         *best = NULL;

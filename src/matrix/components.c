@@ -6,13 +6,20 @@ typedef struct {
     int32_t row, number;
 } visit;
 
-rfks_status components_find(const csr *a, components *blocks, rfks_error *error) {
+rfks_status components_find(const csr *a, const matrix_profile *profile, components *blocks,
+                            rfks_error *error) {
     rfks_status status;
     int32_t *low = NULL, *stack = NULL; /* low: 0 unseen, INT32_MAX placed in a block */
     visit *path = NULL;
     *blocks = (components){0};
     TRY_OR_CLEAN(ALLOCATE(blocks->order, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(blocks->start, a->n + 1, error));
+    if (profile->rooted) {
+        for (int32_t i = 0; i < a->n; i++)
+            blocks->order[i] = i;
+        blocks->start[blocks->count = 1] = blocks->largest = (int32_t)a->n;
+        goto done;
+    }
     TRY_OR_CLEAN(ALLOCATE(low, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(stack, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(path, a->n, error));

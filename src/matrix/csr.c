@@ -152,6 +152,12 @@ void csr_multiply(const csr *a, int planes, const double *x, double *y, int64_t 
     }
 }
 
+void csr_multiply_run(const csr *a, const cplx *x, cplx *y, int64_t first, int count) {
+    csr rows = *a;
+    rows.offsets += first;
+    csr_multiply(&rows, 2, (const double *)x, (double *)y, 0, count);
+}
+
 rfks_status matrix_multiply(const rfks_matrix *m, const double *x, double *y, rfks_error *error) {
     int code = m->product ? m->product(m->context, x, y, NULL) : 0;
     if (!m->product)

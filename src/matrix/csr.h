@@ -56,6 +56,9 @@ cplx csr_at(const csr *a, int64_t i, int64_t j);
 void csr_multiply(const csr *a, int planes, const double *x, double *y, int64_t first,
                   int64_t last);
 
+/* Those rows from `first`, of a complex x, into y[0] to y[count - 1]. */
+void csr_multiply_run(const csr *a, const cplx *x, cplx *y, int64_t first, int count);
+
 /* y = M x on the host, for a matrix that is stored or a product there. */
 rfks_status matrix_multiply(const rfks_matrix *m, const double *x, double *y, rfks_error *error);
 

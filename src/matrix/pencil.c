@@ -57,7 +57,7 @@ static rfks_status balance_differential(const csr *a, const double *rows, const 
             if (rows[i] > 0 && columns[i] > 0 && rows[j] > 0 && columns[j] > 0)
                 sizes.values[q] = l[i] * csr_abs(a, q) * r[j];
         }
-    TRY_OR_CLEAN(balance_find(&sizes, &similarity, error));
+    TRY_OR_CLEAN(balance_find(&sizes, &(matrix_profile){0}, &similarity, error));
     for (int64_t i = 0; similarity && i < a->n; i++) {
         double factor = exp(fmax(-LOG_RANGE, fmin(similarity[i], LOG_RANGE)));
         l[i] /= factor;

@@ -1,41 +1,32 @@
 #include "matrix/slices.h"
 
+#include "base/team.h"
+
 enum { MAX_DIAGONALS = 256, POOL_SLOTS = 4096 };
 
-/* A growing array of blocks in which a block that was seen lately is not stored again. */
+enum { BLOCK_ALIGNMENT = 16 };
+
+/* An array of blocks in which a block that was seen lately is not stored again. */
 typedef struct {
-    char *data;
-    int64_t size, capacity;
+    char *data; /* with room for all, of which only what is used is ever touched */
+    int64_t size;
     int64_t recent[POOL_SLOTS]; /* by hash: 1 + where such a block begins */
 } pool;
 
 /* Zeroed room for a block at the end of the pool. */
-static rfks_status pool_open(pool *p, int64_t bytes, void **block, rfks_error *error) {
-    int64_t room = round_up(bytes, 8);
-    if (!p->data || p->size + room > p->capacity) {
-        int64_t capacity = 2 * (p->size + room);
-        char *data = allocate_aligned((size_t)capacity, error);
-        if (!data)
-            return RFKS_ERROR_MEMORY;
-        if (p->data)
-            memcpy(data, p->data, (size_t)p->size);
-        free(p->data);
-        p->data = data;
-        p->capacity = capacity;
-    }
-    *block = memset(p->data + p->size, 0, (size_t)room);
-    return RFKS_OK;
+static void *pool_open(pool *p, int64_t bytes) {
+    return memset(p->data + p->size, 0, (size_t)round_up(bytes, BLOCK_ALIGNMENT));
 }
 
 /* Keeps the open block, or finds its twin. Returns the offset in bytes. */
 static int64_t pool_close(pool *p, int64_t bytes) {
     const char *block = p->data + p->size;
-    int64_t room = round_up(bytes, 8);
+    int64_t room = round_up(bytes, BLOCK_ALIGNMENT);
     uint64_t hash = (uint64_t)room;
-    for (int64_t i = 0; i < room; i += 8) {
-        uint64_t word;
-        memcpy(&word, block + i, 8);
-        hash = (hash << 5 | hash >> 59) + word;
+    for (int64_t i = 0; i < room; i += 16) {
+        uint64_t words[2];
+        memcpy(words, block + i, 16);
+        hash = (hash << 5 | hash >> 59) + words[0] + 3 * words[1];
     }
     int64_t *slot = &p->recent[random_mix(hash) % POOL_SLOTS];
     if (*slot && *slot - 1 + room <= p->size && !memcmp(p->data + *slot - 1, block, (size_t)room))
@@ -50,7 +41,11 @@ static int find_diagonals(const csr *a, int64_t first, int64_t last, int limit,
                           int32_t *diagonals) {
     int count = 0;
     for (int64_t i = first; i < last; i++) {
-        int at = 0;
+        int at = 0, same = 0;
+        for (int j = 0; j < count && csr_row_length(a, i) == count; j++)
+            same += a->columns[a->offsets[i] + j] - i == diagonals[j];
+        if (same == count && csr_row_length(a, i) == count) /* as most rows of a stencil are */
+            continue;
         for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
             int32_t diagonal = (int32_t)(a->columns[p] - i);
             while (at < count && diagonals[at] < diagonal)
@@ -67,12 +62,16 @@ static int find_diagonals(const csr *a, int64_t first, int64_t last, int limit,
 }
 
 /* A gathered entry costs about three contiguous ones, and a scalar entry three gathered ones. */
-static slice choose_form(const csr *a, int64_t first, int32_t *diagonals) {
+static bool is_ragged(int64_t longest, int64_t rows, int64_t entries) {
+    return longest > 16 && longest * rows > 3 * entries;
+}
+
+static slice choose_form(const csr *a, int64_t first, bool padded, int32_t *diagonals) {
     int64_t last = MIN(first + SLICE_ROWS, a->n), longest = 0;
     int64_t entries = a->offsets[last] - a->offsets[first];
     for (int64_t i = first; i < last; i++)
         longest = MAX(longest, csr_row_length(a, i));
-    if (longest > 16 && longest * (last - first) > 3 * entries)
+    if (!padded && is_ragged(longest, last - first, entries))
         return (slice){.kind = SLICE_RAGGED, .width = (int32_t)entries};
     int count = find_diagonals(a, first, last, (int)MIN(3 * longest, MAX_DIAGONALS), diagonals);
     if (count < 0)
@@ -86,21 +85,23 @@ double slices_diagonal_share(const csr *a) {
     int64_t count = (a->n + SLICE_ROWS - 1) / SLICE_ROWS;
     double share = 0;
     for (int j = 0; j < SAMPLES; j++)
-        share +=
-            choose_form(a, count * j / SAMPLES * SLICE_ROWS, diagonals).kind == SLICE_DIAGONALS;
+        share += choose_form(a, count * j / SAMPLES * SLICE_ROWS, false, diagonals).kind ==
+                 SLICE_DIAGONALS;
     return share / SAMPLES;
 }
 
+/* Each thread builds its share of the slices in pools of its own, which are then joined. */
 typedef struct {
     const csr *a;
-    const double *row_factors;
-    double unit;
-    bool single;
+    slice_format format;
+    sliced_matrix totals; /* of this share */
+    int64_t first, last;
     pool indices, values;
+    int64_t index_start, value_start; /* of those in the joined arrays */
 } builder;
 
 static inline void put(const builder *b, void *values, int64_t at, double value) {
-    if (b->single)
+    if (b->format.single)
         ((float *)values)[at] = (float)value;
     else
         ((double *)values)[at] = value;
@@ -112,7 +113,14 @@ static int64_t fill(const builder *b, slice s, int64_t first, int32_t *indices, 
     int64_t reach = 0, entry = 0;
     for (int lane = 0; lane < SLICE_ROWS; lane++) {
         int64_t i = first + lane, slot = 0, length = i < a->n ? csr_row_length(a, i) : 0;
-        double factor = b->unit * (b->row_factors && i < a->n ? b->row_factors[i] : 1);
+        double factor =
+            b->format.unit * (b->format.row_factors && i < a->n ? b->format.row_factors[i] : 1);
+        if (s.kind == SLICE_DIAGONALS && length == s.width && a->planes == 1) { /* a full row */
+            for (int64_t j = 0; j < length; j++)
+                put(b, values, j * SLICE_ROWS + lane, factor * a->values[a->offsets[i] + j]);
+            reach = length ? MAX(reach, MAX(-indices[0], indices[length - 1])) : reach;
+            continue;
+        }
         for (int64_t j = 0; j < length; j++, entry++) {
             int64_t p = a->offsets[i] + j;
             int32_t column = (int32_t)(a->columns[p] - first);
@@ -146,55 +154,130 @@ static bool repeats(const char *diagonal, int planes, int64_t size) {
     return true;
 }
 
-static rfks_status add_slice(builder *b, sliced_matrix *m, int64_t number, rfks_error *error) {
+static int64_t padded_entries(slice s) {
+    return s.kind == SLICE_RAGGED ? s.width : (int64_t)s.width * SLICE_ROWS;
+}
+
+static int64_t index_bytes(slice s) {
+    return 4 * (s.kind == SLICE_DIAGONALS ? s.width
+                : s.kind == SLICE_ELL     ? padded_entries(s)
+                                          : padded_entries(s) + SLICE_ROWS + 1);
+}
+
+static void add_slice(builder *b, int64_t number) {
+    sliced_matrix *m = &b->totals;
     int32_t diagonals[MAX_DIAGONALS];
     diagonals[0] = 0;
-    int64_t first = number * SLICE_ROWS, size = b->single ? 4 : 8;
-    slice s = b->a->offsets ? choose_form(b->a, first, diagonals) : (slice){.width = 1};
-    int64_t entries = s.kind == SLICE_RAGGED ? s.width : (int64_t)s.width * SLICE_ROWS;
-    int64_t index_bytes = 4 * (s.kind == SLICE_DIAGONALS ? s.width
-                               : s.kind == SLICE_ELL     ? entries
-                                                         : entries + SLICE_ROWS + 1);
-    void *indices, *values;
-    TRY(pool_open(&b->indices, index_bytes, &indices, error));
-    TRY(pool_open(&b->values, entries * m->planes * size, &values, error));
+    int64_t first = number * SLICE_ROWS, size = b->format.single ? 4 : 8;
+    slice s =
+        b->a->offsets ? choose_form(b->a, first, b->format.padded, diagonals) : (slice){.width = 1};
+    int64_t value_bytes = padded_entries(s) * m->planes * size;
+    void *indices = pool_open(&b->indices, index_bytes(s));
+    void *values = pool_open(&b->values, value_bytes);
     if (s.kind == SLICE_DIAGONALS)
-        memcpy(indices, diagonals, (size_t)index_bytes);
+        memcpy(indices, diagonals, (size_t)index_bytes(s));
     if (b->a->offsets) {
         int64_t reach = fill(b, s, first, indices, values);
         m->reach = MAX(m->reach, (reach + SLICE_ROWS - 1) / SLICE_ROWS);
     } else {
         for (int64_t i = first; i < MIN(first + SLICE_ROWS, b->a->n); i++)
-            put(b, values, i - first, b->unit * (b->row_factors ? b->row_factors[i] : 1));
+            put(b, values, i - first,
+                b->format.unit * (b->format.row_factors ? b->format.row_factors[i] : 1));
     }
     for (int j = 0; s.kind == SLICE_DIAGONALS && j < MIN(s.width, 30); j++)
         s.repeating |=
             (uint32_t)repeats((char *)values + (int64_t)j * m->planes * SLICE_ROWS * size,
                               m->planes, size)
             << j;
-    s.indices = pool_close(&b->indices, index_bytes) / 4;
-    s.values = pool_close(&b->values, entries * m->planes * size) / size;
+    s.indices = pool_close(&b->indices, index_bytes(s)) / 4;
+    s.values = pool_close(&b->values, value_bytes) / size;
     m->slices[number] = s;
-    m->padded[s.kind] += entries;
-    return RFKS_OK;
+    m->padded[s.kind] += padded_entries(s);
 }
 
-rfks_status slices_build(const csr *a, const double *row_factors, double unit, bool single,
-                         sliced_matrix *sliced, rfks_error *error) {
+static void build_share(void *builders, int part) {
+    builder *b = (builder *)builders + part;
+    for (int64_t number = b->first; number < b->last; number++)
+        add_slice(b, number);
+}
+
+/* A slice has at most three diagonals for each entry of its longest row, and a ragged one's starts.
+ */
+static rfks_status reserve_share(builder *b, rfks_error *error) {
+    int64_t indices = BLOCK_ALIGNMENT, values = BLOCK_ALIGNMENT;
+    for (int64_t first = b->first * SLICE_ROWS; first < b->last * SLICE_ROWS; first += SLICE_ROWS) {
+        int64_t longest = 1, entries = 0;
+        for (int64_t i = first; b->a->offsets && i < MIN(first + SLICE_ROWS, b->a->n); i++) {
+            longest = MAX(longest, csr_row_length(b->a, i));
+            entries += csr_row_length(b->a, i);
+        }
+        bool ragged =
+            !b->format.padded && is_ragged(longest, MIN(SLICE_ROWS, b->a->n - first), entries);
+        int64_t width = ragged ? entries / SLICE_ROWS + 1 : longest;
+        indices += 4 * (width + 2) * SLICE_ROWS;
+        values += MAX(width, MIN(3 * width, MAX_DIAGONALS)) * SLICE_ROWS * b->a->planes *
+                  (b->format.single ? 4 : 8);
+    }
+    b->indices.data = allocate_aligned((size_t)indices, error);
+    b->values.data = allocate_aligned((size_t)values, error);
+    return b->indices.data && b->values.data ? RFKS_OK : RFKS_ERROR_MEMORY;
+}
+
+typedef struct {
+    const builder *builders;
+    sliced_matrix *whole;
+} joining;
+
+static void join_share(void *context, int part) {
+    const joining *j = context;
+    const builder *b = j->builders + part;
+    memcpy((char *)j->whole->indices + b->index_start, b->indices.data, (size_t)b->indices.size);
+    memcpy((char *)j->whole->values + b->value_start, b->values.data, (size_t)b->values.size);
+    for (slice *s = j->whole->slices + b->first; s < j->whole->slices + b->last; s++) {
+        s->indices += b->index_start / 4;
+        s->values += b->value_start / (b->format.single ? 4 : 8);
+    }
+}
+
+rfks_status slices_build(const csr *a, slice_format format, sliced_matrix *sliced,
+                         rfks_error *error) {
     rfks_status status;
-    builder *b;
+    int parts = row_parts(a->n);
+    builder *builders;
     *sliced = (sliced_matrix){.count = (a->n + SLICE_ROWS - 1) / SLICE_ROWS, .planes = a->planes};
-    TRY(ALLOCATE(b, 1, error));
-    *b = (builder){.a = a, .row_factors = row_factors, .unit = unit, .single = single};
+    TRY(ALLOCATE(builders, parts, error));
     TRY_OR_CLEAN(ALLOCATE(sliced->slices, sliced->count, error));
-    for (int64_t number = 0; number < sliced->count; number++)
-        TRY_OR_CLEAN(add_slice(b, sliced, number, error));
+    for (int part = 0; part < parts; part++) {
+        builder *b = &builders[part];
+        b->a = a;
+        b->format = format;
+        b->totals = *sliced;
+        b->first = sliced->count * part / parts;
+        b->last = sliced->count * (part + 1) / parts;
+        TRY_OR_CLEAN(reserve_share(b, error));
+    }
+    team_run(parts, build_share, builders);
+    for (builder *b = builders; b < builders + parts; b++) {
+        b->index_start = sliced->index_bytes;
+        b->value_start = sliced->value_bytes;
+        sliced->index_bytes += round_up(b->indices.size, 64);
+        sliced->value_bytes += round_up(b->values.size, 64);
+        sliced->reach = MAX(sliced->reach, b->totals.reach);
+        for (int kind = 0; kind < COUNT(sliced->padded); kind++)
+            sliced->padded[kind] += b->totals.padded[kind];
+    }
+    sliced->indices = allocate_aligned((size_t)sliced->index_bytes, error);
+    sliced->values = allocate_aligned((size_t)sliced->value_bytes, error);
+    if (sliced->indices && sliced->values)
+        team_run(parts, join_share, &(joining){builders, sliced});
+    else
+        status = RFKS_ERROR_MEMORY;
 done:
-    sliced->indices = (void *)b->indices.data;
-    sliced->index_bytes = b->indices.size;
-    sliced->values = b->values.data;
-    sliced->value_bytes = b->values.size;
-    free(b);
+    for (int part = 0; part < parts; part++) {
+        free(builders[part].indices.data);
+        free(builders[part].values.data);
+    }
+    free(builders);
     return status;
 }
 

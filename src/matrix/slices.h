@@ -16,10 +16,16 @@ typedef struct {
     int64_t padded[3]; /* entries processed per product, zeros included, by kind of slice */
 } sliced_matrix;
 
-/* Stores unit diag(row_factors) A, in FP32 if `single`. NULL row_factors are ones, and a
- * matrix without arrays is the identity. */
-rfks_status slices_build(const csr *a, const double *row_factors, double unit, bool single,
-                         sliced_matrix *sliced, rfks_error *error);
+typedef struct {
+    const double *row_factors; /* NULL stands for ones */
+    double unit;
+    bool single; /* FP32 */
+    bool padded; /* no slice may be ragged */
+} slice_format;
+
+/* Stores unit diag(row_factors) A. A matrix without arrays is the identity. */
+rfks_status slices_build(const csr *a, slice_format format, sliced_matrix *sliced,
+                         rfks_error *error);
 void slices_free(sliced_matrix *sliced);
 
 static inline double slices_bytes(const sliced_matrix *m) {

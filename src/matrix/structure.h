@@ -13,6 +13,11 @@ typedef struct {
     double largest;          /* the magnitude of the largest entry */
     double largest_coupling; /* and of the largest off the diagonal */
     int off_diagonal; /* +1 or -1 if all off-diagonal entries are real and of that sign; else 0 */
+    double least_diagonal, greatest_diagonal; /* of their real parts */
+    double imbalance; /* the relative squared difference of the row sums and the column sums */
+    /* Each row but the first refers to an earlier one, and an earlier one to it; as is usual for a
+     * mesh. The matrix is then irreducible. */
+    bool rooted;
 } matrix_profile;
 
 /* Squares and fourth powers of the entries must stay in range. */
@@ -24,6 +29,9 @@ static inline bool needs_rescaling(double norm) {
 double sample_quantile(const double *values, int64_t n, double fraction);
 
 rfks_status profile_matrix(const csr *a, matrix_profile *profile, rfks_error *error);
+
+/* The order over a typical bandwidth: for a mesh, about how many steps lead across it. */
+double steps_across(const csr *a);
 
 /* Products fall with the square root of the ratio of stiffnesses; below 8 a true polynomial is as
  * good. And the diagonal must be a fair part of a row, or it says nothing about the row. */
@@ -47,11 +55,13 @@ typedef struct {
     int32_t *order, *start;
 } components;
 
-rfks_status components_find(const csr *a, components *blocks, rfks_error *error);
+rfks_status components_find(const csr *a, const matrix_profile *profile, components *blocks,
+                            rfks_error *error);
 void components_free(components *blocks);
 
 /* Logarithms of a diagonal D that brings D^-1 A D closer to normal; NULL if it gains little. */
-rfks_status balance_find(const csr *a, double **log_scale, rfks_error *error);
+rfks_status balance_find(const csr *a, const matrix_profile *profile, double **log_scale,
+                         rfks_error *error);
 
 /* An order with a narrow band and rows of like length together; NULL if the given one serves. */
 rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error);

@@ -33,6 +33,7 @@ static rfks_status solve_adjoint(const prepared *p, const rfks_matrix *matrix, r
         prepared_open(&q, &adjoint, p->user_b ? &mass : NULL, &o, p->problem.started, p->error));
     o.condition = false;
     TRY_OR_CLEAN(solve_stored(&q, matrix, other));
+    TRY_OR_CLEAN(result_fetch_vectors(other, p->error));
     result->iterations += other->iterations;
     result->matvecs += other->matvecs;
     result->factorizations += other->factorizations;

@@ -79,7 +79,7 @@ static void scatter_rows(void *context, int part, int64_t first, int64_t last) {
     double sum = 0, largest = 0;
     for (int64_t i = first; i < last; i++) {
         int64_t row = user_row(t->p, i);
-        double square = abs2(t->work[row] = scaled(t, t->x[i], row));
+        double square = abs2(t->work == t->x ? t->x[i] : (t->work[row] = scaled(t, t->x[i], row)));
         sum += square;
         if (square > largest) {
             largest = square;
@@ -99,6 +99,13 @@ static void multiply_rows(void *context, int part, int64_t first, int64_t last) 
                         re * cimag(t->work[i]) + im * creal(t->work[i]));
 }
 
+static void conjugate_rows(void *context, int part, int64_t first, int64_t last) {
+    const passage *t = context;
+    (void)part;
+    for (int64_t i = first; i < last; i++)
+        t->x[i] = conj(t->work[i]);
+}
+
 /* Into the caller's coordinates, with unit length and a largest entry that is real and positive. */
 static void restore_vector(const prepared *p, cplx *x, cplx *work, rfks_side side) {
     int64_t n = p->user_a->n;
@@ -107,7 +114,7 @@ static void restore_vector(const prepared *p, cplx *x, cplx *work, rfks_side sid
                  .log_scale = own_rows ? p->log_rows : p->log_scale,
                  .sign = side == RFKS_LEFT && !own_rows ? -1 : 1,
                  .x = x,
-                 .work = work};
+                 .work = p->order || p->log_scale ? work : x};
     t.top = log_largest(&t, x, n, true);
     team_rows(n, scatter_rows, &t);
     double sum = 0;
@@ -117,72 +124,105 @@ static void restore_vector(const prepared *p, cplx *x, cplx *work, rfks_side sid
         best = t.parts[part].largest > t.parts[best].largest ? part : best;
     }
     int64_t largest = t.parts[best].place;
-    t.factor = conj(work[largest]) / cabs(work[largest]) / sqrt(sum);
+    t.factor = conj(t.work[largest]) / cabs(t.work[largest]) / sqrt(sum);
     team_rows(n, multiply_rows, &t);
     x[largest] = creal(x[largest]);
 }
 
-/* The residual in the first n entries of the work, and B x in the next. */
+/* Rows of A x - value B x and of B x, a run at a time, so that neither is ever stored. */
 static void residual_rows(void *context, int part, int64_t first, int64_t last) {
-    const passage *t = context;
+    enum { RUN = 256 };
+    passage *t = context;
     const csr *a = t->p->user_a, *b = t->p->user_b;
-    const cplx *bx = b ? t->work + a->n : t->x;
-    (void)part;
-    csr_multiply(a, 2, (const double *)t->x, (double *)t->work, first, last);
-    if (b)
-        csr_multiply(b, 2, (const double *)t->x, (double *)(t->work + a->n), first, last);
-    for (int64_t i = first; i < last; i++)
-        t->work[i] -= t->value * bx[i];
+    const double re = creal(t->value), im = cimag(t->value);
+    cplx ax[RUN], own[RUN];
+    for (int64_t row = first; row < last; row += RUN) {
+        int count = (int)MIN(RUN, last - row);
+        const cplx *bx = b ? own : t->x + row;
+        csr_multiply_run(a, t->x, ax, row, count);
+        if (b)
+            csr_multiply_run(b, t->x, own, row, count);
+        for (int i = 0; i < count; i++)
+            ax[i] -=
+                CMPLX(re * creal(bx[i]) - im * cimag(bx[i]), re * cimag(bx[i]) + im * creal(bx[i]));
+        t->parts[part].sum = hypot(t->parts[part].sum, dense_norm(count, ax));
+        t->parts[part].largest = hypot(t->parts[part].largest, b ? dense_norm(count, bx) : 0);
+    }
+}
+
+/* Turns pair j into the caller's, and measures |A x - lambda B x| and |B x|. */
+static rfks_status measure_pair(const prepared *p, rfks_result *result, int j, cplx *work,
+                                double *residual, double *mass) {
+    int64_t n = result->n;
+    cplx *x = &AT(result->right, n, 0, j), value = result_value(result, j);
+    const caller_frame frame = {
+        p->user_a, p->user_b, p->order, p->log_scale, {p->user_profile.norm, p->user_mass_norm}};
+    if (result->resident)
+        return result->resident->restore(result->resident, &frame, j, value, residual, mass);
+    if (result->left)
+        restore_vector(p, &AT(result->left, n, 0, j), work, RFKS_LEFT);
+    if (result_mirrors(result, j)) { /* with the figures of the one before */
+        team_rows(n, conjugate_rows, &(passage){.x = x, .work = x - n});
+        return RFKS_OK;
+    }
+    restore_vector(p, x, work, RFKS_RIGHT);
+    passage t = {.p = p, .x = x, .value = value};
+    team_rows(n, residual_rows, &t);
+    *residual = 0;
+    *mass = p->user_b ? 0 : 1;
+    for (int part = 0; part < row_parts(n); part++) {
+        *residual = hypot(*residual, t.parts[part].sum);
+        *mass = hypot(*mass, t.parts[part].largest);
+    }
+    return RFKS_OK;
 }
 
 /* If no off-diagonal entry is negative, the rightmost eigenvalue is real, and in an irreducible
  * matrix no other has a positive vector. Asking for a bound on it that falls well inside the gap
  * makes sure that x is not positive by an accident of its errors. */
-static bool perron_holds(const prepared *p, const cplx *x, double value, double gap, double *work) {
+static rfks_status try_perron(const prepared *p, const rfks_result *result, double gap,
+                              double *work, bool *holds) {
     const rfks_options *o = p->problem.options;
     int sign = o->which == WHICH_SR ? -1 : 1;
-    if (o->k > 1 || o->which > WHICH_SR || options_have_threshold(o) || p->blocks.count != 1 ||
-        p->user_profile.off_diagonal != sign)
-        return false;
-    double negative = 0;
-    for (int64_t i = 0; i < p->user_a->n; i++) {
-        work[i] = fmax(fabs(creal(x[i])), DBL_MIN / DBL_EPSILON);
-        negative = fmax(negative, -creal(x[i]));
-    }
-    if (negative > PERRON_NOISE)
-        return false;
+    if (result->count != 1 || !result->values[0].converged || o->k > 1 || o->which > WHICH_SR ||
+        options_have_threshold(o) || p->blocks.count != 1 || p->user_profile.off_diagonal != sign)
+        return RFKS_OK;
+    double value = sign * result->values[0].re, negative = 0;
     double slack = gap > 0 ? PERRON_SLACK * gap : trusted_error(o, fabs(value), 0);
-    return perron_bound_holds(p->user_a, sign, sign * value, slack, work);
+    if (result->resident)
+        return result->resident->perron(result->resident, sign, value, slack, PERRON_NOISE, holds);
+    for (int64_t i = 0; i < result->n; i++) {
+        work[i] = MAX(fabs(creal(result->right[i])), DBL_MIN / DBL_EPSILON);
+        negative = MAX(negative, -creal(result->right[i]));
+    }
+    *holds = negative <= PERRON_NOISE && perron_bound_holds(p->user_a, sign, value, slack, work);
+    return RFKS_OK;
 }
 
 rfks_status prepared_judge(const eigenproblem *problem, rfks_result *result, double gap,
                            verdict *found) {
+    rfks_status status;
     const prepared *p = problem->judge_context;
-    int64_t n = result->n;
-    cplx *r;
-    TRY(ALLOCATE(r, p->user_b ? 2 * n : n, p->error));
+    double residual = 0, mass = 1;
+    cplx *work;
+    TRY(ALLOCATE(work, result->n, p->error));
     for (int j = 0; j < result->count; j++) {
         rfks_eigenvalue *e = &result->values[j];
-        cplx *x = &AT(result->right, n, 0, j), *bx = p->user_b ? r + n : x;
-        restore_vector(p, x, r, RFKS_RIGHT);
-        if (result->left)
-            restore_vector(p, &AT(result->left, n, 0, j), r, RFKS_LEFT);
         e->re *= problem->value_unit;
         e->im *= problem->value_unit;
         e->error *= problem->value_unit;
-        cplx value = result_value(result, j);
         result->matvecs++;
-        team_rows(n, residual_rows, &(passage){.p = p, .x = x, .work = r, .value = value});
-        e->residual = dense_norm(n, r);
-        double bound = stopping_bound(problem->options, result,
-                                      cabs(value) * (p->user_b ? dense_norm(n, bx) : 1),
-                                      p->user_profile.norm + cabs(value) * p->user_mass_norm);
-        e->converged = e->residual <= bound;
+        TRY_OR_CLEAN(measure_pair(p, result, j, work, &residual, &mass));
+        double size = cabs(result_value(result, j));
+        double bound = stopping_bound(problem->options, result, size * mass,
+                                      p->user_profile.norm + size * p->user_mass_norm);
+        e->residual = residual;
+        e->converged = residual <= bound;
         if (!e->converged)
-            found->excess = fmax(found->excess, fmin(e->residual / bound, DBL_MAX));
-        found->perron = result->count == 1 && e->converged &&
-                        perron_holds(p, x, e->re, gap * problem->value_unit, (double *)r);
+            found->excess = fmax(found->excess, fmin(residual / bound, DBL_MAX));
     }
-    free(r);
-    return RFKS_OK;
+    status = try_perron(p, result, gap * problem->value_unit, (double *)work, &found->perron);
+done:
+    free(work);
+    return status;
 }

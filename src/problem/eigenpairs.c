@@ -25,24 +25,33 @@ static double coupling_noise(const iteration *it, cplx value) {
     return COUPLING_NOISE * it->strictness * tie;
 }
 
-/* From the SPARE columns. */
-static rfks_status download_vector(solver *s, int width, cplx *vector) {
-    backend *be = s->be;
-    int x = s->space.scratch + SPARE;
-    double *parts = (double *)vector;
-    if (be->planes == 2)
-        return be->table->download(be, x, parts);
+typedef struct {
+    const double *re, *im; /* im may be NULL */
+    cplx *vector;
+} parts;
 
-    double *buffer;
-    TRY(ALLOCATE(buffer, be->rows, be->error));
-    rfks_status status = RFKS_OK;
-    for (int part = 0; part < width && status == RFKS_OK; part++) {
-        status = be->table->download(be, x + part, buffer);
-        for (int64_t i = 0; i < be->rows; i++)
-            parts[2 * i + part] = buffer[i];
-    }
-    free(buffer);
-    return status;
+static void join_rows(void *context, int part, int64_t first, int64_t last) {
+    const parts p = *(const parts *)context;
+    (void)part;
+    for (int64_t i = first; i < last; i++)
+        p.vector[i] = CMPLX(p.re[i], p.im ? p.im[i] : 0);
+}
+
+/* From the SPARE columns, to be the result's next vector. */
+static rfks_status take_vector(solver *s, int width) {
+    backend *be = s->be;
+    rfks_result *r = s->result;
+    int x = s->space.scratch + SPARE;
+    cplx *vector = &AT(r->right, r->n, 0, r->count);
+    if (be->table->keep_vector)
+        return be->table->keep_vector(be, span(x, width), r->count, r->room, &r->resident);
+    if (be->planes == 2)
+        return be->table->download(be, x, (double *)vector);
+    double *buffer = (double *)&AT(r->right, r->n, 0, r->room - 1); /* for a conjugate, at most */
+    for (int part = 0; part < width; part++)
+        TRY(be->table->download(be, x + part, buffer + part * r->n));
+    team_rows(r->n, join_rows, &(parts){buffer, width == 2 ? buffer + r->n : NULL, vector});
+    return RFKS_OK;
 }
 
 /* An inner solve errs in proportion to its result, which is largest for the eigenvector in the
@@ -76,7 +85,7 @@ static rfks_status add_pair(iteration *it, cplx value, double condition, double 
         TRY(subspace_true_residual(v, value, &residual, &mass));
         noise = residual;
     }
-    TRY(download_vector(s, width, &AT(r->right, r->n, 0, r->count)));
+    TRY(take_vector(s, width));
     if (problem_is_opaque(s->problem) && !solver_stopped(s) &&
         residual > stopping_bound(s->options, r, cabs(value) * mass, solver_norm(s)))
         TRY(measure_noise_again(s));
@@ -154,7 +163,7 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
     solver *s = &it->solver;
     subspace *v = &s->space;
     rfks_result *r = s->result;
-    TRY(enter_phase(s, TIME_CHECK));
+    enter_phase(s, TIME_CHECK);
     /* After an early stop the best pairs may be anywhere in the basis. */
     int m = v->locked >= s->k || !solver_stopped(s) ? v->locked : v->size;
     double gap = v->size > v->locked ? locked_edge(s) - subspace_merit(v, s->target.value) : 0;

@@ -91,16 +91,23 @@ rfks_status iterative_solve(backend *be, const eigenproblem *problem, rfks_resul
     result->evidence = EVIDENCE_NONE;
     result->reach = INFINITY;
     result->reach_cut_short = false;
+    double earlier = result->seconds[TIME_FILTER];
     rfks_status status = run(&it);
-    if (status == RFKS_OK)
-        status = enter_phase(&it.solver, TIME_CHECK);
+    if (status == RFKS_OK && be->table->wait)
+        status = be->table->wait(be);
+    enter_phase(&it.solver, TIME_CHECK);
+    /* The host met the time of queued filters and solves in the next projection. */
+    double late = fmin(be->queued_seconds - (result->seconds[TIME_FILTER] - earlier),
+                       result->seconds[TIME_SUBSPACE]);
+    result->seconds[TIME_FILTER] += fmax(late, 0);
+    result->seconds[TIME_SUBSPACE] -= fmax(late, 0);
     result->matvecs += it.solver.space.matvecs;
     result->transfer_seconds += be->transfer_seconds;
     snprintf(result->device, sizeof result->device, "%s", be->device);
     snprintf(result->filter, sizeof result->filter, "%s",
              it.expansion && it.expansion->filter ? be->filter_name : "none");
     if (it.solver.space.inverted)
-        snprintf(result->filter, sizeof result->filter, "rational, %s", problem->shifted->name);
+        snprintf(result->filter, sizeof result->filter, "rational %s", problem->shifted->name);
     if (result->evidence == EVIDENCE_NONE)
         result->reach = 0;
     if (be->warning[0])

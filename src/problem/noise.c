@@ -4,6 +4,8 @@
  */
 static const int TRIAL_EXPONENTS[] = {0, -600, 600};
 static const double SPLIT = 0.6180339887; /* no power of two, which would round alike */
+/* A random vector sees the typical row. The stiffest is taken to be this many times that. */
+static const double UNSEEN_STIFFNESS = 100;
 static const uint64_t NOISE_SEED = 0x6e6f697365;
 
 static rfks_status column_norm(backend *be, int x, double *norm) {
@@ -25,7 +27,9 @@ static rfks_status draw_unit(backend *be, int x, uint64_t seed) {
     return be->table->combine(be, span(x, 0), NULL, 1 / norm, column(x));
 }
 
-rfks_status operator_scale(backend *be, operator_name name, double *scale, double *norm) {
+/* The power of two that brings the operator's norm near 1 if it is out of the safe range; else 1.
+ * Leaves a random unit vector in column 0 of the workspace, and its product in column 1. */
+static rfks_status operator_scale(backend *be, operator_name name, double *scale, double *norm) {
     TRY(be->table->reserve(be, 4, 0));
     TRY(draw_unit(be, 0, NOISE_SEED));
     TRY(be->table->apply(be, name, 0, 1));
@@ -62,4 +66,25 @@ rfks_status measure_noise(backend *be, int x, int product, int spare, rfks_resul
         return FAIL(be->error, RFKS_ERROR_INPUT, "a product with the matrix gave NaN or Inf");
     result->noise = fmax(result->noise, defect / sqrt(3)); /* three errors add up in it */
     return RFKS_OK;
+}
+
+rfks_status inspect_by_products(backend *be, eigenproblem *problem, rfks_result *result) {
+    double scale, norm, mass = 1;
+    if (be->pencil) {
+        TRY(operator_scale(be, OPERATOR_B, &scale, &mass));
+        problem->mass_typical = problem->mass_norm = mass /= scale;
+    }
+    TRY(operator_scale(be, OPERATOR_A, &scale, &norm));
+    result->matvecs++;
+    if (scale != 1 && problem->shifted)
+        return FAIL(be->error, RFKS_ERROR_INPUT,
+                    "with a shifted solve the norm of A must lie within 1e-30 and 1e30, and it is "
+                    "about %.0e; scale it",
+                    norm / scale);
+    be->product_scale = scale == 1 ? 0 : scale;
+    problem->value_unit = 1 / scale;
+    problem->typical_ratio = norm > 0 && mass > 0 ? norm / mass : 1;
+    problem->largest_ratio = UNSEEN_STIFFNESS * problem->typical_ratio;
+    result->norm_seen = norm;
+    return measure_noise(be, 0, 1, 2, result);
 }

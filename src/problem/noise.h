@@ -4,9 +4,8 @@
 
 #include "job/eigenproblem.h"
 
-/* The power of two that brings the operator's norm near 1 if it is out of the safe range; else 1.
- * Leaves a random unit vector in column 0 of the workspace, and its product in column 1. */
-rfks_status operator_scale(backend *be, operator_name name, double *scale, double *norm);
+/* Learns what a profile would tell: the norms and the unit; and the noise. */
+rfks_status inspect_by_products(backend *be, eigenproblem *problem, rfks_result *result);
 
 /* Products are often inexact: FP32, finite differences, an inner solve. An exact one is additive,
  * so this splits the unit column x in two, and raises the result's noise to what the products of

@@ -3,17 +3,8 @@
 #ifndef RFKS_OPAQUE_H
 #define RFKS_OPAQUE_H
 
-#include "job/eigenproblem.h"
+#include "problem/prepared.h"
 
-/* Learns from a few products what a profile would tell: the norms, the unit and the noise. */
-rfks_status inspect_by_products(backend *be, eigenproblem *problem, rfks_result *result);
-
-/* A real operator on complex vectors. `real` and `parts`, of 2 n doubles, are borrowed. */
-typedef struct {
-    const rfks_matrix *real;
-    double *parts;
-} complexified;
-
-rfks_matrix complexify(complexified *c);
+rfks_status solve_opaque(prepared *p, const rfks_matrix *matrix, rfks_result *result);
 
 #endif

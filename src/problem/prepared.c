@@ -12,7 +12,7 @@ rfks_status prepared_open(prepared *p, const csr *a, const csr *b, const rfks_op
     p->problem = (eigenproblem){.options = options, .started = started, .value_unit = 1};
     TRY(profile_matrix(a, &p->user_profile, error));
     if (!b)
-        return components_find(a, &p->blocks, error);
+        return components_find(a, &p->user_profile, &p->blocks, error);
     matrix_profile mass;
     if (check_mass_entries(b, &p->mass_fault) != RFKS_OK)
         p->problem.needs_lu = "B is not positive definite";
@@ -88,7 +88,7 @@ static rfks_status choose_coordinates(prepared *p, bool balance, bool reorder, i
         TRY(pencil_scaling(a, b, balance && (general || !reorder), p->log_rows, p->log_scale,
                            p->error));
     } else if (balance) {
-        TRY(balance_find(a, &p->log_scale, p->error));
+        TRY(balance_find(a, &p->user_profile, &p->log_scale, p->error));
     }
     if (general)
         return order_live_first(b, &p->order, live, p->error);
@@ -158,6 +158,8 @@ rfks_status prepared_transform(prepared *p, bool balance, bool reorder) {
                               &p->row_factors, &e->typical_factor, p->error));
     e->row_factors = p->row_factors;
     int sign = e->options->which == WHICH_LR ? 1 : e->options->which == WHICH_SR ? -1 : 0;
-    e->fine_mesh = !b && mesh_steps(&p->a.stored, sign) > FINE_MESH ? &p->a.stored : NULL;
+    e->fine_mesh = !b && steps_across(&p->a.stored) > FINE_MESH && is_diffusive(&p->a.stored, sign)
+                       ? &p->a.stored
+                       : NULL;
     return offer_lu(p, live);
 }

@@ -2,6 +2,7 @@
 
 #include "problem/boundary.h"
 #include "problem/condition.h"
+#include "problem/opaque.h"
 #include "problem/route.h"
 #include "problem/warnings.h"
 
@@ -19,9 +20,10 @@ static rfks_status solve_opened(prepared *p, const rfks_matrix *matrix, rfks_res
     if (p->user_b && p->user_mass_norm == 0)
         return answer_none(p, matrix->stored.n, result);
     TRY(solve_stored(p, matrix, result));
-    if (p->problem.options->condition && result->stop == RFKS_STOP_CONVERGED)
-        TRY(add_condition_numbers(p, matrix, result));
-    return RFKS_OK;
+    if (!p->problem.options->condition || result->stop != RFKS_STOP_CONVERGED)
+        return RFKS_OK;
+    TRY(result_fetch_vectors(result, p->error));
+    return add_condition_numbers(p, matrix, result);
 }
 
 static rfks_status open_problem(prepared *p, const rfks_matrix *matrix, const rfks_options *o) {
@@ -45,6 +47,7 @@ static rfks_status solve_matrices(prepared *p, boundary *rows, rfks_options *red
     TRY(boundary_remove(rows, matrix, reduced));
     TRY(open_problem(p, &rows->reduced_a, reduced));
     TRY(solve_opened(p, &rows->reduced_a, result));
+    TRY(result_fetch_vectors(result, p->error));
     return boundary_restore(rows, result);
 }
 
@@ -64,6 +67,12 @@ rfks_status problem_solve(const rfks_matrix *matrix, const rfks_options *o, doub
     bool opaque = matrix->product || (o->mass && o->mass->product) || o->shifted_solve;
     TRY_OR_CLEAN(opaque ? solve_opaque(&p, matrix, result)
                         : solve_matrices(&p, &rows, &reduced, matrix, result));
+    if (matrix->memory == RFKS_HOST || rows.suspects > 0) {
+        double began = clock_seconds();
+        bool moves = result->resident != NULL;
+        TRY_OR_CLEAN(result_fetch_vectors(result, error));
+        result->transfer_seconds += moves ? clock_seconds() - began : 0;
+    }
     boundary_warn(&rows, result);
     add_warnings(o, &p.user_profile, &p.problem, result);
 done:

@@ -7,7 +7,4 @@
  */
 rfks_status solve_stored(prepared *p, const rfks_matrix *matrix, rfks_result *result);
 
-/* The same for a matrix that is known only by its product. */
-rfks_status solve_opaque(prepared *p, const rfks_matrix *matrix, rfks_result *result);
-
 #endif

@@ -248,6 +248,7 @@ rfks_status petsc_backend_create(Mat a, Mat b, backend **created, rfks_error *er
     PETSC(MatGetSize(a, &n, NULL));
     PETSC(MatGetOwnershipRange(a, &first, &last));
     base.n = n;
+    base.read_time = CPU_READ_TIME * (double)n;
     base.first_row = first;
     base.rows = last - first;
     TRY(ALLOCATE(p, 1, error));

@@ -3,7 +3,9 @@
 import csv
 import json
 import os
+import shutil
 
+import instructions
 import pytest
 
 NO_GPU = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
@@ -28,6 +30,7 @@ def test_bench_without_a_gpu(command):
     assert "no GPU rows" in done.stderr
 
 
+@pytest.mark.slow
 def test_bench_on_the_stand_in(command, standin):
     report = json.loads(command("bench", "gallery:paper,N=12", "--json", env=standin).stdout)
     runs = {run["backend"]: run for run in report["runs"]}
@@ -40,6 +43,36 @@ def test_bench_on_the_stand_in(command, standin):
         assert run["filter_gb_per_s"] > 0 and run["copy_gb_per_s"] > 0
 
 
+def test_the_bench_table_fits_100_columns(command):
+    lines = command("bench", "gallery:paper,N=9", "--repeats", 1, env=NO_GPU).stdout.splitlines()
+    assert len(lines) == 3 and max(map(len, lines)) <= 100 and lines[2].endswith("agrees")
+
+
+@pytest.mark.slow
 def test_selftest_on_the_stand_in(command, standin):
-    lines = command("selftest", env=standin).stdout.splitlines()
-    assert sum(line.startswith("cuda") and "ok:" in line for line in lines) == 3
+    report = command("selftest", "--rates", "gallery:paper,N=20", env=standin).stdout
+    lines = report.splitlines()
+    assert sum(line.startswith("cuda") and "ok:" in line for line in lines) >= 4
+    assert all(word in report for word in ("GPU:", "driver", "cuBLAS", "copy", "cuSPARSE, fast"))
+
+
+def test_a_gpu_that_cannot_be_used_is_not_passed_over_silently(command, build, standin):
+    large = ("gallery:convdiff2d,N=500", "--max-steps", 1, "--threads", 1, "--block", 1)
+    old = os.environ | {"LD_LIBRARY_PATH": str(build / "tests/old_driver")}
+    broken = standin | {"RFKS_CUDA_MODULE": str(build / "librfks_lu.so")}
+    for environment, reason in ((old, "supports CUDA 11.8"), (broken, "cannot load")):
+        if (build / "librfks_cuda.so").exists():
+            warning = command.solve(*large, status=3, env=environment)["warnings"][0]
+            assert "fell back to the CPU" in warning and reason in warning
+
+
+def test_the_module_binds_few_libraries_and_looks_in_nvidias_packages(build, shell, standin):
+    assert "cusolver" not in shell("readelf", "-d", build / "librfks_cuda.so")
+    assert "$ORIGIN/../../nvidia/" in (build / "cmake_install.cmake").read_text()
+
+
+def test_the_fused_step_is_short(build, shell, standin):
+    module = build / "librfks_cuda.so"
+    if not shutil.which("cuobjdump") or "sm_80" not in shell("cuobjdump", "-lelf", module):
+        pytest.skip("built without code for sm_80")
+    assert 20 < instructions.per_row(module) <= 80

@@ -72,7 +72,7 @@ def test_the_table_help_and_version(command):
         ((SMALL, "-k", "0"), "k must be"),
         ((SMALL, "-k", "513"), "512 rows"),
         ((SMALL, "--tol", "nan"), "tol must be"),
-        ((SMALL, "--which", "SM"), "LR|SR|LM"),
+        ((SMALL, "--which", "XM"), "LR|SR|LM"),
         ((SMALL, "-k", "5", "--restart", "4"), "too small"),
         ((SMALL, "--vectors", "x.txt"), "extension"),
         ((SMALL, "--vectors", "absent/x.mtx"), "cannot write absent/x.mtx"),

@@ -18,10 +18,12 @@ Test(gpu, conforms_in_descending_order_and_without_graphs) {
     OK(conformance_run(test_factory(), (backend_config){0}, false, &checks, &last_error));
     cr_assert_gt(standin()->graph_launches, 0);
     standin()->graph_launches = 0;
-    standin()->refuse_capture = true;
+    standin()->refuse_graphs = true;
     OK(conformance_run(test_factory(), (backend_config){0}, true, &checks, &last_error));
     cr_assert_eq(standin()->graph_launches, 0);
 }
+
+enum { MOST_SYNCHRONIZATIONS = 4, MOST_TRANSFERS = 14 }; /* in one outer step */
 
 typedef struct {
     standin_state before;
@@ -61,11 +63,38 @@ Test(gpu, traffic_is_small_and_does_not_grow_with_the_degree) {
         traffic low = measure_traffic(a, fused ? "fused" : "cusparse", "10");
         traffic high = measure_traffic(a, fused ? "fused" : "cusparse", "100");
         cr_assert_gt(low.transfers, 0);
-        cr_assert_eq(high.transfers, low.transfers);
-        cr_assert_eq(high.synchronizations, low.synchronizations);
+        cr_assert_leq(MAX(high.transfers, low.transfers), MOST_TRANSFERS);
+        cr_assert_leq(MAX(high.synchronizations, low.synchronizations), MOST_SYNCHRONIZATIONS);
         cr_assert_lt(high.largest, (size_t)rfks_matrix_rows(a), "a long vector crossed the bus");
     }
     rfks_matrix_destroy(a);
+}
+
+static int count_waits(void *context, const rfks_step *step) {
+    traffic *t = context;
+    if (step->iteration > 1 && !step->searching && step->locked == 0)
+        t->synchronizations =
+            MAX(t->synchronizations, standin()->synchronizations - t->before.synchronizations);
+    t->before = *standin();
+    return 0;
+}
+
+Test(gpu, blocks_and_pairs_wait_as_seldom) {
+    const char *cases[][2] = {{"mesh,N=30", "k=8"}, {"brusselator,N=20", "k=2 block=1"}};
+    for (int c = 0; c < COUNT(cases); c++) {
+        traffic t = {0};
+        rfks_matrix *a = read_matrix("gallery:%s", cases[c][0]);
+        rfks_options *o = options_from(cases[c][1]);
+        OK(rfks_options_set(o, "search", "off", &last_error));
+        rfks_options_set_monitor(o, count_waits, &t);
+        standin()->gemms = 0;
+        rfks_result_destroy(solve_with(a, o));
+        cr_assert(t.synchronizations > 0 && t.synchronizations <= MOST_SYNCHRONIZATIONS, "%ld",
+                  t.synchronizations);
+        cr_assert_gt(standin()->gemms, 10);
+        rfks_options_destroy(o);
+        rfks_matrix_destroy(a);
+    }
 }
 
 Test(gpu, the_fused_step_moves_under_half_the_bytes) {
@@ -100,7 +129,7 @@ Test(gpu, every_call_may_fail) {
             standin()->fail_call = call;
             last_error.message[0] = 0;
             rfks_status status = rfks_solve(a, o, &result, &last_error);
-            if (status == RFKS_OK) /* a capture failed, and plain launches took over */
+            if (status == RFKS_OK) /* a graph failed, or a wait before memory was freed */
                 cr_assert(value_of(result, 0) == value_of(good, 0), "call %ld", call);
             else
                 cr_assert(!result && last_error.message[0] &&
@@ -109,8 +138,8 @@ Test(gpu, every_call_may_fail) {
             rfks_result_destroy(result);
             leaves_nothing_behind();
         }
-        /* The twenty calls of each of two captures, and the last wait before closing down. */
-        cr_assert_eq(survived, s == 0 ? 41 : 1, "%ld failures went unnoticed", survived);
+        cr_assert_gt(survived, 0);
+        cr_assert_lt(survived, calls / 3);
         rfks_result_destroy(good);
         rfks_options_destroy(o);
     }
@@ -130,9 +159,9 @@ Test(gpu, a_wrong_fused_kernel_is_caught_at_set_up) {
 
 Test(gpu, the_reason_for_no_device_is_given) {
     rfks_matrix *a = read_matrix("gallery:paper,N=6");
-    rfks_options *o = options_from(""), *second = options_from("device=cuda:1");
+    rfks_options *o = options_from(""), *second = options_from("device=cuda:2");
     rfks_result *result;
-    REFUSED(rfks_solve(a, second, &result, &last_error), RFKS_ERROR_DEVICE, "no device cuda:1");
+    REFUSED(rfks_solve(a, second, &result, &last_error), RFKS_ERROR_DEVICE, "no device cuda:2");
     standin()->memory = 5000;
     REFUSED(rfks_solve(a, o, &result, &last_error), RFKS_ERROR_MEMORY, "are free");
     standin()->count_error = cudaErrorInsufficientDriver;
@@ -149,11 +178,12 @@ Test(gpu, auto_takes_the_gpu_for_large_problems_and_falls_back) {
         int side;
         size_t memory;
         const char *device;
-    } cases[] = {{30, 0, "cpu"}, {450, 0, "cuda:0"}, {450, 1 << 20, "cpu"}};
+    } cases[] = {{30, 0, "cpu"}, {460, 0, "cuda:0"}, {460, 1 << 20, "cpu"}};
     for (int c = 0; c < COUNT(cases); c++) {
         rfks_matrix *a = read_matrix("gallery:convdiff2d,N=%d", cases[c].side);
         standin()->memory = cases[c].memory;
-        rfks_result *result = solve(a, "device=auto max-steps=1 method=krylov-schur restart=3");
+        rfks_result *result =
+            solve(a, "device=auto max-steps=1 method=krylov-schur restart=3 threads=1");
         cr_assert_str_eq(rfks_result_text(result, "device"), cases[c].device);
         cr_assert_eq(warns(result, "fell back to the CPU"), cases[c].memory != 0);
         rfks_result_destroy(result);

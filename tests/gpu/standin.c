@@ -59,16 +59,19 @@ Test(standin, catches_a_missing_barrier_in_one_warp_order) {
     }
 }
 
-Test(standin, catches_an_allocation_during_capture) {
-    cudaStream_t stream;
-    cudaGraph_t graph;
-    void *memory;
-    cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);
-    cr_assert_eq(cudaStreamBeginCapture(stream, cudaStreamCaptureModeThreadLocal), cudaSuccess);
-    cr_assert_neq(cudaMalloc(&memory, 8), cudaSuccess);
-    cr_assert_eq(cudaStreamEndCapture(stream, &graph), cudaErrorStreamCaptureInvalidated);
-    cr_assert_eq(standin()->violations, 1);
-    cudaStreamDestroy(stream);
+Test(standin, catches_memory_that_is_freed_while_in_use, .signal = SIGSEGV) {
+    signal(SIGSEGV, SIG_DFL);
+    cudaFree(device(8, &(double){1}));
+    cudaStreamSynchronize(NULL);
+}
+
+Test(standin, catches_work_on_the_wrong_device_and_counts_contexts) {
+    cudaSetDevice(1);
+    double *x = device(8, &(double){1});
+    cr_assert(fetch(x) == 1 && standin()->violations == 0 && standin()->contexts == 2);
+    cudaSetDevice(0);
+    fetch(x);
+    cr_assert(standin()->violations == 1 && standin()->contexts == 3);
 }
 
 /* y = [3] [2] through cuSPARSE. */

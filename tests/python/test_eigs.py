@@ -70,10 +70,55 @@ def test_doubts_become_warnings():
         rfks.eigs(sla.aslinearoperator(a), 1, which="LR", tol=1e-6)
 
 
-@pytest.mark.parametrize("given", [{"sigma": 0}, {"which": "SM"}, {"Minv": A}, {"OPpart": "r"}])
-def test_what_is_not_supported_is_never_ignored(given):
-    with pytest.raises(NotImplementedError, match=next(iter(given))):
+def shifted_inverse(a, m, sigma):
+    lu = sla.splu(sp.csc_array(a - sigma * m))
+    return sla.LinearOperator(a.shape, lu.solve, dtype=np.result_type(float, sigma))
+
+
+@pytest.mark.parametrize("form", [sp.csr_array, sla.aslinearoperator])
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"sigma": -100},
+        {"sigma": -100, "which": "LR"},
+        {"sigma": -100 + 30j},
+        {"sigma": -100 + 30j, "OPpart": "i"},
+    ],
+)
+def test_shifts_mean_what_they_do_in_scipy(form, given):
+    a, m = rfks.read("gallery:fem,N=20,v=9"), rfks.read("gallery:fem,N=20,mass=1")
+    own = {"OPinv": shifted_inverse(a, m, given["sigma"])} if form is sla.aslinearoperator else {}
+    values, vectors = rfks.eigs(form(a), 3, form(m), **given, **own)
+    assert np.sort(values.real) == pytest.approx(np.sort(sla.eigs(a, 3, m, **given)[0].real))
+    assert abs(a @ vectors - m @ vectors * values).max() < 1e-9
+
+
+def test_an_operator_for_the_mass_with_and_without_its_inverse():
+    a, m = rfks.read("gallery:fem,N=10"), rfks.read("gallery:fem,N=10,mass=1")
+    expected = rfks.eigs(a, 2, m)[0]
+    for inverse in (None, shifted_inverse(m, m, 0.0)):
+        assert rfks.eigs(a, 2, sla.aslinearoperator(m), Minv=inverse)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("given", [{"Minv": A}, {"OPinv": A}, {"OPpart": "r"}])
+def test_an_argument_out_of_place_is_never_ignored(given):
+    with pytest.raises(ValueError, match=next(iter(given))):
         rfks.eigs(A, **given)
+
+
+@pytest.mark.parametrize("k", [10, 30])
+@pytest.mark.parametrize("name", ["mesh,N=25", "brusselator,N=18", "markov,N=40"])
+def test_full_precision_for_many_values(name, k):
+    a = rfks.read("gallery:" + name)
+    values, vectors = rfks.eigs(a, k)
+    assert np.linalg.norm(a @ vectors - vectors * values, axis=0).max() < 1e-13 * sla.norm(a, 1)
+
+
+def test_k_up_to_n_and_beyond():
+    small = A[:5, :5]
+    assert len(rfks.eigs(small, 4)[0]) == 4
+    with pytest.warns(RuntimeWarning, match="above n"):
+        assert len(rfks.eigs(small, 6)[0]) == 5
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ static void check(const rfks_matrix *a, const rfks_matrix *b, const char *settin
                   spectrum_end which) {
     rfks_options *o = options_from(settings);
     OK(rfks_options_set(o, "k", "3", &last_error));
+    OK(rfks_options_set(o, "dense-limit", "0", &last_error));
     rfks_options_set_mass(o, b);
     rfks_result *result = solve_with(a, o);
     cr_assert_str_eq(rfks_result_text(result, "evidence"), "search");
@@ -43,7 +44,7 @@ Test(pencils, other_ends_methods_and_scalars) {
         rfks_matrix_destroy(all[i]);
 }
 
-Test(pencils, a_bad_mass_matrix_is_named) {
+Test(pencils, without_a_factorisation_a_bad_mass_matrix_is_named) {
     const struct {
         int n;
         double below, diagonal, above, corner;
@@ -52,7 +53,7 @@ Test(pencils, a_bad_mass_matrix_is_named) {
                  {100, 0, 1, 0, -1, "singular"},      {100, 0, 1, 0, -2, "indefinite"},
                  {100, 0.6, 1, 0.6, 0, "indefinite"}, {100, -1, 2, -1, -1, "singular"}};
     rfks_matrix *a = read_matrix("gallery:convdiff2d,N=10");
-    rfks_options *o = options_from("k=2");
+    rfks_options *o = options_from("k=2 factorize=off dense-limit=0");
     for (int c = 0; c < COUNT(cases); c++) {
         int n = cases[c].n;
         entry_list list = begin_matrix(n, RFKS_REAL);

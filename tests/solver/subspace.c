@@ -77,7 +77,7 @@ Test(subspace, invariants_survive_restarts_locks_and_dependent_vectors) {
         OK(subspace_extract(s));
         cr_assert_leq(cabs(s->values[0] - best), 1e-10 * cabs(best));
         check_invariants(&f);
-        OK(subspace_lock(s, 4));
+        OK(subspace_lock(s, subspace_width(s, s->values[s->locked]), 4));
         OK(subspace_copy(s, s->v + 1, s->v + s->size));
         OK(subspace_append(s, NULL));
         check_invariants(&f);

@@ -1,10 +1,11 @@
 // Takes the place of kernels/cuda/launch.cuh when the kernels are compiled for the host.
 #pragma once
 
+#include "cuda/kernels.h"
 #include "internal.hpp"
 
 #ifndef __launch_bounds__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #endif
 
 // Streams drain one at a time, so these need not belong to a thread.
@@ -14,13 +15,15 @@ inline unsigned in_order(unsigned i, unsigned count) {
     return standin()->descending ? count - 1 - i : i;
 }
 
-template <class... Parameters, class... Arguments>
+template <class T> struct exactly { using type = T; };
+
+template <class... Parameters>
 cudaError_t launch(void (*kernel)(Parameters...), unsigned blocks, unsigned threads,
-                   cudaStream_t stream, Arguments... arguments) {
+                   launch_queue *queue, typename exactly<Parameters>::type... arguments) {
     if (fake::injected() ||
         !fake::require(blocks > 0 && threads > 0 && threads <= 1024, "a valid launch shape"))
         return cudaErrorInvalidConfiguration;
-    return fake::enqueue(stream, [=] {
+    auto work = [=] {
         for (unsigned b = 0; b < blocks; b++) {
             blockIdx.x = in_order(b, blocks);
             for (unsigned t = 0; t < threads; t++) {
@@ -28,5 +31,7 @@ cudaError_t launch(void (*kernel)(Parameters...), unsigned blocks, unsigned thre
                 kernel(arguments...);
             }
         }
-    });
+    };
+    return queue->graph ? fake::add_node(queue->graph, &queue->last, work)
+                        : fake::enqueue(queue->stream, work);
 }

@@ -15,6 +15,8 @@ bool injected();
 bool require(bool holds, const char *rule);
 bool on_device(const void *pointer, size_t bytes);
 cudaError_t enqueue(cudaStream_t stream, std::function<void()> work);
+// A kernel node that must follow *last, which it replaces.
+cudaError_t add_node(cudaGraph_t graph, cudaGraphNode_t *last, std::function<void()> work);
 
 template <class T> T *create() {
     __atomic_add_fetch(&standin()->live, 1, __ATOMIC_RELAXED);

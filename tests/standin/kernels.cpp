@@ -1,2 +1,6 @@
 // The real kernel source, compiled for the host.
-#include "cuda/kernels.cu" // NOLINT(bugprone-suspicious-include)
+// NOLINTBEGIN(bugprone-suspicious-include)
+#include "cuda/check.cu"
+#include "cuda/step.cu"
+#include "cuda/vectors.cu"
+// NOLINTEND(bugprone-suspicious-include)

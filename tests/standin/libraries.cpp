@@ -160,8 +160,9 @@ cublasStatus_t cublasDgemm_64(cublasHandle_t handle, cublasOperation_t transa,
                               cublasOperation_t transb, int64_t m, int64_t n, int64_t k,
                               const double *alpha, const double *A, int64_t lda, const double *B,
                               int64_t ldb, const double *beta, double *C, int64_t ldc) {
-    require(transa == CUBLAS_OP_N && transb == CUBLAS_OP_N, "a GEMM that the stand-in has");
-    return product(handle, false, m, n, k, *alpha, A, lda, B, ldb, *beta, C, ldc);
+    require(transb == CUBLAS_OP_N, "a GEMM that the stand-in has");
+    standin()->gemms++;
+    return product(handle, transa != CUBLAS_OP_N, m, n, k, *alpha, A, lda, B, ldb, *beta, C, ldc);
 }
 
 cublasStatus_t cublasZgemm_64(cublasHandle_t handle, cublasOperation_t transa,
@@ -169,9 +170,10 @@ cublasStatus_t cublasZgemm_64(cublasHandle_t handle, cublasOperation_t transa,
                               const cuDoubleComplex *alpha, const cuDoubleComplex *A, int64_t lda,
                               const cuDoubleComplex *B, int64_t ldb, const cuDoubleComplex *beta,
                               cuDoubleComplex *C, int64_t ldc) {
-    require(transa == CUBLAS_OP_N && transb == CUBLAS_OP_N, "a GEMM that the stand-in has");
-    return product(handle, false, m, n, k, *cast(alpha), cast(A), lda, cast(B), ldb, *cast(beta),
-                   cast(C), ldc);
+    require(transa != CUBLAS_OP_T && transb == CUBLAS_OP_N, "a GEMM that the stand-in has");
+    standin()->gemms++;
+    return product(handle, transa != CUBLAS_OP_N, m, n, k, *cast(alpha), cast(A), lda, cast(B), ldb,
+                   *cast(beta), cast(C), ldc);
 }
 
 cublasStatus_t cublasDaxpy_64(cublasHandle_t handle, int64_t n, const double *alpha,
@@ -250,6 +252,27 @@ cusparseStatus_t cusparseSpMV_bufferSize(cusparseHandle_t, cusparseOperation_t, 
     return fake::injected() ? CUSPARSE_STATUS_INTERNAL_ERROR : CUSPARSE_STATUS_SUCCESS;
 }
 
+#if CUSPARSE_VERSION >= 12300
+cusparseStatus_t cusparseSpMV_preprocess(cusparseHandle_t, cusparseOperation_t, const void *,
+                                         cusparseConstSpMatDescr_t matA, cusparseConstDnVecDescr_t,
+                                         const void *, cusparseDnVecDescr_t, cudaDataType,
+                                         cusparseSpMVAlg_t, void *externalBuffer) {
+    const_cast<cusparseSpMatDescr *>(matA)->buffer = externalBuffer;
+    standin()->preprocessed++;
+    return fake::injected() ? CUSPARSE_STATUS_INTERNAL_ERROR : CUSPARSE_STATUS_SUCCESS;
+}
+#endif
+
+cublasStatus_t cublasGetProperty(libraryPropertyType /*type*/, int *value) {
+    *value = 0;
+    return CUBLAS_STATUS_SUCCESS;
+}
+
+cusparseStatus_t cusparseGetProperty(libraryPropertyType /*type*/, int *value) {
+    *value = 0;
+    return CUSPARSE_STATUS_SUCCESS;
+}
+
 cusparseStatus_t cusparseSpMV(cusparseHandle_t handle, cusparseOperation_t opA, const void *alpha,
                               cusparseConstSpMatDescr_t matA, cusparseConstDnVecDescr_t vecX,
                               const void *beta, cusparseDnVecDescr_t vecY, cudaDataType computeType,
@@ -259,9 +282,11 @@ cusparseStatus_t cusparseSpMV(cusparseHandle_t handle, cusparseOperation_t opA, 
     const void *x = vecX->values;
     void *y = vecY->values;
     if (fake::injected() ||
-        !require(opA == CUSPARSE_OPERATION_NON_TRANSPOSE && alg == CUSPARSE_SPMV_CSR_ALG2 &&
+        !require(opA == CUSPARSE_OPERATION_NON_TRANSPOSE &&
+                     (alg == CUSPARSE_SPMV_CSR_ALG1 || alg == CUSPARSE_SPMV_CSR_ALG2) &&
+                     (!matA->buffer || matA->buffer == externalBuffer) &&
                      *static_cast<const double *>(beta) == 0,
-                 "the SpMV that repeats bit for bit, with beta = 0") ||
+                 "a CSR SpMV with beta = 0, and the buffer that was preprocessed") ||
         !require(matA->type == computeType && vecX->type == computeType &&
                      vecY->type == computeType && vecX->size == matA->n && vecY->size == matA->n,
                  "SpMV operands of one type and size") ||

@@ -1,11 +1,13 @@
 // Memory, streams and graphs.
+#include <dlfcn.h>
 #include <sys/mman.h>
 
+#include <chrono>
 #include <cstdio>
 #include <cstring>
+#include <list>
 #include <map>
 #include <mutex>
-#include <set>
 #include <vector>
 
 #include "internal.hpp"
@@ -19,8 +21,12 @@ struct CUgraphExec_st {
     work_list work;
 };
 struct CUstream_st {
-    work_list queued, captured;
-    bool capturing = false, invalidated = false;
+    work_list queued;
+    int device = 0;
+};
+struct CUevent_st {
+    bool reached = false;
+    std::chrono::steady_clock::time_point when;
 };
 
 namespace {
@@ -30,14 +36,22 @@ constexpr size_t PAGE = 4096;
 struct allocation {
     char *mapping; // a guard page, `usable` bytes, and another guard page
     size_t usable, bytes;
+    int device;
+};
+
+constexpr int DEVICES = 2;
+
+struct context {
+    int device;
 };
 
 struct machine {
     std::recursive_mutex mutex;
     std::map<const char *, allocation> device;
     std::map<const char *, size_t> pinned;
-    CUstream_st legacy;
-    std::set<CUstream_st *> streams{&legacy};
+    CUstream_st legacy[DEVICES] = {{{}, 0}, {{}, 1}};
+    context primary[DEVICES] = {{0}, {1}};
+    std::list<context> others;
 };
 
 machine &the() {
@@ -45,12 +59,33 @@ machine &the() {
     return one;
 }
 
-thread_local CUstream_st *capturing = nullptr;
+thread_local context *current = nullptr;
 
 using guard = std::lock_guard<std::recursive_mutex>;
 
+void bind_primary(int device) {
+    current = &the().primary[device];
+    standin()->contexts |= 1U << device;
+}
+
+// As the runtime does, it makes device 0's context if there is none.
+int current_device() {
+    if (!current)
+        bind_primary(0);
+    return current->device;
+}
+
 CUstream_st *resolve(cudaStream_t stream) {
-    return reinterpret_cast<uintptr_t>(stream) <= 2 ? &the().legacy : stream;
+    return reinterpret_cast<uintptr_t>(stream) <= 2 ? &the().legacy[current_device()] : stream;
+}
+
+const allocation *allocation_at(const void *pointer, size_t bytes) {
+    const char *p = static_cast<const char *>(pointer);
+    auto after = the().device.upper_bound(p);
+    if (after == the().device.begin())
+        return nullptr;
+    const auto &[start, found] = *std::prev(after);
+    return p + bytes <= start + found.bytes ? &found : nullptr;
 }
 
 void drain(CUstream_st *stream) {
@@ -63,12 +98,6 @@ void drain(CUstream_st *stream) {
     stream->queued.clear();
     for (auto &[pointer, a] : the().device)
         mprotect(a.mapping + PAGE, a.usable, PROT_NONE);
-}
-
-bool allowed_now(const char *rule) {
-    if (capturing)
-        capturing->invalidated = true;
-    return fake::require(!capturing, rule);
 }
 
 bool is_pinned(const void *pointer) {
@@ -99,17 +128,68 @@ bool fake::require(bool holds, const char *rule) {
 
 bool fake::on_device(const void *pointer, size_t bytes) {
     const guard hold(the().mutex);
-    const char *p = static_cast<const char *>(pointer);
-    auto after = the().device.upper_bound(p);
-    return after != the().device.begin() &&
-           p + bytes <= std::prev(after)->first + std::prev(after)->second.bytes;
+    return allocation_at(pointer, bytes) != nullptr;
 }
 
 cudaError_t fake::enqueue(cudaStream_t stream, std::function<void()> work) {
     const guard hold(the().mutex);
     CUstream_st *s = resolve(stream);
-    (s->capturing ? s->captured : s->queued).push_back(std::move(work));
+    if (!require(s->device == current_device(), "a stream of the current device"))
+        return cudaErrorInvalidResourceHandle;
+    s->queued.push_back(std::move(work));
     return cudaSuccess;
+}
+
+cudaError_t fake::add_node(cudaGraph_t graph, cudaGraphNode_t *last, std::function<void()> work) {
+    require(reinterpret_cast<uintptr_t>(*last) == graph->work.size(), "nodes in one chain");
+    graph->work.push_back(std::move(work));
+    *last =
+        reinterpret_cast<cudaGraphNode_t>(graph->work.size()); // NOLINT(performance-no-int-to-ptr)
+    return cudaSuccess;
+}
+
+bool standin_injected() {
+    return fake::injected();
+}
+bool standin_require(bool holds, const char *rule) {
+    return fake::require(holds, rule);
+}
+bool standin_on_device(const void *pointer, size_t bytes) {
+    return fake::on_device(pointer, bytes);
+}
+
+int cuCtxGetCurrent(void **context) {
+    *context = current;
+    return 0;
+}
+
+int cuCtxSetCurrent(void *given) {
+    current = static_cast<context *>(given);
+    return 0;
+}
+
+void *standin_new_context(int device) {
+    const guard hold(the().mutex);
+    return &the().others.emplace_back(context{device});
+}
+
+// The linker sends the back end's calls here, so that NVIDIA's libraries are this one.
+extern "C" {
+void *__real_dlopen(const char *name, int flags);
+void *__real_dlsym(void *handle, const char *name);
+
+void *__wrap_dlopen(const char *name, int flags) {
+    Dl_info own;
+    if (standin()->absent && std::strstr(name, standin()->absent))
+        return nullptr;
+    const bool ours = std::strncmp(name, "libcu", 5) == 0 && dladdr(&the(), &own);
+    return __real_dlopen(ours ? own.dli_fname : name, flags);
+}
+
+void *__wrap_dlsym(void *handle, const char *name) {
+    const bool absent = standin()->absent && std::strcmp(name, standin()->absent) == 0;
+    return absent ? nullptr : __real_dlsym(handle, name);
+}
 }
 
 void standin_enqueue(void *stream, void (*function)(void *), void *argument) {
@@ -131,24 +211,41 @@ const char *cudaGetErrorString(cudaError_t error) {
 cudaError_t cudaGetDeviceCount(int *count) {
     FALLIBLE(cudaErrorUnknown);
     if (standin()->count_error == 0) // the real one leaves the count unwritten too
-        *count = 1;
+        *count = DEVICES;
     return static_cast<cudaError_t>(standin()->count_error);
 }
 
 cudaError_t cudaGetDevice(int *device) {
     FALLIBLE(cudaErrorUnknown);
-    *device = 0;
+    *device = current ? current->device : 0;
     return cudaSuccess;
 }
 
 cudaError_t cudaSetDevice(int device) {
     FALLIBLE(cudaErrorUnknown);
-    return device == 0 ? cudaSuccess : cudaErrorInvalidDevice;
+    if (device < 0 || device >= DEVICES)
+        return cudaErrorInvalidDevice;
+    bind_primary(device);
+    return cudaSuccess;
+}
+
+cudaError_t cudaDriverGetVersion(int *driverVersion) {
+    *driverVersion = CUDART_VERSION;
+    return cudaSuccess;
+}
+
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp *prop, int /*device*/) {
+    *prop = {};
+    std::snprintf(prop->name, sizeof prop->name, "none, but the tests' stand-in");
+    return cudaSuccess;
 }
 
 cudaError_t cudaDeviceGetAttribute(int *value, cudaDeviceAttr attr, int /*device*/) {
     FALLIBLE(cudaErrorUnknown);
-    *value = attr == cudaDevAttrComputeCapabilityMajor ? 8 : 6;
+    *value = attr == cudaDevAttrComputeCapabilityMajor ? 8
+             : attr == cudaDevAttrMemoryClockRate      ? 8000000
+             : attr == cudaDevAttrGlobalMemoryBusWidth ? 384
+                                                       : 6;
     return cudaSuccess;
 }
 
@@ -160,8 +257,6 @@ cudaError_t cudaMemGetInfo(size_t *free, size_t *total) {
 
 cudaError_t cudaMalloc(void **devPtr, size_t size) {
     FALLIBLE(cudaErrorMemoryAllocation);
-    if (!allowed_now("no allocation during a capture"))
-        return cudaErrorStreamCaptureUnsupported;
     if (standin()->memory && standin()->allocated + size > standin()->memory)
         return cudaErrorMemoryAllocation;
     const size_t padded = (size + 15) / 16 * 16, usable = (padded + PAGE - 1) / PAGE * PAGE;
@@ -173,7 +268,7 @@ cudaError_t cudaMalloc(void **devPtr, size_t size) {
     std::memset(start, 0xff, usable); // NaN in either precision
     mprotect(start, usable, PROT_NONE);
     *devPtr = start + usable - padded;
-    the().device[start + usable - padded] = {start - PAGE, usable, size};
+    the().device[start + usable - padded] = {start - PAGE, usable, size, current_device()};
     standin()->allocated += size;
     standin()->allocations++;
     standin()->live++;
@@ -183,11 +278,9 @@ cudaError_t cudaMalloc(void **devPtr, size_t size) {
 cudaError_t cudaFree(void *devPtr) {
     const guard hold(the().mutex);
     auto found = the().device.find(static_cast<char *>(devPtr));
-    if (!fake::require(found != the().device.end(), "cudaFree of a device allocation") ||
-        !allowed_now("no cudaFree during a capture"))
+    if (!fake::require(found != the().device.end(), "cudaFree of a device allocation"))
         return cudaErrorInvalidValue;
-    for (CUstream_st *stream : the().streams)
-        drain(stream);
+    current_device();
     munmap(found->second.mapping, found->second.usable + 2 * PAGE);
     standin()->allocated -= found->second.bytes;
     standin()->live--;
@@ -197,8 +290,6 @@ cudaError_t cudaFree(void *devPtr) {
 
 cudaError_t cudaMallocHost(void **ptr, size_t size) {
     FALLIBLE(cudaErrorMemoryAllocation);
-    if (!allowed_now("no allocation during a capture"))
-        return cudaErrorStreamCaptureUnsupported;
     *ptr = std::memset(new char[size], 0xff, size);
     the().pinned[static_cast<char *>(*ptr)] = size;
     standin()->allocations++;
@@ -217,13 +308,24 @@ cudaError_t cudaFreeHost(void *ptr) {
 cudaError_t cudaPointerGetAttributes(cudaPointerAttributes *attributes, const void *ptr) {
     FALLIBLE(cudaErrorUnknown);
     *attributes = {};
-    attributes->type = fake::on_device(ptr, 1) ? cudaMemoryTypeDevice : cudaMemoryTypeUnregistered;
+    const allocation *found = allocation_at(ptr, 1);
+    attributes->type = found ? cudaMemoryTypeDevice : cudaMemoryTypeUnregistered;
+    attributes->device = found ? found->device : -1;
     return cudaSuccess;
 }
 
 cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, cudaMemcpyKind kind,
                             cudaStream_t stream) {
     FALLIBLE(cudaErrorUnknown);
+    const allocation *to = allocation_at(dst, count), *from = allocation_at(src, count);
+    if (kind == cudaMemcpyDefault)
+        kind = !to    ? cudaMemcpyDeviceToHost
+               : from ? cudaMemcpyDeviceToDevice
+                      : cudaMemcpyHostToDevice;
+    fake::require(!(to || from) || (to ? to : from)->device == resolve(stream)->device,
+                  "a copy on a stream of the array's device, where its producer is");
+    if (kind == cudaMemcpyDeviceToHost)
+        standin()->largest_download = std::max(standin()->largest_download, count);
     if (!fake::require(fake::on_device(dst, count) == (kind != cudaMemcpyDeviceToHost) &&
                            fake::on_device(src, count) == (kind != cudaMemcpyHostToDevice),
                        "a copy within bounds, and in the direction that it names"))
@@ -265,14 +367,13 @@ cudaError_t cudaMemsetAsync(void *devPtr, int value, size_t count, cudaStream_t 
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t *pStream, unsigned /*flags*/) {
     FALLIBLE(cudaErrorUnknown);
-    the().streams.insert(*pStream = fake::create<CUstream_st>());
+    *pStream = fake::create<CUstream_st>();
+    (*pStream)->device = current_device();
     return cudaSuccess;
 }
 
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
     const guard hold(the().mutex);
-    fake::require(!stream->capturing, "every capture to be ended");
-    the().streams.erase(stream);
     fake::destroy(stream);
     return cudaSuccess;
 }
@@ -280,35 +381,41 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 // A failure is what the queued work ran into, so the stream is empty afterwards either way.
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
     const guard hold(the().mutex);
-    if (!allowed_now("no synchronisation during a capture"))
-        return cudaErrorStreamCaptureUnsupported;
     standin()->synchronizations++;
     drain(resolve(stream));
     return fake::injected() ? cudaErrorLaunchFailure : cudaSuccess;
 }
 
-cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode mode) {
+cudaError_t cudaEventCreate(cudaEvent_t *event) {
     FALLIBLE(cudaErrorUnknown);
-    fake::require(mode == cudaStreamCaptureModeThreadLocal, "a capture in thread-local mode");
-    if (standin()->refuse_capture || resolve(stream) == &the().legacy)
-        return cudaErrorStreamCaptureUnsupported;
-    capturing = stream;
-    stream->capturing = true;
-    stream->invalidated = false;
+    *event = fake::create<CUevent_st>();
     return cudaSuccess;
 }
 
-cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t *pGraph) {
-    const guard hold(the().mutex);
-    work_list work;
-    work.swap(stream->captured);
-    capturing = nullptr;
-    stream->capturing = false;
-    *pGraph = nullptr;
-    if (fake::injected() || stream->invalidated)
-        return cudaErrorStreamCaptureInvalidated;
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+    fake::destroy(event);
+    return cudaSuccess;
+}
+
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+    FALLIBLE(cudaErrorUnknown);
+    event->reached = false;
+    return fake::enqueue(stream, [=] { *event = {true, std::chrono::steady_clock::now()}; });
+}
+
+cudaError_t cudaEventElapsedTime(float *ms, cudaEvent_t start, cudaEvent_t end) {
+    FALLIBLE(cudaErrorUnknown);
+    if (!fake::require(start->reached && end->reached, "events that the stream has reached"))
+        return cudaErrorNotReady;
+    *ms = std::chrono::duration<float, std::milli>(end->when - start->when).count();
+    return cudaSuccess;
+}
+
+cudaError_t cudaGraphCreate(cudaGraph_t *pGraph, unsigned /*flags*/) {
+    FALLIBLE(cudaErrorUnknown);
+    if (standin()->refuse_graphs)
+        return cudaErrorNotSupported;
     *pGraph = fake::create<CUgraph_st>();
-    (*pGraph)->work = work;
     return cudaSuccess;
 }
 

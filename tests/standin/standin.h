@@ -1,10 +1,12 @@
-/* A strict stand-in for the CUDA runtime, cuBLAS, cuSPARSE and cuSOLVER, built against the real
- * headers, under which the back end and its kernels run on the host.
+/* A strict stand-in for the CUDA runtime, cuBLAS, cuSPARSE, cuSOLVER and cuDSS, built against the
+ * real headers, under which the back end and its kernels run on the host.
  *
  *  - Device memory starts as NaN, ends at a guard page, and is unreadable but while a stream
  * drains.
  *  - A stream defers all work until it is synchronised, and reads pinned memory only then.
- *  - Allocating or synchronising during a capture invalidates it.
+ *  - Freeing memory waits for nothing.
+ *  - There are two devices. Work must go to a stream of the current one, whose context is made when
+ *    it is first needed.
  *  - The threads of a launch run in ascending or in descending order.
  *
  * It cannot show speed, memory ordering, or the faults of the real libraries. */
@@ -24,15 +26,30 @@ typedef struct {
     long fail_call;  /* the fallible call of this number fails; 0 for none */
     size_t memory;   /* the device's size in bytes; 0 for plenty */
     int count_error; /* what cudaGetDeviceCount returns */
-    bool refuse_capture;
-    bool corrupt_graphs; /* replays drop their first launch */
+    bool refuse_graphs;
+    const char *absent;   /* a library or function of this name cannot be had on demand */
+    int spoiled_analyses; /* this many of cuDSS's give factors that are wrong */
+    bool corrupt_graphs;  /* replays drop their first launch */
     /* Counted: */
     long calls, live, allocations, synchronizations, transfers, graph_launches, violations;
-    size_t largest_transfer, allocated;
+    long preprocessed, gemms;
+    unsigned contexts; /* bit d: device d has a context */
+    size_t largest_transfer, largest_download, allocated;
     char violation[200]; /* the latest */
 } standin_state;
 
 standin_state *standin(void);
+
+/* The calling thread's context, as the driver has it. A new one is the caller's own, on a device.
+ */
+int cuCtxGetCurrent(void **context);
+int cuCtxSetCurrent(void *context);
+void *standin_new_context(int device);
+
+/* For the libraries that are written in C; see internal.hpp. */
+bool standin_injected(void);
+bool standin_require(bool holds, const char *rule);
+bool standin_on_device(const void *pointer, size_t bytes);
 
 /* Queues a host function that may touch device memory, as a kernel would. */
 void standin_enqueue(void *stream, void (*function)(void *), void *argument);

@@ -57,10 +57,12 @@ rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup) {
     }
 
     const csr identity = {.n = be->n, .planes = be->planes};
-    TRY(slices_build(&a->stored, setup->row_factors, setup->unit, be->single, &cpu->a, be->error));
+    slice_format format = {setup->row_factors, setup->unit, be->single, .padded = false};
+    TRY(slices_build(&a->stored, format, &cpu->a, be->error));
+    format.unit = 1;
     if (be->pencil || setup->row_factors)
-        TRY(slices_build(be->pencil ? &cpu->config.b->stored : &identity, setup->row_factors, 1,
-                         be->single, &cpu->b, be->error));
+        TRY(slices_build(be->pencil ? &cpu->config.b->stored : &identity, format, &cpu->b,
+                         be->error));
     bool diagonals = 2 * cpu->a.padded[SLICE_DIAGONALS] >= csr_entries(&a->stored);
     snprintf(be->filter_name, sizeof be->filter_name, "%s %s %s", choose_kernel(cpu, diagonals),
              diagonals ? "diagonals" : "sliced ELL", be->single ? "FP32" : "FP64");

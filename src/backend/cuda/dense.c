@@ -2,7 +2,38 @@
 #include "dense/dense.h"
 #include "backend/cuda/gpu.h"
 
+#include <cusolverDn.h>
+
 #if CUSOLVER_VERSION >= 11701
+
+#define CUSOLVER(function, ...)                                                                    \
+    library_result(gpu->base.error, (int)gpu->cusolver->api.function(__VA_ARGS__),                 \
+                   CUSOLVER_STATUS_SUCCESS, CUSOLVER_STATUS_ALLOC_FAILED, "cusolverDn" #function)
+
+#define FUNCTIONS(X)                                                                               \
+    X(Create)                                                                                      \
+    X(Destroy)                                                                                     \
+    X(SetStream)                                                                                   \
+    X(CreateParams) X(DestroyParams) X(Xgeev_bufferSize) X(Xgeev) X(Zgesvd_bufferSize) X(Zgesvd)
+#define MEMBER(name) __typeof__(cusolverDn##name) *name; /* NOLINT(bugprone-macro-parentheses) */
+#define NAME(name) "cusolverDn" #name,
+
+struct cusolver_state {
+    struct {
+        FUNCTIONS(MEMBER)
+    } api;
+    cusolverDnHandle_t handle;
+    cusolverDnParams_t parameters;
+};
+
+static rfks_status bind_cusolver(struct cusolver_state *state, rfks_error *error) {
+    static const char *const names[] = {FUNCTIONS(NAME) NULL};
+    return gpu_bind(SONAME("cusolver", CUSOLVER_VER_MAJOR), names, &state->api, error);
+}
+
+rfks_status gpu_find_cusolver(rfks_error *error) {
+    return bind_cusolver(&(struct cusolver_state){0}, error);
+}
 
 /* The device buffer holds info, then the values, the output matrix and the input matrix. */
 typedef struct {
@@ -46,17 +77,17 @@ static rfks_status eigenpairs(backend *be, int m, const cplx *h, int ld, cplx *v
     cudaDataType type = be->planes == 1 ? CUDA_R_64F : CUDA_C_64F;
     size_t device_bytes, host_bytes;
     TRY(gpu_send(gpu, a.input, m, m, h, ld, be->planes));
-    TRY(CUSOLVER(cusolverDnXgeev_bufferSize(gpu->cusolver, gpu->cusolver_parameters,
-                                            CUSOLVER_EIG_MODE_NOVECTOR, CUSOLVER_EIG_MODE_VECTOR, m,
-                                            type, a.input, m, CUDA_C_64F, a.values, type, NULL, 1,
-                                            type, a.output, m, type, &device_bytes, &host_bytes)));
+    TRY(CUSOLVER(Xgeev_bufferSize, gpu->cusolver->handle, gpu->cusolver->parameters,
+                 CUSOLVER_EIG_MODE_NOVECTOR, CUSOLVER_EIG_MODE_VECTOR, m, type, a.input, m,
+                 CUDA_C_64F, a.values, type, NULL, 1, type, a.output, m, type, &device_bytes,
+                 &host_bytes));
     TRY(ensure_work(gpu, device_bytes));
     char *host_work;
     TRY(ALLOCATE(host_work, (int64_t)host_bytes, be->error));
-    rfks_status status = CUSOLVER(cusolverDnXgeev(
-        gpu->cusolver, gpu->cusolver_parameters, CUSOLVER_EIG_MODE_NOVECTOR,
+    rfks_status status = CUSOLVER(
+        Xgeev, gpu->cusolver->handle, gpu->cusolver->parameters, CUSOLVER_EIG_MODE_NOVECTOR,
         CUSOLVER_EIG_MODE_VECTOR, m, type, a.input, m, CUDA_C_64F, a.values, type, NULL, 1, type,
-        a.output, m, type, gpu->dense_work.data, device_bytes, host_work, host_bytes, a.info));
+        a.output, m, type, gpu->dense_work.data, device_bytes, host_work, host_bytes, a.info);
     if (status == RFKS_OK)
         status = collect(gpu, &a, "geev");
     free(host_work);
@@ -76,11 +107,11 @@ static rfks_status smallest_singular(backend *be, int rows, int m, cplx *matrix,
     arrangement a = arrange(gpu, m);
     int length;
     TRY(gpu_send(gpu, a.input, rows, m, matrix, rows, 2));
-    TRY(CUSOLVER(cusolverDnZgesvd_bufferSize(gpu->cusolver, rows, m, &length)));
+    TRY(CUSOLVER(Zgesvd_bufferSize, gpu->cusolver->handle, rows, m, &length));
     TRY(ensure_work(gpu, sizeof(cplx) * (size_t)length));
-    TRY(CUSOLVER(cusolverDnZgesvd(gpu->cusolver, 'N', 'A', rows, m, (void *)a.input, rows, a.values,
-                                  NULL, rows, (void *)a.output, m, gpu->dense_work.data, length,
-                                  a.values + m, a.info)));
+    TRY(CUSOLVER(Zgesvd, gpu->cusolver->handle, 'N', 'A', rows, m, (void *)a.input, rows, a.values,
+                 NULL, rows, (void *)a.output, m, gpu->dense_work.data, length, a.values + m,
+                 a.info));
     TRY(collect(gpu, &a, "gesvd"));
     for (int64_t j = 0; j < m; j++) /* the last row of V^H */
         vector[j] = conj(scalar_get(a.output, 2, j * m + m - 1));
@@ -88,20 +119,39 @@ static rfks_status smallest_singular(backend *be, int rows, int m, cplx *matrix,
 }
 
 rfks_status gpu_install_cusolver(gpu_backend *gpu) {
-    TRY(CUSOLVER(cusolverDnCreate(&gpu->cusolver)));
-    TRY(CUSOLVER(cusolverDnSetStream(gpu->cusolver, gpu->stream)));
-    TRY(CUSOLVER(cusolverDnCreateParams(&gpu->cusolver_parameters)));
+    TRY(ALLOCATE(gpu->cusolver, 1, gpu->base.error));
+    TRY(bind_cusolver(gpu->cusolver, gpu->base.error));
+    TRY(CUSOLVER(Create, &gpu->cusolver->handle));
+    TRY(CUSOLVER(SetStream, gpu->cusolver->handle, gpu->stream));
+    TRY(CUSOLVER(CreateParams, &gpu->cusolver->parameters));
     gpu->table.eigenpairs = eigenpairs;
     gpu->table.smallest_singular = smallest_singular;
     return ensure_work(gpu, 0);
 }
 
+void gpu_release_cusolver(gpu_backend *gpu) {
+    struct cusolver_state *state = gpu->cusolver;
+    if (state && state->parameters)
+        state->api.DestroyParams(state->parameters);
+    if (state && state->handle)
+        state->api.Destroy(state->handle);
+    free(state);
+}
+
 #else
 
-rfks_status gpu_install_cusolver(gpu_backend *gpu) {
-    return FAIL(gpu->base.error, RFKS_ERROR_DEVICE,
+rfks_status gpu_find_cusolver(rfks_error *error) {
+    return FAIL(error, RFKS_ERROR_DEVICE,
                 "dense = cusolver needs cuSOLVER 11.7.1 (CUDA 12.6.2) or later; this build has %d",
                 CUSOLVER_VERSION);
+}
+
+rfks_status gpu_install_cusolver(gpu_backend *gpu) {
+    return gpu_find_cusolver(gpu->base.error);
+}
+
+void gpu_release_cusolver(gpu_backend *gpu) {
+    (void)gpu;
 }
 
 #endif

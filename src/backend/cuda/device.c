@@ -1,49 +1,40 @@
 /* The module's entry points: opening and closing a device. */
 #include "backend/cuda/gpu.h"
 
-/* A model of a workstation GPU: nanoseconds of launches for each column read, and bytes in one. */
-static const double LAUNCH_TIME = 300, MODELLED_BANDWIDTH = 700;
+/* A model: nanoseconds of launches for each column read; and the share of the memory's peak rate
+ * that a kernel reaches, or the rate of a workstation GPU if that is not known. */
+static const double LAUNCH_TIME = 300, PEAK_SHARE = 0.8, USUAL_BANDWIDTH = 700;
 
-enum { OLDEST_ARCHITECTURE = 75 };
+enum { OLDEST_ARCHITECTURE = CUDART_VERSION < 13000 ? 70 : 75 };
 
-/* Comes first, because cuSPARSE prints to standard error if it finds no device. */
-static rfks_status count_devices(int *count, rfks_error *error) {
-    cudaError_t code = cudaGetDeviceCount(count);
-    if (code == cudaErrorInsufficientDriver)
-        return FAIL(error, RFKS_ERROR_DEVICE,
-                    "the CUDA driver is missing, or too old for CUDA %d.%d", CUDART_VERSION / 1000,
-                    CUDART_VERSION % 1000 / 10);
-    if (code == cudaErrorNoDevice || (code == cudaSuccess && *count == 0))
-        return FAIL(error, RFKS_ERROR_DEVICE, "the CUDA driver found no device");
-    return cuda_check(error, code, "cudaGetDeviceCount");
-}
-
-static rfks_status select_device(gpu_backend *gpu) {
-    int count, current, major, minor;
-    TRY(count_devices(&count, gpu->base.error));
-    TRY(CUDA(cudaGetDevice(&current)));
-    int device = gpu->config.device == CURRENT_GPU ? current : gpu->config.device;
-    if (device >= count)
-        return FAIL(gpu->base.error, RFKS_ERROR_DEVICE,
-                    "there is no device cuda:%d; the driver found %d", device, count);
+static rfks_status inspect_device(gpu_backend *gpu) {
+    int device = gpu->device, major, minor, kilohertz, bits;
     TRY(CUDA(cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, device)));
     TRY(CUDA(cudaDeviceGetAttribute(&minor, cudaDevAttrComputeCapabilityMinor, device)));
     if (10 * major + minor < OLDEST_ARCHITECTURE)
         return FAIL(gpu->base.error, RFKS_ERROR_DEVICE,
-                    "cuda:%d has compute capability %d.%d; 7.5 is the least", device, major, minor);
-    TRY(CUDA(cudaSetDevice(device)));
-    gpu->previous_device = current == device ? -1 : current;
+                    "cuda:%d has compute capability %d.%d; %d.%d is the least", device, major,
+                    minor, OLDEST_ARCHITECTURE / 10, OLDEST_ARCHITECTURE % 10);
+    TRY(CUDA(cudaDeviceGetAttribute(&kilohertz, cudaDevAttrMemoryClockRate, device)));
+    TRY(CUDA(cudaDeviceGetAttribute(&bits, cudaDevAttrGlobalMemoryBusWidth, device)));
+    double peak = 2e-6 * kilohertz * bits / 8; /* two transfers in each cycle */
+    gpu->bandwidth = peak > 0 ? PEAK_SHARE * peak : USUAL_BANDWIDTH;
+    gpu->base.read_time =
+        LAUNCH_TIME + 8 * (double)(gpu->base.n * gpu->base.planes) / gpu->bandwidth;
     snprintf(gpu->base.device, sizeof gpu->base.device, "cuda:%d", device);
     return RFKS_OK;
 }
 
 static rfks_status open_device(gpu_backend *gpu) {
     const backend_config *config = &gpu->config;
-    TRY(select_device(gpu));
+    TRY(scope_enter(&gpu->scope, &gpu->device, gpu->base.error));
+    TRY(inspect_device(gpu));
     if (config->stream)
         gpu->stream = config->stream;
     else
         TRY(CUDA(cudaStreamCreateWithFlags(&gpu->stream, cudaStreamNonBlocking)));
+    for (int i = 0; i < COUNT(gpu->events); i++)
+        TRY(CUDA(cudaEventCreate(&gpu->events[i])));
     TRY(CUBLAS(cublasCreate(&gpu->cublas)));
     TRY(CUBLAS(cublasSetStream(gpu->cublas, gpu->stream)));
     TRY(CUSPARSE(cusparseCreate(&gpu->cusparse)));
@@ -61,25 +52,26 @@ static void destroy(backend *be) {
     if (gpu->stream)
         cudaStreamSynchronize(gpu->stream);
     gpu_release_filter(gpu);
-    for (int i = 0; i < COUNT(gpu->operators); i++)
+    gpu_release_cusolver(gpu);
+    for (int i = 0; i < 2; i++) {
         gpu_operator_destroy(gpu, &gpu->operators[i]);
-    buffer *all[] = {&gpu->workspace, &gpu->small, &gpu->tile, &gpu->dense, &gpu->dense_work};
+        gpu_release_csr(gpu, &gpu->callers[i]);
+        if (gpu->events[i])
+            cudaEventDestroy(gpu->events[i]);
+    }
+    buffer *all[] = {&gpu->workspace, &gpu->small,     &gpu->tile,    &gpu->dense, &gpu->dense_work,
+                     &gpu->order,     &gpu->log_scale, &gpu->tallies, &gpu->spare};
     for (int i = 0; i < COUNT(all); i++)
         gpu_release(gpu, all[i]);
     if (gpu->staging)
         cudaFreeHost(gpu->staging);
-    if (gpu->cusolver_parameters)
-        cusolverDnDestroyParams(gpu->cusolver_parameters);
-    if (gpu->cusolver)
-        cusolverDnDestroy(gpu->cusolver);
     if (gpu->cusparse)
         cusparseDestroy(gpu->cusparse);
     if (gpu->cublas)
         cublasDestroy(gpu->cublas);
     if (gpu->stream && !gpu->config.stream)
         cudaStreamDestroy(gpu->stream);
-    if (gpu->previous_device >= 0)
-        cudaSetDevice(gpu->previous_device);
+    scope_leave(&gpu->scope);
     free(gpu);
 }
 
@@ -88,20 +80,18 @@ static rfks_status create(const backend_config *config, backend **created, rfks_
     const csr *a = &config->a->stored;
     *created = NULL;
     TRY(ALLOCATE(gpu, 1, error));
-    gpu->table = (backend_table){.prepare_filter = gpu_prepare_filter,
-                                 .filter = gpu_run_filter,
-                                 .wait = gpu_wait,
-                                 .destroy = destroy};
+    gpu->table =
+        (backend_table){.keep_vector = gpu_keep_vector, .wait = gpu_wait, .destroy = destroy};
     gpu_install_vectors(&gpu->table);
+    gpu_install_filter(&gpu->table);
     gpu->base = (backend){.table = &gpu->table,
                           .error = error,
                           .n = a->n,
                           .rows = a->n,
                           .planes = a->planes,
                           .pencil = config->b != NULL};
-    gpu->base.read_time = LAUNCH_TIME + 8 * (double)(a->n * a->planes) / MODELLED_BANDWIDTH;
     gpu->config = *config;
-    gpu->previous_device = -1;
+    gpu->device = config->device;
     gpu->ld = round_up(a->n * a->planes, 32); /* every column on 256 bytes */
     rfks_status status = open_device(gpu);
     if (status == RFKS_OK)
@@ -111,23 +101,28 @@ static rfks_status create(const backend_config *config, backend **created, rfks_
     return status;
 }
 
-static rfks_status copy(void *to, const void *from, size_t bytes, rfks_memory destination,
-                        void *stream, int *device, rfks_error *error) {
-    int count;
-    struct cudaPointerAttributes attributes;
-    bool down = destination == RFKS_HOST;
-    TRY(count_devices(&count, error));
-    TRY(cuda_check(error, cudaPointerGetAttributes(&attributes, down ? from : to),
-                   "cudaPointerGetAttributes"));
-    if (attributes.type != cudaMemoryTypeDevice && attributes.type != cudaMemoryTypeManaged)
-        return FAIL(error, RFKS_ERROR_INPUT,
-                    "an array that was said to be in device memory is not");
-    *device = attributes.device;
-    TRY(cuda_check(error,
-                   cudaMemcpyAsync(to, from, bytes,
-                                   down ? cudaMemcpyDeviceToHost : cudaMemcpyHostToDevice, stream),
-                   "cudaMemcpyAsync"));
-    return cuda_check(error, cudaStreamSynchronize(stream), "cudaStreamSynchronize");
+static rfks_status describe(char *text, size_t size, rfks_error *error) {
+    device_scope scope;
+    struct cudaDeviceProp properties;
+    int device = CURRENT_GPU, driver, blas[3] = {0}, sparse[3] = {0};
+    rfks_status status = scope_enter(&scope, &device, error);
+    scope_leave(&scope);
+    TRY(status);
+    TRY(cuda_check(error, cudaGetDeviceProperties(&properties, device), "cudaGetDeviceProperties"));
+    TRY(cuda_check(error, cudaDriverGetVersion(&driver), "cudaDriverGetVersion"));
+    for (int part = MAJOR_VERSION; part <= PATCH_LEVEL; part++) {
+        cublasGetProperty((libraryPropertyType)part, &blas[part]);
+        cusparseGetProperty((libraryPropertyType)part, &sparse[part]);
+    }
+    snprintf(text, size,
+             "GPU: %.60s, compute capability %d.%d, %.1f GB\n"
+             "driver for CUDA %d.%d; built with %d.%d; cuBLAS %d.%d.%d; cuSPARSE %d.%d.%d\n",
+             properties.name, properties.major, properties.minor,
+             (double)properties.totalGlobalMem / 1e9, driver / 1000, driver % 1000 / 10,
+             CUDART_VERSION / 1000, CUDART_VERSION % 1000 / 10, blas[0], blas[1], blas[2],
+             sparse[0], sparse[1], sparse[2]);
+    return RFKS_OK;
 }
 
-RFKS_API const cuda_module rfks_cuda_module = {RFKS_VERSION, create, copy};
+RFKS_API const cuda_module rfks_cuda_module = {RFKS_VERSION, create, gpu_copy, describe,
+                                               gpu_find_cusolver};

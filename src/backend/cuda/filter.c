@@ -1,9 +1,12 @@
 /* The whole filter on the device, without a synchronisation or an allocation: by one fused kernel a
  * step, replayed as a graph, or by cuSPARSE and an update kernel. */
 #include "backend/cuda/gpu.h"
-#include "matrix/slices.h"
+#include "backend/lanes.h"
 
-enum { GRAPH_STEPS = 16 }; /* even, so that the two iterates end where they began */
+/* Nanoseconds for a launch within a graph, and by itself: from the manual of CUDA.jl. */
+static const double GRAPH_LAUNCH = 900, PLAIN_LAUNCH = 3300;
+/* The largest relative difference between the paths that rounding explains, by precision. */
+static const double FP32_AGREEMENT = 1e-5, FP64_AGREEMENT = 1e-12;
 
 typedef struct {
     char *iterate[2], *source;
@@ -30,58 +33,30 @@ static vector_view at(vector_view layout, void *data) {
     return layout;
 }
 
-static filter_operands fused_operands(const gpu_backend *gpu, int planes) {
+/* A block's lanes take the room of two planes in FP64. */
+static fused_operands operands_for(const gpu_backend *gpu, int lanes) {
     const gpu_filter *f = &gpu->filter;
-    iterate_set set = lay_out(gpu, planes, true);
-    return (filter_operands){
-        .a = {f->a.slices.data, f->a.indices.data, f->a.values.data, gpu->base.planes},
-        .b = {f->b.slices.data, f->b.indices.data, f->b.values.data, gpu->base.planes},
-        .iterate = {set.iterate[0], set.iterate[1]},
-        .source = set.source,
-        .stride = f->stride,
-        .planes = planes};
-}
-
-static rfks_status launch_steps(gpu_backend *gpu, int planes, int count) {
-    gpu_filter *f = &gpu->filter;
-    const filter_operands operands = fused_operands(gpu, planes);
-    for (int s = 0; s < count; s++)
-        TRY(CUDA(kernel_fused_step(gpu->stream, f->slice_count, &operands, gpu->base.single,
-                                   f->coefficients.data, f->cursor.data, s)));
-    return CUDA(kernel_advance(gpu->stream, f->cursor.data, count));
-}
-
-/* Capture can fail, on the legacy default stream for one; plain launches then do the same work. */
-static void capture_graph(gpu_backend *gpu, int planes) {
-    cudaGraph_t graph = NULL;
-    cudaGraphExec_t *executable = &gpu->filter.graphs[planes - 1];
-    if (CUDA(cudaStreamBeginCapture(gpu->stream, cudaStreamCaptureModeThreadLocal)) != RFKS_OK)
-        return;
-    bool captured = launch_steps(gpu, planes, GRAPH_STEPS) == RFKS_OK;
-    captured &= CUDA(cudaStreamEndCapture(gpu->stream, &graph)) == RFKS_OK;
-    if (!captured || CUDA(cudaGraphInstantiateWithFlags(executable, graph, 0)) != RFKS_OK)
-        *executable = NULL;
-    if (graph)
-        cudaGraphDestroy(graph);
+    fused_operands o = f->kernel.operands;
+    iterate_set set = lay_out(gpu, lanes == BLOCK_LANES ? 2 : lanes, lanes < BLOCK_LANES);
+    o.lanes = lanes;
+    o.iterate[0] = set.iterate[0];
+    o.iterate[1] = set.iterate[1];
+    o.source = set.source;
+    o.stride = f->stride;
+    return o;
 }
 
 static rfks_status fused_steps(gpu_backend *gpu, const filter_call *call, int planes) {
-    gpu_filter *f = &gpu->filter;
+    const fused_operands operands = operands_for(gpu, planes);
     void *pinned;
     size_t bytes = (size_t)call->degree * sizeof(filter_step) / (gpu->base.single ? 2 : 1);
     TRY(gpu_stage(gpu, bytes, &pinned));
     if (gpu->base.single)
-        for (int i = 0; i < 6 * call->degree; i++)
+        for (size_t i = 0; i < bytes / sizeof(float); i++)
             ((float *)pinned)[i] = (float)((const double *)call->steps)[i];
     else
         memcpy(pinned, call->steps, bytes);
-    TRY(CUDA(
-        cudaMemcpyAsync(f->coefficients.data, pinned, bytes, cudaMemcpyHostToDevice, gpu->stream)));
-    TRY(CUDA(cudaMemsetAsync(f->cursor.data, 0, sizeof(int), gpu->stream)));
-    int left = call->degree;
-    for (; f->graphs[planes - 1] && left >= GRAPH_STEPS; left -= GRAPH_STEPS)
-        TRY(CUDA(cudaGraphLaunch(f->graphs[planes - 1], gpu->stream)));
-    return launch_steps(gpu, planes, left);
+    return fused_run(gpu, &operands, call->degree, pinned, bytes);
 }
 
 static rfks_status library_steps(gpu_backend *gpu, const filter_call *call, int planes) {
@@ -128,17 +103,44 @@ static rfks_status run(gpu_backend *gpu, const filter_call *call, bool fused, ve
         kernel_store(gpu->stream, n, at(set.view, set.iterate[call->degree % 2]), single, y));
 }
 
-static vector_view view_of(const gpu_backend *gpu, double *data, int count) {
-    return (vector_view){data, gpu->base.planes,
-                         gpu->base.planes == 2 ? 1
-                         : count == 2          ? gpu->ld
-                                               : 0};
+static rfks_status run_block(gpu_backend *gpu, const filter_block *block, double *from,
+                             double *to) {
+    const gpu_filter *f = &gpu->filter;
+    const fused_operands o = operands_for(gpu, BLOCK_LANES);
+    const lane_map map = map_lanes(block, gpu->base.planes);
+    int degree = block->calls[0].degree, planes = gpu->base.planes;
+    size_t bytes = sizeof(block_step) * (size_t)degree;
+    void *pinned;
+    TRY(CUDA(cudaMemsetAsync(f->iterates.data, 0, f->iterates.bytes, gpu->stream)));
+    for (int lane = 0; lane < BLOCK_LANES && map.column[lane] >= 0; lane++) {
+        const vector_view x = {from + map.column[lane] * gpu->ld + map.plane[lane], planes, 0};
+        TRY(CUDA(kernel_load(gpu->stream, gpu->base.n, x, f->factors.data, map.scale[lane],
+                             (vector_view){(float *)o.source + lane, BLOCK_LANES, 0}, true)));
+    }
+    TRY(gpu_stage(gpu, bytes, &pinned));
+    fill_block_steps(block, &map, planes, pinned);
+    TRY(fused_run(gpu, &o, degree, pinned, bytes));
+    for (int lane = 0; lane < BLOCK_LANES && map.column[lane] >= 0; lane++) {
+        const vector_view t = {(float *)o.iterate[degree % 2] + lane, BLOCK_LANES, 0};
+        const vector_view y = {to + map.column[lane] * gpu->ld + map.plane[lane], planes, 0};
+        TRY(CUDA(kernel_store(gpu->stream, gpu->base.n, t, true, y)));
+    }
+    return RFKS_OK;
 }
 
-rfks_status gpu_run_filter(backend *be, const filter_call *call, column_set x, column_set y) {
+static rfks_status filter(backend *be, const filter_call *call, column_set x, column_set y) {
     gpu_backend *gpu = (gpu_backend *)be;
-    return run(gpu, call, gpu->filter.fused, view_of(gpu, gpu_column(gpu, x.first), x.count),
-               view_of(gpu, gpu_column(gpu, y.first), y.count));
+    TRY(gpu_begin_timing(gpu));
+    TRY(run(gpu, call, gpu->filter.fused, gpu_view(gpu, gpu_column(gpu, x.first), x.count),
+            gpu_view(gpu, gpu_column(gpu, y.first), y.count)));
+    return gpu_end_timing(gpu);
+}
+
+static rfks_status filter_together(backend *be, const filter_block *block) {
+    gpu_backend *gpu = (gpu_backend *)be;
+    TRY(gpu_begin_timing(gpu));
+    TRY(run_block(gpu, block, gpu_column(gpu, block->from), gpu_column(gpu, block->to)));
+    return gpu_end_timing(gpu);
 }
 
 static rfks_status squared_norm(gpu_backend *gpu, const double *x, int64_t length, double *square) {
@@ -153,7 +155,8 @@ static rfks_status squared_norm(gpu_backend *gpu, const double *x, int64_t lengt
 
 /* Runs both paths on a random vector, for long enough to replay the graph and then some. The gain
  * is small, so that any matrix keeps the iterates in range. */
-static rfks_status paths_differ(gpu_backend *gpu, int count, double *difference) {
+static rfks_status paths_differ(gpu_backend *gpu, int lanes, double *difference) {
+    int count = MIN(lanes, 2) / gpu->base.planes;
     filter_step steps[GRAPH_STEPS + 3];
     bool complex_vector = count * gpu->base.planes == 2;
     for (int s = 0; s < COUNT(steps); s++)
@@ -170,8 +173,11 @@ static rfks_status paths_differ(gpu_backend *gpu, int count, double *difference)
     TRY_OR_CLEAN(CUDA(kernel_fill(gpu->stream, length, x, 0, 1, 1)));
     TRY_OR_CLEAN(CUDA(
         cudaMemcpyAsync(y, x, sizeof *x * (size_t)length, cudaMemcpyDeviceToDevice, gpu->stream)));
-    TRY_OR_CLEAN(run(gpu, &call, true, view_of(gpu, x, count), view_of(gpu, x, count)));
-    TRY_OR_CLEAN(run(gpu, &call, false, view_of(gpu, y, count), view_of(gpu, y, count)));
+    const filter_block block = {.count = 1, .calls = {call}, .widths = {count}};
+    TRY_OR_CLEAN(lanes == BLOCK_LANES
+                     ? run_block(gpu, &block, x, x)
+                     : run(gpu, &call, true, gpu_view(gpu, x, count), gpu_view(gpu, x, count)));
+    TRY_OR_CLEAN(run(gpu, &call, false, gpu_view(gpu, y, count), gpu_view(gpu, y, count)));
     TRY_OR_CLEAN(squared_norm(gpu, y, length, &size));
     TRY_OR_CLEAN(CUBLAS(cublasDaxpy_64(gpu->cublas, length, &minus_one, x, 1, y, 1)));
     TRY_OR_CLEAN(squared_norm(gpu, y, length, difference));
@@ -181,70 +187,22 @@ done:
     return status;
 }
 
-static rfks_status upload_slices(gpu_backend *gpu, const csr *a, const filter_setup *setup,
-                                 double unit, device_slices *to, bool *uneven) {
-    rfks_status status;
-    sliced_matrix m;
-    TRY_OR_CLEAN(slices_build(a, setup->row_factors, unit, gpu->base.single, &m, gpu->base.error));
-    *uneven |= m.padded[SLICE_RAGGED] > 0; /* one warp would crawl along those rows */
-    if (*uneven)
-        goto done;
-    gpu->filter.slice_count = m.count;
-    gpu->base.step_bytes += slices_bytes(&m);
-    TRY_OR_CLEAN(gpu_upload_new(gpu, &to->slices, m.slices, sizeof(slice) * (size_t)m.count));
-    TRY_OR_CLEAN(gpu_upload_new(gpu, &to->indices, m.indices, (size_t)m.index_bytes));
-    TRY_OR_CLEAN(gpu_upload_new(gpu, &to->values, m.values, (size_t)m.value_bytes));
-done:
-    slices_free(&m);
-    return status;
-}
-
-static void release_fused(gpu_backend *gpu) {
-    gpu_filter *f = &gpu->filter;
-    for (int i = 0; i < COUNT(f->graphs); i++) {
-        if (f->graphs[i])
-            cudaGraphExecDestroy(f->graphs[i]);
-        f->graphs[i] = NULL;
-    }
-    buffer *all[] = {&f->a.slices,  &f->a.indices, &f->a.values,     &f->b.slices,
-                     &f->b.indices, &f->b.values,  &f->coefficients, &f->cursor};
-    for (int i = 0; i < COUNT(all); i++)
-        gpu_release(gpu, all[i]);
-    f->fused = false;
-}
-
 void gpu_release_filter(gpu_backend *gpu) {
-    release_fused(gpu);
+    fused_release(gpu);
     gpu_release(gpu, &gpu->filter.factors);
     gpu_release(gpu, &gpu->filter.iterates);
     gpu_release(gpu, &gpu->filter.products);
 }
 
 /* Leaves filter.fused false if cuSPARSE has to do the work after all. */
-static rfks_status prepare_fused(gpu_backend *gpu, const filter_setup *setup) {
+static rfks_status try_fused(gpu_backend *gpu) {
     backend *be = &gpu->base;
-    gpu_filter *f = &gpu->filter;
-    const csr identity = {.n = be->n, .planes = be->planes};
-    bool uneven = false;
-    be->single = setup->single;
-    be->step_bytes = (double)(be->n * be->planes) * (be->single ? 16 : 32);
-    TRY(upload_slices(gpu, &gpu->config.a->stored, setup, setup->unit, &f->a, &uneven));
-    if (be->pencil || setup->row_factors)
-        TRY(upload_slices(gpu, be->pencil ? &gpu->config.b->stored : &identity, setup, 1, &f->b,
-                          &uneven));
-    if (uneven) {
-        if (gpu->config.gpu_filter == GPU_FILTER_FUSED)
-            snprintf(be->warning, sizeof be->warning,
-                     "the rows are too uneven for the fused filter; using cuSPARSE");
-        return RFKS_OK;
-    }
-    TRY(gpu_allocate(gpu, &f->coefficients, sizeof(filter_step) * MAX_DEGREE));
-    TRY(gpu_allocate(gpu, &f->cursor, sizeof(int)));
-    for (int count = 1; count * be->planes <= 2; count++) {
+    for (int lanes = be->planes; lanes <= (be->single ? BLOCK_LANES : 2); lanes *= 2) {
+        const fused_operands operands = operands_for(gpu, lanes);
         double difference;
-        capture_graph(gpu, count * be->planes);
-        TRY(paths_differ(gpu, count, &difference));
-        if (!(difference <= (be->single ? 1e-5 : 1e-12))) {
+        fused_build_graph(gpu, &operands);
+        TRY(paths_differ(gpu, lanes, &difference));
+        if (!(difference <= (be->single ? FP32_AGREEMENT : FP64_AGREEMENT))) {
             snprintf(
                 be->warning, sizeof be->warning,
                 "the fused filter differs from cuSPARSE by %.1e on this matrix; using cuSPARSE",
@@ -252,45 +210,79 @@ static rfks_status prepare_fused(gpu_backend *gpu, const filter_setup *setup) {
             return RFKS_OK;
         }
     }
-    f->fused = true;
+    gpu->filter.fused = true;
     return RFKS_OK;
 }
 
-rfks_status gpu_prepare_filter(backend *be, const filter_setup *setup) {
+static double modelled_cost(const gpu_backend *gpu, double launch_time, double bytes) {
+    return (launch_time + bytes / gpu->bandwidth) / gpu->base.read_time;
+}
+
+/* A step reads three vectors, and writes one. */
+static void describe_fused(gpu_backend *gpu) {
+    backend *be = &gpu->base;
+    double lane = (double)be->n * (be->single ? 16 : 32), matrix = be->step_bytes;
+    be->step_bytes += lane * be->planes;
+    be->step_cost = modelled_cost(gpu, GRAPH_LAUNCH, be->step_bytes);
+    be->block_lanes = be->single ? BLOCK_LANES : 0;
+    be->block_cost = modelled_cost(gpu, GRAPH_LAUNCH, matrix + BLOCK_LANES * lane);
+}
+
+/* Each product reads t and writes its result; the update reads that and three vectors more, and
+ * writes one. */
+static void describe_library(gpu_backend *gpu) {
+    backend *be = &gpu->base;
+    be->single = false;
+    be->block_lanes = 0;
+    be->step_bytes = (double)(be->n * be->planes) * 8 * (be->pencil ? 10 : 7) +
+                     (double)gpu->filter.factors.bytes;
+    for (const sparse_operator *op = gpu->operators; op < gpu->operators + 2; op++)
+        be->step_bytes +=
+            (double)(op->arrays.offsets.bytes + op->arrays.indices.bytes + op->arrays.values.bytes);
+    be->step_cost = modelled_cost(gpu, (be->pencil ? 3 : 2) * PLAIN_LAUNCH, be->step_bytes);
+}
+
+static rfks_status prepare_filter(backend *be, const filter_setup *setup) {
     gpu_backend *gpu = (gpu_backend *)be;
     gpu_filter *f = &gpu->filter;
+    bool wanted = !gpu->config.a->product && gpu->config.gpu_filter < GPU_FILTER_CUSPARSE;
     TRY(gpu_wait(be));
     gpu_release_filter(gpu);
+    f->fused = false;
     f->unit = setup->unit;
-    f->stride = round_up(be->n, 64) + (int64_t)4 * SLICE_ROWS; /* every vector on 256 bytes */
+    be->single = setup->single;
+    if (wanted) {
+        team_adopt(gpu->config.team);
+        rfks_status status = fused_upload(gpu, setup);
+        team_adopt(NULL);
+        TRY(status);
+    }
+    /* Every vector on 256 bytes. */
+    f->stride = round_up(MAX(be->n, f->kernel.extent), 64) + (int64_t)4 * SLICE_ROWS;
     size_t vector = 2 * sizeof(double) * (size_t)f->stride;
     TRY(gpu_allocate(gpu, &f->iterates, 3 * vector));
     TRY(gpu_allocate(gpu, &f->products, (be->pencil ? 2 : 1) * vector));
     if (setup->row_factors)
         TRY(gpu_upload_new(gpu, &f->factors, setup->row_factors, sizeof(double) * (size_t)be->n));
-    if (!gpu->config.a->product && gpu->config.gpu_filter != GPU_FILTER_CUSPARSE) {
-        team_adopt(gpu->config.team);
-        rfks_status status = prepare_fused(gpu, setup);
-        team_adopt(NULL);
-        TRY(status);
-    }
+    if (wanted)
+        TRY(try_fused(gpu));
     if (f->fused) {
         gpu_release(gpu, &f->products);
+        describe_fused(gpu);
     } else {
-        release_fused(gpu);
-        be->single = false;
-        /* Each product reads t and writes its result; the update reads that and three vectors more,
-         * and writes one. */
-        be->step_bytes =
-            (double)(be->n * be->planes) * 8 * (be->pencil ? 10 : 7) + (double)f->factors.bytes;
-        for (const sparse_operator *op = gpu->operators; op < gpu->operators + 2; op++)
-            be->step_bytes += (double)(op->offsets.bytes + op->indices.bytes + op->values.bytes);
+        fused_release(gpu);
+        describe_library(gpu);
     }
     snprintf(be->filter_name, sizeof be->filter_name, "%s %s",
              f->fused                 ? "fused"
              : gpu->config.a->product ? "matrix-free"
                                       : "cuSPARSE",
              be->single ? "FP32" : "FP64");
-    be->step_cost = be->step_bytes / (8.0 * (double)(be->n * be->planes));
     return RFKS_OK;
+}
+
+void gpu_install_filter(backend_table *table) {
+    table->prepare_filter = prepare_filter;
+    table->filter = filter;
+    table->filter_block = filter_together;
 }

@@ -4,7 +4,6 @@
 #define RFKS_GPU_H
 
 #include <cublas_v2.h>
-#include <cusolverDn.h>
 #include <cusparse.h>
 
 #include "backend/backend.h"
@@ -16,9 +15,15 @@ typedef struct {
     size_t bytes;
 } buffer;
 
+typedef struct {
+    buffer offsets, indices, values;
+    csr_view view;
+} device_csr;
+
 /* One matrix for cuSPARSE, with descriptors and a work buffer of its own. */
 typedef struct {
-    buffer offsets, indices, values, work;
+    device_csr arrays;
+    buffer work;
     cusparseSpMatDescr_t matrix; /* NULL if it has no entries */
     cusparseDnVecDescr_t x, y;
 } sparse_operator;
@@ -27,20 +32,40 @@ typedef struct {
     buffer slices, indices, values;
 } device_slices;
 
+enum { GRAPH_STEPS = 16 }; /* even, so that the two iterates end where they began */
+
+/* The matrices of the fused kernel, by operator_name. */
+typedef struct {
+    device_slices matrices[2], pieces[2];
+    fused_operands operands; /* but for the iterates */
+    int64_t extent;          /* the rows of an iterate, with the sums of the pieces */
+    buffer steps, cursor;
+    cudaGraphExec_t graphs[BLOCK_LANES + 1]; /* by lanes; NULL where there is none */
+} fused_filter;
+
 typedef struct {
     bool fused;
     double unit;
-    buffer factors, iterates, products, coefficients, cursor;
-    int64_t stride, slice_count;
-    device_slices a, b;
-    cudaGraphExec_t graphs[2]; /* for one and two planes; NULL if capture failed */
+    buffer factors, iterates, products;
+    int64_t stride;
+    fused_filter kernel;
 } gpu_filter;
+
+/* Makes a device current, and afterwards gives the caller its own context back. */
+typedef struct {
+    void *saved;
+    bool switched;
+} device_scope;
+
+enum { MOST_PENDING = 3 };
 
 typedef struct {
     backend base;
     backend_table table;
     backend_config config;
-    int previous_device;
+    int device;
+    device_scope scope;
+    double bandwidth; /* bytes in a nanosecond, from the device's own figures */
     cudaStream_t stream;
     cublasHandle_t cublas;
     cusparseHandle_t cusparse;
@@ -48,14 +73,25 @@ typedef struct {
 
     char *staging; /* pinned; handed out in order, and free again after each wait */
     size_t staging_bytes, staging_used;
+    struct {
+        const double *pinned;
+        cplx *to;
+        int count;
+    } pending[MOST_PENDING]; /* projections that the next wait delivers */
+    int pending_count;
+    cudaEvent_t events[2]; /* around the timed work that is queued, if `timing` */
+    bool timing;
 
     sparse_operator operators[2];
     buffer workspace, small, tile;
     int64_t ld; /* doubles from one column to the next */
     gpu_filter filter;
 
-    cusolverDnHandle_t cusolver;
-    cusolverDnParams_t cusolver_parameters;
+    /* For the check in the caller's coordinates: */
+    device_csr callers[2];
+    buffer order, log_scale, tallies, spare;
+
+    struct cusolver_state *cusolver;
     buffer dense, dense_work;
 } gpu_backend;
 
@@ -74,10 +110,18 @@ static inline rfks_status library_result(rfks_error *error, int code, int succes
 
 #define CUBLAS(call) LIBRARY(CUBLAS_STATUS_SUCCESS, CUBLAS_STATUS_ALLOC_FAILED, call)
 #define CUSPARSE(call) LIBRARY(CUSPARSE_STATUS_SUCCESS, CUSPARSE_STATUS_ALLOC_FAILED, call)
-#define CUSOLVER(call) LIBRARY(CUSOLVER_STATUS_SUCCESS, CUSOLVER_STATUS_ALLOC_FAILED, call)
+
+#define TEXT_OF(number) #number
+#define SONAME(library, major) "lib" library ".so." TEXT_OF(major)
 
 static inline double *gpu_column(const gpu_backend *gpu, int j) {
     return (double *)gpu->workspace.data + j * gpu->ld;
+}
+
+/* One column, or two real ones, as a vector. */
+static inline vector_view gpu_view(const gpu_backend *gpu, double *data, int count) {
+    int planes = gpu->base.planes;
+    return (vector_view){data, planes, planes == 2 ? 1 : count == 2 ? gpu->ld : 0};
 }
 
 /* ---- memory.c ---- */
@@ -97,16 +141,46 @@ rfks_status gpu_send(gpu_backend *gpu, void *to, int rows, int count, const cplx
 /* Waits for a small array; *host is valid until the next gpu_stage. */
 rfks_status gpu_fetch(gpu_backend *gpu, const void *from, size_t bytes, void **host);
 
+/* These bracket queued work whose time goes to queued_seconds, without a wait. */
+rfks_status gpu_begin_timing(gpu_backend *gpu);
+rfks_status gpu_end_timing(gpu_backend *gpu);
+
+/* ---- context.c ---- */
+rfks_status gpu_count_devices(int *count, rfks_error *error);
+/* *device may be CURRENT_GPU, and becomes a number. */
+rfks_status scope_enter(device_scope *scope, int *device, rfks_error *error);
+void scope_leave(device_scope *scope);
+/* Opens a library on demand, and fills `functions` with the addresses of the names, which end with
+ * NULL. A library that is bound at load would cost the whole back end if it were old or absent. */
+rfks_status gpu_bind(const char *library, const char *const *names, void *functions,
+                     rfks_error *error);
+/* See cuda_module. */
+rfks_status gpu_copy(void *to, const void *from, size_t bytes, rfks_memory destination,
+                     void *stream, int *device, rfks_error *error);
+
 /* ---- sparse.c ---- */
+rfks_status gpu_upload_csr(gpu_backend *gpu, const csr *a, device_csr *to);
+void gpu_release_csr(gpu_backend *gpu, device_csr *m);
 rfks_status gpu_operator_create(gpu_backend *gpu, operator_name name, const csr *a);
 void gpu_operator_destroy(gpu_backend *gpu, sparse_operator *op);
 rfks_status gpu_multiply(gpu_backend *gpu, operator_name name, double *x, double *y);
 
-/* ---- vectors.c, filter.c and dense.c: each fills in its part of the table ---- */
+/* ---- fused.c ---- */
+rfks_status fused_upload(gpu_backend *gpu, const filter_setup *setup);
+/* Once the iterates exist. Where no graph can be had, plain launches do the same work. */
+void fused_build_graph(gpu_backend *gpu, const fused_operands *operands);
+/* The steps are in pinned memory. */
+rfks_status fused_run(gpu_backend *gpu, const fused_operands *operands, int degree,
+                      const void *steps, size_t bytes);
+void fused_release(gpu_backend *gpu);
+
+/* ---- vectors.c, filter.c, resident.c and dense.c: each fills in its part of the table ---- */
 void gpu_install_vectors(backend_table *table);
-rfks_status gpu_prepare_filter(backend *be, const filter_setup *setup);
-rfks_status gpu_run_filter(backend *be, const filter_call *call, column_set x, column_set y);
+void gpu_install_filter(backend_table *table);
 void gpu_release_filter(gpu_backend *gpu);
+rfks_status gpu_keep_vector(backend *be, column_set x, int j, int most, resident_vectors **kept);
+rfks_status gpu_find_cusolver(rfks_error *error);
 rfks_status gpu_install_cusolver(gpu_backend *gpu);
+void gpu_release_cusolver(gpu_backend *gpu);
 
 #endif

@@ -34,16 +34,39 @@ rfks_status gpu_allocate(gpu_backend *gpu, buffer *b, size_t bytes) {
 }
 
 void gpu_release(gpu_backend *gpu, buffer *b) {
-    if (b->data)
-        cudaFree(b->data); /* waits for the work that uses it; a failure shows in the next call */
+    if (b->data) { /* cudaFree only may wait for the work that uses it; a failure shows later */
+        cudaStreamSynchronize(gpu->stream);
+        cudaFree(b->data);
+    }
     gpu->allocated -= b->bytes;
     *b = (buffer){0};
 }
 
 rfks_status gpu_wait(backend *be) {
     gpu_backend *gpu = (gpu_backend *)be;
+    int pending = gpu->pending_count;
+    gpu->pending_count = 0;
     TRY(CUDA(cudaStreamSynchronize(gpu->stream)));
     gpu->staging_used = 0;
+    for (int p = 0; p < pending; p++)
+        for (int i = 0; i < gpu->pending[p].count; i++)
+            gpu->pending[p].to[i] = scalar_get(gpu->pending[p].pinned, be->planes, i);
+    float milliseconds = 0;
+    if (gpu->timing)
+        TRY(CUDA(cudaEventElapsedTime(&milliseconds, gpu->events[0], gpu->events[1])));
+    gpu->timing = false;
+    be->queued_seconds += 1e-3 * milliseconds;
+    return RFKS_OK;
+}
+
+/* Several stretches without a wait between them are timed as one. */
+rfks_status gpu_begin_timing(gpu_backend *gpu) {
+    return gpu->timing ? RFKS_OK : CUDA(cudaEventRecord(gpu->events[0], gpu->stream));
+}
+
+rfks_status gpu_end_timing(gpu_backend *gpu) {
+    TRY(CUDA(cudaEventRecord(gpu->events[1], gpu->stream)));
+    gpu->timing = true;
     return RFKS_OK;
 }
 

@@ -1,9 +1,6 @@
 /* FP64 products through cuSPARSE, or through the caller's callback. */
 #include "backend/cuda/gpu.h"
 
-/* The one algorithm that repeats bit for bit. It is only used with beta = 0. */
-#define ALGORITHM CUSPARSE_SPMV_CSR_ALG2
-
 static const cplx one = 1, zero = 0; /* their real parts serve a real product */
 
 static cudaDataType value_type(const gpu_backend *gpu) {
@@ -11,7 +8,7 @@ static cudaDataType value_type(const gpu_backend *gpu) {
 }
 
 /* cuSPARSE wants offsets and columns of one width; ours are 64 and 32 bits. */
-static rfks_status upload_indices(gpu_backend *gpu, sparse_operator *op, const csr *a, bool wide) {
+static rfks_status upload_indices(gpu_backend *gpu, device_csr *to, const csr *a, bool wide) {
     int64_t count = wide ? csr_entries(a) : a->n + 1;
     size_t size = wide ? 8 : 4;
     void *converted = allocate(count, size, gpu->base.error);
@@ -23,34 +20,58 @@ static rfks_status upload_indices(gpu_backend *gpu, sparse_operator *op, const c
         else
             ((int32_t *)converted)[i] = (int32_t)a->offsets[i];
     rfks_status status =
-        gpu_upload_new(gpu, &op->offsets, wide ? a->offsets : converted, size * (size_t)(a->n + 1));
+        gpu_upload_new(gpu, &to->offsets, wide ? a->offsets : converted, size * (size_t)(a->n + 1));
     if (status == RFKS_OK)
-        status = gpu_upload_new(gpu, &op->indices, wide ? converted : a->columns,
+        status = gpu_upload_new(gpu, &to->indices, wide ? converted : a->columns,
                                 size * (size_t)csr_entries(a));
     free(converted);
     return status;
 }
 
+rfks_status gpu_upload_csr(gpu_backend *gpu, const csr *a, device_csr *to) {
+    bool wide = gpu->config.wide_indices || csr_entries(a) > INT32_MAX - 1024;
+    TRY(upload_indices(gpu, to, a, wide));
+    TRY(gpu_upload_new(gpu, &to->values, a->values,
+                       sizeof(double) * (size_t)(csr_entries(a) * a->planes)));
+    to->view = (csr_view){to->offsets.data, to->indices.data, to->values.data, a->planes, wide};
+    return RFKS_OK;
+}
+
+void gpu_release_csr(gpu_backend *gpu, device_csr *m) {
+    gpu_release(gpu, &m->offsets);
+    gpu_release(gpu, &m->indices);
+    gpu_release(gpu, &m->values);
+}
+
+/* Only the second repeats bit for bit. Either is used only with beta = 0. */
+static cusparseSpMVAlg_t algorithm(const gpu_backend *gpu) {
+    return gpu->config.gpu_filter == GPU_FILTER_CUSPARSE_FAST ? CUSPARSE_SPMV_CSR_ALG1
+                                                              : CUSPARSE_SPMV_CSR_ALG2;
+}
+
+#define SPMV_ARGUMENTS                                                                             \
+    gpu->cusparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, op->matrix, op->x, &zero, op->y,        \
+        value_type(gpu), algorithm(gpu)
+
 rfks_status gpu_operator_create(gpu_backend *gpu, operator_name name, const csr *a) {
     sparse_operator *op = &gpu->operators[name];
-    int64_t entries = csr_entries(a);
-    if (entries == 0)
-        return RFKS_OK;
-    bool wide = gpu->config.wide_indices || entries > INT32_MAX - 1024;
-    cusparseIndexType_t index = wide ? CUSPARSE_INDEX_64I : CUSPARSE_INDEX_32I;
+    const device_csr *m = &op->arrays;
     size_t bytes;
-    TRY(upload_indices(gpu, op, a, wide));
-    TRY(gpu_upload_new(gpu, &op->values, a->values,
-                       sizeof(double) * (size_t)(entries * a->planes)));
-    TRY(CUSPARSE(cusparseCreateCsr(&op->matrix, a->n, a->n, entries, op->offsets.data,
-                                   op->indices.data, op->values.data, index, index,
+    if (csr_entries(a) == 0)
+        return RFKS_OK;
+    TRY(gpu_upload_csr(gpu, a, &op->arrays));
+    cusparseIndexType_t index = m->view.wide ? CUSPARSE_INDEX_64I : CUSPARSE_INDEX_32I;
+    TRY(CUSPARSE(cusparseCreateCsr(&op->matrix, a->n, a->n, csr_entries(a), m->offsets.data,
+                                   m->indices.data, m->values.data, index, index,
                                    CUSPARSE_INDEX_BASE_ZERO, value_type(gpu))));
     TRY(CUSPARSE(cusparseCreateDnVec(&op->x, a->n, gpu_column(gpu, 0), value_type(gpu))));
     TRY(CUSPARSE(cusparseCreateDnVec(&op->y, a->n, gpu_column(gpu, 1), value_type(gpu))));
-    TRY(CUSPARSE(cusparseSpMV_bufferSize(gpu->cusparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &one,
-                                         op->matrix, op->x, &zero, op->y, value_type(gpu),
-                                         ALGORITHM, &bytes)));
-    return gpu_allocate(gpu, &op->work, bytes);
+    TRY(CUSPARSE(cusparseSpMV_bufferSize(SPMV_ARGUMENTS, &bytes)));
+    TRY(gpu_allocate(gpu, &op->work, bytes));
+#if CUSPARSE_VERSION >= 12300 /* of CUDA 12.4 */
+    TRY(CUSPARSE(cusparseSpMV_preprocess(SPMV_ARGUMENTS, op->work.data)));
+#endif
+    return RFKS_OK;
 }
 
 void gpu_operator_destroy(gpu_backend *gpu, sparse_operator *op) {
@@ -60,9 +81,8 @@ void gpu_operator_destroy(gpu_backend *gpu, sparse_operator *op) {
         cusparseDestroyDnVec(op->x);
     if (op->y)
         cusparseDestroyDnVec(op->y);
-    buffer *all[] = {&op->offsets, &op->indices, &op->values, &op->work};
-    for (int i = 0; i < COUNT(all); i++)
-        gpu_release(gpu, all[i]);
+    gpu_release_csr(gpu, &op->arrays);
+    gpu_release(gpu, &op->work);
 }
 
 /* y must never hold NaN, which beta = 0 is not promised to clear: the workspace starts as zeros,
@@ -84,6 +104,5 @@ rfks_status gpu_multiply(gpu_backend *gpu, operator_name name, double *x, double
                                     gpu->stream));
     TRY(CUSPARSE(cusparseDnVecSetValues(op->x, x)));
     TRY(CUSPARSE(cusparseDnVecSetValues(op->y, y)));
-    return CUSPARSE(cusparseSpMV(gpu->cusparse, CUSPARSE_OPERATION_NON_TRANSPOSE, &one, op->matrix,
-                                 op->x, &zero, op->y, value_type(gpu), ALGORITHM, op->work.data));
+    return CUSPARSE(cusparseSpMV(SPMV_ARGUMENTS, op->work.data));
 }

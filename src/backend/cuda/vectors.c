@@ -1,4 +1,4 @@
-/* Block operations through cuBLAS: GEMV for Gram-Schmidt, GEMM for restarts. */
+/* Block operations through cuBLAS. */
 #include "backend/cuda/gpu.h"
 
 enum { TILE_ROWS = 1 << 16 };
@@ -11,7 +11,7 @@ static rfks_status reserve(backend *be, int count, int keep) {
     gpu_backend *gpu = (gpu_backend *)be;
     size_t square = sizeof(cplx) * (size_t)count * (size_t)count,
            pitch = sizeof(double) * (size_t)gpu->ld;
-    TRY(gpu_reserve_staging(gpu, 4 * square + 2 * sizeof(filter_step) * MAX_DEGREE));
+    TRY(gpu_reserve_staging(gpu, 4 * square + 2 * sizeof(block_step) * MAX_DEGREE));
     TRY(gpu_allocate(gpu, &gpu->small, square));
     TRY(gpu_allocate(gpu, &gpu->tile, 8 * (size_t)(MIN(be->n, TILE_ROWS) * be->planes * count)));
     if (gpu->cusolver)
@@ -56,43 +56,68 @@ static rfks_status apply(backend *be, operator_name name, int from, int to) {
     return gpu_multiply(gpu, name, gpu_column(gpu, from), gpu_column(gpu, to));
 }
 
-static rfks_status gemv(gpu_backend *gpu, cublasOperation_t op, column_set x, const void *v,
-                        double beta, void *y) {
+static int64_t live_rows(const backend *be) {
+    return be->live_rows > 0 ? be->live_rows : be->n;
+}
+
+/* c = op(X) b + beta c, where b has `count` columns: by GEMM, which reads X once, unless that is 1.
+ */
+static rfks_status multiply(gpu_backend *gpu, cublasOperation_t op, const double *x, int64_t rows,
+                            int64_t columns, const void *b, int64_t ldb, int count, double beta,
+                            void *c, int64_t ldc) {
     const cuDoubleComplex one = {1, 0}, keep = {beta, 0};
-    const void *a = gpu_column(gpu, x.first);
-    int64_t n = gpu->base.n, ld = gpu->ld * x.stride / gpu->base.planes;
-    if (gpu->base.planes == 1)
+    const void *a = x;
+    bool real = gpu->base.planes == 1;
+    int64_t lda = gpu->ld / gpu->base.planes;
+    int64_t m = op == CUBLAS_OP_N ? rows : columns, k = op == CUBLAS_OP_N ? columns : rows;
+    if (count == 1 && real)
         return CUBLAS(
-            cublasDgemv_64(gpu->cublas, op, n, x.count, &one.x, a, ld, v, 1, &beta, y, 1));
-    return CUBLAS(cublasZgemv_64(gpu->cublas, op, n, x.count, &one, a, ld, v, 1, &keep, y, 1));
+            cublasDgemv_64(gpu->cublas, op, rows, columns, &one.x, a, lda, b, 1, &beta, c, 1));
+    if (count == 1)
+        return CUBLAS(
+            cublasZgemv_64(gpu->cublas, op, rows, columns, &one, a, lda, b, 1, &keep, c, 1));
+    if (real)
+        return CUBLAS(cublasDgemm_64(gpu->cublas, op, CUBLAS_OP_N, m, count, k, &one.x, a, lda, b,
+                                     ldb, &beta, c, ldc));
+    return CUBLAS(cublasZgemm_64(gpu->cublas, op, CUBLAS_OP_N, m, count, k, &one, a, lda, b, ldb,
+                                 &keep, c, ldc));
+}
+
+static rfks_status project_queued(backend *be, column_set x, column_set y, cplx *c) {
+    gpu_backend *gpu = (gpu_backend *)be;
+    size_t bytes = sizeof(double) * (size_t)(x.count * y.count * be->planes);
+    void *pinned;
+    if (gpu->pending_count == MOST_PENDING)
+        TRY(gpu_wait(be));
+    TRY(multiply(gpu, CUBLAS_OP_C, gpu_column(gpu, x.first), live_rows(be), x.count,
+                 gpu_column(gpu, y.first), gpu->ld / be->planes * y.stride, y.count, 0,
+                 gpu->small.data, x.count));
+    TRY(gpu_stage(gpu, bytes, &pinned));
+    TRY(CUDA(cudaMemcpyAsync(pinned, gpu->small.data, bytes, cudaMemcpyDeviceToHost, gpu->stream)));
+    gpu->pending[gpu->pending_count].pinned = pinned;
+    gpu->pending[gpu->pending_count].to = c;
+    gpu->pending[gpu->pending_count++].count = x.count * y.count;
+    return RFKS_OK;
 }
 
 static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
-    gpu_backend *gpu = (gpu_backend *)be;
-    int64_t length = (int64_t)x.count * be->planes;
-    void *host;
-    for (int j = 0; j < y.count; j++)
-        TRY(gemv(gpu, CUBLAS_OP_C, x, gpu_column(gpu, y.first + j * y.stride), 0,
-                 (double *)gpu->small.data + j * length));
-    TRY(gpu_fetch(gpu, gpu->small.data, sizeof(double) * (size_t)(length * y.count), &host));
-    for (int i = 0; i < x.count * y.count; i++)
-        c[i] = scalar_get(host, be->planes, i);
-    return RFKS_OK;
+    TRY(project_queued(be, x, y, c));
+    return gpu_wait(be);
 }
 
 static rfks_status combine(backend *be, column_set x, const cplx *c, double beta, column_set y) {
     gpu_backend *gpu = (gpu_backend *)be;
-    if (x.count > 0)
+    int64_t length = live_rows(be) * be->planes;
+    if (x.count > 0) {
         TRY(gpu_send(gpu, gpu->small.data, x.count, y.count, c, x.count, be->planes));
-    for (int j = 0; j < y.count; j++) {
+        return multiply(gpu, CUBLAS_OP_N, gpu_column(gpu, x.first), live_rows(be), x.count,
+                        gpu->small.data, x.count, y.count, beta, gpu_column(gpu, y.first),
+                        gpu->ld / be->planes * y.stride);
+    }
+    for (int j = 0; j < y.count; j++) { /* with no columns, cuBLAS would not even apply beta */
         double *out = gpu_column(gpu, y.first + j * y.stride);
-        if (x.count > 0) /* GEMV with no columns would not even apply beta */
-            TRY(gemv(gpu, CUBLAS_OP_N, x,
-                     (double *)gpu->small.data + (int64_t)j * x.count * be->planes, beta, out));
-        else if (beta == 0)
-            TRY(CUDA(cudaMemsetAsync(out, 0, column_bytes(be), gpu->stream)));
-        else
-            TRY(CUBLAS(cublasDscal_64(gpu->cublas, be->n * be->planes, &beta, out, 1)));
+        TRY(beta == 0 ? CUDA(cudaMemsetAsync(out, 0, sizeof *out * (size_t)length, gpu->stream))
+                      : CUBLAS(cublasDscal_64(gpu->cublas, length, &beta, out, 1)));
     }
     return RFKS_OK;
 }
@@ -100,19 +125,15 @@ static rfks_status combine(backend *be, column_set x, const cplx *c, double beta
 /* In place, through one tile of rows at a time, so that a restart needs no second basis. */
 static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
     gpu_backend *gpu = (gpu_backend *)be;
-    const cuDoubleComplex one = {1, 0}, zero = {0, 0};
-    int64_t ld = gpu->ld / be->planes;
-    void *small = gpu->small.data, *tile = gpu->tile.data;
-    TRY(gpu_send(gpu, small, x.count, count, z, x.count, be->planes));
-    for (int64_t row = 0; row < be->n; row += TILE_ROWS) {
-        int64_t rows = MIN(TILE_ROWS, be->n - row), length = rows * be->planes;
+    void *tile = gpu->tile.data;
+    if (count == 0)
+        return RFKS_OK;
+    TRY(gpu_send(gpu, gpu->small.data, x.count, count, z, x.count, be->planes));
+    for (int64_t row = 0; row < live_rows(be); row += TILE_ROWS) {
+        int64_t rows = MIN(TILE_ROWS, live_rows(be) - row), length = rows * be->planes;
         void *a = gpu_column(gpu, x.first) + row * be->planes;
-        if (be->planes == 1)
-            TRY(CUBLAS(cublasDgemm_64(gpu->cublas, CUBLAS_OP_N, CUBLAS_OP_N, rows, count, x.count,
-                                      &one.x, a, ld, small, x.count, &zero.x, tile, rows)));
-        else
-            TRY(CUBLAS(cublasZgemm_64(gpu->cublas, CUBLAS_OP_N, CUBLAS_OP_N, rows, count, x.count,
-                                      &one, a, ld, small, x.count, &zero, tile, rows)));
+        TRY(multiply(gpu, CUBLAS_OP_N, a, rows, x.count, gpu->small.data, x.count, count, 0, tile,
+                     rows));
         /* One strided copy, unless the pitch is more than the driver allows. */
         size_t width = 8 * (size_t)length, pitch = 8 * (size_t)gpu->ld;
         if (pitch <= INT32_MAX)
@@ -133,6 +154,7 @@ void gpu_install_vectors(backend_table *table) {
     table->fill = fill;
     table->apply = apply;
     table->project = project;
+    table->project_later = project_queued;
     table->combine = combine;
     table->rotate = rotate;
 }

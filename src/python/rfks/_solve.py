@@ -199,4 +199,6 @@ def solve(
         with escape.watching():
             call(lib.rfks_solve, matrix, settings, c.byref(result))
         narrator.tell(lib.rfks_result_text(result, b"route"))
+        if hasattr(getattr(getattr(A, "data", None), "device", None), "__enter__"):
+            stack.enter_context(A.data.device)  # CuPy allocates on the current device
         return _result(result, history, sys.modules.get("cupy") if on_device(A) else None)

@@ -1,0 +1,106 @@
+// Eigenvectors on their way to the caller's coordinates, and their check there. Each pass is a
+// reduction: TALLIES threads stride over the rows, and the host adds up what they leave.
+#include <cfloat>
+#include <cmath>
+
+#include "cuda/common.cuh"
+
+namespace {
+
+using complex_number = number<double, true>;
+
+__device__ double square(complex_number z) {
+    return z.re * z.re + z.im * z.im;
+}
+
+__device__ complex_number entry(const double *x, int64_t i) {
+    return complex_number::load(x + 2 * i, 1);
+}
+
+__device__ int64_t index_at(const void *array, bool wide, int64_t i) {
+    return wide ? static_cast<const int64_t *>(array)[i] : static_cast<const int32_t *>(array)[i];
+}
+
+// Calls visit(column, value) for each entry of row i.
+template <class Visit> __device__ void walk_row(const csr_view &m, int64_t i, Visit visit) {
+    for (int64_t p = index_at(m.offsets, m.wide, i); p < index_at(m.offsets, m.wide, i + 1); p++)
+        visit(index_at(m.indices, m.wide, p),
+              m.planes == 1 ? complex_number{m.values[p], 0} : entry(m.values, p));
+}
+
+__device__ complex_number row_times(const csr_view &m, int64_t i, const double *x) {
+    complex_number sum{0, 0};
+    walk_row(m, i, [&](int64_t j, complex_number a) { sum = sum + a * entry(x, j); });
+    return sum;
+}
+
+__device__ void find_peak(const check_operands &o, int64_t i, tally &t) {
+    const double size = square(entry(o.x, i));
+    const double level =
+        0.5 * log(size) + (o.log_scale ? o.log_scale[o.order ? o.order[i] : i] : 0);
+    if (size > 0 && level > t.largest)
+        t = {0, 0, level, i};
+}
+
+__device__ void scatter(const check_operands &o, int64_t i, tally &t) {
+    const int64_t row = o.order ? o.order[i] : i;
+    complex_number z = entry(o.x, i);
+    const complex_number peak = entry(o.x, o.peak);
+    if (square(z) > 0)
+        z = z * complex_number{peak.re, -peak.im} * (1 / sqrt(square(peak))) *
+            exp((o.log_scale ? o.log_scale[row] : 0) - o.level);
+    complex_number{z.re, i == o.peak ? 0 : z.im}.store(o.y + 2 * row, 1);
+    t.sum += square(z);
+}
+
+__device__ void conjugate(const check_operands &o, int64_t i, tally & /*t*/) {
+    complex_number{o.x[2 * i], -o.x[2 * i + 1]}.store(o.y + 2 * i, 1);
+}
+
+__device__ void measure(const check_operands &o, int64_t i, tally &t) {
+    const complex_number bx = o.b.offsets ? row_times(o.b, i, o.x) : entry(o.x, i);
+    t.sum += square((row_times(o.a, i, o.x) - complex_number::load(o.value, 1) * bx) * o.units[0]);
+    t.other += square(bx * o.units[1]);
+}
+
+__device__ void make_positive(const check_operands &o, int64_t i, tally &t) {
+    o.y[i] = fmax(fabs(o.x[2 * i]), DBL_MIN / DBL_EPSILON);
+    t.largest = fmax(t.largest, -o.x[2 * i]);
+}
+
+// As in perron_bound_holds. A neighbour may be raised meanwhile, but a pass that counts no row has
+// written nothing, and so has seen one vector.
+__device__ void raise_entry(const check_operands &o, int64_t i, tally &t) {
+    double product = 0, diagonal = 0;
+    walk_row(o.a, i, [&](int64_t j, complex_number a) {
+        product += a.re * o.y[j];
+        diagonal += j == i ? a.re : 0;
+    });
+    const double excess = o.sign * product - o.value[0] * o.y[i];
+    const double stiffness = o.value[0] - o.sign * diagonal;
+    if (excess <= o.slack * o.y[i])
+        return;
+    t.sum++;
+    if (stiffness > 0)
+        o.y[i] += excess / stiffness;
+}
+
+template <void (*visit)(const check_operands &, int64_t, tally &)>
+__global__ void __launch_bounds__(BLOCK) reduce(int64_t n, check_operands o, tally *tallies) {
+    tally t = {0, 0, -DBL_MAX, 0};
+    for (int64_t i = thread_number(); i < n; i += TALLIES)
+        visit(o, i, t);
+    tallies[thread_number()] = t;
+}
+
+} // namespace
+
+cudaError_t kernel_check(cudaStream_t stream, check_pass pass, int64_t n,
+                         const check_operands *operands, tally *tallies) {
+    void (*const kernels[])(int64_t, check_operands, tally *) = {
+        reduce<find_peak>, reduce<scatter>,       reduce<conjugate>,
+        reduce<measure>,   reduce<make_positive>, reduce<raise_entry>};
+    launch_queue queue = {stream, nullptr, nullptr};
+    return launch(kernels[pass], blocks_for(n < TALLIES ? n : int64_t{TALLIES}), BLOCK, &queue, n,
+                  *operands, tallies);
+}

@@ -1,0 +1,50 @@
+// What the kernels share. None of them needs shared memory, a barrier or an atomic.
+#pragma once
+
+#include "cuda/kernels.h"
+
+#ifdef __CUDACC__
+#include "cuda/launch.cuh"
+#else
+#include "host_launch.hpp"
+#endif
+
+constexpr unsigned BLOCK = 256;
+
+inline unsigned blocks_for(int64_t threads) {
+    return static_cast<unsigned>((threads + BLOCK - 1) / BLOCK);
+}
+
+// There are fewer than 2^31 rows.
+inline __device__ unsigned thread_number() {
+    return blockIdx.x * BLOCK + threadIdx.x;
+}
+
+// A complex number whose imaginary part the compiler drops when Complex is false.
+template <class Real, bool Complex> struct number {
+    Real re, im;
+
+    __device__ static number load(const Real *at, int64_t imaginary) {
+        return {at[0], Complex ? at[imaginary] : Real(0)};
+    }
+    __device__ void store(Real *at, int64_t imaginary) const {
+        at[0] = re;
+        if constexpr (Complex)
+            at[imaginary] = im;
+    }
+    __device__ number operator+(number z) const { return {re + z.re, im + z.im}; }
+    __device__ number operator-(number z) const { return {re - z.re, im - z.im}; }
+    __device__ number operator*(Real x) const { return {re * x, im * x}; }
+    __device__ number operator*(number z) const {
+        if constexpr (Complex)
+            return {re * z.re - im * z.im, re * z.im + im * z.re};
+        return {re * z.re, 0};
+    }
+};
+
+// The correction is added to t last, so that rounding the coefficients cannot shift the spectrum.
+template <class Number>
+__device__ Number next_iterate(Number gain, Number momentum, Number t, Number previous,
+                               Number force) {
+    return t + (gain * force + momentum * (t - previous));
+}

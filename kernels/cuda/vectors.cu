@@ -1,0 +1,72 @@
+// The kernels around the fused step, with one thread for each row.
+#include "base/random.h"
+#include "cuda/common.cuh"
+
+namespace {
+
+template <bool Complex> __global__ void update(int64_t n, update_operands o, filter_step step) {
+    using Number = number<double, Complex>;
+    const int64_t row = thread_number(), i = row * o.t.step, im = o.t.imaginary;
+    if (row >= n)
+        return;
+    const Number product = Number::load(o.a_t + i, im) * o.unit -
+                           Number::load(step.shift, 1) * Number::load(o.b_t + i, im);
+    const Number force =
+        product * (o.factors ? o.factors[row] : 1) + Number::load(o.source + i, im);
+    const Number t = Number::load(static_cast<const double *>(o.t.data) + i, im);
+    next_iterate(Number::load(step.gain, 1), Number::load(step.momentum, 1), t,
+                 Number::load(o.other + i, im), force)
+        .store(o.other + i, im);
+}
+
+template <class From, class To>
+__global__ void convert(int64_t n, vector_view from, const double *factors, double scale,
+                        vector_view to) {
+    const int64_t i = thread_number();
+    if (i >= n)
+        return;
+    const From *in = static_cast<const From *>(from.data) + i * from.step;
+    To *out = static_cast<To *>(to.data) + i * to.step;
+    scale *= factors ? factors[i] : 1;
+    out[0] = static_cast<To>(scale * in[0]);
+    if (to.imaginary)
+        out[to.imaginary] = static_cast<To>(scale * in[from.imaginary]);
+}
+
+__global__ void fill(int64_t count, double *x, double mean, double spread, uint64_t seed) {
+    const int64_t i = thread_number();
+    if (i < count)
+        x[i] = mean + spread * random_uniform(seed, static_cast<uint64_t>(i));
+}
+
+template <class... Parameters, class... Arguments>
+cudaError_t for_each_row(cudaStream_t stream, void (*kernel)(int64_t, Parameters...), int64_t n,
+                         Arguments... arguments) {
+    launch_queue queue = {stream, nullptr, nullptr};
+    return launch(kernel, blocks_for(n), BLOCK, &queue, n, arguments...);
+}
+
+} // namespace
+
+cudaError_t kernel_fill(cudaStream_t stream, int64_t count, double *x, double mean, double spread,
+                        uint64_t seed) {
+    return for_each_row(stream, fill, count, x, mean, spread, seed);
+}
+
+cudaError_t kernel_load(cudaStream_t stream, int64_t n, vector_view from, const double *factors,
+                        double scale, vector_view to, bool single) {
+    auto kernel = single ? convert<double, float> : convert<double, double>;
+    return for_each_row(stream, kernel, n, from, factors, scale, to);
+}
+
+cudaError_t kernel_store(cudaStream_t stream, int64_t n, vector_view from, bool single,
+                         vector_view to) {
+    auto kernel = single ? convert<float, double> : convert<double, double>;
+    return for_each_row(stream, kernel, n, from, nullptr, 1.0, to);
+}
+
+cudaError_t kernel_update(cudaStream_t stream, int64_t n, const update_operands *operands,
+                          const filter_step *step) {
+    auto kernel = operands->t.imaginary ? update<true> : update<false>;
+    return for_each_row(stream, kernel, n, *operands, *step);
+}

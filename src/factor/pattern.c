@@ -1,0 +1,79 @@
+#include "factor/pattern.h"
+
+/* Row i of shift B - A, without the entries that are zero in both. Either output may be NULL. */
+static int64_t merge_row(const csr *a, const csr *b, int32_t i, cplx shift, int32_t *columns,
+                         double *values, int planes) {
+    int64_t p = a->offsets[i], q = b ? b->offsets[i] : 0, count = 0;
+    for (int64_t q_end = b ? b->offsets[i + 1] : 1; p < a->offsets[i + 1] || q < q_end;) {
+        int32_t in_a = p < a->offsets[i + 1] ? a->columns[p] : INT32_MAX;
+        int32_t in_b = q == q_end ? INT32_MAX : b ? b->columns[q] : i;
+        cplx x = in_a <= in_b ? csr_value(a, p++) : 0, y = 0;
+        if (in_b <= in_a)
+            y = b ? csr_value(b, q) : 1;
+        q += in_b <= in_a;
+        if (x == 0 && y == 0)
+            continue;
+        if (columns)
+            columns[count] = MIN(in_a, in_b);
+        if (values)
+            scalar_set(values, planes, count, shift * y - x);
+        count++;
+    }
+    return count;
+}
+
+rfks_status pattern_build(const csr *a, const csr *b, lu_pattern *p, rfks_error *error) {
+    int64_t entries = 0;
+    *p = (lu_pattern){.n = (int32_t)a->n, .team = team_current()};
+    TRY(ALLOCATE(p->offsets, p->n + 1L, error));
+    for (int32_t i = 0; i < p->n; p->offsets[++i] = (int32_t)entries)
+        if ((entries += merge_row(a, b, i, 0, NULL, NULL, 0)) > INT32_MAX)
+            return FAIL(error, RFKS_ERROR_MEMORY, "a sparse LU is limited to 2^31 - 1 entries");
+    TRY(ALLOCATE(p->columns, entries, error));
+    for (int32_t i = 0; i < p->n; i++)
+        merge_row(a, b, i, 0, p->columns + p->offsets[i], NULL, 0);
+    return RFKS_OK;
+}
+
+void pattern_free(lu_pattern *p) {
+    free(p->offsets);
+    free(p->columns);
+    *p = (lu_pattern){0};
+}
+
+bool pattern_fill(const csr *a, const csr *b, cplx shift, shifted_matrix m) {
+    bool full = true;
+    for (int32_t i = 0; i < m.pattern->n; i++)
+        full &= merge_row(a, b, i, shift, NULL,
+                          m.values + (int64_t)m.pattern->offsets[i] * m.planes, m.planes) > 0;
+    return full;
+}
+
+double pattern_residual(shifted_matrix m, const double *b, const double *x, double *r) {
+    const lu_pattern *p = m.pattern;
+    double worst = 0, top = 0;
+    for (int32_t i = 0; i < p->n; i++) {
+        cplx sum = scalar_get(b, m.planes, i);
+        double terms = 0, row = 0;
+        for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++) {
+            cplx entry = scalar_get(m.values, m.planes, q);
+            cplx term = entry * scalar_get(x, m.planes, p->columns[q]);
+            sum -= term;
+            terms += fabs(creal(term)) + fabs(cimag(term));
+            row += fabs(creal(entry)) + fabs(cimag(entry));
+        }
+        scalar_set(r, m.planes, i, sum);
+        worst = fmax(worst, (fabs(creal(sum)) + fabs(cimag(sum))) / row);
+        top = fmax(top, terms / row);
+    }
+    return top > 0 ? worst / top : 0;
+}
+
+void pattern_draw(shifted_matrix m, double *b) {
+    for (int32_t i = 0; i < m.pattern->n; i++) {
+        double row = 0;
+        for (int32_t q = m.pattern->offsets[i]; q < m.pattern->offsets[i + 1]; q++)
+            row = fmax(row, scalar_abs(m.values, m.planes, q));
+        scalar_set(b, m.planes, i, row * random_uniform(0, (uint64_t)i));
+    }
+}

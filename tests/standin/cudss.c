@@ -1,0 +1,199 @@
+/* The calls of cuDSS that the back end makes, on the host's sparse LU. */
+#include <cudss.h>
+
+#include "factor/lu.h"
+#include "standin.h"
+
+struct cudssContext {
+    cudaStream_t stream;
+    cudaDataType_t type; /* a handle must not see two */
+};
+
+struct cudssConfig {
+    bool matching;
+};
+
+struct cudssMatrix {
+    int64_t n, entries;
+    const int32_t *offsets, *columns;
+    const double *values;
+    int planes;
+};
+
+struct cudssData {
+    struct cudssMatrix matrix;
+    const double *b;
+    double *x;
+    csr negated;
+    sparse_lu lu;
+    rfks_error error;
+    bool analysed, factorized, singular, spoiled;
+};
+
+static cudssStatus_t create(void *object, size_t size) {
+    void *memory = standin_injected() ? NULL : calloc(1, size);
+    if (!memory)
+        return CUDSS_STATUS_ALLOC_FAILED;
+    memcpy(object, &memory, sizeof memory);
+    __atomic_add_fetch(&standin()->live, 1, __ATOMIC_RELAXED);
+    return CUDSS_STATUS_SUCCESS;
+}
+
+static cudssStatus_t destroy(void *object) {
+    __atomic_sub_fetch(&standin()->live, 1, __ATOMIC_RELAXED);
+    free(object);
+    return CUDSS_STATUS_SUCCESS;
+}
+
+static cudssStatus_t accepted(bool holds, const char *rule) {
+    return standin_injected() || !standin_require(holds, rule) ? CUDSS_STATUS_INVALID_VALUE
+                                                               : CUDSS_STATUS_SUCCESS;
+}
+
+cudssStatus_t cudssGetProperty(libraryPropertyType propertyType, int *value) {
+    *value = propertyType == MAJOR_VERSION ? CUDSS_VERSION_MAJOR : 0;
+    return CUDSS_STATUS_SUCCESS;
+}
+
+cudssStatus_t cudssCreate(cudssHandle_t *handle) {
+    return create(handle, sizeof **handle);
+}
+
+cudssStatus_t cudssDestroy(cudssHandle_t handle) {
+    return destroy(handle);
+}
+
+cudssStatus_t cudssSetStream(cudssHandle_t handle, cudaStream_t stream) {
+    handle->stream = stream;
+    return accepted(true, "");
+}
+
+cudssStatus_t cudssConfigCreate(cudssConfig_t *config) {
+    return create(config, sizeof **config);
+}
+
+cudssStatus_t cudssConfigDestroy(cudssConfig_t config) {
+    return destroy(config);
+}
+
+cudssStatus_t cudssConfigSet(cudssConfig_t config, cudssConfigParam_t param, const void *value,
+                             size_t sizeInBytes) {
+    config->matching |= param == CUDSS_CONFIG_MATCHING_ALG && *(const int *)value != 0;
+    return accepted(sizeInBytes == sizeof(int), "a setting of the size of an int");
+}
+
+cudssStatus_t cudssDataCreate(cudssHandle_t handle, cudssData_t *data) {
+    (void)handle;
+    return create(data, sizeof **data);
+}
+
+cudssStatus_t cudssDataDestroy(cudssHandle_t handle, cudssData_t data) {
+    (void)handle;
+    lu_free(&data->lu);
+    csr_free(&data->negated);
+    return destroy(data);
+}
+
+cudssStatus_t cudssDataGet(cudssHandle_t handle, cudssData_t data, cudssDataParam_t param,
+                           void *value, size_t sizeInBytes, size_t *sizeWritten) {
+    bool entries = param == CUDSS_DATA_LU_NNZ;
+    const int64_t count = 10 * data->matrix.entries;
+    (void)handle;
+    *sizeWritten = entries ? sizeof count : sizeof(int);
+    memcpy(value, entries ? (const void *)&count : &(int){0}, MIN(sizeInBytes, *sizeWritten));
+    return accepted(data->analysed && sizeInBytes == *sizeWritten, "a query of the right size");
+}
+
+cudssStatus_t cudssMatrixCreateCsr(cudssMatrix_t *matrix, int64_t nrows, int64_t ncols, int64_t nnz,
+                                   const void *rowStart, const void *rowEnd, const void *colIndices,
+                                   const void *values, cudaDataType_t offsetType,
+                                   cudaDataType_t indexType, cudaDataType_t valueType,
+                                   cudssMatrixType_t mtype, cudssMatrixViewType_t mview,
+                                   cudssIndexBase_t indexBase) {
+    int planes = valueType == CUDA_R_64F ? 1 : 2;
+    standin_require(nrows == ncols && !rowEnd && offsetType == CUDA_R_32I &&
+                        indexType == CUDA_R_32I && mtype == CUDSS_MTYPE_GENERAL &&
+                        mview == CUDSS_MVIEW_FULL && indexBase == CUDSS_BASE_ZERO &&
+                        standin_on_device(rowStart, 4 * (size_t)(nrows + 1)) &&
+                        standin_on_device(colIndices, 4 * (size_t)nnz) &&
+                        standin_on_device(values, 8 * (size_t)(nnz * planes)),
+                    "a general CSR matrix on the device");
+    cudssStatus_t status = create(matrix, sizeof **matrix);
+    if (status == CUDSS_STATUS_SUCCESS)
+        **matrix = (struct cudssMatrix){nrows, nnz, rowStart, colIndices, values, planes};
+    return status;
+}
+
+cudssStatus_t cudssMatrixCreateDn(cudssMatrix_t *matrix, int64_t nrows, int64_t ncols, int64_t ld,
+                                  const void *values, cudaDataType_t valueType,
+                                  cudssLayout_t layout) {
+    int planes = valueType == CUDA_R_64F ? 1 : 2;
+    standin_require(ncols == 1 && ld >= nrows && layout == CUDSS_LAYOUT_COL_MAJOR &&
+                        standin_on_device(values, 8 * (size_t)(nrows * planes)),
+                    "one column on the device");
+    cudssStatus_t status = create(matrix, sizeof **matrix);
+    if (status == CUDSS_STATUS_SUCCESS)
+        **matrix = (struct cudssMatrix){.n = nrows, .values = values, .planes = planes};
+    return status;
+}
+
+cudssStatus_t cudssMatrixDestroy(cudssMatrix_t matrix) {
+    return destroy(matrix);
+}
+
+/* Our LU takes shift I - A, so it is given -M and the shift 0. */
+static void factorize(void *argument) {
+    struct cudssData *d = argument;
+    const struct cudssMatrix *m = &d->matrix;
+    lu_free(&d->lu);
+    csr_free(&d->negated);
+    d->singular = csr_create(&d->negated, m->n, m->entries, m->planes, &d->error) != RFKS_OK;
+    for (int64_t i = 0; !d->singular && i < m->n; i++)
+        d->negated.offsets[i + 1] = m->offsets[i + 1];
+    for (int64_t p = 0; !d->singular && p < m->entries; p++) {
+        d->negated.columns[p] = m->columns[p];
+        scalar_set(d->negated.values, m->planes, p, -scalar_get(m->values, m->planes, p));
+    }
+    d->lu = (sparse_lu){.a = &d->negated, .error = &d->error};
+    if (d->singular || lu_analyse(&d->lu) != RFKS_OK ||
+        lu_factorize(&d->lu, BASE_POLE, 0, &d->singular) != RFKS_OK)
+        d->singular = true;
+}
+
+/* Like the real one, it says nothing when a pivot was zero. */
+static void solve(void *argument) {
+    struct cudssData *d = argument;
+    memcpy(d->x, d->b, sizeof *d->x * (size_t)(d->matrix.n * d->matrix.planes));
+    if (!d->singular)
+        lu_solve(&d->lu, BASE_POLE, d->x);
+    for (int64_t i = 0; d->spoiled && i < d->matrix.n; i += 2)
+        d->x[i] *= 1 + 1e-6;
+}
+
+cudssStatus_t cudssExecute(cudssHandle_t handle, int phase, cudssConfig_t config, cudssData_t data,
+                           cudssMatrix_t inputMatrix, cudssMatrix_t solution, cudssMatrix_t rhs) {
+    cudaDataType_t type = inputMatrix->planes == 1 ? CUDA_R_64F : CUDA_C_64F;
+    bool in_order = phase == CUDSS_PHASE_ANALYSIS ||
+                    (phase == CUDSS_PHASE_FACTORIZATION && data->analysed) ||
+                    (phase == CUDSS_PHASE_SOLVE && data->factorized);
+    cudssStatus_t status =
+        accepted(in_order && config->matching && (!handle->type || handle->type == type) &&
+                     solution->planes == inputMatrix->planes &&
+                     rhs->planes == inputMatrix->planes && solution->values != rhs->values,
+                 "cuDSS's phases in order, with a matching, and one scalar type for each handle");
+    if (status != CUDSS_STATUS_SUCCESS)
+        return status;
+    handle->type = type;
+    data->matrix = *inputMatrix;
+    data->b = rhs->values;
+    data->x = (double *)solution->values;
+    if (phase == CUDSS_PHASE_ANALYSIS) {
+        data->analysed = true;
+        data->spoiled = standin()->spoiled_analyses > 0;
+        standin()->spoiled_analyses -= data->spoiled;
+    } else {
+        data->factorized = true;
+        standin_enqueue(handle->stream, phase == CUDSS_PHASE_SOLVE ? solve : factorize, data);
+    }
+    return CUDSS_STATUS_SUCCESS;
+}
