@@ -72,7 +72,7 @@ def pytest_generate_tests(metafunc):
             absent = pytest.mark.skip(reason="RFKS_TEST_DATA is not set")
             metafunc.parametrize(name, [pytest.param(None, marks=absent)])
             continue
-        folder = Path(os.environ["RFKS_TEST_DATA"]) / name.removeprefix("public_")
+        folder = Path(os.environ["RFKS_TEST_DATA"]) / name.removeprefix("public_").replace("_", "-")
         expected = json.loads((folder / "expected.json").read_text())
         cases = [(folder / file, facts) for file, facts in expected.items()]
         metafunc.parametrize(name, cases, ids=list(expected))

@@ -9,10 +9,16 @@ extern "C" {
 #endif
 
 /* `source` is a path, "-" for standard input, or "gallery:NAME,key=value,...". The format is
- * detected from the content. `variable` picks one matrix of a MATLAB file or archive, or is NULL.
- */
+ * detected from the content. `variable` picks one matrix of a file that holds several, by its name
+ * or its position from 1; or is NULL. */
 RFKS_API rfks_status rfks_read_matrix(const char *source, const char *variable,
                                       rfks_matrix **matrix, rfks_error *error);
+
+/* The same for a file that leaves a doubt. `reading` is "dense" or "triplets" for a table, a NumPy
+ * name such as "complex64" for the scalars of a PETSc file, or NULL. Other formats ignore it. */
+RFKS_API rfks_status rfks_read_matrix_as(const char *source, const char *variable,
+                                         const char *reading, rfks_matrix **matrix,
+                                         rfks_error *error);
 
 /* rfks_options_set_start with the columns of a .mtx, .npy or .mat file. */
 RFKS_API rfks_status rfks_read_start(const char *path, rfks_options *options, rfks_error *error);

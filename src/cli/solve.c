@@ -4,8 +4,9 @@
 
 #include "cli/cli.h"
 #include "io/output.h"
+#include "matrix/csr.h"
 
-enum { MASS, VARIABLE, MASS_VARIABLE, START, VECTORS, LEFT_VECTORS, HISTORY, JSON, FLAGS };
+enum { MASS, VARIABLE, MASS_VARIABLE, READ_AS, START, VECTORS, LEFT_VECTORS, HISTORY, JSON, FLAGS };
 
 static volatile sig_atomic_t interrupted;
 
@@ -100,6 +101,28 @@ static rfks_status check_outputs(const char *matrix, const flag *flags, rfks_err
     return RFKS_OK;
 }
 
+/* --mass-variable alone names a matrix in the same file. */
+static rfks_status read_problem(const char *source, const flag *flags, rfks_matrix **a,
+                                rfks_matrix **b, rfks_error *error) {
+    const char *mass = flags[MASS].value            ? flags[MASS].value
+                       : flags[MASS_VARIABLE].value ? source
+                                                    : NULL;
+    TRY(rfks_read_matrix_as(source, flags[VARIABLE].value, flags[READ_AS].value, a, error));
+    if (mass)
+        TRY(rfks_read_matrix_as(mass, flags[MASS_VARIABLE].value, flags[READ_AS].value, b, error));
+    const char *other = (*a)->remarks.likely_mass;
+    if (other[0] && !mass)
+        fprintf(stderr,
+                "rfks: note: the file also holds '%s', which is ignored; if that is the mass "
+                "matrix, add --mass-variable %s\n",
+                other, other);
+    if ((*a)->remarks.might_be_dense || (mass && (*b)->remarks.might_be_dense))
+        fputs("rfks: note: a table was read as triplets; if it is a dense matrix, add --read-as "
+              "dense\n",
+              stderr);
+    return RFKS_OK;
+}
+
 /* Saves first: the reader of standard output may be gone. Prints even if saving failed. */
 static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks_error *error) {
     const rfks_result *r = o->result;
@@ -128,8 +151,11 @@ int command_solve(int argc, char **argv) {
     flag flags[FLAGS] = {
         [MASS] = {"mass", "FILE", "solve A x = lambda B x with this B, which may be singular",
                   NULL},
-        [VARIABLE] = {"variable", "NAME", "which matrix of a MATLAB file or archive", NULL},
-        [MASS_VARIABLE] = {"mass-variable", "NAME", "the same for the mass matrix", NULL},
+        [VARIABLE] = {"variable", "NAME", "which matrix of the file, by name or position", NULL},
+        [MASS_VARIABLE] = {"mass-variable", "NAME",
+                           "the same for the mass matrix; by default, in that file too", NULL},
+        [READ_AS] = {"read-as", "WORD",
+                     "dense or triplets; or a PETSc file's scalars, as complex64", NULL},
         [START] = {"start", "FILE", "read start vectors", NULL},
         [VECTORS] = {"vectors", "FILE", "write the eigenvectors (.mtx, .npy or .mat)", NULL},
         [LEFT_VECTORS] = {"left-vectors", "FILE",
@@ -157,10 +183,7 @@ int command_solve(int argc, char **argv) {
     TRY_OR_CLEAN(check_outputs(line.operand, flags, &error));
 
     double began = clock_seconds();
-    TRY_OR_CLEAN(rfks_read_matrix(line.operand, flags[VARIABLE].value, &matrix, &error));
-    if (flags[MASS].value)
-        TRY_OR_CLEAN(
-            rfks_read_matrix(flags[MASS].value, flags[MASS_VARIABLE].value, &mass, &error));
+    TRY_OR_CLEAN(read_problem(line.operand, flags, &matrix, &mass, &error));
     if (flags[START].value)
         TRY_OR_CLEAN(rfks_read_start(flags[START].value, line.options, &error));
     double read_seconds = clock_seconds() - began;

@@ -1,5 +1,3 @@
-#include <strings.h>
-
 #include "io/formats.h"
 
 rfks_status entries_begin(entry_list *list, input *in, double rows, double columns, double count,
@@ -24,8 +22,22 @@ rfks_status entries_begin(entry_list *list, input *in, double rows, double colum
     return RFKS_OK;
 }
 
+/* For formats that show only by their values that they are complex. */
+static rfks_status make_complex(entry_list *list, rfks_error *error) {
+    double *values;
+    TRY(ALLOCATE(values, 2 * list->value_capacity, error));
+    for (int64_t p = 0; p < list->count; p++)
+        values[2 * p] = list->values[p];
+    free(list->values);
+    list->values = values;
+    list->planes = 2;
+    return RFKS_OK;
+}
+
 static rfks_status push(entry_list *list, int64_t row, int64_t column, cplx value,
                         rfks_error *error) {
+    if (cimag(value) != 0 && list->planes == 1)
+        TRY(make_complex(list, error));
     if (list->count == list->position_capacity) {
         int64_t needed = list->count + 1024;
         TRY(grow(&list->positions, &list->position_capacity, needed, sizeof(position), error));
@@ -67,6 +79,41 @@ rfks_status entries_add(entry_list *list, input *in, int64_t row, int64_t column
     return push(list, mirror_row, mirror_column, mirror, in->error);
 }
 
+rfks_status entries_add_line(entry_list *list, input *in, const char *line, int base) {
+    double row, column;
+    cplx value;
+    TRY(scan_field(in, &line, "row index", &row));
+    TRY(scan_field(in, &line, "column index", &column));
+    TRY(scan_value(in, &line, &value));
+    if (*skip_blanks(line))
+        return INPUT_FAIL(in, "more than a row, a column and a value: '%.40s'", skip_blanks(line));
+    return entries_add(list, in, to_index(row) - base, to_index(column) - base, value);
+}
+
+rfks_status entries_add_lines(entry_list *list, input *in, double count, int base) {
+    for (int64_t read = 0; read < (int64_t)count; read++) {
+        const char *line;
+        TRY(next_data_line(in, &line));
+        if (!line)
+            return INPUT_FAIL(in, "the file is truncated: it has %lld of %.0f entries",
+                              (long long)read, count);
+        TRY(entries_add_line(list, in, line, base));
+    }
+    return RFKS_OK;
+}
+
+rfks_status entries_add_row(entry_list *list, input *in, const char *line, int64_t row) {
+    for (int64_t column = 0; column < list->columns; column++) {
+        cplx value;
+        TRY(scan_value(in, &line, &value));
+        if (value != 0 || row >= list->rows)
+            TRY(entries_add(list, in, row, column, value));
+    }
+    return *skip_blanks(line)
+               ? INPUT_FAIL(in, "the row has more than %lld values", (long long)list->columns)
+               : RFKS_OK;
+}
+
 rfks_status entries_to_csr(const entry_list *list, csr *a, rfks_error *error) {
     TRY(csr_create(a, list->rows, list->count, list->planes, error));
     for (int64_t p = 0; p < list->count; p++)
@@ -84,48 +131,6 @@ rfks_status entries_to_csr(const entry_list *list, csr *a, rfks_error *error) {
 void entries_free(entry_list *list) {
     free(list->positions);
     free(list->values);
-    *list = (entry_list){.square = list->square, .variable = list->variable};
-}
-
-rfks_status scan_field(input *in, const char **text, const char *what, double *value) {
-    const char *start = *text = skip_blanks(*text);
-    if (scan_number(text, value) && (!**text || skip_blanks(*text) != *text))
-        return RFKS_OK;
-    const char *word = start + (*start == '-' || *start == '+');
-    int length = (int)MIN(strcspn(start, " \t"), 40);
-    if (!*start)
-        return INPUT_FAIL(in, "the %s is missing; the line or the file is truncated", what);
-    if (!strncasecmp(word, "nan", 3) || !strncasecmp(word, "inf", 3))
-        return INPUT_FAIL(in, "the %s is NaN or Inf: '%.*s'", what, length, start);
-    return INPUT_FAIL(in, "the %s is not a number: '%.*s'%s", what, length, start,
-                      memchr(start, ',', (size_t)length) ? "; use a decimal point and no commas"
-                                                         : "");
-}
-
-rfks_status next_data_line(input *in, const char **line) {
-    for (;;) {
-        char *text;
-        TRY(input_line(in, &text));
-        *line = text ? skip_blanks(text) : NULL;
-        if (!text)
-            return RFKS_OK;
-        text[strcspn(text, "%#")] = 0;
-        if (**line)
-            return RFKS_OK;
-    }
-}
-
-double load_number(const char *bytes, char kind, int size, bool big_endian) {
-    union {
-        uint64_t bits;
-        double number;
-    } wide = {load_bytes(bytes, size, big_endian)};
-    union {
-        uint32_t bits;
-        float number;
-    } narrow = {(uint32_t)wide.bits};
-    int unused = 64 - 8 * size;
-    return kind == 'f'   ? size == 4 ? narrow.number : wide.number
-           : kind == 'i' ? (double)((int64_t)(wide.bits << unused) >> unused)
-                         : (double)wide.bits;
+    *list =
+        (entry_list){.square = list->square, .variable = list->variable, .reading = list->reading};
 }

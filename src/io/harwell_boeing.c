@@ -2,15 +2,13 @@
  * columns, on cards whose Fortran formats the header gives. */
 #include <ctype.h>
 
-#include "io/formats.h"
-
-enum { FIELD_LIMIT = 100 };
+#include "io/fortran.h"
 
 typedef struct {
-    int repeat, width, decimals, scale;
-    const char *rest; /* of the current card */
-    int used;         /* fields taken from it */
-    bool free_form;   /* its fields do not keep to their columns, but blanks set them apart */
+    card_format format;
+    const char *card, *rest; /* the current one, and what is left of it */
+    int used;                /* fields taken from it */
+    bool free_form; /* its fields do not keep to their columns, but blanks set them apart */
 } cards;
 
 bool is_harwell_boeing(const char *text) {
@@ -22,68 +20,41 @@ bool is_harwell_boeing(const char *text) {
            strchr("AEae", text[2]) && is_blank(text[3]);
 }
 
-static int scan_digits(const char **text, int otherwise) {
-    int value = isdigit((unsigned char)**text) ? 0 : otherwise;
-    for (; isdigit((unsigned char)**text); ++*text)
-        value = MIN(10 * value + (**text - '0'), 100000);
-    return value;
-}
-
-/* Such as (16I5), (4E20.12) or (1P,3D24.15). */
-static rfks_status parse_format(input *in, const char **text, cards *c) {
-    const char *start = strchr(*text, '('), *p = start;
-    if (!p)
-        return INPUT_FAIL(in, "a Fortran format is missing");
-    p += strspn(p, "( ");
-    *c = (cards){.repeat = scan_digits(&p, 1)};
-    if ((*p | 32) == 'p') {
-        c->scale = c->repeat;
-        p += 1 + strspn(p + 1, ", ");
-        c->repeat = scan_digits(&p, 1);
-    }
-    p += strspn(p, "( ");
-    bool known = *p && strchr("iedfg", *p | 32);
-    p += known ? 1 + ((p[1] | 32) == 's') : 0;
-    c->width = scan_digits(&p, 0);
-    if (*p == '.') {
-        p++;
-        c->decimals = scan_digits(&p, 0);
-    }
-    if ((*p | 32) == 'e')
-        p += 1 + strspn(p + 1, "0123456789");
-    if (!known || c->repeat < 1 || c->width < 1 || c->width > FIELD_LIMIT || *skip_blanks(p) != ')')
-        return INPUT_FAIL(in, "cannot follow the Fortran format %.20s", start);
-    *text = p;
-    return RFKS_OK;
-}
-
-/* Some writers get their own widths wrong. A field with a blank inside it gives them away. */
-static bool strays_from_columns(const char *card, const cards *c) {
+/* Some writers get their own widths wrong. A word that ends within a field gives them away. */
+static bool strays_from_columns(const char *card, const card_format *format) {
     int words = 0;
     bool strays = false;
+    const card_field *f = format->fields, *end = f + format->count;
     for (int i = 0; card[i]; i++) {
         bool starts = !is_blank(card[i]) && (i == 0 || is_blank(card[i - 1]));
         bool ends = !is_blank(card[i]) && (!card[i + 1] || is_blank(card[i + 1]));
+        f += f < end && i == f->start + f->width;
         words += starts;
-        strays |= ends && (i + 1) % c->width != 0 && i < c->width * c->repeat;
+        strays |= ends && f < end && i + 1 != f->start + f->width;
     }
-    return strays && words <= c->repeat;
+    return strays && words <= format->count;
 }
 
 static rfks_status next_field(input *in, cards *c, const char *what, double *value) {
-    while (!c->rest || c->used == c->repeat || !*skip_blanks(c->rest)) {
+    while (!c->rest || c->used == c->format.count || !*skip_blanks(c->rest)) {
         char *card;
         TRY(input_line(in, &card));
         if (!card)
             return INPUT_FAIL(in, "the file is truncated: a %s is missing", what);
-        c->rest = card;
+        c->card = c->rest = card;
         c->used = 0;
-        c->free_form = strays_from_columns(card, c);
+        c->free_form = strays_from_columns(card, &c->format);
     }
-    const char *start = c->free_form ? skip_blanks(c->rest) : c->rest;
-    size_t length = c->free_form ? strcspn(start, " \t") : strnlen(start, (size_t)c->width);
+    const card_field *f = &c->format.fields[c->used++];
+    const char *start =
+        c->free_form ? skip_blanks(c->rest) : c->card + strnlen(c->card, (size_t)f->start);
+    size_t length = c->free_form ? strcspn(start, " \t") : strnlen(start, (size_t)f->width);
     c->rest = start + length;
-    c->used++;
+    if (*start == '*')
+        return INPUT_FAIL(in,
+                          "a %s is lost: Fortran wrote asterisks, as it was too wide for its "
+                          "field; write the file again with a wider format",
+                          what);
     if (length > FIELD_LIMIT)
         return INPUT_FAIL(in, "the %s is longer than %d characters", what, FIELD_LIMIT);
 
@@ -97,10 +68,10 @@ static rfks_status next_field(input *in, cards *c, const char *what, double *val
     TRY(scan_field(in, &text, what, value));
     if (*skip_blanks(text))
         return INPUT_FAIL(in, "the %s is not a number: '%s'", what, field);
-    if (c->decimals && !strchr(field, '.') && !c->free_form)
-        *value /= pow(10, c->decimals);
-    if (c->scale && !strpbrk(field, "eEdD"))
-        *value /= pow(10, c->scale);
+    if (f->decimals && !strchr(field, '.') && !c->free_form)
+        *value /= pow(10, f->decimals);
+    if (f->scale && !strpbrk(field, "eEdD"))
+        *value = f->scale > 0 ? *value / pow(10, f->scale) : *value * pow(10, -f->scale);
     return RFKS_OK;
 }
 
@@ -138,13 +109,13 @@ static rfks_status read_header(input *in, entry_list *list, int64_t *count, card
     *count = (int64_t)entries;
     TRY(header_line(in, &text));
     for (int i = 0; i < (*pattern ? 2 : 3); i++)
-        TRY(parse_format(in, &text, &formats[i]));
+        TRY(parse_card_format(in, &text, &formats[i].format));
     return counts[4] > 0 ? header_line(in, &text) : RFKS_OK; /* describes right-hand sides */
 }
 
 rfks_status read_harwell_boeing(input *in, entry_list *list) {
     rfks_status status;
-    cards formats[3];
+    cards formats[3] = {0};
     bool pattern;
     int64_t count, capacity = 0, *numbers = NULL; /* the column starts, then the row indices */
     TRY(read_header(in, list, &count, formats, &pattern));

@@ -7,8 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Compressed matrices shrink by 3 to 50 times; what expands beyond this is a bomb. */
-enum { FREE_EXPANSION = 32 << 20, MAX_RATIO = 200 };
+#include "io/unpack.h"
 
 void input_locate(const input *in) {
     if (!in->error)
@@ -21,8 +20,26 @@ void input_locate(const input *in) {
 }
 
 static rfks_status archive_failure(input *in) {
-    const char *reason = archive_error_string(in->archive);
+    const char *reason =
+        in->unpacker->complaint[0] ? in->unpacker->complaint : archive_error_string(in->archive);
+    in->broken = true;
+    in->line = 0;
     return INPUT_FAIL(in, "the file is damaged or truncated (%s)", reason ? reason : "no detail");
+}
+
+static la_ssize_t supply(struct archive *archive, void *context, const void **block) {
+    (void)archive;
+    return unpack_next(context, block);
+}
+
+static rfks_status check_expansion(input *in) {
+    const unpacker *u = in->unpacker;
+    in->broken = expands_too_far((double)MAX(in->expanded, u->produced), (double)u->consumed);
+    return in->broken ? INPUT_FAIL(in,
+                                   "the archive expands past the limit of %d MB plus %d times its "
+                                   "size; if it is genuine, unpack it first",
+                                   FREE_EXPANSION >> 20, MAX_RATIO)
+                      : RFKS_OK;
 }
 
 rfks_status input_open(input *in, const char *path, rfks_error *error) {
@@ -37,20 +54,22 @@ rfks_status input_open(input *in, const char *path, rfks_error *error) {
     TRY(ALLOCATE(in->buffer, INPUT_BUFFER + 8, error));
     if (!(in->archive = archive_read_new()))
         return FAIL(error, RFKS_ERROR_MEMORY, "out of memory in libarchive");
-    archive_read_support_filter_gzip(in->archive);
-    archive_read_support_filter_bzip2(in->archive);
-    archive_read_support_filter_xz(in->archive);
+    TRY(ALLOCATE(in->unpacker, 1, error));
     archive_read_support_format_tar(in->archive);
     archive_read_support_format_zip_streamable(in->archive);
     archive_read_support_format_raw(in->archive);
     archive_read_support_format_empty(in->archive);
-    if (archive_read_open_fd(in->archive, in->descriptor, 1 << 16) != ARCHIVE_OK)
+    if (!unpack_open(in->unpacker, in->descriptor) ||
+        archive_read_open(in->archive, in->unpacker, NULL, supply, NULL) != ARCHIVE_OK)
         return archive_failure(in);
     return RFKS_OK;
 }
 
 void input_close(input *in) {
     archive_read_free(in->archive);
+    if (in->unpacker)
+        unpack_close(in->unpacker);
+    free(in->unpacker);
     if (in->descriptor >= 0)
         close(in->descriptor);
     free(in->buffer);
@@ -63,12 +82,7 @@ static rfks_status pull(input *in, char *to, size_t room, size_t *got) {
     *got = (size_t)count;
     in->exhausted = count == 0;
     in->expanded += count;
-    if (in->expanded > FREE_EXPANSION + MAX_RATIO * archive_filter_bytes(in->archive, -1))
-        return INPUT_FAIL(in,
-                          "the archive expands past the limit of %d MB plus %d times its size; "
-                          "if it is genuine, unpack it first",
-                          FREE_EXPANSION >> 20, MAX_RATIO);
-    return RFKS_OK;
+    return check_expansion(in);
 }
 
 rfks_status input_next_member(input *in, bool *found) {
@@ -84,15 +98,28 @@ rfks_status input_next_member(input *in, bool *found) {
         if (code < ARCHIVE_WARN || code == ARCHIVE_RETRY)
             return archive_failure(in);
         *found = code != ARCHIVE_EOF;
+        in->exhausted = in->ended = !*found;
     } while (*found && archive_entry_filetype(entry) != AE_IFREG);
     if (*found && archive_format(in->archive) != ARCHIVE_FORMAT_RAW)
         in->member = archive_entry_pathname(entry) ? archive_entry_pathname(entry) : "";
     return RFKS_OK;
 }
 
+rfks_status input_verify(input *in) {
+    const void *block;
+    for (bool more = in->member != NULL; more && !in->ended;)
+        TRY(input_next_member(in, &more));
+    for (int64_t count = unpack_is_compressed(in->unpacker); count > 0;) {
+        if ((count = unpack_next(in->unpacker, &block)) < 0)
+            return archive_failure(in);
+        TRY(check_expansion(in));
+    }
+    return RFKS_OK;
+}
+
 bool input_is_plain_file(const input *in) {
     struct stat info;
-    return !in->member && archive_filter_count(in->archive) == 1 &&
+    return !in->member && !unpack_is_compressed(in->unpacker) &&
            strcmp(in->name, "standard input") != 0 && fstat(in->descriptor, &info) == 0 &&
            S_ISREG(info.st_mode);
 }
@@ -146,6 +173,19 @@ rfks_status input_read_array(input *in, int64_t bytes, char **array) {
     return RFKS_OK;
 }
 
+rfks_status input_read_rest(input *in, char **array, int64_t *bytes) {
+    int64_t capacity = 0;
+    for (*bytes = 0;;) {
+        TRY(input_peek(in, 1));
+        int64_t part = (int64_t)(in->end - in->at);
+        TRY(grow(array, &capacity, *bytes + part + 1, 1, in->error));
+        if (part == 0)
+            return RFKS_OK;
+        TRY(input_read(in, *array + *bytes, (size_t)part));
+        *bytes += part;
+    }
+}
+
 rfks_status input_begin_text(input *in) {
     TRY(input_peek(in, 4));
     char *text = in->buffer + in->at;
@@ -191,50 +231,4 @@ rfks_status input_line(input *in, char **line) {
     in->at += length + (*ending != 0) + (*ending == '\r' && ending[1] == '\n');
     *ending = 0;
     return RFKS_OK;
-}
-
-bool scan_number(const char **text, double *value) {
-    static const double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                    1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                    1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
-    const char *start = *text, *p = start + (*start == '-' || *start == '+');
-    uint64_t mantissa = 0;
-    int digits = 0, exponent = 0, written = 0;
-    for (bool fraction = false;; p++) {
-        if (*p >= '0' && *p <= '9') {
-            mantissa = 10 * mantissa + (uint64_t)(*p - '0');
-            digits++;
-            exponent -= fraction;
-        } else if (*p == '.' && !fraction) {
-            fraction = true;
-        } else {
-            break;
-        }
-    }
-    size_t letter = (size_t)(p - start);
-    if (digits == 0 || digits > 900)
-        return false;
-    if ((*p | 32) == 'e' || (*p | 32) == 'd') {
-        int sign = p[1] == '-' ? -1 : 1;
-        p += 1 + (p[1] == '-' || p[1] == '+');
-        if (*p < '0' || *p > '9')
-            return false;
-        for (int count = 0; *p >= '0' && *p <= '9' && count < 8; p++, count++)
-            written = 10 * written + sign * (*p - '0');
-    }
-    *text = p;
-    exponent += written;
-    if (digits <= 19 && mantissa < (uint64_t)1 << 53 && abs(exponent) < COUNT(powers)) {
-        /* Both factors are exact, so one rounding gives the nearest double (Clinger, 1990). */
-        *value = exponent < 0 ? (double)mantissa / powers[-exponent]
-                              : (double)mantissa * powers[exponent];
-        *value = *start == '-' ? -*value : *value;
-        return true;
-    }
-    char copy[1024];
-    memcpy(copy, start, (size_t)(p - start));
-    copy[letter] = 'e';
-    copy[p - start] = 0;
-    *value = parse_double(copy, NULL);
-    return true;
 }

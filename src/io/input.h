@@ -8,7 +8,9 @@ typedef struct {
     const char *name; /* for messages */
     rfks_error *error;
     int descriptor;
+    struct unpacker *unpacker;
     struct archive *archive;
+    bool ended, broken; /* the archive is at its end; or is damaged, as the error says */
     const char *member; /* the name within a tar or zip archive, or NULL */
     int64_t expanded;
 
@@ -25,6 +27,8 @@ void input_close(input *in);
 
 /* Moves to the next file in an archive; a plain file is an archive of one. */
 rfks_status input_next_member(input *in, bool *found);
+/* Reads on to the end, where the checksums are. */
+rfks_status input_verify(input *in);
 bool input_is_plain_file(const input *in);
 
 /* Tries to have `bytes` unread bytes in the buffer, at most INPUT_BUFFER. */
@@ -34,6 +38,8 @@ rfks_status input_read(input *in, void *to, size_t bytes);
 
 /* Reads a long array. Memory grows with what arrives, not with what a header claimed. */
 rfks_status input_read_array(input *in, int64_t bytes, char **array);
+
+rfks_status input_read_rest(input *in, char **array, int64_t *bytes);
 
 /* Consumes a byte-order mark, and decodes UTF-16 from here on. */
 rfks_status input_begin_text(input *in);
@@ -45,9 +51,6 @@ rfks_status input_line(input *in, char **line);
 #define INPUT_FAIL(in, ...)                                                                        \
     (error_format((in)->error, __VA_ARGS__), input_locate(in), RFKS_ERROR_INPUT)
 void input_locate(const input *in);
-
-/* Scans a decimal number, Fortran's D exponents included, and moves *text past it. */
-bool scan_number(const char **text, double *value);
 
 static inline bool is_blank(char c) {
     return c == ' ' || c == '\t' || c == '\f' || c == '\x1a';

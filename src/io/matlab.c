@@ -1,10 +1,11 @@
-/* MATLAB files of every version, through matio. */
+/* MATLAB files from version 5 on, through matio. */
 #include <errno.h>
 #include <matio.h>
 #include <pthread.h>
 #include <unistd.h>
 
-#include "io/formats.h"
+#include "io/choice.h"
+#include "io/matlab_checks.h"
 #include "io/output.h"
 
 /* Neither matio nor HDF5 is safe in threads, and matio reports through a global function. */
@@ -22,52 +23,40 @@ static void enter_matio(void) {
     Mat_LogInitFunc("rfks", record_complaint);
 }
 
-/* The matrix itself, or the field A of a SuiteSparse Problem; NULL for anything else. */
-static matvar_t *numeric_part(matvar_t *v) {
-    if (v && v->class_type == MAT_C_STRUCT && v->rank == 2 && v->dims[0] * v->dims[1] == 1)
-        v = Mat_VarGetStructFieldByName(v, "A", 0);
-    return v && v->rank == 2 && v->class_type >= MAT_C_SPARSE && v->class_type <= MAT_C_UINT64
-               ? v
-               : NULL;
+enum { DEEPEST = 6 }; /* structs within structs */
+
+static bool is_numeric(const matvar_t *v) {
+    return v && v->rank == 2 && v->class_type >= MAT_C_SPARSE && v->class_type <= MAT_C_UINT64;
 }
 
-/* Without a name, the variable that fits best must be the only one that fits as well. */
-static int fitness(const matvar_t *v, const char *name, const entry_list *list) {
-    if (!v || (list->variable && strcmp(list->variable, name) != 0))
-        return 0;
-    if (!list->square)
-        return strcmp(name, "vectors") == 0 ? 3 : v->dims[0] > 1 ? 2 : 1;
-    return v->dims[0] == v->dims[1] && v->dims[0] > 1 ? 2 : 1;
+static bool is_struct(const matvar_t *v) {
+    return v && v->class_type == MAT_C_STRUCT && v->rank == 2 && v->dims[0] * v->dims[1] == 1;
 }
 
-static rfks_status choose_variable(input *in, mat_t *file, entry_list *list, char *name,
-                                   size_t size) {
-    char names[256] = "";
-    int best = 0, ties = 0;
-    double rows = 0, columns = 0, count = 0;
-    for (matvar_t *top; (top = Mat_VarReadNextInfo(file)); Mat_VarFree(top)) {
-        const matvar_t *v = top->name ? numeric_part(top) : NULL;
-        int fit = fitness(v, top->name, list);
-        if (v)
-            snprintf(names + strlen(names), sizeof names - strlen(names), " %s (%zu x %zu)",
-                     top->name, v->dims[0], v->dims[1]);
-        ties = fit > best ? 0 : ties + (fit == best);
-        if (v && fit > best) {
-            best = fit;
-            snprintf(name, size, "%s", top->name);
-            rows = (double)v->dims[0];
-            columns = (double)v->dims[1];
-            count = v->class_type == MAT_C_SPARSE ? 0 : rows * columns;
-        }
+typedef struct {
+    choice choice;
+    bool dense; /* the best so far is */
+} contents;
+
+static void offer(contents *c, entry_list *list, matvar_t *v, const char *name, int depth) {
+    if (is_numeric(v) && v->dims[0] * v->dims[1] > 0 &&
+        choice_offer(&c->choice, list, name, (double)v->dims[0], (double)v->dims[1]))
+        c->dense = v->class_type != MAT_C_SPARSE;
+    char *const *fields = is_struct(v) && depth < DEEPEST ? Mat_VarGetStructFieldnames(v) : NULL;
+    for (unsigned f = 0; fields && v->data && f < Mat_VarGetNumberOfFields(v); f++) {
+        char path[NAME_LIMIT];
+        if (fields[f] && snprintf(path, sizeof path, "%s.%s", name, fields[f]) < NAME_LIMIT)
+            offer(c, list, Mat_VarGetStructFieldByIndex(v, f, 0), path, depth + 1);
     }
-    if (best == 0 && !names[0])
-        return INPUT_FAIL(in, "no numeric matrix was found%s%s", complaint[0] ? ": " : "",
-                          complaint);
-    if (best == 0)
-        return INPUT_FAIL(in, "no matrix is named '%s'; there are:%s", list->variable, names);
-    if (ties > 0)
-        return INPUT_FAIL(in, "several matrices; choose one with --variable:%s", names);
-    return entries_begin(list, in, rows, columns, count, 1);
+}
+
+/* The dots of `name` are overwritten. *top is to be freed. */
+static const matvar_t *read_variable(mat_t *file, char *name, matvar_t **top) {
+    matvar_t *v = *top = Mat_VarRead(file, strsep(&name, "."));
+    while (name)
+        if (!(v = is_struct(v) ? Mat_VarGetStructFieldByName(v, strsep(&name, "."), 0) : NULL))
+            return NULL;
+    return is_numeric(v) ? v : NULL;
 }
 
 static cplx value_at(const matvar_t *v, const void *data, size_t i) {
@@ -111,18 +100,32 @@ static rfks_status add_variable(input *in, entry_list *list, const matvar_t *v) 
     return RFKS_OK;
 }
 
+static rfks_status read_chosen(input *in, const char *path, mat_t *file, entry_list *list) {
+    contents found = {0};
+    const candidate *best = &found.choice.best;
+    matvar_t *top;
+    if (Mat_GetVersion(file) == MAT_FT_MAT73)
+        TRY(check_matlab73(in, path));
+    for (; (top = Mat_VarReadNextInfo(file)); Mat_VarFree(top))
+        if (top->name)
+            offer(&found, list, top, top->name, 0);
+    if (!best->name[0] && !found.choice.squares[0] && complaint[0])
+        return INPUT_FAIL(in, "no numeric matrix was found: %s", complaint);
+    TRY(choice_settle(&found.choice, in, list));
+    TRY(entries_begin(list, in, best->rows, best->columns,
+                      found.dense ? best->rows * best->columns : 0, 1));
+    complaint[0] = 0; /* about other variables */
+    rfks_status status = add_variable(in, list, read_variable(file, found.choice.best.name, &top));
+    Mat_VarFree(top);
+    return status;
+}
+
 static rfks_status read_file(input *in, const char *path, entry_list *list) {
-    char name[128];
+    TRY(check_matlab5(in, path));
     enter_matio();
     mat_t *file = Mat_Open(path, MAT_ACC_RDONLY);
-    rfks_status status = file ? choose_variable(in, file, list, name, sizeof name)
+    rfks_status status = file ? read_chosen(in, path, file, list)
                               : INPUT_FAIL(in, "the MATLAB file is damaged or truncated");
-    if (status == RFKS_OK) {
-        complaint[0] = 0; /* about other variables */
-        matvar_t *top = Mat_VarRead(file, name);
-        status = add_variable(in, list, numeric_part(top));
-        Mat_VarFree(top);
-    }
     if (file)
         Mat_Close(file);
     pthread_mutex_unlock(&lock);

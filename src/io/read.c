@@ -5,13 +5,18 @@
 
 rfks_status rfks_read_matrix(const char *source, const char *variable, rfks_matrix **matrix,
                              rfks_error *error) {
+    return rfks_read_matrix_as(source, variable, NULL, matrix, error);
+}
+
+rfks_status rfks_read_matrix_as(const char *source, const char *variable, const char *reading,
+                                rfks_matrix **matrix, rfks_error *error) {
     if (matrix)
         *matrix = NULL;
     if (!source || !matrix)
         return FAIL(error, RFKS_ERROR_INPUT,
                     "the source and the place for the matrix must not be NULL");
     rfks_status status;
-    entry_list list = {.square = true, .variable = variable};
+    entry_list list = {.square = true, .variable = variable, .reading = reading};
     rfks_matrix *m;
     TRY(ALLOCATE(m, 1, error));
     if (!strncmp(source, "gallery:", 8)) {
@@ -24,6 +29,7 @@ rfks_status rfks_read_matrix(const char *source, const char *variable, rfks_matr
         if (!isfinite(m->stored.values[p]))
             TRY_OR_CLEAN(
                 FAIL(error, RFKS_ERROR_INPUT, "%s: an entry overflows to NaN or Inf", source));
+    m->remarks = list.remarks;
     *matrix = m;
     m = NULL;
 done:

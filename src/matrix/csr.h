@@ -12,12 +12,19 @@ typedef struct {
     double *values;
 } csr;
 
+/* What a reader saw in the file, for the command to pass on. */
+typedef struct {
+    char likely_mass[128]; /* the name of another matrix there; or empty */
+    bool might_be_dense;   /* it was read as triplets */
+} matrix_remarks;
+
 struct rfks_matrix {
     csr stored; /* for a product, only n and planes are set */
     rfks_product product;
     void *context;
     rfks_memory memory; /* where the caller's data lives */
     int device;         /* and on which GPU */
+    matrix_remarks remarks;
 };
 
 static inline int64_t csr_entries(const csr *a) {

@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-import shutil
 
 import instructions
 import pytest
@@ -71,8 +70,9 @@ def test_the_module_binds_few_libraries_and_looks_in_nvidias_packages(build, she
     assert "$ORIGIN/../../nvidia/" in (build / "cmake_install.cmake").read_text()
 
 
-def test_the_fused_step_is_short(build, shell, standin):
+@pytest.mark.slow
+def test_the_fused_step_is_short(build, standin):
     module = build / "librfks_cuda.so"
-    if not shutil.which("cuobjdump") or "sm_80" not in shell("cuobjdump", "-lelf", module):
+    if "sm_80" not in instructions.cuobjdump("-lelf", str(module)):
         pytest.skip("built without code for sm_80")
     assert 20 < instructions.per_row(module) <= 80

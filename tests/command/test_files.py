@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import json
 import lzma
 import resource
 import struct
@@ -84,6 +85,55 @@ SAME = {
     for form in ("csr", "csc", "coo", "bsr", "dia")
 }
 
+OCTAVE = "# Created by Octave 7.3.0\n# name: A\n# type: {}\n# rows: 3\n# columns: 3\n"
+TABLE = "1.5 0 -2000\n4 5 0\n0 0.25 -7\n"
+FROM_ZERO = "".join(f"{i:10}{j:10} {A[i, j]}\n" for i, j in np.argwhere(A))
+COMMAS = ENTRIES.replace(" ", ";").replace(".", ",")
+
+# As FreeFem 4.11, Octave 7.3, PETSc 3.18 and gfortran write them.
+EXPORTED = {
+    "freefem": "#  HashMatrix Matrix (COO) 0x5564ad984fd0\n"
+    "#    n       m        nnz     half     fortran   state  \n3 3 6 0 0 0 0 \n" + FROM_ZERO,
+    "freefem-morse": "# Sparse Matrix (Morse)  0x5564ad984fd0\n"
+    "# first line: n m (is symmetic) nnz \n"
+    "# after for each nonzero coefficient:   i j a_ij\n3 3 0  6\n" + ENTRIES,
+    "octave-sparse": OCTAVE.format("sparse matrix\n# nnz: 6") + ENTRIES + "\n\n",
+    "octave-dense": OCTAVE.format("matrix") + TABLE + "\n\n",
+    "petsc-ascii": "Mat Object: 1 MPI process\n  type: seqaij\nrow 0: (0, 1.5)  (2, -2000.) \n"
+    "row 1: (0, 4.)  (1, 5.) \nrow 2: (1, 0.25)  (2, -7.) \n",
+    "petsc-matlab": "%Mat Object: 1 MPI process\n%  type: seqaij\n% Size = 3 3 \n% Nonzeros = 6 \n"
+    f"zzz = zeros(6,3);\nzzz = [\n{ENTRIES}];\n Mat_0 = spconvert(zzz);\n",
+    "mat4-sparse": saved(scipy.io.savemat, {"A": sp.csc_array(A)}, format="4"),
+    "boeing-group": BOEING.replace("(3D10.3)", "(1(3D10.3))"),
+    "boeing-spacing": BOEING.replace("(4I2)    ", "(4(1X,I1))"),
+    "table-savetxt": saved(np.savetxt, A),
+    "table-dense": TABLE.replace(" ", ","),
+    "table-reordered": "id,value,col,row\n"
+    + "".join(f"e{i}{j},{A[i, j]},{j + 1},{i + 1}\n" for i, j in np.argwhere(A)),
+    "table-decimal-commas": COMMAS,
+    "table-title": "Jacobian at Re = 80;;\nrow;col;value\n" + COMMAS,
+}
+
+
+def zipped(text):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.mtx", text)
+    return buffer.getvalue()
+
+
+LARGER = sp.random_array((30, 30), density=0.3, format="csc", rng=0)
+MARKET = saved(scipy.io.mmwrite, LARGER)
+PACKED = {
+    "gzip": gzip.compress(MARKET, mtime=0),
+    "bzip2": bz2.compress(MARKET),
+    "xz": lzma.compress(MARKET),
+    "zip": zipped(MARKET),
+    "tar-gzip": tar(m=MARKET.decode()),
+    "npz": saved(sp.save_npz, LARGER),
+    "mat5": saved(scipy.io.savemat, {"A": LARGER}, do_compression=True),
+}
+
 REFUSED = {
     "empty": ("", "empty"),
     "prose": ("Dear reader,\n", "format is unknown"),
@@ -103,6 +153,12 @@ REFUSED = {
     "both-triangles": (CLEAN.replace("general", "symmetric"), "ambiguous"),
     "empty-cell": ("row,col,value\n1,1,\n", "matrix:2: 2 fields"),
     "size-or-entry": ("3 3 6\n" + ENTRIES, "size line"),
+    "dense-or-triplets": ("1 2 3\n4 5 6\n7 8 9\n", "--read-as dense or --read-as triplets"),
+    "two-in-petsc": (2 * petsc(">i4", ">f8"), "--variable"),
+    "petsc-complex64": (
+        petsc(">i4", ">c8").replace(bytes(4) + b"\xc4", b"\x3f\xc0\0\0\xc4"),
+        "--read-as",
+    ),
     "several": (saved(scipy.io.savemat, {"K": A, "M": A}), "--variable: K (3 x 3) M (3 x 3)"),
 }
 
@@ -125,9 +181,50 @@ def expect_matrix(command, path, a, *options):
     assert x * report["values"] @ np.linalg.inv(x) == pytest.approx(a, abs=1e-9)
 
 
-@pytest.mark.parametrize("name", SAME)
+@pytest.mark.parametrize("name", SAME | EXPORTED)
 def test_the_same_matrix(command, file, name):
-    expect_matrix(command, file(SAME[name]), A)
+    expect_matrix(command, file((SAME | EXPORTED)[name]), A)
+
+
+@pytest.mark.parametrize("name", PACKED)
+def test_a_flipped_bit_never_changes_the_matrix(command, file, name):
+    intact, rng, refused = (
+        command.solve(file(PACKED[name]), "-k", 30)["values"],
+        np.random.default_rng(1),
+        0,
+    )
+    for bit in rng.choice(8 * len(PACKED[name]), 25, replace=False):
+        damaged = bytearray(PACKED[name])
+        damaged[bit // 8] ^= 1 << bit % 8
+        done = command("solve", file(bytes(damaged)), "-k", 30, "--json", status=None)
+        assert done.returncode in (0, 2)
+        refused += done.returncode == 2
+        if done.returncode == 0:
+            pairs = json.loads(done.stdout)["eigenvalues"]
+            assert [complex(e["re"], e["im"]) for e in pairs] == intact
+    assert refused > 12
+
+
+def test_a_doubt_is_settled_by_an_option(command, file):
+    table = np.array([[1, 2, 3], [4, 5, 6], [7, 8, 10]])
+    expect_matrix(command, file(saved(np.savetxt, table, "%d")), table, "--read-as", "dense")
+    expect_matrix(command, file(petsc(">i4", ">c8")), A, "--read-as", "complex64")
+
+
+def test_a_and_then_b_in_one_petsc_file(command, file):
+    path = file(petsc(">i4", ">f8") * 2)
+    expect_matrix(command, path, A, "--variable", 2)
+    expect_matrix(command, path, np.eye(3), "--variable", 1, "--mass-variable", 2)
+
+
+def test_a_whole_system_in_one_matlab_file(command, file):
+    mass = np.diag([1.0, 2, 4])
+    thin = {"B": np.ones((3, 2)), "C": np.ones((1, 3))}
+    path = file(saved(scipy.io.savemat, {"Problem": {"A": A, "aux": {"E": mass} | thin}}))
+    assert "--mass-variable Problem.aux.E" in command("solve", path).stderr
+    expect_matrix(command, path, np.linalg.solve(mass, A), "--mass-variable", "Problem.aux.E")
+    message = command.refuses("solve", file(saved(scipy.io.savemat, {"K": A, "E": mass} | thin)))
+    assert "K (3 x 3) E (3 x 3)" in message and "B (" not in message
 
 
 @pytest.mark.parametrize("dense", [False, True])
@@ -168,6 +265,7 @@ ABSURD = {
     "npy": lambda: saved(np.save, A).replace(b"(3, 3), }      ", b"(99999, 99999)}"),
     "gzip-bomb": lambda: gzip.compress(BANNER.encode() + (b"%" + b" " * 999 + b"\n") * 100000),
     "zip-bomb": zip_bomb,
+    "mat-bomb": lambda: saved(scipy.io.savemat, {"A": np.zeros((4000, 4000))}, do_compression=True),
 }
 
 
@@ -196,3 +294,19 @@ def test_public_files(command, public_formats):
     assert report["values"][0].real == pytest.approx(
         facts["largest_real_part"], rel=1e-7, abs=slack
     )
+
+
+def test_more_public_files(command, public_more_formats):
+    path, facts = public_more_formats
+    if path.suffix == ".rua" and "*" in path.read_text():  # Fortran's mark of a lost value
+        assert "asterisks" in command.refuses("solve", path)
+    elif "refuse" in facts:
+        cause = "--variable" if "--variable" in facts["refuse"] else "damaged"
+        assert cause in command.refuses("solve", path)
+    elif "or_refuse" in facts:
+        assert "--read-as" in command.refuses("solve", path)
+        scalars = "complex64" if "complex" in path.name else "float128"
+        value = command.solve(path, "--read-as", scalars)["values"][0]
+        assert value.real == pytest.approx(facts["largest_real_part"], rel=1e-6)
+    else:
+        test_public_files(command, public_more_formats)

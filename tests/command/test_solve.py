@@ -90,8 +90,8 @@ def test_bad_usage(command, arguments, cause, tmp_path):
 
 def test_every_gallery_problem_survives_a_pipe(command):
     names = [line.split(",")[0] for line in command("gallery").stdout.splitlines()[::2]]
-    assert len(names) == 9
-    for name in names:
+    assert len(names) == 11
+    for name in (name for name in names if name != "channel"):  # which needs its mass matrix
         piped = command.solve("-", input=command("gallery", f"{name},N=6").stdout)
         assert piped["values"] == command.solve(f"gallery:{name},N=6")["values"]
 

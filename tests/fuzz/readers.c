@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "io/formats.h"
+#include "io/matlab_checks.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
@@ -30,8 +31,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     return 0;
 }
 
-/* matio and HDF5 are not ours to fuzz. */
+/* matio and HDF5 are not ours to fuzz; what we check before they see a file is. */
 rfks_status read_matlab(input *in, entry_list *list) {
     (void)list;
+    if (input_is_plain_file(in))
+        TRY(check_matlab5(in, in->name));
     return INPUT_FAIL(in, "not fuzzed");
 }

@@ -142,11 +142,13 @@ def to_native(matrix: Any, stack: ExitStack, guard: Guard) -> c.c_void_p:
     return handle
 
 
-def read(source: str | os.PathLike[str], variable: str | None = None) -> Any:
+def read(
+    source: str | os.PathLike[str], variable: str | int | None = None, read_as: str | None = None
+) -> Any:
     """Reads any file that the command reads, or ``"gallery:NAME,key=value"``, as a CSR array."""
     handle = c.c_void_p()
-    name = None if variable is None else variable.encode()
-    call(_native.file_library().rfks_read_matrix, os.fsencode(source), name, c.byref(handle))
+    words = (None if word is None else str(word).encode() for word in (variable, read_as))
+    call(_native.file_library().rfks_read_matrix_as, os.fsencode(source), *words, c.byref(handle))
     try:
         n, entries = lib.rfks_matrix_rows(handle), lib.rfks_matrix_entries(handle)
         offsets, columns = np.empty(n + 1, np.int64), np.empty(entries, np.int64)
