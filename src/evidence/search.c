@@ -49,6 +49,12 @@ static rfks_status run_round(iteration *it, cover *open, int failures, round_out
     return status == RFKS_OK ? ended : status;
 }
 
+/* A spectrum that comes close to the horizon may well go on beyond it. */
+static bool horizon_is_near(const solver *s) {
+    return isfinite(locked_edge(s)) && s->space.locked < s->space.dimension &&
+           2 * cabs(locked_edge_value(s)) > s->horizon;
+}
+
 /* A search that was cut short still holds as far as the nearest cell that is open. */
 static void note_reach(const solver *s, const cover *open, bool complete) {
     rfks_result *r = s->result;
@@ -57,7 +63,7 @@ static void note_reach(const solver *s, const cover *open, bool complete) {
         reach = fmin(reach, cell_distance(c));
     bool bounded = s->space.wanted.which == WHICH_SM && s->space.locked >= s->k;
     reach = complete ? fmax(reach, fmin(required, s->horizon)) : reach;
-    r->reach_cut_short = reach < required;
+    r->reach_cut_short = reach < required || (!bounded && horizon_is_near(s));
     r->reach = (!s->be->pencil || bounded) && !r->reach_cut_short ? INFINITY
                                                                   : reach * s->problem->value_unit;
     r->evidence = reach > 0 ? EVIDENCE_SEARCH : EVIDENCE_NONE;

@@ -134,13 +134,29 @@ rfks_status set_far_pole(solver *s, cplx *pole) {
     for (double error; s->be->pencil && cabs(*pole) > FAR_POLE * s->problem->largest_ratio;
          *pole /= RETREAT) {
         TRY(factorize(s, MOVING_POLE, *pole, true, &error));
-        if (error < fmax(FAR_ERROR, RETREAT * s->problem->shifted->noise))
+        if (error < fmax(FAR_ERROR, RETREAT * s->problem->shifted->noise)) {
+            s->finite_within = fmax(s->finite_within, cabs(*pole));
             return accept_pole(s, error);
+        }
         if (isinf(error)) /* an eigenvalue */
             break;
         s->horizon = fmin(s->horizon, cabs(*pole));
     }
     return set_pole(s, MOVING_POLE, pole);
+}
+
+/* Where rounding has split infinity, solves lose all their digits. So values near an accurate pole
+ * are finite, however far above the ratios of the rows. */
+static double surely_finite(const solver *s) {
+    return fmax(s->problem->largest_ratio, RETREAT * s->finite_within);
+}
+
+bool may_be_infinite(const solver *s, cplx value) {
+    return cabs(value) > surely_finite(s);
+}
+
+void take_as_infinite(solver *s, cplx value) {
+    s->horizon = fmax(cabs(value) / 2, surely_finite(s));
 }
 
 rfks_status solve_shifted(solver *s, pole_slot slot, column_set x, int to, bool whole) {

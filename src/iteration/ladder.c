@@ -191,8 +191,8 @@ static rfks_status move_base(iteration *it) {
     solver *s = &it->solver;
     subspace *v = &s->space;
     cplx base = v->base;
-    if (cabs(s->target.value) > s->problem->largest_ratio) /* rounding has split infinity */
-        s->horizon = fmax(cabs(s->target.value) / 2, s->problem->largest_ratio);
+    if (may_be_infinite(s, s->target.value))
+        take_as_infinite(s, s->target.value);
     else
         base = step_outward(v, base, fmax(cabs(s->target.value - base), BASE_STEP * cabs(base)));
     it->base_moves++;

@@ -148,7 +148,7 @@ static bool has_settled(const iteration *it) {
 static bool is_infinite(const iteration *it) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
-    if (!v->inverted || cabs(s->target.value) <= s->problem->largest_ratio)
+    if (!v->inverted || !may_be_infinite(s, s->target.value))
         return false;
     return it->condition * inverted_noise(s, s->target.value) >
            INFINITE_ERROR * cabs(s->target.value - v->base);
@@ -162,7 +162,7 @@ rfks_status test_target(iteration *it, bool *converged) {
         return RFKS_OK;
     TRY(estimate_condition(it));
     if (is_infinite(it)) {
-        s->horizon = fmax(cabs(s->target.value) / 2, s->problem->largest_ratio);
+        take_as_infinite(s, s->target.value);
         forget_target(it);
         return RFKS_OK;
     }

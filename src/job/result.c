@@ -49,6 +49,29 @@ void result_add_pair(rfks_result *r, cplx value, double residual, double estimat
     }
 }
 
+static void swap(void *a, void *b, size_t bytes) {
+    for (char *x = a, *y = b; bytes--; x++, y++) {
+        char held = *x;
+        *x = *y;
+        *y = held;
+    }
+}
+
+/* A stable insertion sort, so a pair's members, whose merits are equal, stay together. */
+rfks_status result_sort(rfks_result *r, selection wanted, rfks_error *error) {
+    for (int i = 1; i < r->count; i++)
+        for (int j = i;
+             j > 0 && merit(wanted, result_value(r, j)) > merit(wanted, result_value(r, j - 1));
+             j--) {
+            TRY(result_fetch_vectors(r, error));
+            swap(&r->values[j], &r->values[j - 1], sizeof *r->values);
+            swap(&r->distances[j], &r->distances[j - 1], sizeof *r->distances);
+            swap(&AT(r->right, r->n, 0, j), &AT(r->right, r->n, 0, j - 1),
+                 sizeof *r->right * (size_t)r->n);
+        }
+    return RFKS_OK;
+}
+
 void result_note(rfks_result *r, const rfks_error *line) {
     size_t length = strlen(line->message);
     if (grow(&r->route, &r->route_capacity, r->route_length + (int64_t)length + 2, 1, NULL) !=

@@ -61,6 +61,9 @@ rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *
 /* Moves resident vectors to `right`. */
 rfks_status result_fetch_vectors(rfks_result *r, rfks_error *error);
 
+/* Restores the order, which refining the values one by one can upset among those that tie. */
+rfks_status result_sort(rfks_result *r, selection wanted, rfks_error *error);
+
 /* Completes pair number `count`, whose vectors are in place, and adds its conjugate if due. */
 void result_add_pair(rfks_result *r, cplx value, double residual, double estimate);
 

@@ -227,7 +227,8 @@ void boundary_warn(const boundary *rows, rfks_result *result) {
         WARN(
             result,
             "%d of the eigenvalues %s to boundary rows: %lld rows of A have a diagonal entry alone "
-            "or a huge one, and keep their mass; the option drop-boundary removes such rows",
+            "or a huge one, and keep their mass; --drop-boundary (drop_boundary in Python) removes "
+            "such rows",
             theirs, theirs == 1 ? "belongs" : "belong", (long long)rows->suspects);
 }
 

@@ -181,9 +181,10 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
 
     r->norm_seen = v->norm_seen;
     if (s->problem->judge)
-        return s->problem->judge(s->problem, r, gap, found);
-    judge_by_own_residuals(s->problem, r, found);
-    return RFKS_OK;
+        TRY(s->problem->judge(s->problem, r, gap, found));
+    else
+        judge_by_own_residuals(s->problem, r, found);
+    return result_sort(r, options_selection(s->options, r->real), s->be->error);
 }
 
 bool allow_for_sensitivity(const iteration *it) {

@@ -58,7 +58,7 @@ def test_a_mass_matrix():
 
 def test_no_convergence_carries_partial_results():
     with pytest.raises(sla.ArpackNoConvergence) as caught:
-        rfks.eigs(A, 8, which="LR", maxiter=1, ncv=24)
+        rfks.eigs(A, 8, which="LR", maxiter=1, ncv=12)
     error = pickle.loads(pickle.dumps(caught.value))
     assert error.eigenvectors.shape == (400, len(error.eigenvalues))
     assert len(error.eigenvalues) < 8 <= len(error.result.eigenvalues)

@@ -25,7 +25,9 @@ class Counted(sla.LinearOperator):
 def noisy(size):
     rng = np.random.default_rng(0)
     return sla.LinearOperator(
-        A.shape, lambda x: A @ x + size * np.linalg.norm(x) * rng.normal(size=len(x)) / 20, dtype=float
+        A.shape,
+        lambda x: A @ x + size * np.linalg.norm(x) * rng.normal(size=len(x)) / 20,
+        dtype=float,
     )
 
 

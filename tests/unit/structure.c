@@ -130,7 +130,7 @@ Test(structure, the_pieces_of_long_rows_add_up) {
 
 Test(structure, a_regular_grid_gets_square_aggregates) {
     rfks_matrix *a = read_matrix("gallery:convdiff2d,N=64"),
-                *b = read_matrix("gallery:brusselator");
+                *b = read_matrix("gallery:brusselator,N=200");
     aggregates groups;
     cr_assert(is_diffusive(&a->stored, 1) && !is_diffusive(&a->stored, -1));
     cr_assert_not(is_diffusive(&b->stored, 1));
