@@ -1,7 +1,8 @@
 # Every installed path is found relative to the file that needs it, so the prefix can be moved.
 if(SKBUILD)
   set(module_folder rfks/lib)
-  install(TARGETS rfks rfks_io LIBRARY DESTINATION ${module_folder})
+  install(TARGETS rfks rfks_io rfks_command LIBRARY DESTINATION ${module_folder}
+          RUNTIME DESTINATION ${module_folder})
 else()
   set(module_folder ${CMAKE_INSTALL_LIBDIR})
   set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/rfks)

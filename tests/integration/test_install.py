@@ -5,7 +5,6 @@ import re
 import shutil
 import site
 import sys
-import zipfile
 
 import pytest
 
@@ -74,14 +73,20 @@ def check_package(shell, target):
 
 
 @pytest.mark.slow
-def test_a_wheel(shell, root, build, tmp_path):
-    one_gpu = "-Ccmake.define.CMAKE_CUDA_ARCHITECTURES=75-virtual"
-    shell(*PIP, "wheel", *OFFLINE, one_gpu, "-w", tmp_path, root, env=CLEAN)
-    wheel = next(tmp_path.glob("*.whl"))
-    has_module = "rfks/lib/librfks_cuda.so" in zipfile.ZipFile(wheel).namelist()
-    assert has_module == (build / "librfks_cuda.so").exists()
-    shell(*PIP, "install", *OFFLINE, "--target", tmp_path / "site", wheel, env=CLEAN)
-    check_package(shell, tmp_path / "site")
+def test_the_readmes_lines_in_a_fresh_environment(shell, root, build, tmp_path):
+    readme, venv = (root / "README.md").read_text(), tmp_path / "venv"
+    shell(sys.executable, "-m", "venv", venv)
+    environment = CLEAN | {
+        "PATH": f"{venv / 'bin'}:{os.environ['PATH']}",
+        "CMAKE_ARGS": "-DCMAKE_CUDA_ARCHITECTURES=75-virtual",
+    }
+    install = re.search(r"^\$ (pip install [^#\n]*)", readme, re.MULTILINE)[1]
+    shell("bash", "-c", install, cwd=root, env=environment)
+    for language, interpreter in (("sh", ("bash", "-ec")), ("python", ("python", "-c"))):
+        lines = "".join(re.findall(rf"^```{language}\n(.*?)^```", readme, re.DOTALL | re.MULTILINE))
+        assert shell(*interpreter, lines, cwd=tmp_path, env=environment)
+    report = shell("python", "-m", "rfks", "selftest", cwd=tmp_path, env=environment)
+    assert ("not built" not in report) == (build / "librfks_cuda.so").exists()
 
 
 @pytest.mark.slow
