@@ -82,7 +82,8 @@ target_link_libraries(rfks_core PUBLIC core_objects)
 
 file(GLOB io_sources CONFIGURE_DEPENDS src/io/*.c src/gallery/*.c)
 add_library(io_objects OBJECT ${io_sources})
-target_link_libraries(io_objects PUBLIC rfks_flags Threads::Threads PkgConfig::MATIO PkgConfig::ARCHIVE)
+target_link_libraries(io_objects PUBLIC rfks_flags Threads::Threads PkgConfig::MATIO PkgConfig::HDF5
+                      PkgConfig::ARCHIVE PkgConfig::ZLIB)
 add_library(rfks_files STATIC)
 target_link_libraries(rfks_files PUBLIC io_objects rfks_core)
 
@@ -108,17 +109,7 @@ set_target_properties(rfks_command PROPERTIES OUTPUT_NAME rfks)
 
 include(cmake/Lu.cmake)
 include(cmake/Cuda.cmake)
-
-if(RFKS_SLEPC)
-  pkg_check_modules(SLEPC IMPORTED_TARGET SLEPc>=3.18 ompi-c)
-endif()
-if(SLEPC_FOUND)
-  add_library(petsc_backend OBJECT src/slepc/petsc_backend.c)
-  target_link_libraries(petsc_backend PUBLIC rfks_flags PkgConfig::SLEPC)
-  add_library(rfks_slepc MODULE src/slepc/eps.c src/slepc/inspect.c)
-  target_link_libraries(rfks_slepc PRIVATE petsc_backend rfks_core)
-  target_link_options(rfks_slepc PRIVATE LINKER:--no-undefined LINKER:--exclude-libs,ALL)
-endif()
+include(cmake/Slepc.cmake)
 
 include(cmake/Install.cmake)
 if(RFKS_BENCH)

@@ -1,16 +1,22 @@
 # A thin front to CMake. `make` only builds; the other targets first install what is missing.
 CMAKE_FLAGS ?=
+PREFIX ?= /usr/local
 MAKEFLAGS += --no-print-directory
 JOBS ?= $(shell nproc)
 VENV := build/venv/bin
 PYTHON := PYTHONPATH=src/python RFKS_LIBRARY_DIR=build $(VENV)/python
 CHECKED := -DRFKS_TESTS=ON -DRFKS_WERROR=ON
 
+# Debian's other builds of SLEPc, as cmake/Slepc.cmake takes them.
+debian_slepc = /usr/lib/slepcdir/slepc$(1)/lib/pkgconfig:/usr/lib/petscdir/petsc$(1)/lib/pkgconfig
+FLAVOURS := complex=$(call debian_slepc,-complex);int64=$(call debian_slepc,64-real)
+
 # $(call compile,folder,flags)
 compile = cmake -S . -B $(1) $(2) $(CMAKE_FLAGS) --log-level=WARNING && \
           cmake --build $(1) -j $(JOBS)
 
-.PHONY: all run test test-slow sanitize lint bench paper reliability fuzz developer clean
+.PHONY: all run install wheel developer test test-slow test-wheel test-newest-slepc sanitize lint \
+        bench paper reliability fuzz clean
 
 all:
 	$(call compile,build)
@@ -20,19 +26,36 @@ run:
 	$(call compile,build)
 	build/rfks solve gallery:paper,N=200,case=1
 
+install: all
+	cmake --install build --prefix $(PREFIX)
+
+wheel:
+	tools/setup wheel
+	tools/wheel dist
+
 developer:
 	tools/setup develop
-	$(call compile,build,$(CHECKED) -DRFKS_BENCH=ON)
+	$(call compile,build,$(CHECKED) -DRFKS_BENCH=ON '-DRFKS_SLEPC_FLAVOURS=$(FLAVOURS)')
 
 test:
 	tools/setup test
 	$(call compile,build,$(CHECKED))
 	cd build && ctest --output-on-failure -j $(JOBS) -LE slow
-	$(PYTHON) -m pytest -m "not slow"
+	$(PYTHON) -m pytest -n $(JOBS) -m "not slow"
 
 test-slow: developer
 	cd build && ctest --output-on-failure -j $(JOBS) -L slow
-	$(PYTHON) -m pytest -m slow
+	$(PYTHON) -m pytest -n $(JOBS) -m slow --ignore tests/integration/test_slepc.py
+	$(PYTHON) -m pytest tests/integration/test_slepc.py
+
+test-wheel: wheel
+	tests/integration/bare_debian dist/rfks-*.whl
+
+test-newest-slepc:
+	tools/setup develop
+	tools/newest-slepc build/newest
+	$(MAKE) developer 'FLAVOURS=$(FLAVOURS);newest=$(CURDIR)/build/newest/prefix/lib/pkgconfig'
+	RFKS_SLEPC_FLAVOURS=slepc-newest $(PYTHON) -m pytest tests/integration/test_slepc.py
 
 # Python cannot load a sanitised library, so of its tests only those of the command run here.
 sanitize:
@@ -40,7 +63,7 @@ sanitize:
 	$(call compile,build/sanitize,$(CHECKED) -DRFKS_SLEPC=OFF \
 	       -DCMAKE_BUILD_TYPE=Sanitize -DCMAKE_CUDA_ARCHITECTURES=75-virtual)
 	cd build/sanitize && ctest --output-on-failure -j $(JOBS)
-	RFKS_BUILD=build/sanitize $(VENV)/python -m pytest tests/command
+	RFKS_BUILD=build/sanitize $(VENV)/python -m pytest -n $(JOBS) tests/command
 
 lint: developer
 	tools/setup lint
@@ -60,4 +83,4 @@ fuzz:
 	PATH="$(CURDIR)/$(VENV):$$PATH" tests/fuzz/run $(ARGS)
 
 clean:
-	rm -rf build
+	rm -rf build dist

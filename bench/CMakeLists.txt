@@ -30,7 +30,4 @@ if(EIGEN_FOUND AND SPECTRA_INCLUDE)
   target_link_libraries(peer_spectra PRIVATE peer PkgConfig::EIGEN OpenMP::OpenMP_CXX)
 endif()
 
-if(SLEPC_FOUND)
-  add_executable(peer_slepc peers/slepc.c)
-  target_link_libraries(peer_slepc PRIVATE peer PkgConfig::SLEPC)
-endif()
+add_slepc_program(peer peers/slepc.c peer)

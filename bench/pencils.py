@@ -70,7 +70,9 @@ def hidden_nullity(rng: Generator, n: int, complex_: bool) -> Built:
     a, index = _dynamics(rng, n, complex_), int(rng.integers(1, 4))
     n, chains = a.shape[0], 2 * int(rng.integers(2, 10))
     m = index * chains + n % 2
-    nilpotent = sp.block_diag([sp.eye_array(index, k=1)] * chains + [sp.csr_array((1, 1))] * (n % 2))
+    nilpotent = sp.block_diag(
+        [sp.eye_array(index, k=1)] * chains + [sp.csr_array((1, 1))] * (n % 2)
+    )
     left, right = rotation(rng, n + m), rotation(rng, n + m)
     a, b = sp.block_diag([a, sp.eye_array(m)]), sp.block_diag([sp.eye_array(n), nilpotent])
     return left @ a @ right, left @ b @ right, n
@@ -87,7 +89,11 @@ def indefinite(rng: Generator, n: int, complex_: bool) -> Built:
 def non_symmetric(rng: Generator, n: int, complex_: bool) -> Built:
     a = _dynamics(rng, n, complex_)
     n = a.shape[0]
-    return a, sp.eye_array(n) + scatter(rng, n, 2, rng.uniform(0, 0.4) * noise(rng, 2 * n, complex_)), n
+    return (
+        a,
+        sp.eye_array(n) + scatter(rng, n, 2, rng.uniform(0, 0.4) * noise(rng, 2 * n, complex_)),
+        n,
+    )
 
 
 def _behind_constraints(rng: Generator, a: Matrix) -> Built:

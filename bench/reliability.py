@@ -37,7 +37,10 @@ VARIANTS = (
 
 
 def is_right(
-    problem: Problem | pencils.Pencil, found: NDArray[Any], claimed: NDArray[Any], reference: Reference
+    problem: Problem | pencils.Pencil,
+    found: NDArray[Any],
+    claimed: NDArray[Any],
+    reference: Reference,
 ) -> bool:
     """Each value matches its own true one, and no better one is left out.
 
@@ -59,7 +62,9 @@ def is_right(
 
 def run_rfks(problem: Problem | pencils.Pencil, reference: Reference, **options: Any) -> str:
     """`options` may replace the matrix A, and the end `which`, as `vary` does."""
-    matrices = {"A": problem.matrix} if isinstance(problem, Problem) else {"A": problem.a, "M": problem.b}
+    matrices = (
+        {"A": problem.matrix} if isinstance(problem, Problem) else {"A": problem.a, "M": problem.b}
+    )
     options = matrices | {"which": "LR", "dense_limit": 0, "max_time": 10} | options
     try:
         result = rfks.solve(k=problem.k, **options)

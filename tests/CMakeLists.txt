@@ -57,11 +57,9 @@ if(TARGET cuda_objects)
   set_tests_properties(solver-on-stand-in gpu-discipline PROPERTIES LABELS slow)
 endif()
 
-# The Python tests start this one, with mpirun.
-if(TARGET petsc_backend)
-  add_executable(petsc_conformance integration/petsc_conformance.c)
-  target_link_libraries(petsc_conformance PRIVATE petsc_backend rfks_conformance)
-endif()
+# The Python tests start these, with mpirun.
+add_slepc_program(conformance integration/petsc_conformance.c PLUG_IN rfks_conformance)
+add_slepc_program(contract integration/eps_contract.c rfks_flags)
 
 # Compiled here for the linters; the Python tests build and run the first, tests/fuzz/run the other.
 add_library(linted OBJECT ../examples/rightmost.c fuzz/readers.c)

@@ -4,18 +4,26 @@ The count is from above. Every instruction of the kernel is taken once, those of
 gathered slices too, and each loop's as often as the longest would run.
 """
 
+import os
 import re
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 KERNEL = r"fused_step.*row_groupIfLb0ELb0EEELb0E"  # four real FP32 rows, without a mass matrix
 ROWS, DIAGONALS = 4, 5
 
 
+def cuobjdump(*arguments: str) -> str:
+    """The toolkit's, or the one that tools/setup took from NVIDIA's packages."""
+    packaged = Path(sysconfig.get_path("purelib")).glob("nvidia/*/bin")
+    environment = os.environ | {"PATH": os.pathsep.join([os.environ["PATH"], *map(str, packaged)])}
+    return subprocess.check_output(["cuobjdump", *arguments], text=True, env=environment)
+
+
 def per_row(binary: Path, architecture: str = "sm_80") -> float:
-    command = ["cuobjdump", "-sass", "-arch", architecture, str(binary)]
-    listing = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    listing = cuobjdump("-sass", "-arch", architecture, str(binary))
     (body,) = (f for f in listing.split("Function : ") if re.search(KERNEL, f.split("\n")[0]))
     code = [(int(at, 16), text) for at, text in re.findall(r"/\*([0-9a-f]{4})\*/\s+(.*?);", body)]
     code = [(at, text) for at, text in code if not text.startswith("NOP")]

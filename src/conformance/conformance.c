@@ -116,14 +116,15 @@ static rfks_status check_vectors(fixture *t) {
         TRY(judge(t, "project_later", cabs(later[i] - sooner[i]) / n, 1e-13));
         later[i] = random_scalar(be->planes, 6, i);
     }
-    TRY(op->combine(be, span(0, 4), later, 0, span(5, 3)));
-    dense_multiply(false, n, 3, 4, expected(t, 0), n, later, 4, expected(t, 5), n);
-    TRY(compare(t, "combine on a block", 1e-14));
     dense_multiply(true, 4, 2, n, expected(t, 0), n, expected(t, 1), 4 * n, reference, 4);
     for (int i = 0; i < 8; i++) {
         TRY(judge(t, "project", cabs(c[i] - reference[i]) / n, 1e-13));
         c[i] = random_scalar(be->planes, 5, i);
     }
+
+    TRY(op->combine(be, span(0, 4), later, 0, span(5, 3)));
+    dense_multiply(false, n, 3, 4, expected(t, 0), n, later, 4, expected(t, 5), n);
+    TRY(compare(t, "combine on a block", 1e-14));
 
     const double betas[] = {0, 1, -0.5};
     for (int trial = 0; trial < 6; trial++) {
@@ -193,7 +194,10 @@ static rfks_status check_block(fixture *t, const filter_setup *setup) {
         place += width;
     }
     TRY(be->table->filter_block(be, &block));
-    return compare(t, "filter_block", 2e-5);
+    TRY(compare(t, "filter_block", 2e-5));
+    for (int j = block.to; j < block.to + 4; j++) /* what follows is compared more closely */
+        TRY(put(t, j, (uint64_t)j));
+    return RFKS_OK;
 }
 
 static rfks_status check_filter(fixture *t, bool single, bool scaled) {
@@ -274,19 +278,20 @@ done:
     return status;
 }
 
-rfks_status conformance_run(backend_factory *create, backend_config config, bool real_only,
+rfks_status conformance_run(backend_factory *create, backend_config config, int only_planes,
                             int *checks, rfks_error *error) {
     rfks_status status = RFKS_OK;
     blas_serial_begin();
-    for (int planes = 1; planes <= (real_only ? 1 : 2); planes++) {
+    int least = only_planes ? only_planes : 1, most = only_planes ? only_planes : 2;
+    for (int planes = least; planes <= most; planes++) {
         for (int c = 0; c < 2 * PATTERNS; c++)
             TRY_OR_CLEAN(
                 run_case(create, config, 1003, planes, (pattern)(c / 2), c % 2, checks, error));
         TRY_OR_CLEAN(run_case(create, config, 2, planes, BANDED, false, checks, error));
     }
     /* Large enough for three threads, and for several steps per pass. */
-    TRY_OR_CLEAN(run_case(create, config, 12345, 1, BANDED, false, checks, error));
-    status = run_case(create, config, LONG_COLUMNS, 1, BANDED, false, checks, error);
+    TRY_OR_CLEAN(run_case(create, config, 12345, least, BANDED, false, checks, error));
+    status = run_case(create, config, LONG_COLUMNS, least, BANDED, false, checks, error);
 done:
     blas_serial_end();
     return status;

@@ -6,9 +6,10 @@
 #include "backend/backend.h"
 
 /* Runs on real and complex matrices of each storage form, with and without a mass matrix and row
- * factors. The matrices of `config` are ignored; with `real_only`, so are complex ones. Stops at
- * the first operation that is wrong, and names it. Adds the number of comparisons to *checks. */
-rfks_status conformance_run(backend_factory *create, backend_config config, bool real_only,
+ * factors. The matrices of `config` are ignored; `only_planes`, unless 0, is the one scalar type to
+ * try. Stops at the first operation that is wrong, and names it. Adds the number of comparisons to
+ * *checks. */
+rfks_status conformance_run(backend_factory *create, backend_config config, int only_planes,
                             int *checks, rfks_error *error);
 
 #endif

@@ -1,21 +1,49 @@
 /* The EPS type "rfks". PETSc calls the last function here when it loads the plug-in. */
 #include <slepc/private/epsimpl.h>
+#include <slepc/private/stimpl.h>
 
 #include "api/options.h"
 #include "dense/dense.h"
-#include "problem/iterative.h"
-#include "problem/warnings.h"
-#include "slepc/inspect.h"
-#include "slepc/petsc_backend.h"
+#include "slepc/compat.h"
+#include "slepc/run.h"
 
 /* Those of our options that SLEPc has no word for, and that mean something on this back end. */
-static const char *const passed_on[] = {"method",       "degree",  "paper", "seed",
-                                        "search",       "scaling", "relax", "weights",
-                                        "restart-from", "ellipse", "zeta",  "orthogonalize"};
+static const char *const passed_on[] = {"method",       "degree",    "paper",  "seed",
+                                        "search",       "scaling",   "relax",  "weights",
+                                        "restart-from", "ellipse",   "zeta",   "orthogonalize",
+                                        "right-of",     "factorize", "verbose"};
+
+typedef struct {
+    EPSWhich theirs;
+    spectrum_end ours;
+    PetscErrorCode (*compare)(PetscScalar, PetscScalar, PetscScalar, PetscScalar, PetscInt *,
+                              void *);
+} eps_selection;
+
+static const eps_selection selections[] = {
+    {EPS_LARGEST_REAL, WHICH_LR, SlepcCompareLargestReal},
+    {EPS_SMALLEST_REAL, WHICH_SR, SlepcCompareSmallestReal},
+    {EPS_LARGEST_MAGNITUDE, WHICH_LM, SlepcCompareLargestMagnitude},
+    {EPS_SMALLEST_MAGNITUDE, WHICH_SM, SlepcCompareSmallestMagnitude},
+    {EPS_TARGET_MAGNITUDE, WHICH_SM, SlepcCompareTargetMagnitude},
+    {EPS_LARGEST_IMAGINARY, WHICH_LI, SlepcCompareLargestImaginary},
+    {EPS_SMALLEST_IMAGINARY, WHICH_SI, SlepcCompareSmallestImaginary},
+};
+
+/* A size of the EPS that we have overwritten. Whoever uses the EPS next gets the user's back. */
+typedef struct {
+    PetscInt given, written;
+    bool held;
+} borrowed_size;
+
+enum { NEV, NCV, MPD, MAX_IT, SIZES };
 
 typedef struct {
     rfks_options options;
-    PetscInt chosen_ncv; /* by us, at the last set-up; 0 if the user chose */
+    const eps_selection *wanted;
+    double right_of; /* ours or SLEPc's threshold; NaN for none */
+    borrowed_size sizes[SIZES];
+    bool st_is_bypassed;
     rfks_result *result;
 } context;
 
@@ -27,34 +55,101 @@ typedef struct {
     PetscCheck((call) == RFKS_OK, PetscObjectComm((PetscObject)eps), PETSC_ERR_LIB, "rfks: %s",    \
                error.message)
 
-static PetscErrorCode set_up(EPS eps) {
+static PetscInt *size_of(EPS eps, int which) {
+    return (PetscInt *[]){&eps->nev, &eps->ncv, &eps->mpd, &eps->max_it}[which];
+}
+
+static void write_size(EPS eps, int which, PetscInt value) {
+    borrowed_size *size = &((context *)eps->data)->sizes[which];
+    *size = (borrowed_size){size->held ? size->given : *size_of(eps, which), value, true};
+    *size_of(eps, which) = value;
+}
+
+static void return_sizes(EPS eps) {
+    for (int which = 0; which < SIZES; which++) {
+        borrowed_size *size = &((context *)eps->data)->sizes[which];
+        if (size->held && *size_of(eps, which) == size->written)
+            *size_of(eps, which) = size->given;
+        size->held = false;
+    }
+}
+
+/* Setting the ST up would factorise B, or A - sigma B at a shift of no use to us. So from our
+ * set-up to our solve it passes for set up already. */
+static void bypass_st(EPS eps, bool bypass) {
     context *c = eps->data;
-    PetscBool shift, trivial;
-    PetscScalar sigma;
+    if (bypass || (c->st_is_bypassed && eps->st))
+        eps->st->state = bypass ? ST_STATE_SETUP : ST_STATE_INITIAL;
+    c->st_is_bypassed = bypass;
+}
+
+static bool has_slepcs_threshold(EPS eps) {
+#if SLEPC_VERSION_GE(3, 23, 0)
+    return eps->stop == EPS_STOP_THRESHOLD;
+#else
+    (void)eps;
+    return false;
+#endif
+}
+
+static PetscErrorCode read_selection(EPS eps) {
+    context *c = eps->data;
+    PetscBool inverts;
+    PetscCall(PetscObjectTypeCompare((PetscObject)eps->st, STSINVERT, &inverts));
+    c->right_of = c->options.right_of;
     if (!eps->which)
-        eps->which = EPS_LARGEST_MAGNITUDE;
-    PetscCall(PetscObjectTypeCompare((PetscObject)eps->st, STSHIFT, &shift));
-    PetscCall(STGetShift(eps->st, &sigma));
+        eps->which = !isnan(c->right_of) ? EPS_LARGEST_REAL
+                     : inverts           ? EPS_TARGET_MAGNITUDE
+                                         : EPS_LARGEST_MAGNITUDE;
+    c->wanted = NULL;
+    for (int i = 0; i < COUNT(selections); i++)
+        c->wanted = selections[i].theirs == eps->which ? &selections[i] : c->wanted;
+    REFUSE_UNLESS(c->wanted,
+                  "this selection: ask for an end of the spectrum, or -eps_target_magnitude");
+#if SLEPC_VERSION_GE(3, 23, 0)
+    if (has_slepcs_threshold(eps)) {
+        REFUSE_UNLESS(eps->which == EPS_LARGEST_REAL && !eps->threlative,
+                      "thresholds other than an absolute one with -eps_largest_real");
+        c->right_of = eps->thres;
+    }
+#endif
+    return 0;
+}
+
+static PetscErrorCode set_up(EPS eps) {
+    PetscBool plain, trivial;
+    PetscCall(read_selection(eps));
+    PetscCall(PetscObjectTypeCompareAny((PetscObject)eps->st, &plain, STSHIFT, STSINVERT, ""));
     PetscCall(RGIsTrivial(eps->rg, &trivial));
-    REFUSE_UNLESS(
-        eps->which == EPS_LARGEST_REAL || eps->which == EPS_SMALLEST_REAL ||
-            eps->which == EPS_LARGEST_MAGNITUDE,
-        "this selection: use -eps_largest_real, -eps_smallest_real or -eps_largest_magnitude");
-    REFUSE_UNLESS(shift && sigma == 0, "spectral transformations");
-    REFUSE_UNLESS(!eps->isgeneralized, "generalized problems inside SLEPc");
+    REFUSE_UNLESS(plain, "spectral transformations other than shift and sinvert");
+    REFUSE_UNLESS(eps->st->matmode != ST_MATMODE_INPLACE ||
+                      (eps->st->sigma == 0 && !eps->isgeneralized),
+                  "-st_matmode inplace");
     REFUSE_UNLESS(trivial && !eps->arbitrary, "regions or arbitrary selection");
     REFUSE_UNLESS(!eps->twosided && !eps->nds, "left eigenvectors or a deflation space");
     REFUSE_UNLESS(eps->balance == EPS_BALANCE_NONE && eps->extraction == EPS_RITZ,
                   "SLEPc's balancing or extractions");
     REFUSE_UNLESS(eps->converged == EPSConvergedRelative,
                   "convergence tests other than -eps_conv_rel");
-    if (eps->ncv == PETSC_DEFAULT || eps->ncv == c->chosen_ncv)
-        eps->ncv = c->chosen_ncv = PetscMin(eps->n, PetscMax(eps->nev + 1, -eps->nini));
-    if (eps->mpd == PETSC_DEFAULT)
-        eps->mpd = eps->ncv;
-    if (eps->max_it == PETSC_DEFAULT)
-        eps->max_it = PETSC_MAX_INT;
+    return_sizes(eps);
+    write_size(eps, NEV, PetscMax(eps->nev, 1));
+    /* Room for the conjugate of the last value, and for the start vectors. */
+    write_size(eps, NCV, PetscMin(eps->n, PetscMax(eps->ncv, PetscMax(eps->nev + 1, -eps->nini))));
+    write_size(eps, MPD, eps->mpd == UNSET ? eps->ncv : eps->mpd);
+    write_size(eps, MAX_IT, eps->max_it == UNSET ? INT_MAX : eps->max_it);
+    bypass_st(eps, true);
     return EPSAllocateSolution(eps, 0);
+}
+
+/* The eigenvalues are then real, and the eigenvectors orthonormal in B's inner product. */
+static bool is_definite(EPS eps) {
+    return eps->ishermitian && (eps->ispositive || !eps->isgeneralized);
+}
+
+static void show_value(EPS eps, PetscInt j, cplx value, double residual) {
+    eps->eigr[j] = is_definite(eps) ? creal(value) : to_scalar(value);
+    eps->eigi[j] = SCALAR_PLANES == 1 && !is_definite(eps) ? cimag(value) : 0;
+    eps->errest[j] = residual / fmax(cabs(value), DBL_MIN);
 }
 
 /* The values that are locked keep the place in which they were last shown. */
@@ -62,119 +157,125 @@ static int monitor(void *data, const rfks_step *step) {
     EPS eps = data;
     PetscInt locked = PetscMin((PetscInt)step->locked, eps->ncv), shown = locked;
     for (int64_t i = 0; i < step->ritz_count && shown < eps->ncv; i++, shown++) {
-        eps->eigr[shown] = step->ritz_values[2 * i];
-        eps->eigi[shown] = step->ritz_values[2 * i + 1];
-        bool target = i == 0 || (i == 1 && step->value[1] != 0); /* only its residual is known */
-        eps->errest[shown] =
-            target ? step->residual / fmax(hypot(step->value[0], step->value[1]), DBL_MIN) : 1;
+        cplx value = CMPLX(step->ritz_values[2 * i], step->ritz_values[2 * i + 1]);
+        bool target = i == 0 || (i == 1 && SCALAR_PLANES == 1 && step->value[1] != 0);
+        show_value(eps, shown, value,
+                   target ? step->residual : cabs(value)); /* no other is known */
     }
     eps->its = (PetscInt)step->iteration;
     locked = PetscMin(locked, eps->nev - 1); /* the last counts once the search is over */
     return EPSMonitor(eps, eps->its, locked, eps->eigr, eps->eigi, eps->errest, shown) ||
-           eps->stopping(eps, eps->its, eps->max_it, locked, eps->nev, &eps->reason,
-                         eps->stoppingctx) ||
+           (has_slepcs_threshold(eps) ? EPSStoppingBasic : eps->stopping)(
+               eps, eps->its, eps->max_it, locked, eps->nev, &eps->reason, eps->stoppingctx) ||
            eps->reason != EPS_CONVERGED_ITERATING;
 }
 
-static rfks_status judge(const eigenproblem *problem, rfks_result *result, double gap,
-                         verdict *found) {
-    const rfks_options *o = problem->options;
-    int sign = o->which == WHICH_SR ? -1 : 1;
-    PetscBool holds = PETSC_FALSE;
-    (void)gap;
-    /* Irreducibility is dear to establish here, so the bound itself must be tight. */
-    if (result->count == 1 && o->which != WHICH_LM && problem->profile.off_diagonal == sign &&
-        inspect_perron(problem->judge_context, result->right, result->values[0].re, sign,
-                       trusted_error(o, fabs(result->values[0].re), problem->profile.typical_norm),
-                       &holds))
-        return RFKS_ERROR_DEVICE;
-    found->perron = holds;
-    judge_by_own_residuals(problem, result, found);
-    return RFKS_OK;
-}
-
-static PetscErrorCode exchange_column(EPS eps, PetscInt j, double *host, int stride, bool store) {
-    Vec v;
-    PetscScalar *entries;
-    PetscCall(BVGetColumn(eps->V, j, &v));
-    PetscCall(VecGetArray(v, &entries));
-    for (int64_t i = 0; i < eps->nloc; i++)
-        if (store)
-            entries[i] = host[i * stride];
-        else
-            host[i * stride] = entries[i];
-    PetscCall(VecRestoreArray(v, &entries));
-    return BVRestoreColumn(eps->V, j, &v);
-}
-
-static PetscErrorCode hand_over(EPS eps, const rfks_result *r) {
-    for (eps->nconv = 0;
-         eps->nconv < PetscMin(r->count, eps->ncv) && r->values[eps->nconv].converged;
-         eps->nconv++) {
-        PetscInt j = eps->nconv,
-                 lower = result_mirrors(r, (int)j); /* a pair is stored as its two parts */
-        eps->eigr[j] = r->values[j].re;
-        eps->eigi[j] = r->values[j].im;
-        eps->errest[j] = r->values[j].residual / fmax(cabs(result_value(r, (int)j)), DBL_MIN);
-        PetscCall(
-            exchange_column(eps, j, (double *)&AT(r->right, r->n, 0, j - lower) + lower, 2, true));
+/* With real scalars, a pair is stored as its two parts. */
+static PetscErrorCode store_eigenvectors(EPS eps) {
+    const rfks_result *r = ((context *)eps->data)->result;
+    for (PetscInt j = 0; j < eps->nconv; j++) {
+        bool lower = result_mirrors(r, (int)j);
+        const cplx *x = &AT(r->right, r->n, 0, j - lower);
+        Vec v;
+        PetscScalar *entries;
+        PetscCall(BVGetColumn(eps->V, j, &v));
+        PetscCall(VecGetArrayWrite(v, &entries));
+        for (int64_t i = 0; i < r->n; i++)
+            entries[i] = lower ? cimag(x[i]) : to_scalar(x[i]);
+        PetscCall(VecRestoreArrayWrite(v, &entries));
+        PetscCall(BVRestoreColumn(eps->V, j, &v));
     }
+    return 0;
+}
+
+/* Until an eigenvector is asked for, SLEPc expects an orthonormal basis of their span. */
+static PetscErrorCode store_basis(EPS eps, Mat b) {
+    PetscCall(store_eigenvectors(eps));
+    PetscCall(BVSetMatrix(eps->V, is_definite(eps) ? b : NULL, PETSC_FALSE));
+    PetscCall(BVSetActiveColumns(eps->V, 0, eps->nconv));
+    for (PetscInt j = 0; j < eps->nconv; j++)
+        PetscCall(BVOrthonormalizeColumn(eps->V, j, PETSC_TRUE, NULL, NULL));
+    return 0;
+}
+
+static PetscErrorCode compute_vectors(EPS eps) {
+    return is_definite(eps) ? 0 : store_eigenvectors(eps);
+}
+
+static PetscErrorCode hand_over(EPS eps, Mat b) {
+    const context *c = eps->data;
+    const rfks_result *r = c->result;
+    MPI_Comm comm = PetscObjectComm((PetscObject)eps);
+    for (eps->nconv = 0; eps->nconv < r->count && r->values[eps->nconv].converged;)
+        eps->nconv++;
+    if (!isnan(c->right_of)) /* as for an interval, nev becomes the count */
+        write_size(eps, NEV, eps->nconv);
+    if (eps->nconv > eps->ncv) {
+        write_size(eps, NCV, eps->nconv);
+        PetscCall(EPSAllocateSolution(eps, 0));
+    }
+    for (PetscInt j = 0; j < eps->nconv; j++) {
+        show_value(eps, j, result_value(r, (int)j), r->values[j].residual);
+        eps->perm[j] = j;
+    }
+    PetscCall(store_basis(eps, b));
     if (r->stop == RFKS_STOP_CONVERGED)
         eps->reason = EPS_CONVERGED_TOL;
     else if (eps->reason == EPS_CONVERGED_ITERATING)
         eps->reason = EPS_DIVERGED_BREAKDOWN;
     /* An unchanged program has no way to ask for these, and must not miss them. */
+    for (const char *line = result_route(r), *end; (end = strchr(line, '\n')); line = end + 1)
+        PetscCall(PetscFPrintf(comm, PETSC_STDERR, "rfks: %.*s\n", (int)(end - line), line));
     for (int i = 0; i < r->warning_count; i++)
-        PetscCall(PetscFPrintf(PetscObjectComm((PetscObject)eps), PETSC_STDERR,
-                               "rfks: warning: %s\n", r->warnings[i].message));
+        PetscCall(PetscFPrintf(comm, PETSC_STDERR, "rfks: warning: %s\n", r->warnings[i].message));
     return EPSMonitor(eps, eps->its, eps->nconv, eps->eigr, eps->eigi, eps->errest, eps->nconv);
+}
+
+static PetscErrorCode read_start_vectors(EPS eps, PetscScalar **start) {
+    PetscCall(PetscMalloc1((size_t)eps->nloc * (size_t)eps->nini + 1, start));
+    for (PetscInt j = 0; j < eps->nini; j++) {
+        Vec v;
+        const PetscScalar *entries;
+        PetscCall(BVGetColumn(eps->V, j, &v));
+        PetscCall(VecGetArrayRead(v, &entries));
+        PetscCall(PetscArraycpy(*start + (int64_t)j * eps->nloc, entries, (size_t)eps->nloc));
+        PetscCall(VecRestoreArrayRead(v, &entries));
+        PetscCall(BVRestoreColumn(eps->V, j, &v));
+    }
+    return 0;
 }
 
 static PetscErrorCode solve(EPS eps) {
     context *c = eps->data;
-    rfks_error error = {"a PETSc call failed"};
+    rfks_error error;
     rfks_options o = c->options;
-    o.k = (int)PetscMin(eps->nev, eps->n);
+    PetscScalar *start;
+    bypass_st(eps, false);
+    o.k = (int)PetscMin(PetscMax(eps->nev, 1), eps->n);
     o.tol = eps->tol;
-    o.which = eps->which == EPS_LARGEST_REAL    ? WHICH_LR
-              : eps->which == EPS_SMALLEST_REAL ? WHICH_SR
-                                                : WHICH_LM;
-    o.restart = eps->ncv == c->chosen_ncv ? 0 : (int)eps->ncv;
+    o.which = (int)c->wanted->ours;
+    o.sigma = eps->which == EPS_TARGET_MAGNITUDE ? eps->target : o.sigma;
+    o.right_of = c->right_of;
+    /* SLEPc allows a basis that has no room for a pair of new vectors; we choose then. */
+    PetscInt basis = PetscMin(c->sizes[NCV].given, eps->n);
+    o.restart = basis >= PetscMin(o.k + 2, eps->n) ? (int)basis : 0;
     o.monitor = monitor;
     o.monitor_context = eps;
-    RFKS(options_resolve(&o, eps->n, false, &error));
+    RFKS(options_resolve(&o, eps->n, eps->isgeneralized, &error));
     rfks_result_destroy(c->result);
     RFKS(ALLOCATE(c->result, 1, &error));
 
-    Mat a;
-    double *factors, *start;
-    backend *be = NULL;
-    PetscCall(STGetMatrix(eps->st, 0, &a));
-    PetscCall(PetscMalloc1((size_t)eps->nloc * (size_t)eps->nini + 1, &start));
-    for (PetscInt j = 0; j < eps->nini; j++)
-        PetscCall(exchange_column(eps, j, start + (int64_t)j * eps->nloc, 1, false));
-    eigenproblem problem = {.options = &o,
-                            .value_unit = 1,
-                            .start = start,
-                            .start_count = (int)eps->nini,
-                            .started = clock_seconds(),
-                            .judge = judge,
-                            .judge_context = a};
-    PetscCall(inspect_matrix(a, &problem, &factors));
-    blas_serial_begin();
-    rfks_status status = petsc_backend_create(a, NULL, &be, &error);
-    if (status == RFKS_OK)
-        status = iterative_solve(be, &problem, c->result);
-    blas_serial_end();
-    backend_destroy(be);
-    PetscCall(PetscFree(factors));
+    PetscCall(read_start_vectors(eps, &start));
+    petsc_problem problem = {.options = &o, .start = start, .start_count = (int)eps->nini};
+    PetscCall(EPSGetOperators(eps, &problem.a, &problem.b));
+    PetscCall(STGetKSP(eps->st, &problem.example));
+    PetscErrorCode outcome = petsc_solve(&problem, c->result);
     PetscCall(PetscFree(start));
-    RFKS(status);
-    add_warnings(&o, &problem.profile, &problem, c->result);
-    return hand_over(eps, c->result);
+    PetscCall(outcome);
+    return hand_over(eps, problem.b);
 }
 
-static PetscErrorCode set_from_options(EPS eps, PetscOptionItems *PetscOptionsObject) {
+static PetscErrorCode set_from_options(EPS eps, option_items PetscOptionsObject) {
     context *c = eps->data;
     rfks_error error;
     const char *name, *values, *initial, *help;
@@ -213,27 +314,23 @@ static PetscErrorCode view(EPS eps, PetscViewer viewer) {
                                          options_method_name(c->options.method)));
     if (ascii && c->result)
         PetscCall(PetscViewerASCIIPrintf(
-            viewer, "  %lld products; evidence that none is missed: %s\n",
-            (long long)c->result->matvecs, rfks_result_text(c->result, "evidence")));
+            viewer,
+            "  %lld products, %lld factorisations, %lld solves; evidence that none is missed: %s\n",
+            (long long)c->result->matvecs, (long long)c->result->factorizations,
+            (long long)c->result->solves, rfks_result_text(c->result, "evidence")));
     return 0;
 }
 
 static PetscErrorCode destroy(EPS eps) {
+    return_sizes(eps);
+    bypass_st(eps, false);
     rfks_result_destroy(((context *)eps->data)->result);
     return PetscFree(eps->data);
 }
 
 static PetscErrorCode set_up_sort(EPS eps) {
-    const struct {
-        EPSWhich which;
-        PetscErrorCode (*compare)(PetscScalar, PetscScalar, PetscScalar, PetscScalar, PetscInt *,
-                                  void *);
-    } orders[] = {{EPS_LARGEST_REAL, SlepcCompareLargestReal},
-                  {EPS_SMALLEST_REAL, SlepcCompareSmallestReal},
-                  {EPS_LARGEST_MAGNITUDE, SlepcCompareLargestMagnitude}};
-    for (int i = 0; i < COUNT(orders); i++)
-        if (orders[i].which == eps->which)
-            *eps->sc = (struct _n_SlepcSC){.comparison = orders[i].compare};
+    const context *c = eps->data;
+    *eps->sc = (struct _n_SlepcSC){.comparison = c->wanted->compare, .comparisonctx = &eps->target};
     return 0;
 }
 
@@ -254,6 +351,7 @@ static PetscErrorCode create(EPS eps) {
                                  .setupsort = set_up_sort,
                                  .setfromoptions = set_from_options,
                                  .backtransform = back_transform,
+                                 .computevectors = compute_vectors,
                                  .view = view,
                                  .destroy = destroy};
     return 0;

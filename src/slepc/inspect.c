@@ -2,6 +2,9 @@
 
 enum { NORM, LEFT, RIGHT, TOP, BOTTOM, NEGATIVE, POSITIVE, MAXIMA }; /* minima are negated */
 
+/* The lower quartile of the rows' stiffness is about this share of the typical one. */
+static const double QUARTILE_SHARE = 0.8;
+
 /* A geometric mean of the positive values: like a median, but one reduction. */
 static PetscErrorCode typical(MPI_Comm comm, const double *values, PetscInt count, double *mean) {
     double sums[2] = {0};
@@ -22,11 +25,12 @@ static PetscErrorCode scan_row(Mat a, PetscInt row, double *maxima, double *diag
     double radius = 0;
     PetscCall(MatGetRow(a, row, &count, &columns, &values));
     for (PetscInt p = 0; p < count; p++) {
-        double off = columns[p] == row ? 0 : values[p];
-        *diagonal += values[p] - off;
-        radius += fabs(off);
-        maxima[NEGATIVE] = fmax(maxima[NEGATIVE], -off);
-        maxima[POSITIVE] = fmax(maxima[POSITIVE], off);
+        double off = columns[p] == row ? 0 : PetscRealPart(values[p]);
+        double imaginary = fabs(PetscImaginaryPart(values[p])); /* has neither sign */
+        *diagonal += PetscRealPart(values[p]) - off;
+        radius += imaginary == 0 ? fabs(off) : hypot(off, imaginary);
+        maxima[NEGATIVE] = fmax(maxima[NEGATIVE], fmax(-off, imaginary));
+        maxima[POSITIVE] = fmax(maxima[POSITIVE], fmax(off, imaginary));
     }
     PetscCall(MatRestoreRow(a, row, &count, &columns, &values));
     *norm = radius + fabs(*diagonal);
@@ -36,14 +40,21 @@ static PetscErrorCode scan_row(Mat a, PetscInt row, double *maxima, double *diag
     return 0;
 }
 
+/* The symmetric formats hold one triangle, and a nest shows no rows. */
+PetscErrorCode inspect_rows(Mat m, Mat *readable) {
+    PetscBool convert, has_rows;
+    PetscCall(
+        PetscObjectTypeCompareAny((PetscObject)m, &convert, MATSEQSBAIJ, MATMPISBAIJ, MATNEST, ""));
+    if (convert)
+        return MatConvert(m, MATAIJ, MAT_INITIAL_MATRIX, readable);
+    PetscCall(MatHasOperation(m, MATOP_GET_ROW, &has_rows));
+    *readable = has_rows ? m : NULL;
+    return PetscObjectReference((PetscObject)*readable);
+}
+
 PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors) {
     MPI_Comm comm = PetscObjectComm((PetscObject)a);
-    PetscBool has_rows;
     PetscInt first, last;
-    *factors = NULL;
-    PetscCall(MatHasOperation(a, MATOP_GET_ROW, &has_rows));
-    if (!has_rows)
-        return 0;
     PetscCall(MatGetOwnershipRange(a, &first, &last));
     PetscInt rows = last - first;
     PetscCall(PetscCalloc1(2 * rows + 1, factors));
@@ -58,21 +69,71 @@ PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors) {
     profile->off_diagonal = maxima[NEGATIVE] <= 0 ? 1 : maxima[POSITIVE] <= 0 ? -1 : 0;
     PetscCall(typical(comm, norms, rows, &profile->typical_norm));
 
+    problem->largest_ratio = profile->norm > 0 ? profile->norm : 1;
+    problem->typical_ratio = profile->norm > 0 ? profile->typical_norm : 1;
+
     /* The rule of stiff_row_factors. */
     bool right = problem->options->which == WHICH_LR;
     double top = fmin(fmax(0, maxima[right ? TOP : BOTTOM]), maxima[right ? RIGHT : LEFT]);
     for (PetscInt i = 0; i < rows; i++)
         stiffness[i] = top - (right ? stiffness[i] : -stiffness[i]);
     PetscCall(typical(comm, stiffness, rows, &cap));
-    if (problem->options->which == WHICH_LM ||
+    if ((!right && problem->options->which != WHICH_SR) ||
         !scaling_pays(top + maxima[right ? BOTTOM : TOP], cap, profile->typical_norm))
         return 0;
-    problem->typical_factor = 0.8; /* the cap is about the lower quartile */
+    problem->typical_factor = QUARTILE_SHARE;
     cap *= problem->typical_factor;
     for (PetscInt i = 0; i < rows; i++)
         stiffness[i] = cap / fmax(cap, stiffness[i]);
     problem->row_factors = stiffness;
     return 0;
+}
+
+/* Unless NULL, `columns_hit` gains the magnitudes of the row's entries. */
+static PetscErrorCode row_sum(Mat m, PetscInt row, Vec columns_hit, double *sum) {
+    PetscInt count;
+    const PetscInt *columns;
+    const PetscScalar *values;
+    *sum = 0;
+    PetscCall(MatGetRow(m, row, &count, &columns, &values));
+    for (PetscInt p = 0; p < count; p++) {
+        *sum += PetscAbsScalar(values[p]);
+        if (columns_hit)
+            PetscCall(VecSetValue(columns_hit, columns[p], PetscAbsScalar(values[p]), ADD_VALUES));
+    }
+    return MatRestoreRow(m, row, &count, &columns, &values);
+}
+
+PetscErrorCode inspect_mass(Mat a, Mat b, eigenproblem *problem, Vec *live, int64_t *dimension) {
+    MPI_Comm comm = PetscObjectComm((PetscObject)a);
+    PetscInt first, last;
+    PetscScalar *entries, count;
+    double *ratios, *masses, largest = 0;
+    PetscCall(MatGetOwnershipRange(a, &first, &last));
+    PetscInt rows = last - first;
+    PetscCall(PetscMalloc2(rows, &ratios, rows, &masses));
+    PetscCall(MatCreateVecs(b, live, NULL));
+    for (PetscInt i = 0; i < rows; i++) {
+        PetscCall(row_sum(a, first + i, NULL, &ratios[i]));
+        PetscCall(row_sum(b, first + i, *live, &masses[i]));
+        ratios[i] = masses[i] > 0 ? ratios[i] / masses[i] : 0;
+        largest = fmax(largest, ratios[i]);
+    }
+    PetscCall(VecAssemblyBegin(*live));
+    PetscCall(VecAssemblyEnd(*live));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, comm));
+    PetscCall(typical(comm, ratios, rows, &problem->typical_ratio));
+    PetscCall(typical(comm, masses, rows, &problem->mass_typical));
+    problem->largest_ratio = largest > 0 ? largest : 1;
+    problem->typical_ratio = largest > 0 ? problem->typical_ratio : 1;
+    PetscCall(VecNorm(*live, NORM_INFINITY, &problem->mass_norm));
+    PetscCall(VecGetArray(*live, &entries));
+    for (PetscInt i = 0; i < rows; i++)
+        entries[i] = entries[i] != 0;
+    PetscCall(VecRestoreArray(*live, &entries));
+    PetscCall(VecSum(*live, &count));
+    *dimension = (int64_t)PetscRealPart(count);
+    return PetscFree2(ratios, masses);
 }
 
 /* One Jacobi sweep of perron_bound_holds. *failures counts the rows that did not comply. */
@@ -88,9 +149,10 @@ static PetscErrorCode raise_entries(Mat a, Vec x, Vec product, Vec diagonal, dou
     PetscCall(VecGetArrayRead(diagonal, &diagonals));
     *failures = 0;
     for (PetscInt i = 0; i < rows; i++) {
-        double excess = sign * (products[i] - value * entries[i]),
-               stiffness = sign * (value - diagonals[i]);
-        if (entries[i] > 0 && excess <= slack * entries[i])
+        double entry = PetscRealPart(entries[i]);
+        double excess = sign * (PetscRealPart(products[i]) - value * entry),
+               stiffness = sign * (value - PetscRealPart(diagonals[i]));
+        if (entry > 0 && excess <= slack * entry)
             continue;
         ++*failures;
         if (stiffness > 0 && excess > 0)
@@ -113,7 +175,7 @@ PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, doub
     PetscCall(VecGetLocalSize(v, &rows));
     PetscCall(VecGetArrayWrite(v, &entries));
     for (PetscInt i = 0; i < rows; i++)
-        entries[i] = fabs(creal(x[i]));
+        entries[i] = cabs(x[i]);
     PetscCall(VecRestoreArrayWrite(v, &entries));
     *holds = PETSC_FALSE;
     for (int sweep = 0, failures; sweep < MAX_SWEEPS && !*holds; sweep++) {

@@ -3,13 +3,18 @@
 #ifndef RFKS_INSPECT_H
 #define RFKS_INSPECT_H
 
-#include <petscmat.h>
-
 #include "job/eigenproblem.h"
+#include "slepc/compat.h"
 
-/* Fills in the problem's profile and row factors, unless the matrix does not show its rows.
- * *factors is to be released with PetscFree. */
+/* A new reference to m or to a copy of it whose whole rows can be read; NULL if there is none. */
+PetscErrorCode inspect_rows(Mat m, Mat *readable);
+
+/* Fills in the problem's profile and row factors. *factors is to be released with PetscFree. */
 PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors);
+
+/* Adds what depends on B. *live is 1 on the *dimension unknowns that B reads, and 0 on the others.
+ */
+PetscErrorCode inspect_mass(Mat a, Mat b, eigenproblem *problem, Vec *live, int64_t *dimension);
 
 /* Whether a positive vector close to |x| has every (A x)_i / x_i within `slack` of `value` on the
  * wanted side. */

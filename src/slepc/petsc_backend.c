@@ -10,19 +10,20 @@ typedef struct {
     PetscScalar *scalars;
     int count;
     Vec work[FILTER_VECTORS][2], factors;
+    Vec live, masked; /* see petsc_backend_create; and work space for it */
     double unit;
 } petsc_backend;
 
-static rfks_status check(const backend *be, PetscErrorCode code, const char *call) {
-    return code ? FAIL(be->error, RFKS_ERROR_DEVICE, "PETSc's %.*s failed with error %d",
-                       (int)strcspn(call, "("), call, (int)code)
-                : RFKS_OK;
-}
-
-#define PETSC(call) TRY(check(be, call, #call))
-
 static petsc_backend *self(backend *be) {
     return (petsc_backend *)be;
+}
+
+Vec petsc_backend_column(backend *be, int j) {
+    return self(be)->columns[j];
+}
+
+static bool is_masked(backend *be) {
+    return self(be)->live && be->live_rows > 0;
 }
 
 static rfks_status ensure(backend *be, Vec *v) {
@@ -59,22 +60,18 @@ static rfks_status reserve(backend *be, int count, int keep) {
     return RFKS_OK;
 }
 
-static rfks_status set_entries(backend *be, Vec v, const double *host) {
-    PetscScalar *entries;
-    PETSC(VecGetArrayWrite(v, &entries));
-    PETSC(PetscArraycpy(entries, host, (size_t)be->rows));
-    PETSC(VecRestoreArrayWrite(v, &entries));
-    return RFKS_OK;
-}
-
 static rfks_status upload(backend *be, const double *host, int to) {
-    return set_entries(be, self(be)->columns[to], host);
+    PetscScalar *entries;
+    PETSC(VecGetArrayWrite(self(be)->columns[to], &entries));
+    PETSC(PetscArraycpy(entries, (const PetscScalar *)host, (size_t)be->rows));
+    PETSC(VecRestoreArrayWrite(self(be)->columns[to], &entries));
+    return RFKS_OK;
 }
 
 static rfks_status download(backend *be, int from, double *host) {
     const PetscScalar *entries;
     PETSC(VecGetArrayRead(self(be)->columns[from], &entries));
-    PETSC(PetscArraycpy(host, entries, (size_t)be->rows));
+    PETSC(PetscArraycpy((PetscScalar *)host, entries, (size_t)be->rows));
     PETSC(VecRestoreArrayRead(self(be)->columns[from], &entries));
     return RFKS_OK;
 }
@@ -87,26 +84,34 @@ static rfks_status copy(backend *be, int from, int to) {
 static rfks_status fill(backend *be, int to, double mean, double spread, uint64_t seed) {
     PetscScalar *entries;
     PETSC(VecGetArrayWrite(self(be)->columns[to], &entries));
-    for (int64_t i = 0; i < be->rows; i++)
-        entries[i] = mean + spread * random_uniform(seed, (uint64_t)(be->first_row + i));
+    for (int64_t i = 0, first = be->first_row * SCALAR_PLANES; i < be->rows * SCALAR_PLANES; i++)
+        ((double *)entries)[i] = mean + spread * random_uniform(seed, (uint64_t)(first + i));
     PETSC(VecRestoreArrayWrite(self(be)->columns[to], &entries));
     return RFKS_OK;
 }
 
 static rfks_status apply(backend *be, operator_name name, int from, int to) {
     PETSC(MatMult(self(be)->operators[name], self(be)->columns[from], self(be)->columns[to]));
+    if (name == OPERATOR_A && be->product_scale != 0)
+        PETSC(VecScale(self(be)->columns[to], be->product_scale));
     return RFKS_OK;
 }
 
 /* The split calls make one reduction of all the columns of Y. */
 static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
     petsc_backend *p = self(be);
-    for (int j = 0; j < y.count; j++)
-        PETSC(VecMDotBegin(p->columns[y.first + j * y.stride], x.count, p->columns + x.first,
-                           p->scalars));
+    if (is_masked(be))
+        TRY(ensure(be, &p->masked));
     for (int j = 0; j < y.count; j++) {
-        PETSC(VecMDotEnd(p->columns[y.first + j * y.stride], x.count, p->columns + x.first,
-                         p->scalars));
+        Vec v = p->columns[y.first + j * y.stride];
+        if (is_masked(be))
+            PETSC(VecPointwiseMult(p->masked, v, p->live));
+        PETSC(
+            VecMDotBegin(is_masked(be) ? p->masked : v, x.count, p->columns + x.first, p->scalars));
+    }
+    for (int j = 0; j < y.count; j++) {
+        PETSC(VecMDotEnd(is_masked(be) ? p->masked : p->columns[y.first + j * y.stride], x.count,
+                         p->columns + x.first, p->scalars));
         for (int i = 0; i < x.count; i++)
             c[j * x.count + i] = p->scalars[i];
     }
@@ -116,9 +121,11 @@ static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
 static rfks_status accumulate(backend *be, column_set x, const cplx *c, double beta, Vec y) {
     petsc_backend *p = self(be);
     for (int i = 0; i < x.count; i++)
-        p->scalars[i] = creal(c[i]);
+        p->scalars[i] = to_scalar(c[i]);
     PETSC(beta == 0 ? VecZeroEntries(y) : VecScale(y, beta));
     PETSC(VecMAXPY(y, x.count, p->scalars, p->columns + x.first));
+    if (is_masked(be) && beta != 1) /* what nobody reads could otherwise grow until it overflows */
+        PETSC(VecPointwiseMult(y, y, p->live));
     return RFKS_OK;
 }
 
@@ -148,17 +155,26 @@ static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
 
 static rfks_status prepare_filter(backend *be, const filter_setup *setup) {
     petsc_backend *p = self(be);
-    p->unit = setup->unit;
+    p->unit = setup->unit * (be->product_scale != 0 ? be->product_scale : 1);
     for (int v = 0; v < 2 * FILTER_VECTORS; v++)
         TRY(ensure(be, &p->work[v / 2][v % 2]));
     PETSC(VecDestroy(&p->factors));
     if (setup->row_factors) {
+        PetscScalar *entries;
         TRY(ensure(be, &p->factors));
-        TRY(set_entries(be, p->factors, setup->row_factors));
+        PETSC(VecGetArrayWrite(p->factors, &entries));
+        for (int64_t i = 0; i < be->rows; i++)
+            entries[i] = setup->row_factors[i];
+        PETSC(VecRestoreArrayWrite(p->factors, &entries));
     }
     snprintf(be->filter_name, sizeof be->filter_name, "PETSc FP64");
     be->step_cost = 16;
     return RFKS_OK;
+}
+
+/* With real scalars, the imaginary part is left to `cross`. */
+static PetscScalar own(const double *scalar) {
+    return to_scalar(CMPLX(scalar[0], scalar[1]));
 }
 
 /* Part c of the product of a complex scalar and a vector takes the other part with this weight. */
@@ -174,7 +190,7 @@ static rfks_status take_step(backend *be, const filter_step *s, int width) {
         PETSC(MatMult(p->operators[OPERATOR_B], t[c], b_t[c]));
     for (int c = 0; c < width; c++) {
         PETSC(MatMult(p->operators[OPERATOR_A], t[c], force[c]));
-        PETSC(VecAXPBYPCZ(force[c], 1, -s->shift[0], p->unit, p->work[SOURCE][c], b_t[c]));
+        PETSC(VecAXPBYPCZ(force[c], 1, -own(s->shift), p->unit, p->work[SOURCE][c], b_t[c]));
         if (width == 2)
             PETSC(VecAXPY(force[c], -cross(s->shift, c), b_t[1 - c]));
         if (p->factors)
@@ -187,7 +203,7 @@ static rfks_status take_step(backend *be, const filter_step *s, int width) {
         PETSC(VecAXPBY(across[c], cross(s->gain, c), cross(s->momentum, c), force[1 - c]));
     }
     for (int c = 0; c < width; c++) {
-        PETSC(VecAXPBYPCZ(previous[c], 1 + s->momentum[0], s->gain[0], -s->momentum[0], t[c],
+        PETSC(VecAXPBYPCZ(previous[c], 1 + own(s->momentum), own(s->gain), -own(s->momentum), t[c],
                           force[c]));
         if (width == 2)
             PETSC(VecAXPY(previous[c], 1, across[c]));
@@ -217,12 +233,14 @@ static void destroy(backend *be) {
     for (int v = 0; v < 2 * FILTER_VECTORS; v++)
         VecDestroy(&p->work[v / 2][v % 2]);
     VecDestroy(&p->factors);
+    VecDestroy(&p->live);
+    VecDestroy(&p->masked);
     MatDestroy(&p->operators[OPERATOR_A]);
     MatDestroy(&p->operators[OPERATOR_B]);
     free(p);
 }
 
-rfks_status petsc_backend_create(Mat a, Mat b, backend **created, rfks_error *error) {
+rfks_status petsc_backend_create(Mat a, Mat b, Vec live, backend **created, rfks_error *error) {
     static const backend_table table = {
         .reserve = reserve,
         .upload = upload,
@@ -239,7 +257,7 @@ rfks_status petsc_backend_create(Mat a, Mat b, backend **created, rfks_error *er
     };
     backend base = {.table = &table,
                     .error = error,
-                    .planes = 1,
+                    .planes = SCALAR_PLANES,
                     .pencil = b != NULL,
                     .device = "petsc"},
             *be = &base;
@@ -248,11 +266,12 @@ rfks_status petsc_backend_create(Mat a, Mat b, backend **created, rfks_error *er
     PETSC(MatGetSize(a, &n, NULL));
     PETSC(MatGetOwnershipRange(a, &first, &last));
     base.n = n;
-    base.read_time = CPU_READ_TIME * (double)n;
+    base.read_time = CPU_READ_TIME * (double)n * SCALAR_PLANES;
     base.first_row = first;
     base.rows = last - first;
     TRY(ALLOCATE(p, 1, error));
-    *p = (petsc_backend){.base = base, .operators = {a, b}};
+    *p = (petsc_backend){.base = base, .operators = {a, b}, .live = live};
+    PetscObjectReference((PetscObject)live);
     PetscObjectReference((PetscObject)a);
     PetscObjectReference((PetscObject)b);
     *created = &p->base;

@@ -3,15 +3,13 @@
 #ifndef RFKS_PETSC_BACKEND_H
 #define RFKS_PETSC_BACKEND_H
 
-#include <petscmat.h>
-
 #include "backend/backend.h"
+#include "slepc/compat.h"
 
-#if defined(PETSC_USE_COMPLEX) || !defined(PETSC_USE_REAL_DOUBLE)
-#error "the plug-in needs a PETSc with real double-precision scalars"
-#endif
+/* Takes references to the matrices; b may be NULL. Row factors are indexed by local row.
+ * The live rows cannot come first here: `live`, unless NULL, is 1 on them and 0 on the others. */
+rfks_status petsc_backend_create(Mat a, Mat b, Vec live, backend **created, rfks_error *error);
 
-/* Takes references to the matrices; b may be NULL. Row factors are indexed by local row. */
-rfks_status petsc_backend_create(Mat a, Mat b, backend **created, rfks_error *error);
+Vec petsc_backend_column(backend *be, int j);
 
 #endif

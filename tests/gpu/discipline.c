@@ -15,7 +15,7 @@ TestSuite(gpu, .fini = leaves_nothing_behind, .timeout = 600);
 Test(gpu, conforms_in_descending_order_and_without_graphs) {
     int checks = 0;
     standin()->descending = true;
-    OK(conformance_run(test_factory(), (backend_config){0}, false, &checks, &last_error));
+    OK(conformance_run(test_factory(), (backend_config){0}, 0, &checks, &last_error));
     cr_assert_gt(standin()->graph_launches, 0);
     standin()->graph_launches = 0;
     standin()->refuse_graphs = true;

@@ -13,7 +13,7 @@ static PetscErrorCode distribute(const csr *a, Mat *m) {
     PetscCall(MatGetOwnershipRange(*m, &first, &last));
     for (PetscInt i = first; i < last; i++)
         for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++)
-            PetscCall(MatSetValue(*m, i, a->columns[p], a->values[p], INSERT_VALUES));
+            PetscCall(MatSetValue(*m, i, a->columns[p], to_scalar(csr_value(a, p)), INSERT_VALUES));
     PetscCall(MatAssemblyBegin(*m, MAT_FINAL_ASSEMBLY));
     return MatAssemblyEnd(*m, MAT_FINAL_ASSEMBLY);
 }
@@ -22,7 +22,7 @@ static rfks_status create(const backend_config *config, backend **be, rfks_error
     Mat a = NULL, b = NULL;
     if (distribute(&config->a->stored, &a) || (config->b && distribute(&config->b->stored, &b)))
         return FAIL(error, RFKS_ERROR_DEVICE, "cannot distribute the matrix");
-    rfks_status status = petsc_backend_create(a, b, be, error);
+    rfks_status status = petsc_backend_create(a, b, NULL, be, error);
     MatDestroy(&a);
     MatDestroy(&b);
     return status;
@@ -32,7 +32,8 @@ int main(int argc, char **argv) {
     rfks_error error;
     int checks = 0;
     PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-    rfks_status status = conformance_run(create, (backend_config){0}, true, &checks, &error);
+    rfks_status status =
+        conformance_run(create, (backend_config){0}, SCALAR_PLANES, &checks, &error);
     PetscCheck(status == RFKS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "%s", error.message);
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%d checks\n", checks));
     return PetscFinalize();

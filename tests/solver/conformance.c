@@ -11,7 +11,7 @@ static void conforms(bool cpu, int threads, backend_config config) {
     int checks = 0;
     config.team = team_create(threads);
     team_adopt(config.team);
-    OK(conformance_run(test_factory(), config, false, &checks, &last_error));
+    OK(conformance_run(test_factory(), config, 0, &checks, &last_error));
     team_destroy(team_adopt(NULL));
     cr_assert_gt(checks, 400);
 }

@@ -1,0 +1,83 @@
+# The SLEPc plug-in. A SLEPc that it does not compile with turns it off, and never fails the build.
+set(RFKS_SLEPC_FLAVOURS "" CACHE STRING
+    "More SLEPcs for the tests, each as NAME=PKG_CONFIG_PATH, and built into slepc-NAME")
+include(CheckCSourceCompiles)
+file(GLOB plug_in_sources CONFIGURE_DEPENDS src/slepc/*.c)
+set(slepc_flavours "")
+
+# Adds the targets slepc${suffix}, which stands for that SLEPc, and rfks_slepc${suffix}.
+function(add_plug_in suffix search_path)
+  set(usual_path "$ENV{PKG_CONFIG_PATH}")
+  set(ENV{PKG_CONFIG_PATH} "${search_path}:${usual_path}")
+  pkg_check_modules(SLEPC${suffix} QUIET IMPORTED_TARGET GLOBAL SLEPc)
+  pkg_search_module(PETSC_MPI QUIET IMPORTED_TARGET GLOBAL mpi-c ompi-c mpich)
+  set(ENV{PKG_CONFIG_PATH} "${usual_path}")
+  set(version ${SLEPC${suffix}_VERSION})
+  if(NOT SLEPC${suffix}_FOUND)
+    message(STATUS "rfks: pkg-config finds no SLEPc${suffix}, so there is no plug-in for it")
+    return()
+  endif()
+
+  set(libraries PkgConfig::SLEPC${suffix})
+  if(PETSC_MPI_FOUND)
+    list(APPEND libraries PkgConfig::PETSC_MPI)
+  endif()
+  string(MAKE_C_IDENTIFIER "plug_in_suits${suffix}_${version}" suits)
+  if(version VERSION_GREATER_EQUAL 3.18 AND NOT ${suits})
+    set(CMAKE_REQUIRED_QUIET ON)
+    set(CMAKE_REQUIRED_LIBRARIES ${libraries})
+    check_c_source_compiles("#include <slepceps.h>
+      int main(void) { return MPI_Barrier(PETSC_COMM_WORLD) + EPSRegister(0, 0); }" ${suits}_links)
+    set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
+    set(top ${PROJECT_SOURCE_DIR})
+    try_compile(${suits} ${PROJECT_BINARY_DIR}/trial SOURCES ${plug_in_sources}
+      COMPILE_DEFINITIONS -D_GNU_SOURCE -Werror=implicit-function-declaration
+      CMAKE_FLAGS "-DINCLUDE_DIRECTORIES=${top}/include;${top}/src;${top}/kernels;${LAPACKE_INCLUDE_DIRS};${OPENBLAS_INCLUDE_DIRS}"
+      LINK_LIBRARIES ${libraries} OUTPUT_VARIABLE log)
+    file(WRITE ${PROJECT_BINARY_DIR}/slepc${suffix}.log "${log}")
+  endif()
+  if(NOT ${suits} OR NOT ${suits}_links)
+    message(WARNING "rfks: building without the plug-in, which cannot use SLEPc ${version}. It needs "
+            "3.18 or later, in double precision, and its MPI. See ${PROJECT_BINARY_DIR}/slepc${suffix}.log")
+    return()
+  endif()
+
+  add_library(slepc${suffix} INTERFACE)
+  target_link_libraries(slepc${suffix} INTERFACE ${libraries})
+  add_library(slepc_objects${suffix} OBJECT ${plug_in_sources})
+  target_link_libraries(slepc_objects${suffix} PUBLIC slepc${suffix} rfks_core)
+  add_library(rfks_slepc${suffix} MODULE)
+  target_link_libraries(rfks_slepc${suffix} PRIVATE slepc_objects${suffix})
+  target_link_options(rfks_slepc${suffix} PRIVATE LINKER:--no-undefined LINKER:--exclude-libs,ALL)
+  set_target_properties(rfks_slepc${suffix} PROPERTIES OUTPUT_NAME rfks_slepc INSTALL_RPATH_USE_LINK_PATH ON)
+  if(suffix)
+    set_target_properties(rfks_slepc${suffix} PROPERTIES LIBRARY_OUTPUT_DIRECTORY slepc${suffix})
+  endif()
+  set(slepc_flavours ${slepc_flavours} slepc${suffix} PARENT_SCOPE)
+endfunction()
+
+if(RFKS_SLEPC)
+  set(named "")
+  foreach(home SLEPC_DIR PETSC_DIR)
+    if(DEFINED ENV{${home}})
+      string(APPEND named "$ENV{${home}}/$ENV{PETSC_ARCH}/lib/pkgconfig:$ENV{${home}}/lib/pkgconfig:")
+    endif()
+  endforeach()
+  add_plug_in("" "${named}")
+  foreach(flavour IN LISTS RFKS_SLEPC_FLAVOURS)
+    string(REGEX MATCH "^([^=]+)=(.*)$" whole ${flavour})
+    add_plug_in(-${CMAKE_MATCH_1} "${CMAKE_MATCH_2}")
+  endforeach()
+endif()
+
+# add_slepc_program(name source libraries...) builds it for each SLEPc, in that one's folder.
+function(add_slepc_program name source)
+  foreach(flavour IN LISTS slepc_flavours)
+    string(REPLACE slepc slepc_objects objects ${flavour})
+    list(TRANSFORM ARGN REPLACE "^PLUG_IN$" ${objects} OUTPUT_VARIABLE libraries)
+    add_executable(${name}_${flavour} ${source})
+    target_link_libraries(${name}_${flavour} PRIVATE ${flavour} ${libraries})
+    set_target_properties(${name}_${flavour} PROPERTIES OUTPUT_NAME ${name}
+                          RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${flavour})
+  endforeach()
+endfunction()

@@ -1,0 +1,292 @@
+#include "slepc/ksp_solver.h"
+
+#include <petsc/private/petscimpl.h>
+#include <slepcsys.h>
+
+#include "slepc/petsc_backend.h"
+
+/* Modelled nanoseconds for each entry, as of MUMPS on a flow. Every rank must take the same
+ * decisions, so no clock can be asked. */
+static const double FACTOR_TIME = 3000, SOLVE_TIME = 60;
+/* SLEPc's default for an inner solve would leave the eigenvalues short of its default for them. */
+static const double ITERATIVE_TOLERANCE = 1e-12;
+/* MUMPS's spare memory in percent: a zero diagonal block delays many pivots. */
+enum { FIRST_SLACK = 60, MOST_SLACK = 2000 };
+enum { MUMPS_SLACK = 14, MUMPS_SHORT_OF_INTEGERS = -8, MUMPS_SHORT_OF_REALS = -9 };
+
+static PetscErrorCode make_terms(ksp_solver *s) {
+    Mat *terms = s->terms;
+    PetscInt rows, n;
+    PetscCall(MatConvert(s->a, MATAIJ, MAT_INITIAL_MATRIX, &terms[0]));
+    if (s->b) {
+        PetscCall(MatConvert(s->b, MATAIJ, MAT_INITIAL_MATRIX, &terms[1]));
+        PetscCall(MatAXPY(terms[0], 0, terms[1], DIFFERENT_NONZERO_PATTERN));
+    }
+    Mat identity; /* PETSc's own factorisations need the diagonal to be there */
+    PetscCall(MatGetLocalSize(s->a, &rows, NULL));
+    PetscCall(MatGetSize(s->a, &n, NULL));
+    PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)s->a), rows, rows, n, n, 1, NULL, 0, NULL,
+                           &identity));
+    PetscCall(MatCreateVecs(s->a, &s->product, NULL));
+    PetscCall(VecSet(s->product, 1));
+    PetscCall(MatDiagonalSet(identity, s->product, INSERT_VALUES));
+    PetscCall(MatAXPY(terms[0], 0, identity, DIFFERENT_NONZERO_PATTERN));
+    Mat mass = s->b ? terms[1] : identity;
+    PetscCall(MatDuplicate(terms[0], MAT_DO_NOT_COPY_VALUES, &terms[1]));
+    PetscCall(MatAXPY(terms[1], 1, mass, SUBSET_NONZERO_PATTERN));
+    if (s->b)
+        PetscCall(MatDestroy(&mass));
+    return MatDestroy(&identity);
+}
+
+/* The local rows of shift B - A. With width 2, each entry z becomes [Re z, -Im z; Im z, Re z]. */
+static PetscErrorCode assemble(const ksp_solver *s, cplx shift, int width, Mat *matrix) {
+    PetscInt first, last, n, count, *offsets, *indices;
+    PetscScalar *entries;
+    const PetscInt *columns;
+    const PetscScalar *a, *b;
+    MatInfo info;
+    PetscCall(MatGetOwnershipRange(s->terms[0], &first, &last));
+    PetscCall(MatGetSize(s->terms[0], &n, NULL));
+    PetscCall(MatGetInfo(s->terms[0], MAT_LOCAL, &info));
+    PetscInt rows = width * (last - first), next = 0;
+    size_t room = (size_t)info.nz_used * (size_t)(width * width);
+    PetscCall(PetscMalloc3(rows + 1, &offsets, room, &indices, room, &entries));
+    for (PetscInt i = 0; i < rows; i++) {
+        PetscInt row = first + i / width;
+        offsets[i] = next;
+        PetscCall(MatGetRow(s->terms[0], row, &count, &columns, &a));
+        PetscCall(MatGetRow(s->terms[1], row, &count, NULL, &b));
+        for (PetscInt p = 0; p < count; p++)
+            for (int part = 0; part < width; part++, next++) {
+                cplx z = shift * b[p] - a[p];
+                indices[next] = width * columns[p] + part;
+                entries[next] = part == i % width ? to_scalar(z) : part ? -cimag(z) : cimag(z);
+            }
+        PetscCall(MatRestoreRow(s->terms[1], row, &count, NULL, &b));
+        PetscCall(MatRestoreRow(s->terms[0], row, &count, &columns, &a));
+    }
+    offsets[rows] = next;
+    if (*matrix) {
+        for (PetscInt i = 0, row = width * first; i < rows; i++, row++)
+            PetscCall(MatSetValues(*matrix, 1, &row, offsets[i + 1] - offsets[i],
+                                   indices + offsets[i], entries + offsets[i], INSERT_VALUES));
+        PetscCall(MatAssemblyBegin(*matrix, MAT_FINAL_ASSEMBLY));
+        PetscCall(MatAssemblyEnd(*matrix, MAT_FINAL_ASSEMBLY));
+    } else {
+        PetscCall(MatCreate(PetscObjectComm((PetscObject)s->a), matrix));
+        PetscCall(MatSetSizes(*matrix, rows, rows, width * n, width * n));
+        PetscCall(MatSetBlockSize(*matrix, width));
+        PetscCall(MatSetType(*matrix, MATAIJ));
+        PetscCall(MatSeqAIJSetPreallocationCSR(*matrix, offsets, indices, entries));
+        PetscCall(MatMPIAIJSetPreallocationCSR(*matrix, offsets, indices, entries));
+    }
+    return PetscFree3(offsets, indices, entries);
+}
+
+static PetscErrorCode is_lu(KSP ksp, PetscBool *lu) {
+    PC pc;
+    PetscCall(KSPGetPC(ksp, &pc));
+    return PetscObjectTypeCompare((PetscObject)pc, PCLU, lu);
+}
+
+/* What the user chose, in code or by options; and where they chose nothing, an LU by MUMPS. */
+static PetscErrorCode configure(const ksp_solver *s, KSP ksp) {
+    PC pc, example;
+    KSPType method;
+    PCType preconditioner;
+    MatSolverType package = NULL;
+    PetscReal relative, absolute, divergence;
+    PetscInt steps;
+    PetscBool lu;
+    PetscOptions options;
+    const char *prefix;
+    PetscCall(KSPGetPC(ksp, &pc));
+    PetscCall(KSPGetPC(s->example, &example));
+    PetscCall(KSPGetType(s->example, &method));
+    PetscCall(PCGetType(example, &preconditioner));
+    /* SLEPc's default for a symmetric problem is Cholesky's, which no complex shift allows. */
+    bool direct = !preconditioner || !strcmp(preconditioner, PCCHOLESKY);
+    PetscCall(PCSetType(pc, direct ? PCLU : preconditioner));
+    PetscCall(is_lu(ksp, &lu));
+    PetscCall(KSPSetType(ksp, method ? method : lu ? KSPPREONLY : KSPGMRES));
+    PetscCall(PCFactorGetMatSolverType(example, &package));
+    if (lu && PetscDefined(HAVE_MUMPS) && (!package || !strcmp(package, MATSOLVERPETSC)))
+        package = MATSOLVERMUMPS; /* PETSc's own does not pivot, and an option can still name it */
+    if (package)
+        PetscCall(PCFactorSetMatSolverType(pc, package));
+    PetscCall(KSPGetTolerances(s->example, &relative, &absolute, &divergence, &steps));
+    PetscCall(KSPSetTolerances(ksp, relative == SLEPC_DEFAULT_TOL ? ITERATIVE_TOLERANCE : relative,
+                               absolute, divergence, steps));
+    PetscCall(PetscObjectGetOptions((PetscObject)s->example, &options));
+    PetscCall(PetscObjectSetOptions((PetscObject)ksp, options));
+    PetscCall(PetscObjectSetOptions((PetscObject)pc, options));
+    PetscCall(KSPGetOptionsPrefix(s->example, &prefix));
+    PetscCall(KSPSetOptionsPrefix(ksp, prefix));
+    return KSPSetFromOptions(ksp);
+}
+
+/* Sets the preconditioner up; MUMPS again with more memory, for as long as it asks for that. */
+static PetscErrorCode set_up(shifted_system *system, bool fresh, bool *failed) {
+    PC pc;
+    PCFailedReason reason;
+    PetscCall(KSPGetPC(system->ksp, &pc));
+#if defined(PETSC_HAVE_MUMPS)
+    MatSolverType package = NULL;
+    Mat factors = NULL;
+    PetscInt slack, outcome;
+    PetscCall(PCFactorGetMatSolverType(pc, &package));
+    if (package && !strcmp(package, MATSOLVERMUMPS)) {
+        PetscCall(PCFactorSetUpMatSolverType(pc));
+        PetscCall(PCFactorGetMatrix(pc, &factors));
+    }
+    if (factors && fresh)
+        PetscCall(MatMumpsSetIcntl(factors, MUMPS_SLACK, FIRST_SLACK));
+    while (factors) {
+        PetscCall(PCSetUp(pc));
+        PetscCall(MatMumpsGetInfog(factors, 1, &outcome));
+        PetscCall(MatMumpsGetIcntl(factors, MUMPS_SLACK, &slack));
+        if ((outcome != MUMPS_SHORT_OF_INTEGERS && outcome != MUMPS_SHORT_OF_REALS) ||
+            slack > MOST_SLACK)
+            break;
+        PetscCall(MatMumpsSetIcntl(factors, MUMPS_SLACK, 2 * slack + FIRST_SLACK));
+        PetscCall(PetscObjectStateIncrease((PetscObject)system->matrix));
+    }
+#endif
+    (void)fresh;
+    PetscCall(KSPSetUp(system->ksp));
+    PetscCall(PCGetFailedReason(pc, &reason));
+    int any = reason != PC_NOERROR;
+    MPI_Comm comm = PetscObjectComm((PetscObject)pc);
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_INT, MPI_MAX, comm));
+    PetscCheck(reason != PC_FACTOR_OUTMEMORY, comm, PETSC_ERR_MEM,
+               "rfks: the factors of A - sigma B do not fit in memory");
+    *failed = any;
+    return 0;
+}
+
+static PetscErrorCode solve_system(shifted_system *system, KSPConvergedReason *reason) {
+    PetscCall(KSPSolve(system->ksp, system->rhs, system->solution));
+    return KSPGetConvergedReason(system->ksp, reason);
+}
+
+/* One step of refinement shows the relative error. The right side is B's, as it will be in use. */
+static PetscErrorCode measure(const ksp_solver *s, shifted_system *system, double *error) {
+    KSPConvergedReason reasons[2];
+    PetscInt first, last;
+    PetscScalar *entries;
+    PetscReal norms[2];
+    Vec noise, residual;
+    PetscCall(MatCreateVecs(s->terms[1], &noise, NULL));
+    PetscCall(VecGetOwnershipRange(noise, &first, &last));
+    PetscCall(VecGetArrayWrite(noise, &entries));
+    for (PetscInt i = first; i < last; i++)
+        entries[i - first] = random_uniform(0, (uint64_t)i);
+    PetscCall(VecRestoreArrayWrite(noise, &entries));
+    PetscCall(MatMult(s->terms[1], noise, s->product));
+    PetscCall(VecZeroEntries(system->rhs));
+    PetscCall(VecStrideScatter(s->product, 0, system->rhs, INSERT_VALUES));
+    PetscCall(VecDuplicate(system->rhs, &residual));
+    for (int step = 0; step < 2; step++) {
+        PetscCall(solve_system(system, &reasons[step]));
+        norms[step] = INFINITY;
+        if (reasons[step] < 0 && reasons[step] != KSP_DIVERGED_ITS)
+            break;
+        PetscCall(VecNorm(system->solution, NORM_2, &norms[step]));
+        PetscCall(MatMult(system->matrix, system->solution, residual));
+        PetscCall(VecAXPY(system->rhs, -1, residual));
+    }
+    *error = reasons[0] > 0 && isfinite(norms[0]) ? norms[1] / fmax(norms[0], DBL_MIN) : INFINITY;
+    PetscCall(VecDestroy(&noise));
+    return VecDestroy(&residual);
+}
+
+static rfks_status analyse(shifted_solver *base, backend *be) {
+    ksp_solver *s = (ksp_solver *)base;
+    KSP trial;
+    MatInfo info;
+    PetscBool lu;
+    if (s->terms[0])
+        return RFKS_OK;
+    PETSC(make_terms(s));
+    PETSC(MatGetInfo(s->terms[0], MAT_GLOBAL_SUM, &info));
+    PETSC(KSPCreate(PetscObjectComm((PetscObject)s->a), &trial));
+    PETSC(configure(s, trial));
+    PETSC(is_lu(trial, &lu));
+    PETSC(KSPDestroy(&trial));
+    base->inexact = !lu;
+    base->name = lu ? "PETSc's LU" : "PETSc's KSP";
+    base->factor_time = FACTOR_TIME * info.nz_used;
+    base->solve_time = SOLVE_TIME * info.nz_used;
+    return RFKS_OK;
+}
+
+static rfks_status factorize(shifted_solver *base, backend *be, pole_slot slot, cplx shift,
+                             bool measured, double *error) {
+    ksp_solver *s = (ksp_solver *)base;
+    int width = s->widths[slot] = SCALAR_PLANES == 1 && cimag(shift) != 0 ? 2 : 1;
+    shifted_system *system = &s->systems[slot][width - 1];
+    bool fresh = !system->ksp, failed = false;
+    PETSC(assemble(s, shift, width, &system->matrix));
+    if (fresh) {
+        PETSC(MatCreateVecs(system->matrix, &system->solution, &system->rhs));
+        PETSC(KSPCreate(PetscObjectComm((PetscObject)s->a), &system->ksp));
+        PETSC(KSPSetOperators(system->ksp, system->matrix, system->matrix));
+        PETSC(configure(s, system->ksp));
+    }
+    PETSC(set_up(system, fresh, &failed));
+    *error = failed ? INFINITY : 0;
+    if (failed) { /* a KSP does not forget that */
+        PETSC(KSPDestroy(&system->ksp));
+        PETSC(VecDestroy(&system->rhs));
+        PETSC(VecDestroy(&system->solution));
+    } else if (measured || base->inexact) {
+        PETSC(measure(s, system, error));
+    }
+    return RFKS_OK;
+}
+
+static rfks_status solve(shifted_solver *base, backend *be, pole_slot slot, column_set x,
+                         column_set y, bool whole) {
+    ksp_solver *s = (ksp_solver *)base;
+    int width = s->widths[slot];
+    shifted_system *system = &s->systems[slot][width - 1];
+    for (int first = 0; first < x.count; first += width) {
+        KSPConvergedReason reason;
+        for (int part = 0; part < width; part++) {
+            Vec from = petsc_backend_column(be, x.first + first + part);
+            PETSC(s->b ? MatMult(s->b, from, s->product) : VecCopy(from, s->product));
+            PETSC(VecStrideScatter(s->product, part, system->rhs, INSERT_VALUES));
+        }
+        PETSC(solve_system(system, &reason));
+        if (reason < 0) /* its error is then not the one that the evidence allows for */
+            return FAIL(be->error, RFKS_ERROR_NUMERIC, "a solve with A - sigma B ended with %s",
+                        KSPConvergedReasons[reason]);
+        for (int part = 0; part < width; part++) {
+            Vec to = petsc_backend_column(be, y.first + first + part);
+            PETSC(VecStrideGather(system->solution, part, to, INSERT_VALUES));
+            if (s->live && !whole)
+                PETSC(VecPointwiseMult(to, to, s->live));
+        }
+    }
+    return RFKS_OK;
+}
+
+void ksp_solver_init(ksp_solver *s, int64_t dimension) {
+    static const shifted_table table = {analyse, factorize, solve};
+    s->base = (shifted_solver){
+        .table = &table, .dimension = dimension, .live_rows = s->live ? dimension : 0};
+}
+
+PetscErrorCode ksp_solver_free(ksp_solver *s) {
+    for (int i = 0; i < 2 * POLE_SLOTS; i++) {
+        shifted_system *system = &s->systems[i / 2][i % 2];
+        PetscCall(KSPDestroy(&system->ksp));
+        PetscCall(MatDestroy(&system->matrix));
+        PetscCall(VecDestroy(&system->rhs));
+        PetscCall(VecDestroy(&system->solution));
+    }
+    PetscCall(MatDestroy(&s->terms[0]));
+    PetscCall(MatDestroy(&s->terms[1]));
+    return VecDestroy(&s->product);
+}

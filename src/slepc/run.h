@@ -1,0 +1,19 @@
+/* One solve on PETSc's matrices. It knows nothing of the EPS. */
+#ifndef RFKS_SLEPC_RUN_H
+#define RFKS_SLEPC_RUN_H
+
+#include <petscksp.h>
+
+#include "job/eigenproblem.h"
+
+typedef struct {
+    Mat a, b;    /* b may be NULL */
+    KSP example; /* see ksp_solver */
+    const rfks_options *options;
+    const PetscScalar *start; /* the local rows of each start vector in turn */
+    int start_count;
+} petsc_problem;
+
+PetscErrorCode petsc_solve(const petsc_problem *given, rfks_result *result);
+
+#endif
