@@ -1,4 +1,5 @@
-/* One filter step of the CPU back end against a CSR product plus update, on the same threads. */
+/* One filter step of the CPU back end against a CSR product plus update, on the same threads. With
+ * --product, the seconds of a bare FP64 product on one thread. */
 #include "backend/backend.h"
 #include "matrix/structure.h"
 #include "rfks/io.h"
@@ -63,7 +64,28 @@ done:
     return status;
 }
 
+static rfks_status measure_product(const char *source, rfks_error *error) {
+    rfks_matrix *a;
+    double *x, least = INFINITY;
+    TRY(rfks_read_matrix(source, NULL, &a, error));
+    int64_t n = a->stored.n;
+    rfks_status status = ALLOCATE(x, 2 * n, error);
+    for (int64_t i = 0; status == RFKS_OK && i < n; i++)
+        x[i] = random_uniform(1, (uint64_t)i);
+    for (int trial = 0; status == RFKS_OK && trial < 2 * TRIALS; trial++) {
+        double began = clock_seconds();
+        csr_multiply(&a->stored, 1, x, x + n, 0, n);
+        least = fmin(least, clock_seconds() - began);
+    }
+    printf("%g\n", least);
+    rfks_matrix_destroy(a);
+    free(x);
+    return status;
+}
+
 int main(int argc, char **argv) {
+    if (argc == 3 && strcmp(argv[1], "--product") == 0)
+        return measure_product(argv[2], NULL) != RFKS_OK;
     puts("| Matrix | Fused step, ms | CSR and update, ms | Ratio | Fused, GB/s | Copy, GB/s "
          "|\n|---|---:|---:|---:|---:|---:|");
     for (int i = 1; i < argc; i++) {

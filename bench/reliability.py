@@ -62,10 +62,10 @@ def is_right(
 
 def run_rfks(problem: Problem | pencils.Pencil, reference: Reference, **options: Any) -> str:
     """`options` may replace the matrix A, and the end `which`, as `vary` does."""
-    matrices = (
+    matrices: dict[str, Any] = (
         {"A": problem.matrix} if isinstance(problem, Problem) else {"A": problem.a, "M": problem.b}
     )
-    options = matrices | {"which": "LR", "dense_limit": 0, "max_time": 10} | options
+    options = {**matrices, "which": "LR", "dense_limit": 0, "max_time": 10, **options}
     try:
         result = rfks.solve(k=problem.k, **options)
     except ValueError:  # refused, with a cause
