@@ -29,6 +29,17 @@ def test_spectrum(saved):
         assert ax.patches[0].get_xy()[:, 0].min() < -15
 
 
+def test_poles_and_the_edge(command, tmp_path):
+    flow = [f"gallery:channel,N=16,nx=8,Re=500,mass={mass}" for mass in (0, 1)]
+    result = rfks.solve(rfks.read(flow[0]), 3, M=rfks.read(flow[1]))
+    report = command("solve", flow[0], "--mass", flow[1], "-k", 3, "--json").stdout
+    (tmp_path / "run.json").write_text(report)
+    for source in (result, tmp_path / "run.json"):
+        lines = {line.get_label(): line for line in plot.spectrum(source, zoom=False).lines}
+        assert set(lines["poles"].get_xydata() @ [1, 1j]) == {s.pole for s in result.history}
+        assert lines["edge"].get_xdata()[0] == result.eigenvalues[-1].real
+
+
 def test_convergence(saved):
     ours, theirs = (
         plot.convergence(s).lines[0].get_xydata() for s in (RESULT, saved / "history.csv")

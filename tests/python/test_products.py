@@ -1,4 +1,4 @@
-"""Operators that are callbacks: dear, inexact, defective or badly scaled; and the caller's solve."""
+"""Callbacks that are dear, inexact, defective or badly scaled; and the caller's solve."""
 
 import numpy as np
 import pytest

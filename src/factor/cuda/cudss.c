@@ -4,12 +4,12 @@
 
 enum { REFINEMENTS = 3 };
 
-#define FUNCTIONS(X)                                                                               \
-    X(GetProperty)                                                                                 \
-    X(Create)                                                                                      \
-    X(Destroy)                                                                                     \
-    X(SetStream) X(ConfigCreate) X(ConfigSet) X(ConfigDestroy) X(DataCreate) X(DataGet)            \
-        X(DataDestroy) X(MatrixCreateCsr) X(MatrixCreateDn) X(MatrixDestroy) X(Execute)
+// clang-format off
+#define FUNCTIONS(X) \
+    X(GetProperty) X(Create) X(Destroy) X(SetStream) X(ConfigCreate) \
+    X(ConfigSet) X(ConfigDestroy) X(DataCreate) X(DataGet) X(DataDestroy) \
+    X(MatrixCreateCsr) X(MatrixCreateDn) X(MatrixDestroy) X(Execute)
+// clang-format on
 #define MEMBER(name) __typeof__(cudss##name) *name; /* NOLINT(bugprone-macro-parentheses) */
 #define NAME(name) "cudss" #name,
 #define CUDSS(function, ...)                                                                       \

@@ -147,7 +147,7 @@ def solve(
 
     A is a SciPy sparse matrix or array, a NumPy array, a LinearOperator or a CuPy CSR matrix.
     ``start`` holds start vectors as columns. ``monitor`` is called after each step, and stops the
-    solve by returning true. ``shifted_solve(shift, b)`` returns the x of ``(A - shift M) x = b``, in
+    solve by returning true. ``shifted_solve(shift, b)`` solves ``(A - shift M) x = b``, in
     place of our sparse LU; with it, M may be a LinearOperator too. The other options are those of
     ``rfks solve --help``, with underscores for dashes: ``tol=1e-10``, ``max_time=60``.
 

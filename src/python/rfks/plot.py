@@ -29,6 +29,7 @@ except ImportError as error:
 __all__ = ["convergence", "eigenvector", "spectrum", "timings"]
 
 File = str | os.PathLike[str]
+POLES_IN_VIEW = 10  # times the size of the eigenvalues; the search also places a few far out
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -67,18 +68,31 @@ def _spectrum_of(source: Result | File) -> tuple[NDArray[Any], NDArray[Any], Ell
     return found, ritz, Ellipse(complex(*e["center"]), complex(*e["focus"]), tuple(e["semiaxes"]))
 
 
+def _poles_of(source: Result | File) -> NDArray[Any]:
+    if isinstance(source, Result):
+        return np.unique([step.pole for step in source.history if step.pole is not None])
+    return np.array([complex(*z) for z in json.loads(Path(source).read_text()).get("poles", [])])
+
+
 def spectrum(source: Result | File, *, zoom: bool = True, ax: Axes | None = None) -> Axes:
     """Eigenvalues, Ritz values and the filter's ellipse, from a result or ``rfks solve --json``.
 
     With ``zoom`` the picture shows the wanted end; a stiff problem's ellipse would dwarf it.
+    After the rational method it shows the poles instead, and the edge of what was asked for.
     """
     found, ritz, ellipse = _spectrum_of(source)
     ax = _axes(ax)
-    distance = abs(ritz[:, None] - found).min(axis=1)
+    distance = abs(ritz[:, None] - found).min(axis=1, initial=np.inf)
     near = ritz[distance <= np.median(distance)] if zoom and len(ritz) else ritz
     if len(near):
         ax.plot(near.real, near.imag, "x", color="0.4", label="Ritz values")
     ax.plot(found.real, found.imag, "o", color="C3", fillstyle="none", label="eigenvalues")
+    if len(poles := _poles_of(source)):
+        scale = abs(found).max(initial=0)
+        poles = poles[abs(poles) <= POLES_IN_VIEW * scale] if zoom and scale else poles
+        ax.plot(poles.real, poles.imag, "+", color="C0", label="poles")
+        if len(found) and np.all(np.diff(found.real) <= 0):
+            ax.axvline(found[-1].real, color="0.4", linestyle=":", label="edge")
     if zoom:
         ax.margins(0.15)
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
