@@ -14,6 +14,7 @@ template <class T> struct alignas(16) four {
     __device__ void store(T *to) const { *reinterpret_cast<four *>(to) = *this; }
 };
 
+// NOLINTNEXTLINE(bugprone-macro-parentheses): r is declared there
 #define EACH(r) _Pragma("unroll") for (int r = 0; (r) < FOUR; (r)++)
 
 // Four consecutive rows of a vector whose planes are apart.

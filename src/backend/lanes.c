@@ -56,7 +56,7 @@ rfks_status filter_in_blocks(backend *be, const filter_block *block, double *rea
             columns += part.widths[part.count] = block->widths[i];
         }
         double cost = be->block_cost * (columns * be->planes > 4 ? WIDE_COST : 1);
-        if (cost < columns * be->step_cost) {
+        if (most > 0 && cost < columns * be->step_cost) {
             TRY(be->table->filter_block(be, &part));
             j += part.count;
         } else {

@@ -28,6 +28,10 @@ enum { MOST_MOVES = 5 };
  * is above this. Nothing can be resolved out there. */
 static const double FAR_POLE = 0.3, RETREAT = 4, FAR_ERROR = 1e-6;
 
+/* With a B that is not diagonal, finite values can lie several times above the largest ratio.
+ * Rounding splits an infinite one of index p only to about eps^(-1/p) times that. */
+static const double SURELY_FINITE = 10;
+
 cplx first_base(const solver *s) {
     const selection wanted = s->space.wanted;
     double typical = s->problem->typical_ratio;
@@ -134,10 +138,8 @@ rfks_status set_far_pole(solver *s, cplx *pole) {
     for (double error; s->be->pencil && cabs(*pole) > FAR_POLE * s->problem->largest_ratio;
          *pole /= RETREAT) {
         TRY(factorize(s, MOVING_POLE, *pole, true, &error));
-        if (error < fmax(FAR_ERROR, RETREAT * s->problem->shifted->noise)) {
-            s->finite_within = fmax(s->finite_within, cabs(*pole));
+        if (error < fmax(FAR_ERROR, RETREAT * s->problem->shifted->noise))
             return accept_pole(s, error);
-        }
         if (isinf(error)) /* an eigenvalue */
             break;
         s->horizon = fmin(s->horizon, cabs(*pole));
@@ -145,18 +147,12 @@ rfks_status set_far_pole(solver *s, cplx *pole) {
     return set_pole(s, MOVING_POLE, pole);
 }
 
-/* Where rounding has split infinity, solves lose all their digits. So values near an accurate pole
- * are finite, however far above the ratios of the rows. */
-static double surely_finite(const solver *s) {
-    return fmax(s->problem->largest_ratio, RETREAT * s->finite_within);
-}
-
 bool may_be_infinite(const solver *s, cplx value) {
-    return cabs(value) > surely_finite(s);
+    return cabs(value) > SURELY_FINITE * s->problem->largest_ratio;
 }
 
 void take_as_infinite(solver *s, cplx value) {
-    s->horizon = fmax(cabs(value) / 2, surely_finite(s));
+    s->horizon = fmax(cabs(value) / 2, SURELY_FINITE * s->problem->largest_ratio);
 }
 
 rfks_status solve_shifted(solver *s, pole_slot slot, column_set x, int to, bool whole) {

@@ -53,8 +53,7 @@ typedef struct {
     ritz_block block;
     guidance guide;
     filter_operator filter;
-    double horizon;       /* a Ritz value beyond this magnitude stands for an infinite eigenvalue */
-    double finite_within; /* the largest |pole| whose solves were measured to be accurate */
+    double horizon; /* a Ritz value beyond this magnitude stands for an infinite eigenvalue */
     /* Modelled nanoseconds: spent so far, and what an expansion may expect to spend in all. */
     double work, budget;
     timer phase;

@@ -77,7 +77,7 @@ static shifted_matrix matrix_of(const sparse_lu *lu, const lu_slot *s) {
 }
 
 static void clear_slot(const sparse_lu *lu, lu_slot *s) {
-    if (s->factors)
+    if (lu->library && s->factors)
         lu->library->free_factors(s->factors);
     free(s->values);
     *s = (lu_slot){0};

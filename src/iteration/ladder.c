@@ -195,6 +195,8 @@ static rfks_status move_base(iteration *it) {
         take_as_infinite(s, s->target.value);
     else
         base = step_outward(v, base, fmax(cabs(s->target.value - base), BASE_STEP * cabs(base)));
+    if (may_be_infinite(s, base)) /* the search begins anew, and from there would resolve nothing */
+        base = step_outward(v, first_base(s), s->problem->typical_ratio * it->base_moves);
     it->base_moves++;
     v->history = NULL;
     TRY(rational_rebase(it->expansion, s, base));

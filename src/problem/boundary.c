@@ -191,7 +191,7 @@ rfks_status boundary_restore(const boundary *rows, rfks_result *result) {
     cplx *r, **sides[] = {[RFKS_RIGHT] = &result->right, [RFKS_LEFT] = &result->left};
     rfks_status status = RFKS_OK;
     TRY(ALLOCATE(r, n, rows->error));
-    for (rfks_side side = RFKS_RIGHT; side <= RFKS_LEFT && *sides[side]; side++) {
+    for (rfks_side side = RFKS_RIGHT; side <= (result->left ? RFKS_LEFT : RFKS_RIGHT); side++) {
         cplx *whole;
         TRY_OR_CLEAN(ALLOCATE(whole, n * result->count, rows->error));
         for (int j = 0; j < result->count; j++)

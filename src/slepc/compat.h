@@ -22,7 +22,7 @@ typedef PetscOptionItems option_items;
 typedef PetscOptionItems *option_items;
 #endif
 
-enum { SCALAR_PLANES = sizeof(PetscScalar) / sizeof(PetscReal) };
+enum { SCALAR_PLANES = PetscDefined(USE_COMPLEX) ? 2 : 1 };
 
 /* With real scalars, the real part. */
 static inline PetscScalar to_scalar(cplx z) {

@@ -65,7 +65,7 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     t.values = t.work + 2 * square;
     t.coefficients = t.values + t.ld; /* four columns */
     t.factor = t.coefficients + 4 * (int64_t)t.ld;
-    for (int j = 0; j < s->size; j++) {
+    for (int j = 0; s->h && j < s->size; j++) {
         t.values[j] = s->values[j];
         memcpy(&AT(t.h, t.ld, 0, j), &AT(s->h, s->ld, 0, j), sizeof *t.h * (size_t)kept);
     }

@@ -2,7 +2,7 @@
 #include <slepceps.h>
 #include <stdbool.h>
 
-enum { N = 300, WANTED = 5 };
+enum { N = 300, WANTED = 5, MORE = 2 * WANTED };
 
 #define EXPECT(condition) PetscCheck(condition, PETSC_COMM_WORLD, PETSC_ERR_PLIB, "%s", #condition)
 
@@ -48,10 +48,10 @@ static PetscErrorCode expect_values(EPS eps, const double a[3], const double b[3
 static PetscErrorCode expect_orthonormal_basis(EPS eps, Mat a, Mat b) {
     Vec *q, product;
     PetscInt count;
-    PetscScalar dots[2 * WANTED];
+    PetscScalar dots[MORE];
     PetscReal rest;
     PetscCall(EPSGetConverged(eps, &count));
-    EXPECT(count >= WANTED && count <= 2 * WANTED);
+    EXPECT(count >= WANTED && count <= MORE);
     PetscCall(MatCreateVecs(a, &product, NULL));
     PetscCall(VecDuplicateVecs(product, count, &q));
     PetscCall(EPSGetInvariantSubspace(eps, q));
@@ -89,13 +89,13 @@ static PetscErrorCode nothing_stays_behind(Mat drift) {
     PetscInt ncv;
     PetscCall(open_solver(drift, NULL, EPS_NHEP, PETSC_DEFAULT, &eps));
     PetscCall(EPSSolve(eps));
-    PetscCall(EPSSetDimensions(eps, 2 * WANTED, PETSC_DEFAULT, PETSC_DEFAULT));
+    PetscCall(EPSSetDimensions(eps, MORE, PETSC_DEFAULT, PETSC_DEFAULT));
     PetscCall(EPSSolve(eps));
-    PetscCall(expect_values(eps, DRIFT, NULL, 2 * WANTED));
+    PetscCall(expect_values(eps, DRIFT, NULL, MORE));
     PetscCall(EPSSetType(eps, EPSKRYLOVSCHUR));
     PetscCall(EPSSetUp(eps));
     PetscCall(EPSGetDimensions(eps, NULL, &ncv, NULL));
-    EXPECT(ncv >= 4 * WANTED);
+    EXPECT(ncv >= MORE + MORE);
     PetscCall(EPSSetTolerances(eps, 1e-8, 10000));
     PetscCall(EPSSolve(eps));
     PetscCall(expect_values(eps, DRIFT, NULL, WANTED));

@@ -57,6 +57,12 @@ def test_seeded_pencils_against_qz(seed):
     assert outcome == "right" or (outcome != "wrong" and not reference.well_conditioned)
 
 
+@pytest.mark.parametrize("seed", [50010, 50067, 50146, 50162])
+def test_a_high_index_is_not_chased_to_infinity(seed):
+    pencil = pencils.generate(seed)
+    assert run_rfks(pencil, pencil.reference(), max_time=None, max_steps=400) in ("right", "warned")
+
+
 def test_poiseuille_flow_converges_to_orszags_value():
     errors = []
     for side in (64, 128):

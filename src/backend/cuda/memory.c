@@ -49,7 +49,7 @@ rfks_status gpu_wait(backend *be) {
     TRY(CUDA(cudaStreamSynchronize(gpu->stream)));
     gpu->staging_used = 0;
     for (int p = 0; p < pending; p++)
-        for (int i = 0; i < gpu->pending[p].count; i++)
+        for (int i = 0; gpu->pending[p].pinned && i < gpu->pending[p].count; i++)
             gpu->pending[p].to[i] = scalar_get(gpu->pending[p].pinned, be->planes, i);
     float milliseconds = 0;
     if (gpu->timing)
