@@ -6,6 +6,12 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests themselves run on every core
+
+
+def quick_and_slow(seeds, quick):
+    """All but the first few are left to `make test-slow`."""
+    return [*seeds[:quick], *(pytest.param(s, marks=pytest.mark.slow) for s in seeds[quick:])]
 
 
 class Command:

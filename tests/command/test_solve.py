@@ -35,6 +35,7 @@ def test_the_papers_problem(command, case, side, value):
     assert (report["warnings"], report["evidence"]) == ([], "perron")
 
 
+@pytest.mark.slow
 def test_public_matrices(command, public_matrices):
     path, facts = public_matrices
     report = command.solve(path, "-k", 4)

@@ -3,13 +3,16 @@
 import sys
 
 import compare
+import harness
 import numpy as np
 import pytest
+import sweeps
+from conftest import quick_and_slow
 from problems import generate
 from reliability import VARIANTS, is_right, run_rfks, vary
 
 
-@pytest.mark.parametrize("seed", range(5000, 5060))
+@pytest.mark.parametrize("seed", quick_and_slow(range(5000, 5060), 20))
 def test_no_silent_wrong_answer(seed):
     problem = generate(seed, largest=400)
     reference = problem.reference()
@@ -28,10 +31,24 @@ def test_the_judge_notices_a_missed_or_inaccurate_value():
 
 @pytest.mark.slow
 def test_the_peers_agree_with_us(build):
-    case = compare.Case("small", "gallery:convdiff2d,N=20", 2, limit=20, shift=0, patience=20)
-    ours, theirs = compare.Bench(build, None, 1).compare(case, repeats=1)
-    assert theirs.keys() == {"SLEPc", "ARPACK", "Spectra", "shift-invert"}
-    assert all(compare.agrees(run, ours, 2) and run.residual < 1e-5 for run in theirs.values())
+    peers = {peer: compare.krylov(peer.lower(), 20) for peer in compare.KRYLOV_PEERS}
+    peers |= {"shift-invert": compare.AT_ZERO, "multigrid": compare.davidson("HMIS")}
+    case, bench = harness.Case("small", "gallery:convdiff2d,N=20", 2), harness.Bench(build)
+    ours = bench.rfks(case)
+    for peer, setups in peers.items():
+        run = bench.best(setups, case, ours, 20)
+        assert not harness.missed(run, ours, 2) and run.residual < 1e-5, peer
+
+
+@pytest.mark.slow
+def test_the_sweeps_agree_with_us(build, monkeypatch, root):
+    monkeypatch.setenv("PYTHONPATH", str(root / "src/python"))
+    case, bench = sweeps.channel(12, 6), harness.Bench(build)
+    ours = bench.rfks(case)
+    shifts = sweeps.sweep_shifts(ours)
+    for run in (sweeps.by_slepc(bench, case, shifts), sweeps.by_scipy(case, shifts)):
+        assert not harness.missed(run, ours, 4)
+    assert harness.missed(sweeps.by_scipy(case, [-50 + 0j]), ours, 4)
 
 
 @pytest.mark.slow

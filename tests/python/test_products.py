@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
+from conftest import quick_and_slow
 from reliability import defective, run_rfks
 
 import rfks
@@ -31,7 +32,7 @@ def noisy(size):
     )
 
 
-@pytest.mark.parametrize("seed", range(7000, 7016))
+@pytest.mark.parametrize("seed", quick_and_slow(range(7000, 7016), 8))
 def test_a_defective_or_scaled_product_is_right_or_warned_of(seed):
     problem, reference, options = defective(seed)
     outcome = run_rfks(problem, reference, **options, max_time=None, max_steps=1500)
