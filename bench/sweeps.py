@@ -63,7 +63,7 @@ def public_pencils(bench: Bench) -> None:
 
 def large_flow(bench: Bench) -> None:
     heading("Flow at Re = 1,000", "Seconds", "Factorisations", "Peak GB")
-    case = channel(400, 256)
+    case = channel(317, 317)
     run = bench.rfks(case)
     row(f"{case.name} {run.note}", seconds(run), run.factorizations, f"{run.peak / 1e9:.2f}")
 
@@ -79,7 +79,6 @@ def plug_in(bench: Bench) -> None:
     case = channel(256, 132)
     ours = through("slepc-complex", case)
     row(case.name, "rfks, complex scalars", seconds(ours), "1×", 0)
-    show("rfks, real scalars", through("slepc", case), ours)
     show("Krylov-Schur, eight shifts", by_slepc(bench, case, sweep_shifts(ours)), ours)
     case = Case("The paper's, N = 200", "gallery:paper,N=200", 1)
     row(case.name, "rfks, real scalars", seconds(through("slepc", case)), "", "")

@@ -29,7 +29,7 @@ except ImportError as error:
 __all__ = ["convergence", "eigenvector", "spectrum", "timings"]
 
 File = str | os.PathLike[str]
-POLES_IN_VIEW = 10  # times the size of the eigenvalues; the search also places a few far out
+POLES_IN_VIEW = 5  # times the size of the eigenvalues; the search also places a few far out
 
 
 def _axes(ax: Axes | None) -> Axes:
