@@ -58,6 +58,8 @@ test-newest-slepc:
 	RFKS_SLEPC_FLAVOURS=slepc-newest $(PYTHON) -m pytest tests/integration/test_slepc.py
 
 # Python cannot load a sanitised library, so of its tests only those of the command run here.
+# GCC 12's leak check crashes on a loaded module's thread-local storage if it tracks that itself.
+sanitize: export ASAN_OPTIONS := intercept_tls_get_addr=0
 sanitize:
 	tools/setup test
 	$(call compile,build/sanitize,$(CHECKED) -DRFKS_SLEPC=OFF \

@@ -64,7 +64,7 @@ LARGE = (
         40,
     ),
     Contest(MESH, {MULTIGRID: davidson("HMIS", "Falgout"), SHIFT_INVERT: AT_ZERO}, 30),
-    Contest(MEDIUM, {MULTIGRID: davidson("aggressive HMIS"), "SLEPc": krylov("slepc", 20)}, 50),
+    Contest(MEDIUM, {MULTIGRID: davidson("aggressive HMIS")}, 90),
     Contest(
         Case("Queues, n = 40,000", "gallery:queues,N=200", 4),
         {"ARPACK": krylov("arpack", 40, 20, 80)},

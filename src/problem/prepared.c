@@ -113,7 +113,7 @@ static rfks_status offer_lu(prepared *p, int64_t live) {
     eigenproblem *e = &p->problem;
     const csr *b = p->user_b ? &p->b.stored : NULL;
     host_solver_init(&p->lu, &p->a.stored, b, live, p->error);
-    e->shifted = e->options->factorize == FACTORIZE_OFF ? NULL : &p->lu.base;
+    e->shifted = e->options->factorize == FACTORIZE_OFF || p->lu_has_failed ? NULL : &p->lu.base;
     e->entries = csr_entries(&p->a.stored);
     e->largest_ratio = e->profile.norm > 0 ? e->profile.norm : 1;
     e->typical_ratio = e->profile.norm > 0 ? e->profile.typical_norm : 1;

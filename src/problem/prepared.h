@@ -24,6 +24,7 @@ typedef struct {
     double *row_factors, *start;
     double *pins; /* added to the diagonal of the working A, in the caller's order; or NULL */
     host_solver lu;
+    bool lu_has_failed; /* it was taken for speed alone, and is not offered again */
     eigenproblem problem;
 } prepared;
 

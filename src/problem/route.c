@@ -87,6 +87,13 @@ rfks_status solve_stored(prepared *p, const rfks_matrix *matrix, rfks_result *re
         o->dense_limit && o->device < 0 ? MAX(o->dense_limit, DENSE_BASIS * (int64_t)o->k) : 0;
     bool dense = fits_lapack(p, limit);
     TRY(attempt_both_ways(p, matrix, dense, result));
+    /* Within a pseudospectrum a solve loses every digit, where a product loses none. */
+    if (result->stop == RFKS_STOP_STAGNATED && result->factorizations > 0 && !p->user_b &&
+        o->factorize == FACTORIZE_AUTO && is_outer_end((spectrum_end)o->which)) {
+        NOTE(o, result, "that stagnated; next: the same without a factorisation");
+        p->lu_has_failed = true;
+        TRY(attempt_both_ways(p, matrix, dense, result));
+    }
     bool undecided = result->stop == RFKS_STOP_CONVERGED && o->search &&
                      (result->evidence == EVIDENCE_NONE || result->reach_cut_short);
     if (result->stop != RFKS_STOP_STAGNATED && !undecided)
