@@ -10,7 +10,7 @@ from harness import Bench, Case, Run, Setup, execute, heading, median, missed, r
 SHIFTS, VALUES_PER_SHIFT, LIMIT = 8, 10, 600
 PUBLIC = ("cylinder_re80", "mess_nse_re500", "bips98_606", "bips07_3078")
 MUMPS = ("-st_type", "sinvert", "-st_pc_factor_mat_solver_type", "mumps")
-SPARE_MEMORY = ("-st_mat_mumps_icntl_14", "100", "-mat_mumps_icntl_14", "100")
+TUNED = ("-st_mat_mumps_icntl_14", "200", "-st_mat_mumps_icntl_7", "6")  # spare memory; QAMD
 
 
 def channel(side: int, length: int) -> Case:
@@ -30,7 +30,7 @@ def listed(shifts: list[complex]) -> str:
 
 
 def by_slepc(bench: Bench, case: Case, shifts: list[complex]) -> Run:
-    setup = Setup("slepc-complex", 0, (*MUMPS, *SPARE_MEMORY, "-shifts", listed(shifts)))
+    setup = Setup("slepc-complex", 0, (*MUMPS, *TUNED, "-shifts", listed(shifts)))
     return bench.once(setup, replace(case, k=VALUES_PER_SHIFT), LIMIT)
 
 
@@ -63,7 +63,7 @@ def public_pencils(bench: Bench) -> None:
 
 def large_flow(bench: Bench) -> None:
     heading("Flow at Re = 1,000", "Seconds", "Factorisations", "Peak GB")
-    case = channel(317, 317)
+    case = channel(1600, 64)
     run = bench.rfks(case)
     row(f"{case.name} {run.note}", seconds(run), run.factorizations, f"{run.peak / 1e9:.2f}")
 
@@ -76,7 +76,7 @@ def plug_in(bench: Bench) -> None:
         return median(bench.once(setup, case, LIMIT), lambda: bench.once(setup, case, LIMIT), 3)
 
     heading("On two ranks", "Solver", "Seconds", "Against rfks", "Of the 4 rightmost, missed")
-    case = channel(256, 132)
+    case = channel(1400, 24)
     ours = through("slepc-complex", case)
     row(case.name, "rfks, complex scalars", seconds(ours), "1×", 0)
     show("Krylov-Schur, eight shifts", by_slepc(bench, case, sweep_shifts(ours)), ours)

@@ -45,6 +45,15 @@ static PetscErrorCode distribute(PetscInt n, const peer_matrix *given, Mat *m) {
     return PetscFree3(offsets, columns, values);
 }
 
+/* The factorisation keeps its analysis. A new target alone would not make the EPS solve again. */
+static PetscErrorCode aim(EPS eps, PetscScalar shift, PetscInt k) {
+    ST st;
+    PetscCall(EPSGetST(eps, &st));
+    PetscCall(STSetShift(st, shift));
+    PetscCall(EPSSetTarget(eps, shift));
+    return EPSSetDimensions(eps, k, PETSC_DEFAULT, PETSC_DEFAULT);
+}
+
 /* Appends the converged pairs to a list that has room for `room`. */
 static PetscErrorCode collect(EPS eps, Mat a, eigenpair *pairs, PetscInt room, PetscInt *count) {
     PetscInt converged;
@@ -134,7 +143,7 @@ int main(int argc, char **argv) {
     peer_start_clock(&p);
     for (PetscInt s = 0; s < PetscMax(shift_count, 1); s++) {
         if (shift_count)
-            PetscCall(EPSSetTarget(eps, shifts[s]));
+            PetscCall(aim(eps, shifts[s], p.k));
         PetscCall(EPSSolve(eps));
         PetscCall(collect(eps, a, pairs, room, &found));
     }

@@ -11,7 +11,9 @@ static const double FACTOR_TIME = 3000, SOLVE_TIME = 60;
 /* SLEPc's default for an inner solve would leave the eigenvalues short of its default for them. */
 static const double ITERATIVE_TOLERANCE = 1e-12;
 /* MUMPS's spare memory in percent: a zero diagonal block delays many pivots. */
-enum { FIRST_SLACK = 60, MOST_SLACK = 2000 };
+enum { FIRST_SLACK = 100, MOST_SLACK = 2000 };
+/* Without METIS, MUMPS would order by PORD, which fills a long channel in 70 times as much. */
+enum { MUMPS_ORDERING = 7, QAMD = 6 };
 enum { MUMPS_SLACK = 14, MUMPS_SHORT_OF_INTEGERS = -8, MUMPS_SHORT_OF_REALS = -9 };
 
 static PetscErrorCode make_terms(ksp_solver *s) {
@@ -142,6 +144,8 @@ static PetscErrorCode set_up(shifted_system *system, bool fresh, bool *failed) {
     }
     if (factors && fresh)
         PetscCall(MatMumpsSetIcntl(factors, MUMPS_SLACK, FIRST_SLACK));
+    if (factors && fresh && !PetscDefined(HAVE_METIS))
+        PetscCall(MatMumpsSetIcntl(factors, MUMPS_ORDERING, QAMD));
     while (factors) {
         PetscCall(PCSetUp(pc));
         PetscCall(MatMumpsGetInfog(factors, 1, &outcome));

@@ -48,6 +48,7 @@ def test_the_sweeps_agree_with_us(build, monkeypatch, root):
     shifts = sweeps.sweep_shifts(ours)
     for run in (sweeps.by_slepc(bench, case, shifts), sweeps.by_scipy(case, shifts)):
         assert not harness.missed(run, ours, 4)
+    assert not harness.missed(sweeps.by_slepc(bench, case, [-50 + 0j, *shifts]), ours, 4)
     assert harness.missed(sweeps.by_scipy(case, [-50 + 0j]), ours, 4)
 
 
