@@ -149,10 +149,12 @@ lib.rfks_options_create(c.byref(options), None)
 lib.rfks_options_set(options, b"factorize", b"on", None)
 assert lib.rfks_solve(a, options, c.byref(result), None) == 0
 lib.rfks_result_text.restype = c.c_char_p
-print(MPI.COMM_WORLD.allreduce(1), lib.rfks_result_text(result, b"filter").decode(), flush=True)
+filters = MPI.COMM_WORLD.gather(lib.rfks_result_text(result, b"filter").decode())
+if MPI.COMM_WORLD.rank == 0:  # mpirun may interleave what several ranks print
+    print(filters)
 """
     launcher = ("mpirun", "--allow-run-as-root", "--oversubscribe", "-n", 2)
-    assert shell(*launcher, "/usr/bin/python3", "-c", script).count("2 rational MUMPS") == 2
+    assert str(2 * ["rational MUMPS"]) in shell(*launcher, "/usr/bin/python3", "-c", script)
 
 
 def reported_cases():
