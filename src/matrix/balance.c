@@ -12,8 +12,8 @@ static const double HARMFUL_RANGE = 1e3;
  * second. They are kept if they leave the third. */
 static const double WORTH_BEGINNING = 0.3, WORTH_GOING_ON = 0.01, WORTH_KEEPING = 0.25;
 /* A large matrix is left alone if its imbalance is below this, and this many paths down a tree see
- * less than this share of the harmful range, in logarithms. */
-static const double BALANCED = 0.01, SAMPLE_MARGIN = 0.7;
+ * less than this share of the harmful range, in logarithms, or this many times the asymmetry. */
+static const double BALANCED = 0.01, SAMPLE_MARGIN = 0.7, SURELY_WORSE = 2;
 enum { LARGE = 20000, PATHS = 32 };
 
 /* The squared off-diagonal norms of the rows and columns of D^-1 A D / unit, and their total. */
@@ -88,26 +88,52 @@ static double sweep(const csr *a, double *d, double unit, double *rows, double *
     return total;
 }
 
-/* The range of log D along paths that follow each row's first entry back to the first row; infinite
- * if they are too long to be a cheap test. */
-static double sampled_range(const csr *a) {
-    double low = 0, high = 0;
-    for (int64_t path = 0, steps = 0; path < PATHS; path++) {
-        double level = 0, least = 0, most = 0;
-        int64_t i = path ? (int64_t)(random_mix((uint64_t)path) % (uint64_t)a->n) : a->n - 1;
-        for (int64_t parent; i > 0; i = parent) {
-            parent = a->columns[a->offsets[i]];
-            double ratio = cabs(csr_at(a, parent, i)) / csr_abs(a, a->offsets[i]);
-            if (++steps > a->n / 4)
-                return INFINITY;
-            level += isnormal(ratio) ? 0.5 * log(ratio) : 0;
-            least = MIN(least, level);
-            most = MAX(most, level);
-        }
-        low = MIN(low, least - level);
-        high = MAX(high, most - level);
+/* The tree in which each row's first entry is its parent, seen along a few paths to the first row.
+ */
+typedef struct {
+    const csr *a;
+    int64_t steps_left; /* below 0, the paths were too long to be a cheap test */
+    double low, high;   /* of log D */
+} tree_sample;
+
+static double climb(tree_sample *t, int64_t i) {
+    const csr *a = t->a;
+    double level = 0, least = 0, most = 0;
+    for (int64_t parent; i > 0 && t->steps_left-- >= 0; i = parent) {
+        parent = a->columns[a->offsets[i]];
+        double ratio = cabs(csr_at(a, parent, i)) / csr_abs(a, a->offsets[i]);
+        level += isnormal(ratio) ? 0.5 * log(ratio) : 0;
+        least = MIN(least, level);
+        most = MAX(most, level);
     }
-    return high - low;
+    t->low = MIN(t->low, least - level);
+    t->high = MAX(t->high, most - level);
+    return -level;
+}
+
+static int64_t sampled_row(const csr *a, int path) {
+    return path ? (int64_t)(random_mix((uint64_t)path) % (uint64_t)a->n) : a->n - 1;
+}
+
+/* Not if its range is harmless; nor if it leaves the entries off the tree less symmetric than they
+ * were, as it does when the convection swirls. */
+static bool tree_may_help(const csr *a, double unit) {
+    tree_sample t = {.a = a, .steps_left = a->n / 4};
+    double levels[PATHS], before = 0, after = 0;
+    for (int path = 0; path < PATHS; path++)
+        levels[path] = climb(&t, sampled_row(a, path));
+    if (t.steps_left >= 0 && t.high - t.low < SAMPLE_MARGIN * log(HARMFUL_RANGE))
+        return false;
+    for (int path = 0; path < PATHS; path++) {
+        int64_t i = sampled_row(a, path);
+        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
+            double own = csr_abs(a, p) / unit, mirror = cabs(csr_at(a, a->columns[p], i)) / unit;
+            double factor = exp(climb(&t, a->columns[p]) - levels[path]);
+            before += pow(own - mirror, 2);
+            after += pow(own * factor - mirror / factor, 2);
+        }
+    }
+    return t.steps_left < 0 || !(after > SURELY_WORSE * before);
 }
 
 rfks_status balance_find(const csr *a, const matrix_profile *profile, double **log_scale,
@@ -117,7 +143,7 @@ rfks_status balance_find(const csr *a, const matrix_profile *profile, double **l
     int32_t *queue = NULL;
     *log_scale = NULL;
     if (a->n > LARGE && profile->rooted && profile->imbalance < BALANCED &&
-        sampled_range(a) < SAMPLE_MARGIN * log(HARMFUL_RANGE))
+        !tree_may_help(a, profile->largest))
         return RFKS_OK;
     TRY_OR_CLEAN(ALLOCATE(rough, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(smooth, a->n, error));
