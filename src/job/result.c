@@ -1,5 +1,6 @@
 #include "job/result.h"
 
+#include "base/team.h"
 #include "dense/dense.h"
 
 static void release_resident(rfks_result *r) {
@@ -33,6 +34,17 @@ rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *
     return left ? ALLOCATE(r->left, r->n * most, error) : RFKS_OK;
 }
 
+static void conjugate_rows(void *context, int part, int64_t first, int64_t last) {
+    cplx *const *columns = context;
+    (void)part;
+    for (int64_t i = first; i < last; i++)
+        columns[1][i] = conj(columns[0][i]);
+}
+
+void conjugate_into_next(cplx *column, int64_t n) {
+    team_rows(n, conjugate_rows, (cplx *[]){column, column + n});
+}
+
 void result_add_pair(rfks_result *r, cplx value, double residual, double estimate) {
     int j = r->count++;
     r->values[j] = (rfks_eigenvalue){creal(value), cimag(value), residual, estimate, NAN, 0};
@@ -42,11 +54,10 @@ void result_add_pair(rfks_result *r, cplx value, double residual, double estimat
     r->distances[r->count] = r->distances[j];
     r->values[r->count] = r->values[j];
     r->values[r->count++].im = -cimag(value);
-    for (int64_t i = 0; !r->resident && i < r->n; i++) {
-        AT(r->right, r->n, i, j + 1) = conj(AT(r->right, r->n, i, j));
-        if (r->left)
-            AT(r->left, r->n, i, j + 1) = conj(AT(r->left, r->n, i, j));
-    }
+    if (!r->resident)
+        conjugate_into_next(&AT(r->right, r->n, 0, j), r->n);
+    if (!r->resident && r->left)
+        conjugate_into_next(&AT(r->left, r->n, 0, j), r->n);
 }
 
 static void swap(void *a, void *b, size_t bytes) {

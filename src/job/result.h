@@ -89,4 +89,6 @@ void result_note(rfks_result *r, const rfks_error *line);
                      : NULL,                                                                       \
                  __VA_ARGS__)
 
+void conjugate_into_next(cplx *column, int64_t n);
+
 #endif

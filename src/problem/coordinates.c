@@ -99,13 +99,6 @@ static void multiply_rows(void *context, int part, int64_t first, int64_t last) 
                         re * cimag(t->work[i]) + im * creal(t->work[i]));
 }
 
-static void conjugate_rows(void *context, int part, int64_t first, int64_t last) {
-    const passage *t = context;
-    (void)part;
-    for (int64_t i = first; i < last; i++)
-        t->x[i] = conj(t->work[i]);
-}
-
 /* Into the caller's coordinates, with unit length and a largest entry that is real and positive. */
 static void restore_vector(const prepared *p, cplx *x, cplx *work, rfks_side side) {
     int64_t n = p->user_a->n;
@@ -162,7 +155,7 @@ static rfks_status measure_pair(const prepared *p, rfks_result *result, int j, c
     if (result->left)
         restore_vector(p, &AT(result->left, n, 0, j), work, RFKS_LEFT);
     if (result_mirrors(result, j)) { /* with the figures of the one before */
-        team_rows(n, conjugate_rows, &(passage){.x = x, .work = x - n});
+        conjugate_into_next(x - n, n);
         return RFKS_OK;
     }
     restore_vector(p, x, work, RFKS_RIGHT);
