@@ -262,7 +262,7 @@ static rfks_status run_case(backend_factory *create, backend_config config, int6
     config.b = t.b ? &(rfks_matrix){.stored = b} : NULL;
     TRY_OR_CLEAN(create(&config, &t.be, error));
     TRY_OR_CLEAN(check_vectors(&t));
-    for (int variant = 0; variant < 4 && n < LONG_COLUMNS; variant++)
+    for (int variant = 0; variant < 4 && n < LONG_COLUMNS && t.be->table->filter; variant++)
         TRY_OR_CLEAN(check_filter(&t, variant % 2, variant / 2));
     if (t.be->table->eigenpairs)
         TRY_OR_CLEAN(check_small_problems(&t));

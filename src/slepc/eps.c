@@ -174,7 +174,7 @@ static int monitor(void *data, const rfks_step *step) {
 static PetscErrorCode store_eigenvectors(EPS eps) {
     const rfks_result *r = ((context *)eps->data)->result;
     for (PetscInt j = 0; j < eps->nconv; j++) {
-        bool lower = result_mirrors(r, (int)j);
+        bool lower = SCALAR_PLANES == 1 && result_mirrors(r, (int)j);
         const cplx *x = &AT(r->right, r->n, 0, j - lower);
         Vec v;
         PetscScalar *entries;

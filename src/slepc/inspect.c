@@ -104,6 +104,23 @@ static PetscErrorCode row_sum(Mat m, PetscInt row, Vec columns_hit, double *sum)
     return MatRestoreRow(m, row, &count, &columns, &values);
 }
 
+PetscErrorCode inspect_reality(Mat m, bool *real) {
+    PetscInt first, last, count;
+    const PetscScalar *values;
+    int imaginary = 0;
+    PetscCall(MatGetOwnershipRange(m, &first, &last));
+    for (PetscInt row = first; row < last && !imaginary; row++) {
+        PetscCall(MatGetRow(m, row, &count, NULL, &values));
+        for (PetscInt p = 0; p < count; p++)
+            imaginary |= PetscImaginaryPart(values[p]) != 0;
+        PetscCall(MatRestoreRow(m, row, &count, NULL, &values));
+    }
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &imaginary, 1, MPI_INT, MPI_MAX,
+                               PetscObjectComm((PetscObject)m)));
+    *real = !imaginary;
+    return 0;
+}
+
 PetscErrorCode inspect_mass(Mat a, Mat b, eigenproblem *problem, Vec *live, int64_t *dimension) {
     MPI_Comm comm = PetscObjectComm((PetscObject)a);
     PetscInt first, last;

@@ -21,4 +21,7 @@ PetscErrorCode inspect_mass(Mat a, Mat b, eigenproblem *problem, Vec *live, int6
 PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack,
                               PetscBool *holds);
 
+/* Whether no entry has an imaginary part. */
+PetscErrorCode inspect_reality(Mat m, bool *real);
+
 #endif

@@ -3,7 +3,7 @@
 #include <petsc/private/petscimpl.h>
 #include <slepcsys.h>
 
-#include "slepc/petsc_backend.h"
+#include "slepc/host_backend.h"
 
 /* Modelled nanoseconds for each entry, as of MUMPS on a flow. Every rank must take the same
  * decisions, so no clock can be asked. */
@@ -29,7 +29,7 @@ static PetscErrorCode make_terms(ksp_solver *s) {
     PetscCall(MatGetSize(s->a, &n, NULL));
     PetscCall(MatCreateAIJ(PetscObjectComm((PetscObject)s->a), rows, rows, n, n, 1, NULL, 0, NULL,
                            &identity));
-    PetscCall(MatCreateVecs(s->a, &s->product, NULL));
+    PetscCall(MatCreateVecs(s->a, &s->vector, &s->product));
     PetscCall(VecSet(s->product, 1));
     PetscCall(MatDiagonalSet(identity, s->product, INSERT_VALUES));
     PetscCall(MatAXPY(terms[0], 0, identity, DIFFERENT_NONZERO_PATTERN));
@@ -250,27 +250,26 @@ static rfks_status factorize(shifted_solver *base, backend *be, pole_slot slot, 
     return RFKS_OK;
 }
 
+/* Complex scalars take two real columns as one vector, and the doubled system as its two halves. */
 static rfks_status solve(shifted_solver *base, backend *be, pole_slot slot, column_set x,
                          column_set y, bool whole) {
     ksp_solver *s = (ksp_solver *)base;
-    int width = s->widths[slot];
-    shifted_system *system = &s->systems[slot][width - 1];
-    for (int first = 0; first < x.count; first += width) {
+    int halves = s->widths[slot], width = SCALAR_PLANES == 2 ? x.count : 1;
+    shifted_system *system = &s->systems[slot][halves - 1];
+    for (int first = 0; first < x.count; first += halves * width) {
         KSPConvergedReason reason;
-        for (int part = 0; part < width; part++) {
-            Vec from = petsc_backend_column(be, x.first + first + part);
-            PETSC(s->b ? MatMult(s->b, from, s->product) : VecCopy(from, s->product));
-            PETSC(VecStrideScatter(s->product, part, system->rhs, INSERT_VALUES));
+        for (int half = 0; half < halves; half++) {
+            TRY(host_backend_read(be, span(x.first + first + half, width), s->vector, false));
+            PETSC(s->b ? MatMult(s->b, s->vector, s->product) : VecCopy(s->vector, s->product));
+            PETSC(VecStrideScatter(s->product, half, system->rhs, INSERT_VALUES));
         }
         PETSC(solve_system(system, &reason));
         if (reason < 0) /* its error is then not the one that the evidence allows for */
             return FAIL(be->error, RFKS_ERROR_NUMERIC, "a solve with A - sigma B ended with %s",
                         KSPConvergedReasons[reason]);
-        for (int part = 0; part < width; part++) {
-            Vec to = petsc_backend_column(be, y.first + first + part);
-            PETSC(VecStrideGather(system->solution, part, to, INSERT_VALUES));
-            if (s->live && !whole)
-                PETSC(VecPointwiseMult(to, to, s->live));
+        for (int half = 0; half < halves; half++) {
+            PETSC(VecStrideGather(system->solution, half, s->vector, INSERT_VALUES));
+            TRY(host_backend_write(be, s->vector, span(y.first + first + half, width), whole));
         }
     }
     return RFKS_OK;
@@ -292,5 +291,6 @@ PetscErrorCode ksp_solver_free(ksp_solver *s) {
     }
     PetscCall(MatDestroy(&s->terms[0]));
     PetscCall(MatDestroy(&s->terms[1]));
+    PetscCall(VecDestroy(&s->vector));
     return VecDestroy(&s->product);
 }

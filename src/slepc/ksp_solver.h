@@ -24,7 +24,7 @@ typedef struct {
     KSP example; /* the user's: its types, tolerances and options prefix are copied */
 
     Mat terms[2]; /* A and B, both on the union of their patterns */
-    Vec product;
+    Vec vector, product;
     shifted_system systems[POLE_SLOTS][2]; /* for each slot, one of each order */
     int widths[POLE_SLOTS];                /* 2 while a slot's is the doubled one */
 } ksp_solver;

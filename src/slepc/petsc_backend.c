@@ -10,20 +10,11 @@ typedef struct {
     PetscScalar *scalars;
     int count;
     Vec work[FILTER_VECTORS][2], factors;
-    Vec live, masked; /* see petsc_backend_create; and work space for it */
     double unit;
 } petsc_backend;
 
 static petsc_backend *self(backend *be) {
     return (petsc_backend *)be;
-}
-
-Vec petsc_backend_column(backend *be, int j) {
-    return self(be)->columns[j];
-}
-
-static bool is_masked(backend *be) {
-    return self(be)->live && be->live_rows > 0;
 }
 
 static rfks_status ensure(backend *be, Vec *v) {
@@ -100,18 +91,12 @@ static rfks_status apply(backend *be, operator_name name, int from, int to) {
 /* The split calls make one reduction of all the columns of Y. */
 static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
     petsc_backend *p = self(be);
-    if (is_masked(be))
-        TRY(ensure(be, &p->masked));
+    for (int j = 0; j < y.count; j++)
+        PETSC(VecMDotBegin(p->columns[y.first + j * y.stride], x.count, p->columns + x.first,
+                           p->scalars));
     for (int j = 0; j < y.count; j++) {
-        Vec v = p->columns[y.first + j * y.stride];
-        if (is_masked(be))
-            PETSC(VecPointwiseMult(p->masked, v, p->live));
-        PETSC(
-            VecMDotBegin(is_masked(be) ? p->masked : v, x.count, p->columns + x.first, p->scalars));
-    }
-    for (int j = 0; j < y.count; j++) {
-        PETSC(VecMDotEnd(is_masked(be) ? p->masked : p->columns[y.first + j * y.stride], x.count,
-                         p->columns + x.first, p->scalars));
+        PETSC(VecMDotEnd(p->columns[y.first + j * y.stride], x.count, p->columns + x.first,
+                         p->scalars));
         for (int i = 0; i < x.count; i++)
             c[j * x.count + i] = p->scalars[i];
     }
@@ -124,8 +109,6 @@ static rfks_status accumulate(backend *be, column_set x, const cplx *c, double b
         p->scalars[i] = to_scalar(c[i]);
     PETSC(beta == 0 ? VecZeroEntries(y) : VecScale(y, beta));
     PETSC(VecMAXPY(y, x.count, p->scalars, p->columns + x.first));
-    if (is_masked(be) && beta != 1) /* what nobody reads could otherwise grow until it overflows */
-        PETSC(VecPointwiseMult(y, y, p->live));
     return RFKS_OK;
 }
 
@@ -233,14 +216,26 @@ static void destroy(backend *be) {
     for (int v = 0; v < 2 * FILTER_VECTORS; v++)
         VecDestroy(&p->work[v / 2][v % 2]);
     VecDestroy(&p->factors);
-    VecDestroy(&p->live);
-    VecDestroy(&p->masked);
     MatDestroy(&p->operators[OPERATOR_A]);
     MatDestroy(&p->operators[OPERATOR_B]);
     free(p);
 }
 
-rfks_status petsc_backend_create(Mat a, Mat b, Vec live, backend **created, rfks_error *error) {
+rfks_status describe_layout(backend *be, Mat a, Mat b, int planes) {
+    PetscInt n, first, last;
+    PETSC(MatGetSize(a, &n, NULL));
+    PETSC(MatGetOwnershipRange(a, &first, &last));
+    be->n = n;
+    be->first_row = first;
+    be->rows = last - first;
+    be->planes = planes;
+    be->pencil = b != NULL;
+    be->read_time = CPU_READ_TIME * (double)n * planes;
+    snprintf(be->device, sizeof be->device, "petsc");
+    return RFKS_OK;
+}
+
+rfks_status petsc_backend_create(Mat a, Mat b, backend **created, rfks_error *error) {
     static const backend_table table = {
         .reserve = reserve,
         .upload = upload,
@@ -255,23 +250,11 @@ rfks_status petsc_backend_create(Mat a, Mat b, Vec live, backend **created, rfks
         .filter = filter,
         .destroy = destroy,
     };
-    backend base = {.table = &table,
-                    .error = error,
-                    .planes = SCALAR_PLANES,
-                    .pencil = b != NULL,
-                    .device = "petsc"},
-            *be = &base;
-    PetscInt n, first, last;
+    backend base = {.table = &table, .error = error};
     petsc_backend *p;
-    PETSC(MatGetSize(a, &n, NULL));
-    PETSC(MatGetOwnershipRange(a, &first, &last));
-    base.n = n;
-    base.read_time = CPU_READ_TIME * (double)n * SCALAR_PLANES;
-    base.first_row = first;
-    base.rows = last - first;
+    TRY(describe_layout(&base, a, b, SCALAR_PLANES));
     TRY(ALLOCATE(p, 1, error));
-    *p = (petsc_backend){.base = base, .operators = {a, b}, .live = live};
-    PetscObjectReference((PetscObject)live);
+    *p = (petsc_backend){.base = base, .operators = {a, b}};
     PetscObjectReference((PetscObject)a);
     PetscObjectReference((PetscObject)b);
     *created = &p->base;

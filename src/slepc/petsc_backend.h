@@ -6,10 +6,10 @@
 #include "backend/backend.h"
 #include "slepc/compat.h"
 
-/* Takes references to the matrices; b may be NULL. Row factors are indexed by local row.
- * The live rows cannot come first here: `live`, unless NULL, is 1 on them and 0 on the others. */
-rfks_status petsc_backend_create(Mat a, Mat b, Vec live, backend **created, rfks_error *error);
+/* Takes references to the matrices; b may be NULL. Row factors are indexed by local row. */
+rfks_status petsc_backend_create(Mat a, Mat b, backend **created, rfks_error *error);
 
-Vec petsc_backend_column(backend *be, int j);
+/* Fills in what any back end on these matrices says of them. */
+rfks_status describe_layout(backend *be, Mat a, Mat b, int planes);
 
 #endif

@@ -6,6 +6,7 @@
 #include "problem/iterative.h"
 #include "problem/noise.h"
 #include "problem/warnings.h"
+#include "slepc/host_backend.h"
 #include "slepc/inspect.h"
 #include "slepc/ksp_solver.h"
 #include "slepc/petsc_backend.h"
@@ -39,14 +40,42 @@ static const char *reason_for_solves(const rfks_options *o, bool pencil, bool st
                : NULL;
 }
 
+/* A real pencil's spectrum is symmetric, so with real vectors half of the edge needs no poles. With
+ * complex scalars SLEPc tells the two half planes apart by the sign of the imaginary part. */
+static PetscErrorCode choose_planes(const ksp_solver *solver, const eigenproblem *problem,
+                                    int *planes) {
+    const rfks_options *o = problem->options;
+    bool real = SCALAR_PLANES == 2 && problem->needs_lu && cimag(o->sigma) == 0 &&
+                o->which != WHICH_LI && o->which != WHICH_SI;
+    if (real)
+        PetscCall(inspect_reality(solver->a, &real));
+    if (real && solver->b)
+        PetscCall(inspect_reality(solver->b, &real));
+    *planes = real ? 1 : SCALAR_PLANES;
+    return 0;
+}
+
+/* The rational method begins from the sum of the start vectors, so their two parts may be added. */
+static void make_start_real(const petsc_problem *given, int64_t rows) {
+    for (int64_t i = 0; i < rows * given->start_count; i++)
+        ((double *)given->start)[i] =
+            PetscRealPart(given->start[i]) + PetscImaginaryPart(given->start[i]);
+}
+
 /* The solver computes with infinities on purpose, which -fp_trap would not let it. */
-static PetscErrorCode iterate(const petsc_problem *given, Vec live, bool stored,
+static PetscErrorCode iterate(const petsc_problem *given, const ksp_solver *solver, bool stored,
                               eigenproblem *problem, rfks_result *result, rfks_error *error,
                               rfks_status *status) {
     backend *be = NULL;
+    int planes = SCALAR_PLANES;
+    PetscCall(choose_planes(solver, problem, &planes));
     PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
     blas_serial_begin();
-    *status = petsc_backend_create(given->a, given->b, live, &be, error);
+    *status = problem->needs_lu
+                  ? host_backend_create(given->a, given->b, solver->live, planes, &be, error)
+                  : petsc_backend_create(given->a, given->b, &be, error);
+    if (*status == RFKS_OK && planes < SCALAR_PLANES)
+        make_start_real(given, be->rows);
     if (*status == RFKS_OK && !stored)
         *status = inspect_by_products(be, problem, result);
     if (*status == RFKS_OK)
@@ -94,7 +123,7 @@ PetscErrorCode petsc_solve(const petsc_problem *given, rfks_result *result) {
     else if (dimension == 0)
         status = FAIL(&error, RFKS_ERROR_INPUT, "B is zero, so there is no finite eigenvalue");
     else
-        PetscCall(iterate(given, solver.live, stored, &problem, result, &error, &status));
+        PetscCall(iterate(given, &solver, stored, &problem, result, &error, &status));
     PetscCall(ksp_solver_free(&solver));
     PetscCall(VecDestroy(&solver.live));
     PetscCall(MatDestroy(&solver.a));

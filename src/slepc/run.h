@@ -10,7 +10,7 @@ typedef struct {
     Mat a, b;    /* b may be NULL */
     KSP example; /* see ksp_solver */
     const rfks_options *options;
-    const PetscScalar *start; /* the local rows of each start vector in turn */
+    PetscScalar *start; /* the local rows of each start vector in turn; overwritten */
     int start_count;
 } petsc_problem;
 

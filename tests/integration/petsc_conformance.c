@@ -1,5 +1,7 @@
-/* The conformance suite on the PETSc back end. With -empty_rank, the first rank owns no rows. */
+/* The conformance suite on the plug-in's two back ends. With -empty_rank, the first rank owns no
+ * rows. */
 #include "conformance/conformance.h"
+#include "slepc/host_backend.h"
 #include "slepc/petsc_backend.h"
 
 static PetscErrorCode distribute(const csr *a, Mat *m) {
@@ -18,23 +20,42 @@ static PetscErrorCode distribute(const csr *a, Mat *m) {
     return MatAssemblyEnd(*m, MAT_FINAL_ASSEMBLY);
 }
 
-static rfks_status create(const backend_config *config, backend **be, rfks_error *error) {
-    Mat a = NULL, b = NULL;
-    if (distribute(&config->a->stored, &a) || (config->b && distribute(&config->b->stored, &b)))
+static Mat operators[2]; /* of the latest back end, which may only borrow them */
+
+static rfks_status share_out(const backend_config *config, rfks_error *error) {
+    if (MatDestroy(&operators[0]) || MatDestroy(&operators[1]) ||
+        distribute(&config->a->stored, &operators[0]) ||
+        (config->b && distribute(&config->b->stored, &operators[1])))
         return FAIL(error, RFKS_ERROR_DEVICE, "cannot distribute the matrix");
-    rfks_status status = petsc_backend_create(a, b, NULL, be, error);
-    MatDestroy(&a);
-    MatDestroy(&b);
-    return status;
+    return RFKS_OK;
+}
+
+static rfks_status on_vecs(const backend_config *config, backend **be, rfks_error *error) {
+    TRY(share_out(config, error));
+    return petsc_backend_create(operators[0], operators[1], be, error);
+}
+
+static rfks_status on_host(const backend_config *config, backend **be, rfks_error *error) {
+    TRY(share_out(config, error));
+    return host_backend_create(operators[0], operators[1], NULL, config->a->stored.planes, be,
+                               error);
+}
+
+static rfks_status run_both(int *checks, rfks_error *error) {
+    TRY(conformance_run(on_vecs, (backend_config){0}, SCALAR_PLANES, checks, error));
+    for (int planes = 1; planes <= SCALAR_PLANES; planes++)
+        TRY(conformance_run(on_host, (backend_config){0}, planes, checks, error));
+    return RFKS_OK;
 }
 
 int main(int argc, char **argv) {
     rfks_error error;
     int checks = 0;
     PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-    rfks_status status =
-        conformance_run(create, (backend_config){0}, SCALAR_PLANES, &checks, &error);
-    PetscCheck(status == RFKS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "%s", error.message);
+    PetscCheck(run_both(&checks, &error) == RFKS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "%s",
+               error.message);
+    PetscCall(MatDestroy(&operators[0]));
+    PetscCall(MatDestroy(&operators[1]));
     PetscCall(PetscPrintf(PETSC_COMM_WORLD, "%d checks\n", checks));
     return PetscFinalize();
 }

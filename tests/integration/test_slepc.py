@@ -103,6 +103,14 @@ def test_other_selections_of_a_pencil(slepc, command, theirs, ours):
     same(slepc.solve(2, [FLOW, FLOW + ",mass=1"], 2, *theirs), serial, count)
 
 
+def test_complex_scalars_keep_a_real_pencil_real(shell, build, command):
+    slepc, matrix = Slepc(shell, build, "slepc-complex"), "gallery:brusselator,N=14"
+    output = slepc.solve(2, matrix, 1, "-eps_rfks_factorize", "on")
+    same(output, command.solve(matrix, "-k", 1)["values"], 2)
+    upper, lower = json.loads(re.search(r'\{"eigenvalues.*', output)[0])["eigenvalues"]
+    assert upper["im"] == -lower["im"] != 0
+
+
 def test_the_users_preconditioner(slepc, command):
     pencil = ["gallery:fem,dim=2,N=24", "gallery:fem,dim=2,N=24,mass=1"]
     serial = command.solve(pencil[0], "--mass", pencil[1], "-k", 3)["values"]

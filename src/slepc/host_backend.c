@@ -1,0 +1,170 @@
+#include "slepc/host_backend.h"
+
+#include "slepc/petsc_backend.h"
+
+typedef struct {
+    backend base;
+    Mat operators[2];
+    Vec in, out;
+    rfks_matrix shape; /* of this rank's rows, with no entries */
+    backend *local;
+    int64_t *place, live; /* of each row in `local`, where this many live ones come first */
+    double *buffer;       /* one column, in that order */
+} host_backend;
+
+static host_backend *self(backend *be) {
+    return (host_backend *)be;
+}
+
+/* Or NULL, if only live rows matter and this rank has none. */
+static backend *local_rows(backend *be) {
+    host_backend *h = self(be);
+    h->local->live_rows = be->live_rows > 0 ? h->live : 0;
+    return be->live_rows > 0 && h->live == 0 ? NULL : h->local;
+}
+
+/* A failure is not reported as a lack of memory, which the solver would survive on this rank alone.
+ */
+static rfks_status reserve(backend *be, int count, int keep) {
+    backend *local = self(be)->local;
+    return local->table->reserve(local, count, keep) == RFKS_OK ? RFKS_OK : RFKS_ERROR_DEVICE;
+}
+
+static rfks_status upload(backend *be, const double *host, int to) {
+    host_backend *h = self(be);
+    for (int64_t i = 0; i < be->rows; i++)
+        scalar_set(h->buffer, be->planes, h->place[i], scalar_get(host, be->planes, i));
+    return h->local->table->upload(h->local, h->buffer, to);
+}
+
+static rfks_status download(backend *be, int from, double *host) {
+    host_backend *h = self(be);
+    TRY(h->local->table->download(h->local, from, h->buffer));
+    for (int64_t i = 0; i < be->rows; i++)
+        scalar_set(host, be->planes, i, scalar_get(h->buffer, be->planes, h->place[i]));
+    return RFKS_OK;
+}
+
+static rfks_status copy(backend *be, int from, int to) {
+    return self(be)->local->table->copy(self(be)->local, from, to);
+}
+
+static rfks_status fill(backend *be, int to, double mean, double spread, uint64_t seed) {
+    host_backend *h = self(be);
+    for (int64_t i = 0; i < be->rows; i++)
+        for (int part = 0; part < be->planes; part++)
+            h->buffer[h->place[i] * be->planes + part] =
+                mean +
+                spread * random_uniform(seed, (uint64_t)((be->first_row + i) * be->planes + part));
+    return h->local->table->upload(h->local, h->buffer, to);
+}
+
+rfks_status host_backend_read(backend *be, column_set x, Vec to, bool whole) {
+    host_backend *h = self(be);
+    for (int part = 0; part < x.count; part++) {
+        PetscScalar *entries;
+        TRY(h->local->table->download(h->local, x.first + part, h->buffer));
+        PETSC(VecGetArray(to, &entries));
+        for (int64_t i = 0; i < be->rows; i++) {
+            cplx entry =
+                whole || h->place[i] < h->live ? scalar_get(h->buffer, be->planes, h->place[i]) : 0;
+            entries[i] = to_scalar(part ? CMPLX(PetscRealPart(entries[i]), creal(entry)) : entry);
+        }
+        PETSC(VecRestoreArray(to, &entries));
+    }
+    return RFKS_OK;
+}
+
+rfks_status host_backend_write(backend *be, Vec from, column_set y, bool whole) {
+    host_backend *h = self(be);
+    for (int part = 0; part < y.count; part++) {
+        const PetscScalar *entries;
+        PETSC(VecGetArrayRead(from, &entries));
+        for (int64_t i = 0; i < be->rows; i++) {
+            cplx entry = part ? PetscImaginaryPart(entries[i]) : entries[i];
+            scalar_set(h->buffer, be->planes, h->place[i],
+                       whole || h->place[i] < h->live ? entry : 0);
+        }
+        PETSC(VecRestoreArrayRead(from, &entries));
+        TRY(h->local->table->upload(h->local, h->buffer, y.first + part));
+    }
+    return RFKS_OK;
+}
+
+static rfks_status apply(backend *be, operator_name name, int from, int to) {
+    host_backend *h = self(be);
+    TRY(host_backend_read(be, column(from), h->in, true));
+    PETSC(MatMult(h->operators[name], h->in, h->out));
+    return host_backend_write(be, h->out, column(to), true);
+}
+
+static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
+    backend *local = local_rows(be);
+    int count = x.count * y.count;
+    memset(c, 0, sizeof *c * (size_t)count);
+    if (local)
+        TRY(local->table->project(local, x, y, c));
+    PETSC(MPI_Allreduce(MPI_IN_PLACE, c, 2 * count, MPI_DOUBLE, MPI_SUM,
+                        PetscObjectComm((PetscObject)self(be)->in)));
+    return RFKS_OK;
+}
+
+static rfks_status combine(backend *be, column_set x, const cplx *c, double beta, column_set y) {
+    backend *local = local_rows(be);
+    return local ? local->table->combine(local, x, c, beta, y) : RFKS_OK;
+}
+
+static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
+    backend *local = local_rows(be);
+    return local ? local->table->rotate(local, x, z, count) : RFKS_OK;
+}
+
+static void destroy(backend *be) {
+    host_backend *h = self(be);
+    backend_destroy(h->local);
+    VecDestroy(&h->in);
+    VecDestroy(&h->out);
+    free(h->place);
+    free(h->buffer);
+    free(h);
+}
+
+static rfks_status place_live_rows_first(backend *be, Vec live) {
+    host_backend *h = self(be);
+    const PetscScalar *marks = NULL;
+    int64_t last = be->rows;
+    TRY(ALLOCATE(h->place, be->rows, be->error));
+    if (live)
+        PETSC(VecGetArrayRead(live, &marks));
+    for (int64_t i = 0; i < be->rows; i++)
+        h->place[i] = !marks || marks[i] != 0 ? h->live++ : --last;
+    if (live)
+        PETSC(VecRestoreArrayRead(live, &marks));
+    return RFKS_OK;
+}
+
+rfks_status host_backend_create(Mat a, Mat b, Vec live, int planes, backend **created,
+                                rfks_error *error) {
+    static const backend_table table = {
+        .reserve = reserve,
+        .upload = upload,
+        .download = download,
+        .copy = copy,
+        .fill = fill,
+        .apply = apply,
+        .project = project,
+        .combine = combine,
+        .rotate = rotate,
+        .destroy = destroy,
+    };
+    host_backend *h;
+    TRY(ALLOCATE(h, 1, error));
+    *h = (host_backend){.base = {.table = &table, .error = error}, .operators = {a, b}};
+    backend *be = *created = &h->base;
+    TRY(describe_layout(be, a, b, planes));
+    PETSC(MatCreateVecs(a, &h->in, &h->out));
+    TRY(place_live_rows_first(be, live));
+    TRY(ALLOCATE(h->buffer, be->rows * planes, error));
+    h->shape.stored = (csr){.n = be->rows, .planes = planes};
+    return cpu_backend_create(&(backend_config){.a = &h->shape}, &h->local, error);
+}
