@@ -1,7 +1,7 @@
 /* The layout that the fused filter kernels read, on the CPU and on the GPU.
  *
  * Rows are cut into slices of 32: one warp, or a few SIMD registers. Each slice takes the cheapest
- * of three forms, and equal slices share their storage, so that a stencil with constant
+ * of four forms, and equal slices share their storage, so that a stencil with constant
  * coefficients stays in the first-level cache. Column indices count from the slice's first row. */
 #ifndef RFKS_SLICE_H
 #define RFKS_SLICE_H
@@ -10,10 +10,22 @@
 
 enum { SLICE_ROWS = 32 };
 
+/* In a planar mesh, the neighbours of 16 successive rows lie in a few short runs. AVX-512 holds
+ * such a window of 32 in two registers, and picks from it with one permutation in place of a
+ * gather. */
+enum { WINDOW_ROWS = 16, WINDOW_COLUMNS = 2 * WINDOW_ROWS };
+
+typedef struct {
+    int32_t starts[SLICE_ROWS / WINDOW_ROWS]; /* multiples of WINDOW_ROWS */
+    uint8_t places[SLICE_ROWS];               /* lane l reads starts[l / WINDOW_ROWS] + places[l] */
+} window_pair;
+
 enum {
     SLICE_DIAGONALS, /* indices[width], values[width][planes][32]; lane l reads index + l */
     SLICE_ELL,       /* indices[width][32], values[width][planes][32] */
-    SLICE_RAGGED     /* CSR: indices[33] row starts, then columns; values[entries][planes] */
+    SLICE_RAGGED,    /* CSR: indices[33] row starts, then columns; values[entries][planes] */
+    SLICE_WINDOWS,   /* window_pair[width], values as for ELL; for the FP32 step of AVX-512 only */
+    SLICE_KINDS
 };
 
 typedef struct {

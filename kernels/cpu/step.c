@@ -67,6 +67,26 @@ INLINE vector gather(const REAL *x, const int32_t *at) {
 #endif
 }
 
+/* Where the lanes of a slice find their entries of the iterate. The kind is always a constant. */
+typedef struct {
+    int kind;
+    const void *indices;
+} sources;
+
+#ifdef __AVX512F__
+enum { READS_WINDOWS = sizeof(REAL) == 4 };
+
+INLINE vector pick(const REAL *x, const window_pair *w, int64_t half) {
+    const REAL *start = x + w->starts[half];
+    __m128i places = _mm_loadu_si128((const void *)(w->places + half * WINDOW_ROWS));
+    return (vector)_mm512_permutex2var_ps((__m512)load(start), _mm512_cvtepu8_epi32(places),
+                                          (__m512)load(start + WINDOW_ROWS));
+}
+#else
+enum { READS_WINDOWS = false };
+#define pick(x, w, half) load(x)
+#endif
+
 /* The step is bound by its loads, so a value that is used twice must not be loaded twice. */
 INLINE vector load_once(const REAL *x) {
     vector v = load(x);
@@ -76,23 +96,28 @@ INLINE vector load_once(const REAL *x) {
     return v;
 }
 
-/* sum += (one diagonal or ELL column of M) t, on the rows of one group. `at` is NULL for a
- * diagonal, and `pitch` is 0 if one vector of its values serves the whole group. */
-INLINE void add_column(group *sum, const REAL *values, int64_t pitch, const REAL *t,
-                       const int32_t *at, int64_t stride, int planes, int matrix_planes) {
+INLINE vector fetch(const REAL *t, sources from, int64_t v, int planes) {
+    return from.kind == SLICE_WINDOWS ? pick(t, from.indices, v)
+           : from.kind == SLICE_ELL   ? gather(t, (const int32_t *)from.indices + v * LANES)
+           : planes == 1              ? load(t + v * LANES)
+                                      : load_once(t + v * LANES);
+}
+
+/* sum += (one column of a slice of M) t, on the rows of one group. `pitch` is 0 if one vector of
+ * its values serves the whole group. */
+INLINE void add_column(group *sum, const REAL *values, int64_t pitch, const REAL *t, sources from,
+                       int64_t stride, int planes, int matrix_planes) {
     vector a = {0}, b = {0};
     EACH_VECTOR (v) {
         if (v == 0 || pitch)
             a = load_once(values + v * pitch);
         if ((v == 0 || pitch) && matrix_planes == 2)
             b = load_once(values + SLICE_ROWS + v * pitch);
-        vector x = at            ? gather(t, at + v * LANES)
-                   : planes == 1 ? load(t + v * LANES)
-                                 : load_once(t + v * LANES);
+        vector x = fetch(t, from, v, planes);
         sum->re[v] += a * x;
         if (planes == 1)
             continue;
-        vector y = at ? gather(t + stride, at + v * LANES) : load_once(t + stride + v * LANES);
+        vector y = fetch(t + stride, from, v, planes);
         sum->im[v] += a * y;
         if (matrix_planes == 2) {
             sum->re[v] -= b * y;
@@ -127,15 +152,21 @@ INLINE void add_product(group *sum, const slice_view *m, int64_t number, const R
         uint32_t repeating = s->repeating;
         for (int64_t j = 0; j < width; j++, values += column, repeating >>= 1)
             if (repeating & 1)
-                add_column(sum, values, 0, t + indices[j] + lane, NULL, stride, planes,
-                           matrix_planes);
+                add_column(sum, values, 0, t + indices[j] + lane,
+                           (sources){.kind = SLICE_DIAGONALS}, stride, planes, matrix_planes);
             else
-                add_column(sum, values + lane, LANES, t + indices[j] + lane, NULL, stride, planes,
-                           matrix_planes);
+                add_column(sum, values + lane, LANES, t + indices[j] + lane,
+                           (sources){.kind = SLICE_DIAGONALS}, stride, planes, matrix_planes);
+    } else if (READS_WINDOWS && s->kind == SLICE_WINDOWS) {
+        for (int64_t j = 0; j < width; j++, values += column)
+            add_column(sum, values, LANES, t,
+                       (sources){SLICE_WINDOWS, (const window_pair *)indices + j}, stride, planes,
+                       matrix_planes);
     } else if (s->kind == SLICE_ELL) {
         for (int64_t j = 0; j < width; j++, values += column)
-            add_column(sum, values + lane, LANES, t, indices + j * SLICE_ROWS + lane, stride,
-                       planes, matrix_planes);
+            add_column(sum, values + lane, LANES, t,
+                       (sources){SLICE_ELL, indices + j * SLICE_ROWS + lane}, stride, planes,
+                       matrix_planes);
     } else {
         REAL re[GROUP * LANES], im[GROUP * LANES];
         ragged_rows(re, im, values, indices + lane, indices + SLICE_ROWS + 1, t, stride, planes,

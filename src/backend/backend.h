@@ -168,6 +168,7 @@ typedef rfks_status backend_factory(const backend_config *config, backend **crea
 
 backend_factory cpu_backend_create;
 bool cpu_supports(instruction_set isa);
+bool cpu_reads_windows(instruction_set isa); /* in FP32; see kernels/slice.h */
 
 /* What the CUDA module exports, under the name rfks_cuda_module. */
 typedef struct {

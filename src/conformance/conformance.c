@@ -5,7 +5,7 @@
 
 enum { COLUMNS = 8, DEGREE = 37 };
 enum { LONG_COLUMNS = 140001 }; /* three tiles of a rotation on a GPU; too long for the filters */
-typedef enum { BANDED, SCATTERED, UNEVEN, PATTERNS } pattern;
+typedef enum { BANDED, SCATTERED, UNEVEN, MESHED, PATTERNS } pattern;
 
 typedef struct {
     backend *be;
@@ -24,17 +24,26 @@ static cplx random_scalar(int planes, uint64_t seed, int64_t i) {
                  planes == 2 ? random_uniform(seed, (uint64_t)(2 * i + 1)) : 0);
 }
 
+/* Entry e of row i. A mesh's lie near three diagonals, which suits windows, but for a few rows. */
+static int64_t column_of(pattern kind, int64_t n, int64_t i, int e, uint64_t random) {
+    if (kind == BANDED)
+        return i + 9L * (e - 2) * abs(e - 2);
+    if (kind == MESHED && i % 400 >= 40)
+        return i + 100L * (e % 3 - 1) + (int64_t)(random % 13) - 6;
+    return (int64_t)(random % (uint64_t)n);
+}
+
 static rfks_status build(csr *a, int64_t n, int planes, pattern kind, uint64_t seed,
                          rfks_error *error) {
     assembly m = {.a = a, .error = error};
     TRY(assembly_begin(&m, (double)n, 12, planes));
     for (int64_t i = 0; i < n; i++) {
-        int length = kind == UNEVEN && i % 256 == 100 ? 300 : kind == BANDED ? 5 : (int)(i % 7);
+        int length = kind == UNEVEN && i % 256 == 100 ? 300
+                     : kind == BANDED                 ? 5
+                     : kind == MESHED                 ? 6 + (int)(i % 3)
+                                                      : (int)(i % 7);
         for (int e = 0; e < length; e++) {
-            int64_t j =
-                kind == BANDED
-                    ? i + 9L * (e - 2) * abs(e - 2)
-                    : (int64_t)(random_mix(seed + (uint64_t)m.next + (uint64_t)e) % (uint64_t)n);
+            int64_t j = column_of(kind, n, i, e, random_mix(seed + (uint64_t)m.next + (uint64_t)e));
             if (j >= 0 && j < n)
                 assembly_add(&m, j, random_scalar(planes, seed, m.next) / length);
         }

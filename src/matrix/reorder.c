@@ -1,10 +1,12 @@
 /* A breadth-first order in the manner of Cuthill and McKee. A narrow band keeps gathers in cache
- * and lets the filter take several steps per pass; rows of like length leave little padding. */
+ * and lets the filter take several steps per pass; rows of like length leave little padding. But
+ * windows need neighbours to stay together. */
 #include "base/team.h"
 #include "matrix/slices.h"
 #include "matrix/structure.h"
+#include "matrix/windows.h"
 
-enum { WINDOW = 8 * SLICE_ROWS, LENGTH_CLASSES = 64 };
+enum { SORTED_RUN = 8 * SLICE_ROWS, LENGTH_CLASSES = 64 };
 
 static void breadth_first(const csr *a, int32_t start, int32_t *order, bool *seen) {
     memset(seen, 0, (size_t)a->n * sizeof *seen);
@@ -28,9 +30,9 @@ static int length_class(const csr *a, int32_t row) {
                        : MIN(LENGTH_CLASSES - 1, (int)(12 + 4 * log2((double)length)));
 }
 
-static void sort_window_by_length(const csr *a, int32_t *rows, int count) {
-    int start[LENGTH_CLASSES + 1] = {0}, classes[WINDOW];
-    int32_t sorted[WINDOW];
+static void sort_by_length(const csr *a, int32_t *rows, int count) {
+    int start[LENGTH_CLASSES + 1] = {0}, classes[SORTED_RUN];
+    int32_t sorted[SORTED_RUN];
     for (int i = 0; i < count; i++) {
         classes[i] = length_class(a, rows[i]);
         start[classes[i] + 1]++;
@@ -42,9 +44,9 @@ static void sort_window_by_length(const csr *a, int32_t *rows, int count) {
     memcpy(rows, sorted, (size_t)count * sizeof *rows);
 }
 
-rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error) {
+rfks_status reorder_find(const csr *a, bool windows, int32_t **order, rfks_error *error) {
     *order = NULL;
-    if (a->n < 2L * WINDOW || slices_diagonal_share(a) > 0.5)
+    if (a->n < 2L * SORTED_RUN || slices_diagonal_share(a) > 0.5)
         return RFKS_OK;
     bool *seen;
     TRY(ALLOCATE(seen, a->n, error));
@@ -52,11 +54,14 @@ rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error) {
     if (status == RFKS_OK) {
         breadth_first(a, 0, *order, seen);
         breadth_first(a, (*order)[a->n - 1], *order, seen); /* again, from the far edge */
-        for (int64_t first = 0; first < a->n; first += WINDOW)
-            sort_window_by_length(a, *order + first, (int)MIN(WINDOW, a->n - first));
     }
     free(seen);
-    return status;
+    TRY(status);
+    if (windows)
+        TRY(windows_suit(a, *order, &windows, error));
+    for (int64_t first = 0; !windows && first < a->n; first += SORTED_RUN)
+        sort_by_length(a, *order + first, (int)MIN(SORTED_RUN, a->n - first));
+    return RFKS_OK;
 }
 
 typedef struct {

@@ -1,10 +1,12 @@
 #include "matrix/slices.h"
 
 #include "base/team.h"
+#include "matrix/windows.h"
 
 enum { MAX_DIAGONALS = 256, POOL_SLOTS = 4096 };
 
 enum { BLOCK_ALIGNMENT = 16 };
+static const double WINDOW_COST = 1.3; /* in diagonals, by their bytes */
 
 /* An array of blocks in which a block that was seen lately is not stored again. */
 typedef struct {
@@ -66,14 +68,18 @@ static bool is_ragged(int64_t longest, int64_t rows, int64_t entries) {
     return longest > 16 && longest * rows > 3 * entries;
 }
 
-static slice choose_form(const csr *a, int64_t first, bool padded, int32_t *diagonals) {
+static slice choose_form(const csr *a, int64_t first, slice_format format, int32_t *diagonals) {
     int64_t last = MIN(first + SLICE_ROWS, a->n), longest = 0;
     int64_t entries = a->offsets[last] - a->offsets[first];
     for (int64_t i = first; i < last; i++)
         longest = MAX(longest, csr_row_length(a, i));
-    if (!padded && is_ragged(longest, last - first, entries))
+    if (!format.padded && is_ragged(longest, last - first, entries))
         return (slice){.kind = SLICE_RAGGED, .width = (int32_t)entries};
     int count = find_diagonals(a, first, last, (int)MIN(3 * longest, MAX_DIAGONALS), diagonals);
+    bool dense = count >= 0 && count <= WINDOW_COST * (double)longest;
+    int windows = format.windows && !dense ? windows_width(a, first) : -1;
+    if (windows >= 0 && (count < 0 || WINDOW_COST * windows < count))
+        return (slice){.kind = SLICE_WINDOWS, .width = windows};
     if (count < 0)
         return (slice){.kind = SLICE_ELL, .width = (int32_t)longest};
     return (slice){.kind = SLICE_DIAGONALS, .width = count};
@@ -85,8 +91,9 @@ double slices_diagonal_share(const csr *a) {
     int64_t count = (a->n + SLICE_ROWS - 1) / SLICE_ROWS;
     double share = 0;
     for (int j = 0; j < SAMPLES; j++)
-        share += choose_form(a, count * j / SAMPLES * SLICE_ROWS, false, diagonals).kind ==
-                 SLICE_DIAGONALS;
+        share +=
+            choose_form(a, count * j / SAMPLES * SLICE_ROWS, (slice_format){0}, diagonals).kind ==
+            SLICE_DIAGONALS;
     return share / SAMPLES;
 }
 
@@ -107,14 +114,39 @@ static inline void put(const builder *b, void *values, int64_t at, double value)
         ((double *)values)[at] = value;
 }
 
-/* Returns the greatest distance of an entry from the diagonal. */
+static double row_factor(const builder *b, int64_t i) {
+    return b->format.unit * (b->format.row_factors && i < b->a->n ? b->format.row_factors[i] : 1);
+}
+
+/* These two return the greatest distance of an entry from the diagonal. */
+static int64_t fill_windows(const builder *b, int64_t first, window_pair *windows, void *values) {
+    const csr *a = b->a;
+    int64_t reach = 0;
+    for (int half = 0; half < SLICE_ROWS / WINDOW_ROWS; half++) {
+        window_cutter c = windows_begin(a, first + (int64_t)half * WINDOW_ROWS);
+        for (int64_t slot = 0; windows_next(&c); slot++) {
+            windows[slot].starts[half] = (int32_t)(c.start - first);
+            for (int row = 0, lane = half * WINDOW_ROWS; row < WINDOW_ROWS; row++, lane++) {
+                int64_t p = c.taken[row];
+                if (p < 0)
+                    continue;
+                windows[slot].places[lane] = (uint8_t)(a->columns[p] - c.start);
+                reach = MAX(reach, llabs(a->columns[p] - first - lane));
+                for (int part = 0; part < a->planes; part++)
+                    put(b, values, (slot * a->planes + part) * SLICE_ROWS + lane,
+                        row_factor(b, first + lane) * a->values[p * a->planes + part]);
+            }
+        }
+    }
+    return reach;
+}
+
 static int64_t fill(const builder *b, slice s, int64_t first, int32_t *indices, void *values) {
     const csr *a = b->a;
     int64_t reach = 0, entry = 0;
     for (int lane = 0; lane < SLICE_ROWS; lane++) {
         int64_t i = first + lane, slot = 0, length = i < a->n ? csr_row_length(a, i) : 0;
-        double factor =
-            b->format.unit * (b->format.row_factors && i < a->n ? b->format.row_factors[i] : 1);
+        double factor = row_factor(b, i);
         if (s.kind == SLICE_DIAGONALS && length == s.width && a->planes == 1) { /* a full row */
             for (int64_t j = 0; j < length; j++)
                 put(b, values, j * SLICE_ROWS + lane, factor * a->values[a->offsets[i] + j]);
@@ -159,6 +191,8 @@ static int64_t padded_entries(slice s) {
 }
 
 static int64_t index_bytes(slice s) {
+    if (s.kind == SLICE_WINDOWS)
+        return (int64_t)sizeof(window_pair) * s.width;
     return 4 * (s.kind == SLICE_DIAGONALS ? s.width
                 : s.kind == SLICE_ELL     ? padded_entries(s)
                                           : padded_entries(s) + SLICE_ROWS + 1);
@@ -169,20 +203,19 @@ static void add_slice(builder *b, int64_t number) {
     int32_t diagonals[MAX_DIAGONALS];
     diagonals[0] = 0;
     int64_t first = number * SLICE_ROWS, size = b->format.single ? 4 : 8;
-    slice s =
-        b->a->offsets ? choose_form(b->a, first, b->format.padded, diagonals) : (slice){.width = 1};
+    slice s = b->a->offsets ? choose_form(b->a, first, b->format, diagonals) : (slice){.width = 1};
     int64_t value_bytes = padded_entries(s) * m->planes * size;
     void *indices = pool_open(&b->indices, index_bytes(s));
     void *values = pool_open(&b->values, value_bytes);
     if (s.kind == SLICE_DIAGONALS)
         memcpy(indices, diagonals, (size_t)index_bytes(s));
     if (b->a->offsets) {
-        int64_t reach = fill(b, s, first, indices, values);
+        int64_t reach = s.kind == SLICE_WINDOWS ? fill_windows(b, first, indices, values)
+                                                : fill(b, s, first, indices, values);
         m->reach = MAX(m->reach, (reach + SLICE_ROWS - 1) / SLICE_ROWS);
     } else {
         for (int64_t i = first; i < MIN(first + SLICE_ROWS, b->a->n); i++)
-            put(b, values, i - first,
-                b->format.unit * (b->format.row_factors ? b->format.row_factors[i] : 1));
+            put(b, values, i - first, row_factor(b, i));
     }
     for (int j = 0; s.kind == SLICE_DIAGONALS && j < MIN(s.width, 30); j++)
         s.repeating |=
@@ -201,7 +234,8 @@ static void build_share(void *builders, int part) {
         add_slice(b, number);
 }
 
-/* A slice has at most three diagonals for each entry of its longest row, and a ragged one's starts.
+/* A slice has at most three diagonals or windows for each entry of its longest row, and a ragged
+ * one's starts.
  */
 static rfks_status reserve_share(builder *b, rfks_error *error) {
     int64_t indices = BLOCK_ALIGNMENT, values = BLOCK_ALIGNMENT;

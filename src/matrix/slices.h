@@ -12,15 +12,17 @@ typedef struct {
     void *values;
     int64_t index_bytes, value_bytes;
     int planes;
-    int64_t reach;     /* no slice reads further than this many slices from itself */
-    int64_t padded[3]; /* entries processed per product, zeros included, by kind of slice */
+    int64_t reach; /* no slice reads further than this many slices from itself */
+    int64_t
+        padded[SLICE_KINDS]; /* entries processed per product, zeros included, by kind of slice */
 } sliced_matrix;
 
 typedef struct {
     const double *row_factors; /* NULL stands for ones */
     double unit;
-    bool single; /* FP32 */
-    bool padded; /* no slice may be ragged */
+    bool single;  /* FP32 */
+    bool padded;  /* no slice may be ragged */
+    bool windows; /* slices may take that form */
 } slice_format;
 
 /* Stores unit diag(row_factors) A. A matrix without arrays is the identity. */

@@ -64,7 +64,7 @@ rfks_status balance_find(const csr *a, const matrix_profile *profile, double **l
                          rfks_error *error);
 
 /* An order with a narrow band and rows of like length together; NULL if the given one serves. */
-rfks_status reorder_find(const csr *a, int32_t **order, rfks_error *error);
+rfks_status reorder_find(const csr *a, bool windows, int32_t **order, rfks_error *error);
 
 /* Row and column i of the copy are order[i] of a; NULL keeps the order. */
 rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *copy,

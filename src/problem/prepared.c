@@ -78,6 +78,11 @@ static rfks_status describe_mass(prepared *p) {
     return RFKS_OK;
 }
 
+static bool may_use_windows(const rfks_options *o) {
+    return o->fp32 && cpu_reads_windows((instruction_set)o->isa) &&
+           (o->device == DEVICE_CPU || (o->device == DEVICE_AUTO && !cuda_is_expected()));
+}
+
 static rfks_status choose_coordinates(prepared *p, bool balance, bool reorder, int64_t *live) {
     const csr *a = p->user_a, *b = p->user_b;
     bool general = p->problem.needs_lu;
@@ -92,7 +97,8 @@ static rfks_status choose_coordinates(prepared *p, bool balance, bool reorder, i
     }
     if (general)
         return order_live_first(b, &p->order, live, p->error);
-    return reorder ? reorder_find(a, &p->order, p->error) : RFKS_OK;
+    return reorder ? reorder_find(a, may_use_windows(p->problem.options), &p->order, p->error)
+                   : RFKS_OK;
 }
 
 static rfks_status add_pins(prepared *p) {

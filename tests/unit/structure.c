@@ -45,9 +45,9 @@ Test(structure, reordering_narrows_a_shuffled_mesh_and_spares_a_stencil) {
     int32_t *order;
     csr copy;
     sliced_matrix sliced;
-    OK(reorder_find(&grid->stored, &order, &last_error));
+    OK(reorder_find(&grid->stored, false, &order, &last_error));
     cr_assert_null(order);
-    OK(reorder_find(&mesh->stored, &order, &last_error));
+    OK(reorder_find(&mesh->stored, false, &order, &last_error));
     OK(csr_permute(&mesh->stored, order, 1, &copy, &last_error));
     OK(slices_build(&copy, (slice_format){.unit = 1, .single = true}, &sliced, &last_error));
     cr_assert_lt(sliced.reach * SLICE_ROWS, 800);
@@ -56,6 +56,26 @@ Test(structure, reordering_narrows_a_shuffled_mesh_and_spares_a_stencil) {
     free(order);
     rfks_matrix_destroy(mesh);
     rfks_matrix_destroy(grid);
+}
+
+Test(structure, a_planar_mesh_fits_into_windows_once_it_is_ordered_for_them) {
+    rfks_matrix *mesh = read_matrix("gallery:mesh,N=100");
+    for (int windows = 0; windows < 2; windows++) {
+        int32_t *order;
+        csr copy;
+        sliced_matrix sliced;
+        OK(reorder_find(&mesh->stored, windows, &order, &last_error));
+        OK(csr_permute(&mesh->stored, order, 1, &copy, &last_error));
+        OK(slices_build(&copy, (slice_format){.unit = 1, .single = true, .windows = true}, &sliced,
+                        &last_error));
+        bool tight =
+            sliced.padded[SLICE_ELL] == 0 && sliced.padded[SLICE_WINDOWS] < 2 * csr_entries(&copy);
+        cr_assert_eq(tight, windows);
+        slices_free(&sliced);
+        csr_free(&copy);
+        free(order);
+    }
+    rfks_matrix_destroy(mesh);
 }
 
 Test(structure, constant_diagonals_are_stored_once) {

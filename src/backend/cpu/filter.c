@@ -1,12 +1,13 @@
 /* Preparing the filter on the CPU, and running it on one vector. */
 #include "backend/cpu/cpu.h"
+#include "matrix/windows.h"
 
 /* AVX-512's gather is slower than AVX2's loads and blends, wherever microcode guards it. */
-static const char *choose_kernel(cpu_backend *cpu, bool diagonals) {
+static const char *choose_kernel(cpu_backend *cpu, bool gathers) {
     bool single = cpu->base.single;
 #ifdef __x86_64__
     instruction_set isa = cpu->config.isa;
-    if (isa == ISA_AVX512 || (isa == ISA_AUTO && diagonals && cpu_supports(ISA_AVX512))) {
+    if (isa == ISA_AVX512 || (isa == ISA_AUTO && !gathers && cpu_supports(ISA_AVX512))) {
         cpu->kernel = single ? step_avx512_float : step_avx512_double;
         return "AVX-512";
     }
@@ -15,7 +16,7 @@ static const char *choose_kernel(cpu_backend *cpu, bool diagonals) {
         return "AVX2";
     }
 #else
-    (void)diagonals;
+    (void)gathers;
 #endif
     cpu->kernel = single ? step_portable_float : step_portable_double;
     return "portable";
@@ -34,8 +35,23 @@ void cpu_release_filter(cpu_backend *cpu) {
 /* In nanoseconds on one core, for a real step in FP32. */
 static double modelled_time(const sliced_matrix *m) {
     return m->planes *
-           (0.07 * (double)m->padded[SLICE_DIAGONALS] + 0.28 * (double)m->padded[SLICE_ELL] +
-            1.5 * (double)m->padded[SLICE_RAGGED]);
+           (0.07 * (double)m->padded[SLICE_DIAGONALS] + 0.08 * (double)m->padded[SLICE_WINDOWS] +
+            0.28 * (double)m->padded[SLICE_ELL] + 1.5 * (double)m->padded[SLICE_RAGGED]);
+}
+
+/* Windows tie the filter to AVX-512 and its slow gathers, so they must serve most of A. */
+static rfks_status build_slices(cpu_backend *cpu, const filter_setup *setup) {
+    backend *be = &cpu->base;
+    const csr *a = &cpu->config.a->stored, identity = {.n = be->n, .planes = be->planes};
+    slice_format format = {setup->row_factors, setup->unit, be->single, .padded = false};
+    if (be->single && cpu_reads_windows(cpu->config.isa))
+        TRY(windows_suit(a, NULL, &format.windows, be->error));
+    TRY(slices_build(a, format, &cpu->a, be->error));
+    format.unit = 1;
+    if (be->pencil || setup->row_factors)
+        TRY(slices_build(be->pencil ? &cpu->config.b->stored : &identity, format, &cpu->b,
+                         be->error));
+    return RFKS_OK;
 }
 
 rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup) {
@@ -56,21 +72,21 @@ rfks_status cpu_prepare_filter(backend *be, const filter_setup *setup) {
         return RFKS_OK;
     }
 
-    const csr identity = {.n = be->n, .planes = be->planes};
-    slice_format format = {setup->row_factors, setup->unit, be->single, .padded = false};
-    TRY(slices_build(&a->stored, format, &cpu->a, be->error));
-    format.unit = 1;
-    if (be->pencil || setup->row_factors)
-        TRY(slices_build(be->pencil ? &cpu->config.b->stored : &identity, format, &cpu->b,
-                         be->error));
-    bool diagonals = 2 * cpu->a.padded[SLICE_DIAGONALS] >= csr_entries(&a->stored);
-    snprintf(be->filter_name, sizeof be->filter_name, "%s %s %s", choose_kernel(cpu, diagonals),
-             diagonals ? "diagonals" : "sliced ELL", be->single ? "FP32" : "FP64");
+    TRY(build_slices(cpu, setup));
+    bool windows = cpu->a.padded[SLICE_WINDOWS] + cpu->b.padded[SLICE_WINDOWS] > 0;
+    bool diagonals = 2 * cpu->a.padded[SLICE_DIAGONALS] >=
+                     MAX(csr_entries(&a->stored), 2 * cpu->a.padded[SLICE_WINDOWS]);
+    snprintf(be->filter_name, sizeof be->filter_name, "%s %s %s",
+             choose_kernel(cpu, !diagonals && !windows),
+             diagonals ? "diagonals"
+             : windows ? "windows"
+                       : "sliced ELL",
+             be->single ? "FP32" : "FP64");
     be->step_bytes =
         slices_bytes(&cpu->a) + slices_bytes(&cpu->b) + (double)(4 * size * be->n * be->planes);
     double time = modelled_time(&cpu->a) + modelled_time(&cpu->b) + 0.2 * (double)be->n;
     be->step_cost = time * (be->single ? 1 : 2) / (CPU_READ_TIME * (double)be->n);
-    if (be->single)
+    if (be->single && !windows)
         cpu_offer_blocks(cpu, time);
     return RFKS_OK;
 }
