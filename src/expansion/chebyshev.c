@@ -6,9 +6,10 @@
 enum { SURVEY_VECTORS = 4 }; /* start vectors from the survey; its later ones are too rough */
 enum { PERSISTENT = 3 };     /* steps in a row before a verdict of the plan is believed */
 
-/* Steps without progress that count as a stall. An inexact filter that is to blame is cheap to give
- * up, and is suspected early; otherwise the basis must have been filled a few times. */
-enum { INEXACT_PATIENCE = 6, FP32_FILLS = 2, FP64_FILLS = 4 };
+/* Steps without progress that count as a stall. An inexact filter is cheap to give up, so it is
+ * suspected early, and FP32 a little later if only a non-normal matrix could make it fail.
+ * Otherwise the basis must have been filled a few times. */
+enum { INEXACT_PATIENCE = 6, FP32_PATIENCE = 10, FP32_FILLS = 2, FP64_FILLS = 4 };
 static const double FP32_SUSPECT = 20; /* see fp32_margin */
 
 /* A spurious Ritz value's refined vector belongs to some true eigenvalue nearby, and overlaps the
@@ -108,6 +109,8 @@ static int patience(const solver *s, const filter_plan *f) {
         return THIN_RESTART_PATIENCE;
     if (solver_in_blocks(s) || s->filter.scaled || fp32_margin(s, f) < FP32_SUSPECT)
         return INEXACT_PATIENCE;
+    if (fp32_may_be_to_blame(s, f))
+        return FP32_PATIENCE;
     return (s->filter.single ? FP32_FILLS : FP64_FILLS) * MAX(s->space.capacity, usual_capacity(s));
 }
 

@@ -29,6 +29,13 @@ double fp32_margin(const solver *s, const filter_plan *f) {
     return o->single && f->gap > 0 ? f->gap * o->factor * o->unit / (2 * FLT_EPSILON) : INFINITY;
 }
 
+/* With a margin above this, FP32 cannot be what holds the filter back. */
+static const double FP32_BLAMELESS = 1e4;
+
+bool fp32_may_be_to_blame(const solver *s, const filter_plan *f) {
+    return fp32_margin(s, f) < FP32_BLAMELESS;
+}
+
 /* ---- The degree. Damping and growth are in powers of e. ---- */
 
 /* Chebyshev polynomials start slowly, so each filter damps by this much at least; by more when

@@ -19,5 +19,6 @@ double outer_step_cost(const solver *s);
 
 /* The gap over what FP32 does to the operator. Below 1, the filter needs FP64. */
 double fp32_margin(const solver *s, const filter_plan *f);
+bool fp32_may_be_to_blame(const solver *s, const filter_plan *f);
 
 #endif

@@ -9,9 +9,6 @@
 #include "iteration/driver.h"
 #include "iteration/target.h"
 
-/* With an fp32_margin above this, FP32 cannot be what holds the filter back. */
-static const double FP32_BLAMELESS = 1e4;
-
 /* The LU is taken once the work, with what is foreseen, is this many times its price; so the whole
  * is never far above the better of the two. */
 static const double WELL_ABOVE = 1.25;
@@ -78,8 +75,8 @@ static bool is_scaled(const iteration *it) {
     return is_filtered(it) && it->solver.filter.scaled;
 }
 
-static bool fp32_may_be_to_blame(const iteration *it) {
-    return is_filtered(it) && fp32_margin(&it->solver, it->expansion->filter) < FP32_BLAMELESS;
+static bool suspects_fp32(const iteration *it) {
+    return is_filtered(it) && fp32_may_be_to_blame(&it->solver, it->expansion->filter);
 }
 
 static bool may_leave_filter(const iteration *it) {
@@ -220,7 +217,7 @@ static const struct {
     {STALLED, has_coarse_grid, drop_coarse_grid, "the filter alone"},
     {STALLED, is_in_blocks, drop_blocks, "one vector at a time"},
     {STALLED, is_scaled, drop_scaling, "no more row scaling"},
-    {STALLED, fp32_may_be_to_blame, drop_fp32, "the filter in FP64"},
+    {STALLED, suspects_fp32, drop_fp32, "the filter in FP64"},
     {STALLED, may_leave_filter, switch_to_arnoldi, "Krylov-Schur"},
     {STALLED, basis_may_grow, double_basis, "a basis twice as large"},
     {STALLED, lu_is_unpriced, price_lu, "the price of a sparse LU"},
