@@ -14,7 +14,7 @@ static char complaint[200];
 
 static void record_complaint(int level, char *message) {
     if (level & (MATIO_LOG_LEVEL_ERROR | MATIO_LOG_LEVEL_CRITICAL))
-        snprintf(complaint, sizeof complaint, "%s", message);
+        snprintf(complaint, sizeof complaint, "%.*s", (int)strcspn(message, "\n"), message);
 }
 
 static void enter_matio(void) {

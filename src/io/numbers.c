@@ -49,7 +49,7 @@ bool scan_number(const char **text, double *value) {
     return true;
 }
 
-/* 1, (1,2), (1+2j), 1-2i, 2i or 1 + 2 i. */
+/* 1, (1,2), (1+2j), 1-2i, 2i or 1 + 2 i. Not (1), which a spreadsheet may write for -1. */
 bool scan_scalar(const char **text, cplx *value) {
     const char *p = *text + (**text == '(');
     bool bracketed = p != *text;
@@ -69,6 +69,8 @@ bool scan_scalar(const char **text, cplx *value) {
                (*(end = skip_blanks(end)) == 'i' || *end == 'j')) {
         im = *sign == '-' ? -im : im;
         p = end + 1;
+    } else if (bracketed) {
+        return false;
     } else {
         im = 0;
     }

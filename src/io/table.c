@@ -59,6 +59,16 @@ static void read_header(table *t) {
     memcpy(t->places, places, sizeof t->places);
 }
 
+/* A data frame's header: an empty field above its labels, and then a count from 0 or from 1. */
+static bool numbers_the_columns(const record *r) {
+    bool counts = r->count > 2 && !*r->fields[0];
+    for (int64_t f = 1; counts && f < r->count; f++) {
+        char *end;
+        counts = strtoll(r->fields[f], &end, 10) == f - (*r->fields[1] == '0') && !*end;
+    }
+    return counts;
+}
+
 /* A line whose fields are mostly words is a title or a header. After a header that names the roles,
  * only those count. */
 static bool is_data(const table *t) {
@@ -66,7 +76,7 @@ static bool is_data(const table *t) {
     int64_t numbers = 0, words = 0;
     if (t->named)
         return true;
-    if (!t->header && !*r->fields[0] && r->count > 2) /* a data frame's numbered columns */
+    if (!t->header && numbers_the_columns(r))
         return false;
     for (int64_t f = t->labelled; f < r->count; f++)
         *(record_has_number(r, f) ? &numbers : &words) += *r->fields[f] != 0;

@@ -1,6 +1,8 @@
 """Every format and spelling gives the same matrix; what is wrong or ambiguous is named."""
 
 import bz2
+import ctypes
+import ctypes.util
 import gzip
 import io
 import json
@@ -108,6 +110,7 @@ EXPORTED = {
     "boeing-spacing": BOEING.replace("(4I2)    ", "(4(1X,I1))"),
     "table-savetxt": saved(np.savetxt, A),
     "table-dense": TABLE.replace(" ", ","),
+    "table-data-frame": ",0,1,2\n0,1.5,0,-2000\n1,4,5,0\n2,0,0.25,-7\n",
     "table-reordered": "id,value,col,row\n"
     + "".join(f"e{i}{j},{A[i, j]},{j + 1},{i + 1}\n" for i, j in np.argwhere(A)),
     "table-decimal-commas": COMMAS,
@@ -152,6 +155,8 @@ REFUSED = {
     "extra-column": (CLEAN.replace("0.25", "0.25 1"), "more than the banner allows"),
     "both-triangles": (CLEAN.replace("general", "symmetric"), "ambiguous"),
     "empty-cell": ("row,col,value\n1,1,\n", "matrix:2: 2 fields"),
+    "empty-corner": (",2,0,3\n0,-7,3,1\n4,0,5,2\n1,1,0,2\n", "matrix:1: "),
+    "accountants-minus": (ENTRIES.replace("-7", "(7)"), "matrix:6: the value is not a number"),
     "size-or-entry": ("3 3 6\n" + ENTRIES, "size line"),
     "dense-or-triplets": ("1 2 3\n4 5 6\n7 8 9\n", "--read-as dense or --read-as triplets"),
     "two-in-petsc": (2 * petsc(">i4", ">f8"), "--variable"),
@@ -203,6 +208,21 @@ def test_a_flipped_bit_never_changes_the_matrix(command, file, name):
             pairs = json.loads(done.stdout)["eigenvalues"]
             assert [complex(e["re"], e["im"]) for e in pairs] == intact
     assert refused > 12
+
+
+def test_a_flipped_bit_in_the_data_of_matlab_73_is_refused(command, file):
+    path, a = file(""), np.asfortranarray(LARGER.toarray())
+    matio, version_73, double = ctypes.CDLL(ctypes.util.find_library("matio")), 0x200, (6, 9)
+    matio.Mat_CreateVer.restype = matio.Mat_VarCreate.restype = ctypes.c_void_p
+    out = ctypes.c_void_p(matio.Mat_CreateVer(bytes(path), None, version_73))
+    variable = matio.Mat_VarCreate(b"A", *double, 2, a.ctypes.shape, a.ctypes, 0)
+    assert matio.Mat_VarWrite(out, ctypes.c_void_p(variable), True) == matio.Mat_Close(out) == 0
+    intact = path.read_bytes()
+    assert command.solve(path)["nnz"] == LARGER.nnz
+    for bit in np.random.default_rng(1).choice(8 * 2000, 12):  # the data comes last
+        damaged = bytearray(intact)
+        damaged[-1 - bit // 8] ^= 1 << bit % 8
+        assert "damaged" in command.refuses("solve", file(bytes(damaged)))
 
 
 def test_a_doubt_is_settled_by_an_option(command, file):
