@@ -1,6 +1,7 @@
 #include "support.h"
 
 #include <lapacke.h>
+#include <pthread.h>
 #include <stdarg.h>
 
 #include "job/options.h"
@@ -81,6 +82,23 @@ rfks_options *options_from(const char *settings) {
     for (int used; sscanf(settings, " %31[^=]=%63s%n", name, value, &used) == 2; settings += used)
         OK(rfks_options_set(options, name, value, &last_error));
     return options;
+}
+
+static void *run_job(void *argument) {
+    job *j = argument;
+    rfks_solve(j->a, j->options, &j->result, NULL);
+    return NULL;
+}
+
+void solve_concurrently(job *jobs, int count) {
+    pthread_t threads[8];
+    cr_assert_leq(count, COUNT(threads));
+    for (int t = 0; t < count; t++)
+        cr_assert_eq(pthread_create(&threads[t], NULL, run_job, &jobs[t]), 0);
+    for (int t = 0; t < count; t++)
+        pthread_join(threads[t], NULL);
+    for (int t = 0; t < count; t++)
+        cr_assert_not_null(jobs[t].result);
 }
 
 cplx value_of(const rfks_result *result, int j) {

@@ -40,6 +40,15 @@ rfks_result *solve_with(const rfks_matrix *a, const rfks_options *options);
 rfks_result *solve(const rfks_matrix *a, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 
+typedef struct {
+    rfks_matrix *a;
+    rfks_options *options;
+    rfks_result *result;
+} job;
+
+/* Each on a thread of its own, all at once. Every one must succeed. */
+void solve_concurrently(job *jobs, int count);
+
 cplx value_of(const rfks_result *result, int j);
 cplx *vectors_of(const rfks_result *result, rfks_side side); /* to be freed */
 bool warns(const rfks_result *result, const char *words);

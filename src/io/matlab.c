@@ -1,15 +1,16 @@
 /* MATLAB files from version 5 on, through matio. */
 #include <errno.h>
 #include <matio.h>
-#include <pthread.h>
 #include <unistd.h>
 
+#include "base/lock.h"
 #include "io/choice.h"
 #include "io/matlab_checks.h"
 #include "io/output.h"
 
 /* Neither matio nor HDF5 is safe in threads, and matio reports through a global function. */
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+FORK_SAFE_LOCK()
+
 static char complaint[200];
 
 static void record_complaint(int level, char *message) {
@@ -18,7 +19,7 @@ static void record_complaint(int level, char *message) {
 }
 
 static void enter_matio(void) {
-    pthread_mutex_lock(&lock);
+    take_lock();
     complaint[0] = 0;
     Mat_LogInitFunc("rfks", record_complaint);
 }
@@ -128,7 +129,7 @@ static rfks_status read_file(input *in, const char *path, entry_list *list) {
                               : INPUT_FAIL(in, "the MATLAB file is damaged or truncated");
     if (file)
         Mat_Close(file);
-    pthread_mutex_unlock(&lock);
+    release_lock();
     return status;
 }
 
@@ -177,7 +178,7 @@ rfks_status write_matlab(output *out, int64_t rows, int64_t columns, const cplx 
     bool written = file && v && Mat_VarWrite(file, v, MAT_COMPRESSION_NONE) == 0;
     written &= file && Mat_Close(file) == 0;
     Mat_VarFree(v);
-    pthread_mutex_unlock(&lock);
+    release_lock();
     free(parts);
     /* matio overlooks a full disk. */
     if (!written || (out->temporary[0] &&

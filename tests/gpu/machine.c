@@ -1,6 +1,5 @@
 /* The CUDA back end among other devices, contexts, threads and libraries. */
 #include <cuda_runtime_api.h>
-#include <pthread.h>
 
 #include "standin.h"
 #include "support.h"
@@ -99,18 +98,6 @@ Test(machine, a_device_matrix_gives_eigenvectors_that_never_visit_the_host) {
     }
 }
 
-typedef struct {
-    const rfks_matrix *a;
-    const rfks_options *options;
-    rfks_result *result;
-} job;
-
-static void *run_job(void *argument) {
-    job *j = argument;
-    rfks_solve(j->a, j->options, &j->result, NULL);
-    return NULL;
-}
-
 Test(machine, concurrent_solves_may_share_a_stream) {
     cudaStream_t stream;
     cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);
@@ -119,14 +106,11 @@ Test(machine, concurrent_solves_may_share_a_stream) {
     rfks_result *alone = solve_with(a, o);
     rfks_options_set_stream(o, stream);
     job jobs[4];
-    pthread_t threads[COUNT(jobs)];
-    for (int t = 0; t < COUNT(jobs); t++) {
+    for (int t = 0; t < COUNT(jobs); t++)
         jobs[t] = (job){a, o, NULL};
-        cr_assert_eq(pthread_create(&threads[t], NULL, run_job, &jobs[t]), 0);
-    }
+    solve_concurrently(jobs, COUNT(jobs));
     for (int t = 0; t < COUNT(jobs); t++) {
-        pthread_join(threads[t], NULL);
-        cr_assert(jobs[t].result && value_of(jobs[t].result, 1) == value_of(alone, 1));
+        cr_assert(value_of(jobs[t].result, 1) == value_of(alone, 1));
         cr_assert_str_eq(rfks_result_text(jobs[t].result, "filter"), "fused FP32");
         rfks_result_destroy(jobs[t].result);
     }

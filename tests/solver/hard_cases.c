@@ -1,6 +1,5 @@
 /* Kinds of problem on which eigensolvers have failed. Each runs small, and at a size that the
  * dense path would not take; then that path is also off, since many of them are reducible. */
-#include <pthread.h>
 
 #include "support.h"
 
@@ -249,32 +248,15 @@ Test(hard, limit_reached) {
     rfks_matrix_destroy(a);
 }
 
-typedef struct {
-    rfks_matrix *a;
-    rfks_options *options;
-    rfks_result *result;
-} job;
-
-static void *run_job(void *argument) {
-    job *j = argument;
-    rfks_solve(j->a, j->options, &j->result, NULL);
-    return NULL;
-}
-
 Test(hard, eight_threads_give_the_serial_bits) {
     job jobs[8];
-    pthread_t threads[8];
     for (int i = 0; i < 8; i++) {
         int side = on_cpu() && i < 2 ? 92 : 18 + i; /* the large ones have threads of their own */
         jobs[i] = (job){read_matrix("gallery:%s,N=%d", i % 2 ? "mesh" : "paper", side),
                         options_from("k=2 threads=2"), NULL};
     }
-    for (int i = 0; i < 8; i++)
-        cr_assert_eq(pthread_create(&threads[i], NULL, run_job, &jobs[i]), 0);
-    for (int i = 0; i < 8; i++)
-        pthread_join(threads[i], NULL);
+    solve_concurrently(jobs, COUNT(jobs));
     for (job *j = jobs; j < jobs + 8; j++) {
-        cr_assert_not_null(j->result);
         rfks_result *serial = solve_with(j->a, j->options);
         cplx *x = vectors_of(serial, RFKS_RIGHT), *y = vectors_of(j->result, RFKS_RIGHT);
         cr_assert_arr_eq(x, y, 2 * sizeof *x * (size_t)rfks_matrix_rows(j->a));

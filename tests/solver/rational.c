@@ -1,5 +1,4 @@
 /* Pencils that need a factorisation, and the selections that do. */
-#include <pthread.h>
 
 #include "support.h"
 
@@ -89,32 +88,16 @@ Test(rational, limits_return_the_best_so_far) {
     rfks_matrix_destroy(b);
 }
 
-typedef struct {
-    const rfks_matrix *a;
-    const rfks_options *options;
-    rfks_result *result;
-} job;
-
-static void *run_job(void *argument) {
-    job *j = argument;
-    rfks_solve(j->a, j->options, &j->result, NULL);
-    return NULL;
-}
-
 /* Large enough for MUMPS, which is not safe with threads by itself. */
 Test(rational, concurrent_solves_give_the_same_bits) {
     rfks_matrix *a = read_matrix("gallery:convdiff3d,N=13");
     rfks_options *o = options_from("k=1 factorize=on search=off");
     job jobs[3];
-    pthread_t threads[COUNT(jobs)];
-    for (int t = 0; t < COUNT(jobs); t++) {
+    for (int t = 0; t < COUNT(jobs); t++)
         jobs[t] = (job){a, o, NULL};
-        cr_assert_eq(pthread_create(&threads[t], NULL, run_job, &jobs[t]), 0);
-    }
-    for (int t = 0; t < COUNT(jobs); t++) {
-        pthread_join(threads[t], NULL);
-        cr_assert(jobs[t].result && value_of(jobs[t].result, 0) == value_of(jobs[0].result, 0));
-    }
+    solve_concurrently(jobs, COUNT(jobs));
+    for (int t = 0; t < COUNT(jobs); t++)
+        cr_assert(value_of(jobs[t].result, 0) == value_of(jobs[0].result, 0));
     cr_assert(!on_cpu() || strstr(rfks_result_text(jobs[0].result, "filter"), "MUMPS"));
     for (int t = 0; t < COUNT(jobs); t++)
         rfks_result_destroy(jobs[t].result);

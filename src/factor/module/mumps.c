@@ -3,9 +3,9 @@
  * It keeps state in Fortran modules, so all calls share one lock. Its archives are linked into this
  * module with hidden symbols, which keeps its false MPI apart from a real one in the process. */
 #include <dmumps_c.h>
-#include <pthread.h>
 #include <zmumps_c.h>
 
+#include "base/lock.h"
 #include "factor/library.h"
 
 enum { START = -1, END = -2, ANALYSE = 1, FACTORIZE = 2, SOLVE = 3, WORLD = -987654 };
@@ -39,19 +39,7 @@ typedef struct {
 #define ICNTL(f, i) FIELD(f, icntl[(i)-1])
 #define INFOG(f, i) FIELD(f, infog[(i)-1])
 
-static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-
-static void take_lock(void) {
-    pthread_mutex_lock(&lock);
-}
-static void release_lock(void) {
-    pthread_mutex_unlock(&lock);
-}
-
-/* A child must not inherit the lock from a thread that it lacks. */
-__attribute__((constructor)) static void guard_forks(void) {
-    pthread_atfork(take_lock, release_lock, release_lock);
-}
+FORK_SAFE_LOCK()
 
 static int run(factors *f, int job) {
     FIELD(f, job) = job;
