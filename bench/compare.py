@@ -8,9 +8,10 @@ import argparse
 import json
 import os
 import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -188,6 +189,21 @@ def kernels(bench: Bench) -> None:
         subprocess.run([programs / "read_speed", file], check=True)
 
 
+def threads(bench: Bench) -> None:
+    heading("Problem", "Machine", "One thread, s", "All threads, s", "Ratio")
+    spin = [sys.executable, "-c", "while True: pass"]
+    for case in (replace(PAPER, k=4), Case("Mesh, n = 10,000", "gallery:mesh,N=100", 4)):
+        for machine, rivals in (("quiet", 0), ("every core taken", CORES)):
+            others = [subprocess.Popen(spin) for _ in range(rivals)]
+            try:
+                alone, shared = bench.rfks(case, "--threads", "1"), bench.rfks(case)
+            finally:
+                for process in others:
+                    process.kill()
+                    process.wait()
+            row(case.name, machine, seconds(alone), seconds(shared), ratio(shared, alone))
+
+
 def against_another_build(bench: Bench, other: Bench) -> None:
     heading("Problem", "Seconds", "The other's", "Speed-up", "Peak MB", "The other's")
     cases = list(EARLIER)
@@ -210,6 +226,7 @@ def main() -> None:
         "pencils": sweeps.public_pencils,
         "public": public_matrices,
         "kernels": kernels,
+        "threads": threads,
         "flow": sweeps.large_flow,
         "plug-in": sweeps.plug_in,
     }
