@@ -1,6 +1,5 @@
 /* Kinds of problem on which eigensolvers have failed. Each runs small, and at a size that the
  * dense path would not take; then that path is also off, since many of them are reducible. */
-
 #include "support.h"
 
 TestSuite(hard, .init = require_device, .timeout = 300);
