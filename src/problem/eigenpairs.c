@@ -47,7 +47,7 @@ static rfks_status take_vector(solver *s, int width) {
         return be->table->keep_vector(be, span(x, width), r->count, r->room, &r->resident);
     if (be->planes == 2)
         return be->table->download(be, x, (double *)vector);
-    double *buffer = (double *)&AT(r->right, r->n, 0, r->room - 1); /* for a conjugate, at most */
+    double *buffer = (double *)(vector + r->n); /* there is always room for a conjugate */
     for (int part = 0; part < width; part++)
         TRY(be->table->download(be, x + part, buffer + part * r->n));
     team_rows(r->n, join_rows, &(parts){buffer, width == 2 ? buffer + r->n : NULL, vector});

@@ -48,16 +48,6 @@ static rfks_status reserve(backend *be, int count, int keep) {
     return RFKS_OK;
 }
 
-static rfks_status upload(backend *be, const double *host, int to) {
-    memcpy(cpu_column((cpu_backend *)be, to), host, (size_t)(8 * be->n * be->planes));
-    return RFKS_OK;
-}
-
-static rfks_status download(backend *be, int from, double *host) {
-    memcpy(host, cpu_column((cpu_backend *)be, from), (size_t)(8 * be->n * be->planes));
-    return RFKS_OK;
-}
-
 static void copy_part(void *context, int part) {
     const operation *o = context;
     int planes = o->cpu->base.planes;
@@ -65,11 +55,22 @@ static void copy_part(void *context, int part) {
     memcpy(o->out + first, o->in + first, (size_t)(8 * (last - first)));
 }
 
-static rfks_status copy(backend *be, int from, int to) {
+static rfks_status copy_rows(backend *be, const double *from, double *to) {
     cpu_backend *cpu = (cpu_backend *)be;
-    team_run(cpu->parts, copy_part,
-             &(operation){.cpu = cpu, .in = cpu_column(cpu, from), .out = cpu_column(cpu, to)});
+    team_run(cpu->parts, copy_part, &(operation){.cpu = cpu, .in = from, .out = to});
     return RFKS_OK;
+}
+
+static rfks_status upload(backend *be, const double *host, int to) {
+    return copy_rows(be, host, cpu_column((cpu_backend *)be, to));
+}
+
+static rfks_status download(backend *be, int from, double *host) {
+    return copy_rows(be, cpu_column((cpu_backend *)be, from), host);
+}
+
+static rfks_status copy(backend *be, int from, int to) {
+    return download(be, from, cpu_column((cpu_backend *)be, to));
 }
 
 static void fill_part(void *context, int part) {
