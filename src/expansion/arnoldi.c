@@ -10,6 +10,9 @@ enum { PLATEAU = 30, ROWS_PER_RESTART = 150, LAST_PATIENCE = 200 };
 
 /* Where a filter has failed, Krylov-Schur seldom ends within this many steps. */
 enum { FORESEEN_STEPS = 1000 };
+/* On its plateau it has this many times its work so far ahead of it: as much again to converge, and
+ * both once more for the search. */
+static const double AFTER_PLATEAU = 3;
 
 /* Dear products are followed by a look at the Ritz values once they have grown by this share. */
 static const double DEAR_STRIDE = 0.06;
@@ -87,6 +90,16 @@ static rfks_status renew(expansion *e, solver *s) {
     return expand(e, s);
 }
 
+/* The plateau lasts until the first target can be told from the next Ritz value. */
+static double foreseen_reads(const solver *s) {
+    const subspace *v = &s->space;
+    int next = subspace_width(v, s->target.value);
+    bool plateau = v->locked == 0 && next < v->size &&
+                   s->target.residual > cabs(s->target.value - v->values[next]);
+    return fmax(FORESEEN_STEPS * arnoldi_step_reads(s),
+                plateau ? AFTER_PLATEAU * s->work / s->be->read_time : 0);
+}
+
 static symptom diagnose(expansion *e, const solver *s) {
     bool can_grow = s->space.capacity < LARGEST_BASIS && !s->options->restart;
     int64_t patience =
@@ -94,7 +107,7 @@ static symptom diagnose(expansion *e, const solver *s) {
     (void)e;
     if (s->problem->dear_products) /* it has several steps to a restart, at first */
         patience += (int64_t)(log(s->space.capacity) / DEAR_STRIDE);
-    if (over_budget(s, FORESEEN_STEPS * arnoldi_step_reads(s)))
+    if (over_budget(s, foreseen_reads(s)))
         return EXPENSIVE;
     return s->target.stalled > patience ? STALLED : HEALTHY;
 }
