@@ -45,8 +45,8 @@ static const char *reason_for_solves(const rfks_options *o, bool pencil, bool st
 static PetscErrorCode choose_planes(const ksp_solver *solver, const eigenproblem *problem,
                                     int *planes) {
     const rfks_options *o = problem->options;
-    bool real = SCALAR_PLANES == 2 && problem->needs_lu && cimag(o->sigma) == 0 &&
-                o->which != WHICH_LI && o->which != WHICH_SI;
+    bool real = cimag(o->sigma) == 0 && o->which != WHICH_LI && o->which != WHICH_SI &&
+                problem->needs_lu && SCALAR_PLANES == 2;
     if (real)
         PetscCall(inspect_reality(solver->a, &real));
     if (real && solver->b)
