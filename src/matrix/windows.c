@@ -1,6 +1,6 @@
 #include "matrix/windows.h"
 
-/* A window takes a seventh of the time of its gathers, but nearly two thirds of their bytes. With
+/* A window takes about a third of the time of its gathers, and two thirds of their bytes. With
  * more places than this for each entry, the bytes decide. */
 static const double MOST_PADDING = 3;
 enum { WIDEST = 256, SAMPLES = 32 };
