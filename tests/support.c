@@ -4,8 +4,8 @@
 #include <pthread.h>
 #include <stdarg.h>
 
-#include "job/options.h"
-#include "job/result.h"
+#include "model/options.h"
+#include "model/result.h"
 
 _Thread_local rfks_error last_error;
 

@@ -2,7 +2,7 @@
 #ifndef RFKS_API_OPTIONS_H
 #define RFKS_API_OPTIONS_H
 
-#include "job/options.h"
+#include "model/options.h"
 
 void options_init(rfks_options *options);
 

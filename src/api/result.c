@@ -3,7 +3,7 @@
 
 #include "backend/backend.h"
 #include "dense/dense.h"
-#include "job/result.h"
+#include "model/result.h"
 
 rfks_stop rfks_result_stop(const rfks_result *result) {
     return result->stop;

@@ -2,7 +2,7 @@
 #include "api/options.h"
 #include "base/team.h"
 #include "dense/dense.h"
-#include "problem/problem.h"
+#include "route/whole.h"
 
 const char *rfks_version(void) {
     return RFKS_VERSION;
@@ -30,7 +30,7 @@ rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options, r
 
     team *outer = team_adopt(team_create(r->threads)); /* a callback may solve too */
     blas_serial_begin();
-    rfks_status status = problem_solve(matrix, &o, started, r, error ? error : &own);
+    rfks_status status = solve_whole(matrix, &o, started, r, error ? error : &own);
     blas_serial_end();
     team_destroy(team_adopt(outer));
     if (status != RFKS_OK) {

@@ -57,7 +57,7 @@ enum { MAX_DEGREE = 20000 };
 
 typedef struct backend backend;
 
-/* How the working problem's vectors become the caller's; see prepared. */
+/* How the working problem's vectors become the caller's; see given_problem. */
 typedef struct {
     const csr *a, *b;        /* the caller's; b may be NULL */
     const int32_t *order;    /* or NULL */

@@ -9,7 +9,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-/* A worker spins for this many seconds before it sleeps: through a small eigenproblem, and no more.
+/* A worker spins for this many seconds before it sleeps: through a small eigenproblem, and no
+ * more.
  */
 static const double SPIN = 1e-3;
 enum { SPINS_PER_YIELD = 64 };

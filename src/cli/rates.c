@@ -3,7 +3,7 @@
 #include "cli/rates.h"
 
 #include "api/options.h"
-#include "problem/prepared.h"
+#include "prepare/given_problem.h"
 
 enum { COPIED_ROWS = 1 << 25, TIMED_STEPS = 128 }; /* the first is past any cache */
 
@@ -55,16 +55,16 @@ rfks_status measure_filter_rate(backend_factory *create, const rfks_options *opt
                                 rfks_error *error) {
     rfks_status status;
     rfks_options o = *options;
-    prepared p = {0};
+    given_problem p = {0};
     backend *be = NULL;
     filter_step steps[TIMED_STEPS];
     double seconds;
     team_adopt(team_create(o.threads ? o.threads : usable_cores()));
     TRY_OR_CLEAN(options_resolve(&o, a->stored.n, o.mass != NULL, error));
-    TRY_OR_CLEAN(prepared_open(&p, &a->stored, o.mass ? &o.mass->stored : NULL, &o, 0, error));
-    TRY_OR_CLEAN(prepared_transform(&p, o.balance, true));
+    TRY_OR_CLEAN(given_open(&p, &a->stored, o.mass ? &o.mass->stored : NULL, &o, 0, error));
+    TRY_OR_CLEAN(given_transform(&p, o.balance, true));
     TRY_OR_CLEAN(open_backend(create, &o, &p.a, o.mass ? &p.b : NULL, &be, error));
-    const filter_setup setup = {p.row_factors, 1 / fmax(p.problem.profile.norm, DBL_MIN), o.fp32};
+    const filter_setup setup = {p.row_factors, 1 / fmax(p.working.profile.norm, DBL_MIN), o.fp32};
     TRY_OR_CLEAN(be->table->prepare_filter(be, &setup));
     for (int i = 0; i < TIMED_STEPS; i++)
         steps[i] = (filter_step){.gain = {0.01}, .momentum = {0.5}};
@@ -73,7 +73,7 @@ rfks_status measure_filter_rate(backend_factory *create, const rfks_options *opt
     *rate = 1e-3 * be->step_bytes / *microseconds;
 done:
     backend_destroy(be);
-    prepared_free(&p);
+    given_free(&p);
     team_destroy(team_adopt(NULL));
     return status;
 }

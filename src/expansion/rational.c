@@ -185,7 +185,7 @@ rfks_status rational_rebase(expansion *e, solver *s, cplx base) {
 
 /* The caller's start vectors in one, or what another expansion had reached, or a random vector. */
 static rfks_status first_vector(solver *s) {
-    const eigenproblem *p = s->problem;
+    const working_problem *p = s->problem;
     subspace *v = &s->space;
     if (subspace_active(v) > 0) {
         TRY(subspace_sum_ritz_vectors(v, solver_remaining(s)));

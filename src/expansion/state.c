@@ -60,7 +60,7 @@ rfks_status draw_start_vector(solver *s) {
 }
 
 rfks_status append_start_vectors(solver *s, int count) {
-    const eigenproblem *p = s->problem;
+    const working_problem *p = s->problem;
     backend *be = s->be;
     subspace *v = &s->space;
     for (int j = 0; j < MIN(p->start_count ? p->start_count : count, MAX(1, v->capacity - 2));

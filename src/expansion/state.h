@@ -2,7 +2,7 @@
 #ifndef RFKS_STATE_H
 #define RFKS_STATE_H
 
-#include "job/eigenproblem.h"
+#include "model/working_problem.h"
 #include "subspace/subspace.h"
 
 /* The best active Ritz pair. The iteration measures it, and an expansion only reads this. */
@@ -44,7 +44,7 @@ typedef struct {
 
 typedef struct {
     backend *be;
-    const eigenproblem *problem;
+    const working_problem *problem;
     const rfks_options *options;
     rfks_result *result;
     int k; /* how many values are wanted */

@@ -52,7 +52,7 @@ PetscErrorCode inspect_rows(Mat m, Mat *readable) {
     return PetscObjectReference((PetscObject)*readable);
 }
 
-PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors) {
+PetscErrorCode inspect_matrix(Mat a, working_problem *problem, double **factors) {
     MPI_Comm comm = PetscObjectComm((PetscObject)a);
     PetscInt first, last;
     PetscCall(MatGetOwnershipRange(a, &first, &last));
@@ -121,7 +121,7 @@ PetscErrorCode inspect_reality(Mat m, bool *real) {
     return 0;
 }
 
-PetscErrorCode inspect_mass(Mat a, Mat b, eigenproblem *problem, Vec *live, int64_t *dimension) {
+PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live, int64_t *dimension) {
     MPI_Comm comm = PetscObjectComm((PetscObject)a);
     PetscInt first, last;
     PetscScalar *entries, count;

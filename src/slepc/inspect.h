@@ -3,18 +3,18 @@
 #ifndef RFKS_INSPECT_H
 #define RFKS_INSPECT_H
 
-#include "job/eigenproblem.h"
+#include "model/working_problem.h"
 #include "slepc/compat.h"
 
 /* A new reference to m or to a copy of it whose whole rows can be read; NULL if there is none. */
 PetscErrorCode inspect_rows(Mat m, Mat *readable);
 
 /* Fills in the problem's profile and row factors. *factors is to be released with PetscFree. */
-PetscErrorCode inspect_matrix(Mat a, eigenproblem *problem, double **factors);
+PetscErrorCode inspect_matrix(Mat a, working_problem *problem, double **factors);
 
 /* Adds what depends on B. *live is 1 on the *dimension unknowns that B reads, and 0 on the others.
  */
-PetscErrorCode inspect_mass(Mat a, Mat b, eigenproblem *problem, Vec *live, int64_t *dimension);
+PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live, int64_t *dimension);
 
 /* Whether a positive vector close to |x| has every (A x)_i / x_i within `slack` of `value` on the
  * wanted side. */

@@ -3,15 +3,15 @@
 #include <fenv.h>
 
 #include "dense/dense.h"
-#include "problem/iterative.h"
-#include "problem/noise.h"
-#include "problem/warnings.h"
+#include "prepare/noise.h"
+#include "route/iterative.h"
+#include "route/warnings.h"
 #include "slepc/host_backend.h"
 #include "slepc/inspect.h"
 #include "slepc/ksp_solver.h"
 #include "slepc/petsc_backend.h"
 
-static rfks_status judge(const eigenproblem *problem, rfks_result *result, double gap,
+static rfks_status judge(const working_problem *problem, rfks_result *result, double gap,
                          verdict *found) {
     const rfks_options *o = problem->options;
     int sign = o->which == WHICH_SR ? -1 : 1;
@@ -42,7 +42,7 @@ static const char *reason_for_solves(const rfks_options *o, bool pencil, bool st
 
 /* A real pencil's spectrum is symmetric, so with real vectors half of the edge needs no poles. With
  * complex scalars SLEPc tells the two half planes apart by the sign of the imaginary part. */
-static PetscErrorCode choose_planes(const ksp_solver *solver, const eigenproblem *problem,
+static PetscErrorCode choose_planes(const ksp_solver *solver, const working_problem *problem,
                                     int *planes) {
     const rfks_options *o = problem->options;
     bool real = cimag(o->sigma) == 0 && o->which != WHICH_LI && o->which != WHICH_SI &&
@@ -64,7 +64,7 @@ static void make_start_real(const petsc_problem *given, int64_t rows) {
 
 /* The solver computes with infinities on purpose, which -fp_trap would not let it. */
 static PetscErrorCode iterate(const petsc_problem *given, const ksp_solver *solver, bool stored,
-                              eigenproblem *problem, rfks_result *result, rfks_error *error,
+                              working_problem *problem, rfks_result *result, rfks_error *error,
                               rfks_status *status) {
     backend *be = NULL;
     int planes = SCALAR_PLANES;
@@ -101,14 +101,14 @@ PetscErrorCode petsc_solve(const petsc_problem *given, rfks_result *result) {
     if (given->b)
         PetscCall(inspect_rows(given->b, &solver.b));
     bool stored = solver.a && (solver.b || !given->b);
-    eigenproblem problem = {.options = o,
-                            .value_unit = 1,
-                            .needs_lu = reason_for_solves(o, given->b != NULL, stored),
-                            .start = (const double *)given->start,
-                            .start_count = given->start_count,
-                            .started = clock_seconds(),
-                            .judge = given->b ? NULL : judge,
-                            .judge_context = solver.a};
+    working_problem problem = {.options = o,
+                               .value_unit = 1,
+                               .needs_lu = reason_for_solves(o, given->b != NULL, stored),
+                               .start = (const double *)given->start,
+                               .start_count = given->start_count,
+                               .started = clock_seconds(),
+                               .judge = given->b ? NULL : judge,
+                               .judge_context = solver.a};
     int64_t dimension = n;
     if (stored)
         PetscCall(inspect_matrix(solver.a, &problem, &factors));

@@ -4,7 +4,7 @@
 
 #include <petscksp.h>
 
-#include "job/eigenproblem.h"
+#include "model/working_problem.h"
 
 typedef struct {
     Mat a, b;    /* b may be NULL */

@@ -1,0 +1,107 @@
+#include "model/result.h"
+
+#include "base/team.h"
+#include "dense/dense.h"
+
+static void release_resident(rfks_result *r) {
+    if (r->resident)
+        r->resident->destroy(r->resident);
+    r->resident = NULL;
+}
+
+/* `right` has had the room all along, in pages that were never touched. */
+rfks_status result_fetch_vectors(rfks_result *r, rfks_error *error) {
+    if (r->resident)
+        TRY(r->resident->copy(r->resident, r->count, r->right, RFKS_HOST, error));
+    release_resident(r);
+    return RFKS_OK;
+}
+
+rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error) {
+    free(r->values);
+    free(r->masses);
+    free(r->right);
+    free(r->left);
+    release_resident(r);
+    r->masses = NULL;
+    r->right = r->left = NULL;
+    r->count = 0;
+    r->room = most;
+    TRY(ALLOCATE(r->values, most, error));
+    TRY(ALLOCATE(r->masses, 2L * most, error));
+    r->distances = r->masses + most;
+    TRY(ALLOCATE(r->right, r->n * most, error));
+    return left ? ALLOCATE(r->left, r->n * most, error) : RFKS_OK;
+}
+
+static void conjugate_rows(void *context, int part, int64_t first, int64_t last) {
+    cplx *const *columns = context;
+    (void)part;
+    for (int64_t i = first; i < last; i++)
+        columns[1][i] = conj(columns[0][i]);
+}
+
+void conjugate_into_next(cplx *column, int64_t n) {
+    team_rows(n, conjugate_rows, (cplx *[]){column, column + n});
+}
+
+void result_add_pair(rfks_result *r, cplx value, double residual, double estimate) {
+    int j = r->count++;
+    r->values[j] = (rfks_eigenvalue){creal(value), cimag(value), residual, estimate, NAN, 0};
+    if (!r->real || cimag(value) == 0)
+        return;
+    r->masses[r->count] = r->masses[j];
+    r->distances[r->count] = r->distances[j];
+    r->values[r->count] = r->values[j];
+    r->values[r->count++].im = -cimag(value);
+    if (!r->resident)
+        conjugate_into_next(&AT(r->right, r->n, 0, j), r->n);
+    if (!r->resident && r->left)
+        conjugate_into_next(&AT(r->left, r->n, 0, j), r->n);
+}
+
+static void swap(void *a, void *b, size_t bytes) {
+    for (char *x = a, *y = b; bytes--; x++, y++) {
+        char held = *x;
+        *x = *y;
+        *y = held;
+    }
+}
+
+/* A stable insertion sort, so a pair's members, whose merits are equal, stay together. */
+rfks_status result_sort(rfks_result *r, selection wanted, rfks_error *error) {
+    for (int i = 1; i < r->count; i++)
+        for (int j = i;
+             j > 0 && merit(wanted, result_value(r, j)) > merit(wanted, result_value(r, j - 1));
+             j--) {
+            TRY(result_fetch_vectors(r, error));
+            swap(&r->values[j], &r->values[j - 1], sizeof *r->values);
+            swap(&r->distances[j], &r->distances[j - 1], sizeof *r->distances);
+            swap(&AT(r->right, r->n, 0, j), &AT(r->right, r->n, 0, j - 1),
+                 sizeof *r->right * (size_t)r->n);
+        }
+    return RFKS_OK;
+}
+
+void result_note(rfks_result *r, const rfks_error *line) {
+    size_t length = strlen(line->message);
+    if (grow(&r->route, &r->route_capacity, r->route_length + (int64_t)length + 2, 1, NULL) !=
+        RFKS_OK)
+        return; /* not worth the solve */
+    memcpy(r->route + r->route_length, line->message, length);
+    r->route_length += (int64_t)length;
+    r->route[r->route_length++] = '\n';
+    r->route[r->route_length] = 0;
+}
+
+void rfks_result_destroy(rfks_result *result) {
+    if (result) {
+        free(result->values);
+        free(result->masses);
+        free(result->right);
+        free(result->left);
+        free(result->route);
+        release_resident(result);
+    }
+    free(result);
+}

@@ -1,0 +1,85 @@
+/* The problem as the iterative methods see it, on any back end, and the rule that judges them. */
+#ifndef RFKS_WORKING_PROBLEM_H
+#define RFKS_WORKING_PROBLEM_H
+
+#include "factor/shifted.h"
+#include "matrix/structure.h"
+#include "model/options.h"
+#include "model/result.h"
+
+/* The c of the stopping rule |A x - lambda x| <= max(tol |lambda|, c eps |A|_1). */
+#define FLOOR_FACTOR 50
+
+/* Noise counts as this many rounding levels, so that the rule allows a few times the noise: a
+ * residual has that of the basis, and that of the product which measures it. */
+#define NOISE_LEVELS 6
+
+typedef struct {
+    double excess; /* the largest ratio of a residual to what the stopping rule allows */
+    double doubt;  /* by how much a smaller residual could, and should, cut an error estimate */
+    bool perron;   /* the Perron argument shows that the value is the rightmost */
+} verdict;
+
+typedef struct working_problem {
+    const rfks_options *options; /* resolved; its start vectors are not used */
+    matrix_profile profile;      /* of the back end's A, as far as it is known */
+    const double *row_factors;   /* see stiff_row_factors */
+    double typical_factor;
+    double mass_norm, mass_typical; /* the 1-norm of B, and x^H B x for a smooth unit x */
+    /* NULL if there can be no solves. With them, these are the median and the largest ratio of the
+     * row sums of A and B. */
+    shifted_solver *shifted;
+    double typical_ratio, largest_ratio;
+    const char *needs_lu; /* why products will not do, if that is known from the start */
+    /* Unless NULL, there are better coordinates for the rational method. The solve then stops where
+     * it would turn to that, and leaves its reason here. */
+    const char **lu_request;
+    const csr
+        *fine_mesh;     /* A, if it is diffusion on a mesh that is worth a coarse grid; else NULL */
+    bool dear_products; /* their number is what counts */
+    int64_t entries;    /* of A and B; 0 if unknown */
+    double value_unit;  /* the caller's eigenvalues are ours times this */
+    const double *start; /* columns in the back end's scalar type */
+    int start_count;
+    double started; /* by clock_seconds */
+
+    /* Turns the result into the caller's coordinates and measures it there; `gap` estimates the
+     * distance to the next eigenvalue. If NULL, the back end's operator is the caller's. */
+    rfks_status (*judge)(const struct working_problem *, rfks_result *, double gap, verdict *);
+    void *judge_context;
+} working_problem;
+
+/* The selection and the threshold of the options, in the problem's unit. */
+static inline selection problem_selection(const working_problem *problem, bool real) {
+    selection wanted = options_selection(problem->options, real);
+    wanted.center /= problem->value_unit;
+    return wanted;
+}
+
+static inline double problem_threshold(const working_problem *problem) {
+    return problem->options->right_of / problem->value_unit;
+}
+
+/* The norm of A; for one that cannot be looked into, the largest |A v| that was seen. */
+static inline double problem_norm(const working_problem *problem, double norm_seen) {
+    return problem->profile.norm > 0 ? problem->profile.norm : norm_seen;
+}
+
+static inline bool problem_is_opaque(const working_problem *problem) {
+    return problem->profile.norm == 0;
+}
+
+/* The residual that the stopping rule allows; `scale` is |lambda|, or |lambda B x|. */
+double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
+                      double norm);
+
+/* The largest error estimate that passes without a warning, for a value of this size. */
+double trusted_error(const rfks_options *options, double size, double value_scale);
+/* The same for what noisy products alone account for. */
+double noise_error(double noise, double size);
+
+/* Applies the stopping rule to the residuals that the back end measured, and turns the values into
+ * the caller's unit. */
+void judge_by_own_residuals(const working_problem *problem, rfks_result *result, verdict *found);
+
+#endif

@@ -1,0 +1,171 @@
+#include "prepare/given_problem.h"
+
+#include "matrix/aggregates.h"
+#include "matrix/pencil.h"
+
+/* With more steps than this across the mesh, a coarse grid saves more than it costs. */
+enum { FINE_MESH = 550 };
+
+rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_options *options,
+                       double started, rfks_error *error) {
+    *p = (given_problem){.user_a = a, .user_b = b, .error = error};
+    p->working = (working_problem){.options = options, .started = started, .value_unit = 1};
+    TRY(profile_matrix(a, &p->user_profile, error));
+    if (!b)
+        return components_find(a, &p->user_profile, &p->blocks, error);
+    matrix_profile mass;
+    if (check_mass_entries(b, &p->mass_fault) != RFKS_OK)
+        p->working.needs_lu = "B is not positive definite";
+    TRY(profile_matrix(b, &mass, error));
+    p->user_mass_norm = mass.norm;
+    return RFKS_OK;
+}
+
+static void release_working(given_problem *p) {
+    host_solver_free(&p->lu);
+    if (p->copied)
+        csr_free(&p->a.stored);
+    csr_free(&p->b.stored);
+    free(p->order);
+    free(p->log_scale);
+    free(p->log_rows);
+    free(p->row_factors);
+    p->order = NULL;
+    p->log_scale = p->log_rows = p->row_factors = NULL;
+    p->copied = false;
+}
+
+void given_free(given_problem *p) {
+    release_working(p);
+    components_free(&p->blocks);
+    free(p->start);
+    free(p->pins);
+}
+
+typedef struct {
+    const given_problem *p;
+    csr *copy;
+} scaling;
+
+static void scale_rows(void *context, int part, int64_t first, int64_t last) {
+    const given_problem *p = ((const scaling *)context)->p;
+    csr *m = ((const scaling *)context)->copy;
+    (void)part;
+    for (int64_t i = first; i < last; i++) {
+        double row = p->log_rows ? p->log_rows[user_row(p, i)] : -p->log_scale[user_row(p, i)];
+        for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++)
+            if (csr_value(m, q) != 0)
+                scalar_set(m->values, m->planes, q,
+                           csr_value(m, q) * exp(p->log_scale[user_row(p, m->columns[q])] + row));
+    }
+}
+
+static rfks_status transformed_copy(const given_problem *p, const csr *m, int planes, csr *copy) {
+    TRY(csr_permute(m, p->order, planes, copy, p->error));
+    if (p->log_scale)
+        team_rows(m->n, scale_rows, &(scaling){p, copy});
+    return RFKS_OK;
+}
+
+static rfks_status describe_mass(given_problem *p) {
+    matrix_profile mass;
+    TRY(profile_matrix(&p->b.stored, &mass, p->error));
+    double sum = 0;
+    for (int64_t q = 0; q < csr_entries(&p->b.stored); q++)
+        sum += creal(csr_value(&p->b.stored, q));
+    p->working.mass_norm = mass.norm;
+    p->working.mass_typical = fmax(sum / (double)p->b.stored.n, 1);
+    return RFKS_OK;
+}
+
+static bool may_use_windows(const rfks_options *o) {
+    return o->fp32 && cpu_reads_windows((instruction_set)o->isa) &&
+           (o->device == DEVICE_CPU || (o->device == DEVICE_AUTO && !cuda_is_expected()));
+}
+
+static rfks_status choose_coordinates(given_problem *p, bool balance, bool reorder, int64_t *live) {
+    const csr *a = p->user_a, *b = p->user_b;
+    bool general = p->working.needs_lu;
+    *live = a->n;
+    if (b) {
+        TRY(ALLOCATE(p->log_scale, a->n, p->error));
+        TRY(ALLOCATE(p->log_rows, a->n, p->error));
+        TRY(pencil_scaling(a, b, balance && (general || !reorder), p->log_rows, p->log_scale,
+                           p->error));
+    } else if (balance) {
+        TRY(balance_find(a, &p->user_profile, &p->log_scale, p->error));
+    }
+    if (general)
+        return order_live_first(b, &p->order, live, p->error);
+    return reorder ? reorder_find(a, may_use_windows(p->working.options), &p->order, p->error)
+                   : RFKS_OK;
+}
+
+static rfks_status add_pins(given_problem *p) {
+    csr pinned = {0};
+    double *d;
+    TRY(ALLOCATE(d, p->a.stored.n, p->error));
+    for (int64_t i = 0; i < p->a.stored.n; i++)
+        d[i] = p->pins[user_row(p, i)] * p->working.profile.typical_norm;
+    rfks_status status = csr_add_diagonal(&p->a.stored, d, &pinned, p->error);
+    csr_free(&p->a.stored);
+    p->a.stored = pinned;
+    free(d);
+    return status;
+}
+
+/* A standard problem's ratios are the norms that are known already. */
+static rfks_status offer_lu(given_problem *p, int64_t live) {
+    working_problem *e = &p->working;
+    const csr *b = p->user_b ? &p->b.stored : NULL;
+    host_solver_init(&p->lu, &p->a.stored, b, live, p->error);
+    e->shifted = e->options->factorize == FACTORIZE_OFF || p->lu_has_failed ? NULL : &p->lu.base;
+    e->entries = csr_entries(&p->a.stored);
+    e->largest_ratio = e->profile.norm > 0 ? e->profile.norm : 1;
+    e->typical_ratio = e->profile.norm > 0 ? e->profile.typical_norm : 1;
+    return b ? row_ratios(&p->a.stored, b, &e->typical_ratio, &e->largest_ratio, p->error)
+             : RFKS_OK;
+}
+
+rfks_status given_transform(given_problem *p, bool balance, bool reorder) {
+    const csr *a = p->user_a, *b = p->user_b;
+    working_problem *e = &p->working;
+    int planes = cimag(e->options->sigma) != 0 ? 2 : MAX(a->planes, b ? b->planes : 1);
+    int64_t live;
+    release_working(p);
+    TRY(choose_coordinates(p, balance, reorder, &live));
+    p->a = (rfks_matrix){.stored = *a};
+    e->profile = p->user_profile;
+    e->value_unit = 1;
+    if (p->order || p->log_scale || planes != a->planes || needs_rescaling(e->profile.norm)) {
+        p->copied = true;
+        TRY(transformed_copy(p, a, planes, &p->a.stored));
+        TRY(profile_matrix(&p->a.stored, &e->profile, p->error));
+    }
+    if (needs_rescaling(e->profile.norm)) {
+        int exponent = MAX(ilogb(e->profile.norm), DBL_MIN_EXP);
+        e->value_unit = ldexp(1, exponent);
+        for (int64_t q = 0; q < csr_entries(a) * planes; q++)
+            p->a.stored.values[q] = ldexp(p->a.stored.values[q], -exponent);
+        TRY(profile_matrix(&p->a.stored, &e->profile, p->error));
+    }
+    /* Balancing can loosen Gershgorin's bounds, which are sharp for a Markov chain. */
+    if (!b) {
+        e->profile.left = fmax(e->profile.left, p->user_profile.left / e->value_unit);
+        e->profile.right = fmin(e->profile.right, p->user_profile.right / e->value_unit);
+    } else {
+        TRY(transformed_copy(p, b, planes, &p->b.stored));
+        TRY(describe_mass(p));
+    }
+    if (p->pins)
+        TRY(add_pins(p));
+    if (e->options->scaling && !e->needs_lu)
+        TRY(stiff_row_factors(&p->a.stored, &e->profile, (spectrum_end)e->options->which,
+                              &p->row_factors, &e->typical_factor, p->error));
+    e->row_factors = p->row_factors;
+    int sign = e->options->which == WHICH_LR ? 1 : e->options->which == WHICH_SR ? -1 : 0;
+    e->fine_mesh = !b && steps_across(&p->a.stored) > FINE_MESH && is_diffusive(&p->a.stored, sign)
+                       ? &p->a.stored
+                       : NULL;
+    return offer_lu(p, live);
+}

@@ -1,0 +1,43 @@
+/* A stored problem in the form that solves best, and the way back to the caller's. */
+#ifndef RFKS_GIVEN_PROBLEM_H
+#define RFKS_GIVEN_PROBLEM_H
+
+#include "factor/host.h"
+#include "model/working_problem.h"
+
+/* The working matrices are P L A R P^T / unit and P L B R P^T, for a permutation P and diagonal L
+ * and R. Balancing has L = R^-1; a definite mass matrix has L = R, which gives it a unit diagonal.
+ */
+typedef struct {
+    const csr *user_a, *user_b; /* user_b may be NULL */
+    matrix_profile user_profile;
+    double user_mass_norm;
+    components blocks;     /* of the caller's A */
+    rfks_error mass_fault; /* why B is not definite, or empty */
+    rfks_error *error;
+
+    rfks_matrix a, b; /* a shares the caller's arrays unless `copied` */
+    bool copied;
+    int32_t *order;    /* or NULL */
+    double *log_scale; /* of R, in the caller's order; or NULL */
+    double *log_rows;  /* of L, for a pencil */
+    double *row_factors, *start;
+    double *pins; /* added to the diagonal of the working A, in the caller's order; or NULL */
+    host_solver lu;
+    bool lu_has_failed; /* it was taken for speed alone, and is not offered again */
+    working_problem working;
+} given_problem;
+
+static inline int64_t user_row(const given_problem *p, int64_t i) {
+    return p->order ? p->order[i] : i;
+}
+
+/* Looks the caller's matrices over. They must outlive `p`. */
+rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_options *options,
+                       double started, rfks_error *error);
+
+/* Builds the working problem, replacing any earlier one. */
+rfks_status given_transform(given_problem *p, bool balance, bool reorder);
+void given_free(given_problem *p);
+
+#endif

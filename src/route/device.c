@@ -1,0 +1,76 @@
+#include "route/device.h"
+
+#include "factor/device.h"
+#include "prepare/noise.h"
+#include "route/iterative.h"
+
+/* Opening NVIDIA's libraries takes about half of this many nanoseconds. */
+static const double GPU_WORTHWHILE = 8e8;
+/* A model of a solve on one core. Each value, and the search, takes this many filter steps for each
+ * step across the mesh, but no fewer than the second; a step takes the third in nanoseconds for
+ * each entry, with its share of the rest. A pencil's LU takes the fourth for each entry at the
+ * least. */
+static const double STEPS_PER_STEP = 7, LEAST_STEPS = 200, ENTRY_TIME = 0.3, LU_TIME = 2500;
+
+static double predicted_cpu_time(const given_problem *p) {
+    const csr *a = &p->a.stored;
+    double entries = (double)(csr_entries(a) + csr_entries(&p->b.stored)) * a->planes;
+    double steps =
+        (p->working.options->k + 1) * fmax(STEPS_PER_STEP * steps_across(a), LEAST_STEPS);
+    return entries * (p->working.needs_lu ? LU_TIME : steps * ENTRY_TIME / team_size());
+}
+
+/* The host's LU stays behind cuDSS, to take over from it. */
+static rfks_status solve_on_gpu(given_problem *p, backend *be, rfks_result *result) {
+    const cuda_solver *cudss;
+    working_problem problem = p->working;
+    TRY(cuda_table_load("rfks_cuda_solver", (const void **)&cudss, p->error));
+    TRY(cudss->create(be, p->working.shifted, &problem.shifted));
+    rfks_status status = iterative_solve(be, &problem, result);
+    cudss->destroy(problem.shifted);
+    return status;
+}
+
+rfks_status run_on(given_problem *p, int device, rfks_result *result) {
+    const rfks_options *o = p->working.options;
+    const backend_config config = {
+        .a = &p->a,
+        .b = p->b.stored.n ? &p->b : NULL,
+        .team = team_current(),
+        .isa = (instruction_set)o->isa,
+        .device = device,
+        .stream = o->stream,
+        .gpu_filter = (gpu_filter_path)o->gpu_filter,
+        .cusolver = o->cusolver,
+    };
+    backend *be;
+    const cuda_module *cuda;
+    if (device == DEVICE_CPU) {
+        TRY(cpu_backend_create(&config, &be, p->error));
+    } else {
+        TRY(cuda_module_load(&cuda, p->error));
+        TRY(cuda->create(&config, &be, p->error));
+    }
+    rfks_status status = p->user_a ? RFKS_OK : inspect_by_products(be, &p->working, result);
+    if (status == RFKS_OK)
+        status = device != DEVICE_CPU && p->working.shifted
+                     ? solve_on_gpu(p, be, result)
+                     : iterative_solve(be, &p->working, result);
+    backend_destroy(be);
+    return status;
+}
+
+rfks_status run_on_best_device(given_problem *p, const rfks_matrix *matrix, rfks_result *result) {
+    int device = p->working.options->device;
+    if (device != DEVICE_AUTO)
+        return run_on(p, device, result);
+    if (matrix->memory == RFKS_DEVICE)
+        return run_on(p, matrix->device, result);
+    if (predicted_cpu_time(p) > GPU_WORTHWHILE && cuda_is_expected()) {
+        rfks_status status = run_on(p, CURRENT_GPU, result);
+        if (status != RFKS_ERROR_MEMORY && status != RFKS_ERROR_DEVICE)
+            return status;
+        WARN(result, "fell back to the CPU: %s", p->error->message);
+    }
+    return run_on(p, DEVICE_CPU, result);
+}

@@ -1,0 +1,200 @@
+/* The dense path. A matrix is block triangular in its strongly connected components, so its
+ * eigenvalues are those of the blocks, and an eigenvector follows by substitution. A small
+ * irreducible matrix is the case of one block. */
+#include "route/direct.h"
+
+#include <lapacke.h>
+
+#include "dense/dense.h"
+
+/* Many blocks may together cost this many of the largest, or about what iterating would: this many
+ * units of m^3 for each row. */
+static const double LARGEST_BLOCKS = 8, WORK_PER_ROW = 1e3;
+static const double BACKWARD_ERROR = 10 * DBL_EPSILON; /* of the QR algorithm, relative */
+/* Values this share of a typical row short of a threshold are examined, in case they are on it. */
+static const double NEAR_THRESHOLD = 1e-8;
+/* A vector is scaled down once an entry passes the first; no pivot lets one pass the second. */
+static const double SAFE_GROWTH = 1e100, LARGEST_STEP = 1e200;
+
+bool direct_is_affordable(const components *blocks, int limit) {
+    double work = 0;
+    for (int b = 0; b < blocks->count; b++)
+        work += pow(blocks->start[b + 1] - blocks->start[b], 3);
+    return blocks->count > 0 && blocks->largest <= limit &&
+           work <= LARGEST_BLOCKS * pow(limit, 3) + WORK_PER_ROW * blocks->start[blocks->count];
+}
+
+typedef struct {
+    const components *blocks;
+    rfks_error *error;
+    int32_t *position; /* of each row in blocks->order */
+    cplx *dense, *part;
+    int *pivots;
+    schur_form form; /* of block `factored` */
+    int factored;
+    double norm; /* of that block */
+} workspace;
+
+typedef struct {
+    double score;
+    int32_t block, index;
+} candidate;
+
+static int block_rows(const workspace *w, int b) {
+    return w->blocks->start[b + 1] - w->blocks->start[b];
+}
+
+/* Block b of a into w->dense, less `shift` on the diagonal. Returns its 1-norm before the shift. */
+static double gather_block(workspace *w, const csr *a, int b, cplx shift) {
+    int m = block_rows(w, b), first = w->blocks->start[b];
+    memset(w->dense, 0, sizeof *w->dense * (size_t)m * (size_t)m);
+    for (int i = 0; i < m; i++) {
+        int32_t row = w->blocks->order[first + i];
+        for (int64_t q = a->offsets[row]; q < a->offsets[row + 1]; q++) {
+            int32_t j = w->position[a->columns[q]] - first;
+            if (j >= 0 && j < m)
+                AT(w->dense, m, i, j) = csr_value(a, q);
+        }
+    }
+    double norm = LAPACKE_zlange_work(LAPACK_COL_MAJOR, '1', m, m, w->dense, m, NULL);
+    for (int i = 0; i < m; i++)
+        AT(w->dense, m, i, i) -= shift;
+    return norm;
+}
+
+static rfks_status factor_block(workspace *w, const csr *a, int b) {
+    if (w->form.t && w->factored == b)
+        return RFKS_OK;
+    int m = block_rows(w, b);
+    schur_free(&w->form);
+    w->factored = b;
+    w->norm = gather_block(w, a, b, 0);
+    return schur_factor(a->planes == 1, m, w->dense, m, BACKWARD_ERROR * w->norm, &w->form,
+                        w->error);
+}
+
+static void scale_blocks(const components *blocks, int first, int end, int step, double factor,
+                         cplx *x) {
+    for (int b = first; b != end; b += step)
+        for (int32_t i = blocks->start[b]; i < blocks->start[b + 1]; i++)
+            x[blocks->order[i]] *= factor;
+}
+
+/* Extends an eigenvector of block b through the blocks that depend on it: the later ones, or for
+ * the adjoint (step = -1) the earlier ones. */
+static void substitute(workspace *w, const csr *a, int b, int step, cplx value, const cplx *own,
+                       cplx *x) {
+    const components *blocks = w->blocks;
+    for (int i = 0; i < block_rows(w, b); i++)
+        x[blocks->order[blocks->start[b] + i]] = own[i];
+    for (int c = b + step, stale = b, recent = b; c >= 0 && c < blocks->count; c += step) {
+        const int32_t *rows = blocks->order + blocks->start[c];
+        int m = block_rows(w, c);
+        double coupling = 0;
+        for (int i = 0; i < m; i++) {
+            w->part[i] = 0;
+            for (int64_t q = a->offsets[rows[i]]; q < a->offsets[rows[i] + 1]; q++) {
+                w->part[i] -= csr_value(a, q) * x[a->columns[q]];
+                coupling = fmax(coupling, csr_abs(a, q));
+            }
+        }
+        double size = dense_norm(m, w->part);
+        if (size == 0)
+            continue;
+        /* A block that shares the eigenvalue is singular; a tiny pivot then turns x towards that
+         * block's own vector, which is the only one that a defective eigenvalue has. */
+        double least = DBL_EPSILON * fmax(gather_block(w, a, c, value), cabs(value));
+        least = fmax(least > 0 ? least : DBL_EPSILON * coupling, size / LARGEST_STEP);
+        LAPACKE_zgetrf_work(LAPACK_COL_MAJOR, m, m, w->dense, m, w->pivots);
+        for (int i = 0; i < m; i++)
+            if (cabs(AT(w->dense, m, i, i)) < least)
+                AT(w->dense, m, i, i) = least;
+        LAPACKE_zgetrs_work(LAPACK_COL_MAJOR, 'N', m, 1, w->dense, m, w->pivots, w->part, m);
+        for (int i = 0; i < m; i++)
+            x[rows[i]] = w->part[i];
+        if (dense_norm(m, w->part) > SAFE_GROWTH) {
+            scale_blocks(blocks, stale, recent, step, 0, x); /* nothing is left of those */
+            scale_blocks(blocks, recent, c + step, step, 1 / dense_norm(m, w->part), x);
+            stale = recent;
+            recent = c + step;
+        }
+    }
+    dense_normalize(a->n, x);
+}
+
+static int best_first(const void *x, const void *y) {
+    const candidate *a = x, *b = y;
+    if (a->score != b->score)
+        return a->score > b->score ? -1 : 1;
+    return a->block != b->block ? a->block - b->block : a->index - b->index;
+}
+
+bool is_near_or_beyond(const given_problem *p, double real_part) {
+    return real_part > problem_threshold(&p->working) - NEAR_THRESHOLD * p->working.typical_ratio;
+}
+
+void apply_threshold(const given_problem *p, rfks_result *result) {
+    const rfks_options *o = p->working.options;
+    int count = 0;
+    result->marginal = false;
+    for (int j = 0; j < result->count; j++) {
+        double beyond = result->values[j].re - o->right_of;
+        result->marginal |= fabs(beyond) <= result->values[j].error;
+        count += count == j && beyond > result->values[j].error;
+    }
+    result->count = count;
+}
+
+rfks_status direct_solve(const given_problem *p, rfks_result *result) {
+    rfks_status status;
+    const csr *a = &p->a.stored;
+    const rfks_options *o = p->working.options;
+    int64_t n = a->n, most = p->blocks.largest;
+    workspace w = {.blocks = &p->blocks, .error = p->error};
+    const selection wanted = problem_selection(&p->working, a->planes == 1);
+    candidate *all = NULL;
+    csr adjoint = {0};
+    TRY_OR_CLEAN(ALLOCATE(w.position, n, p->error));
+    TRY_OR_CLEAN(ALLOCATE(w.dense, most * (most + 3), p->error));
+    TRY_OR_CLEAN(ALLOCATE(w.pivots, most, p->error));
+    TRY_OR_CLEAN(ALLOCATE(all, n, p->error));
+    w.part = w.dense + most * most;
+    cplx *right = w.part + most, *left = right + most;
+    for (int32_t i = 0; i < n; i++)
+        w.position[p->blocks.order[i]] = i;
+    for (int b = 0; b < p->blocks.count; b++) {
+        TRY_OR_CLEAN(factor_block(&w, a, b));
+        for (int j = 0; j < w.form.m; j++)
+            all[p->blocks.start[b] + j] = (candidate){merit(wanted, w.form.values[j]), b, j};
+    }
+    qsort(all, (size_t)n, sizeof *all, best_first);
+
+    result->n = n;
+    result->real = a->planes == 1;
+    int count = o->k;
+    if (options_have_threshold(o))
+        for (count = 0; count < n && is_near_or_beyond(p, all[count].score); count++)
+            ;
+    TRY_OR_CLEAN(result_reset_pairs(result, count + 1, o->condition, p->error));
+    if (o->condition)
+        TRY_OR_CLEAN(csr_adjoint(a, &adjoint, p->error));
+    while (result->count < count) {
+        candidate c = all[result->count];
+        TRY_OR_CLEAN(factor_block(&w, a, c.block));
+        cplx value = w.form.values[c.index];
+        double condition = schur_eigenvector(&w.form, c.index, right, left);
+        substitute(&w, a, c.block, 1, value, right, &AT(result->right, n, 0, result->count));
+        if (o->condition)
+            substitute(&w, &adjoint, c.block, -1, conj(value), left,
+                       &AT(result->left, n, 0, result->count));
+        result_add_pair(result, value, 0, w.form.m > 1 ? BACKWARD_ERROR * w.norm * condition : 0);
+    }
+done:
+    schur_free(&w.form);
+    csr_free(&adjoint);
+    free(w.position);
+    free(w.dense);
+    free(w.pivots);
+    free(all);
+    return status;
+}

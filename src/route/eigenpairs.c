@@ -1,0 +1,203 @@
+/* From the basis to eigenpairs on the host, with residuals from fresh products. */
+#include "route/eigenpairs.h"
+
+#include "expansion/poles.h"
+#include "expansion/rational.h"
+#include "iteration/target.h"
+#include "prepare/noise.h"
+
+/* Our estimates of a condition number c are lower bounds, and looser the less normal the matrix is.
+ * The margin on them is c up to this, and sqrt(c) once that is more. */
+static const double LINEAR_MARGIN = 10;
+/* A residual within this many rounding levels cannot be made smaller. */
+static const double ATTAINABLE = 20;
+/* The share of a tie below which entries of the Schur form are taken as noise. */
+static const double COUPLING_NOISE = 0.3;
+
+/* Of the tolerance, which leaves room for the way back to the caller's coordinates. */
+static const double REFINING_MARGIN = 0.3;
+
+/* In H, near this eigenvalue of the problem. */
+static double coupling_noise(const iteration *it, cplx value) {
+    const solver *s = &it->solver;
+    const subspace *v = &s->space;
+    double tie = v->inverted ? tie_margin_at(s, value) / subspace_stretch(v, value) : tie_margin(s);
+    return COUPLING_NOISE * it->strictness * tie;
+}
+
+typedef struct {
+    const double *re, *im; /* im may be NULL */
+    cplx *vector;
+} parts;
+
+static void join_rows(void *context, int part, int64_t first, int64_t last) {
+    const parts p = *(const parts *)context;
+    (void)part;
+    for (int64_t i = first; i < last; i++)
+        p.vector[i] = CMPLX(p.re[i], p.im ? p.im[i] : 0);
+}
+
+/* From the SPARE columns, to be the result's next vector. */
+static rfks_status take_vector(solver *s, int width) {
+    backend *be = s->be;
+    rfks_result *r = s->result;
+    int x = s->space.scratch + SPARE;
+    cplx *vector = &AT(r->right, r->n, 0, r->count);
+    if (be->table->keep_vector)
+        return be->table->keep_vector(be, span(x, width), r->count, r->room, &r->resident);
+    if (be->planes == 2)
+        return be->table->download(be, x, (double *)vector);
+    double *buffer = (double *)(vector + r->n); /* there is always room for a conjugate */
+    for (int part = 0; part < width; part++)
+        TRY(be->table->download(be, x + part, buffer + part * r->n));
+    team_rows(r->n, join_rows, &(parts){buffer, width == 2 ? buffer + r->n : NULL, vector});
+    return RFKS_OK;
+}
+
+/* An inner solve errs in proportion to its result, which is largest for the eigenvector in the
+ * SPARE columns. */
+static rfks_status measure_noise_again(solver *s) {
+    int x = s->space.scratch + SPARE, product = s->space.scratch + RESIDUAL;
+    s->space.matvecs++;
+    TRY(s->be->table->apply(s->be, OPERATOR_A, x, product));
+    return measure_noise(s->be, x, product, s->space.scratch + WEIGHTED, s->result);
+}
+
+/* See verdict. */
+static double doubt_about(const solver *s, double size, double error, double residual) {
+    return s->options->paper ? 0
+                             : fmin(error / trusted_error(s->options, size, solver_norm(s)),
+                                    residual / (ATTAINABLE * rounding_level(s)));
+}
+
+/* Adds the pair whose vector is in the SPARE columns, with a residual that does not trust W. */
+static rfks_status add_pair(iteration *it, cplx value, double condition, double *doubt) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    rfks_result *r = s->result;
+    double residual, noise, mass;
+    int width = subspace_width(v, value);
+    if (v->inverted) {
+        double aim =
+            solver_stopped(s) ? INFINITY : REFINING_MARGIN * it->strictness * s->options->tol;
+        TRY(rational_restore(it->expansion, s, aim, &value, &residual, &mass, &noise));
+    } else {
+        TRY(subspace_true_residual(v, value, &residual, &mass));
+        noise = residual;
+    }
+    TRY(take_vector(s, width));
+    if (problem_is_opaque(s->problem) && !solver_stopped(s) &&
+        residual > stopping_bound(s->options, r, cabs(value) * mass, solver_norm(s)))
+        TRY(measure_noise_again(s));
+    r->masses[r->count] = mass;
+    r->distances[r->count] = noise = fmax(noise, r->noise / mass);
+    condition = fmax(condition, condition_when_locked(it, value));
+    double margin = fmax(fmin(condition, LINEAR_MARGIN), sqrt(condition));
+    double error = fmax(margin * condition, sensitivity_of(it, value)) *
+                   fmax(noise, DBL_EPSILON * cabs(value));
+    result_add_pair(r, value, residual, error);
+    *doubt = fmax(*doubt, doubt_about(s, cabs(value), error, residual));
+    return RFKS_OK;
+}
+
+/* Eigenvectors that wait to be formed in one pass over V. Their coordinates are in z. */
+typedef struct {
+    int count, columns;
+    cplx values[MAX_BLOCK];
+    double conditions[MAX_BLOCK];
+} batch;
+
+static void enter_batch(subspace *v, batch *b, const schur_form *form, int j, cplx value) {
+    cplx *y = &AT(v->z, form->m, 0, b->columns);
+    b->values[b->count] = value;
+    b->conditions[b->count++] = schur_eigenvector(form, j, y, NULL);
+    b->columns += subspace_width(v, value);
+    for (int i = 0; subspace_width(v, value) == 2 && i < form->m; i++)
+        y[form->m + i] = cimag(y[i]); /* a real back end takes the real part */
+}
+
+static rfks_status add_batch(iteration *it, batch *b, int m, double *doubt) {
+    subspace *v = &it->solver.space;
+    int spare = v->scratch + SPARE, place = b->count > 1 ? v->block : spare;
+    if (b->count > 0)
+        TRY(v->be->table->combine(v->be, span(v->v, m), v->z, 0, span(place, b->columns)));
+    for (int j = 0; j < b->count; j++) {
+        for (int part = 0; b->count > 1 && part < subspace_width(v, b->values[j]); part++)
+            TRY(subspace_copy(v, place++, spare + part));
+        TRY(add_pair(it, b->values[j], b->conditions[j], doubt));
+    }
+    *b = (batch){0};
+    return RFKS_OK;
+}
+
+static rfks_status collect(iteration *it, schur_form *form, double *doubt) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    rfks_result *r = s->result;
+    bool counting = options_have_threshold(s->options);
+    int wanted = counting ? form->m : s->k;
+    dense_rank(subspace_ordering(v), form->m, form->values, v->order);
+    TRY(result_reset_pairs(r, wanted + 1, false, s->be->error));
+    batch b = {0};
+    r->marginal = false;
+    for (int rank = 0; rank < form->m && r->count + b.columns < wanted; rank++) {
+        int j = v->order[rank];
+        cplx value = subspace_value(v, form->values[j]);
+        double beyond = counting ? creal(value) - locked_edge(s) : INFINITY;
+        r->marginal |= fabs(beyond) <= tie_margin_at(s, value);
+        if (cabs(value) > s->horizon || (subspace_real(v) && cimag(value) < 0) ||
+            beyond <= tie_margin_at(s, value))
+            continue;
+        form->noise = coupling_noise(it, value);
+        if (b.columns + subspace_width(v, value) > (v->inverted ? 0 : v->block_room))
+            TRY(add_batch(it, &b, form->m, doubt));
+        enter_batch(v, &b, form, j, value);
+    }
+    TRY(add_batch(it, &b, form->m, doubt));
+    for (int j = 0; counting && j < r->count; j++)
+        r->marginal |= r->values[j].re - locked_edge(s) <= r->values[j].error;
+    return RFKS_OK;
+}
+
+rfks_status extract_eigenpairs(iteration *it, verdict *found) {
+    solver *s = &it->solver;
+    subspace *v = &s->space;
+    rfks_result *r = s->result;
+    enter_phase(s, TIME_CHECK);
+    /* After an early stop the best pairs may be anywhere in the basis. */
+    int m = v->locked >= s->k || !solver_stopped(s) ? v->locked : v->size;
+    double gap = v->size > v->locked ? locked_edge(s) - subspace_merit(v, s->target.value) : 0;
+    for (int j = 0; j < v->locked; j++) /* ties are now measured by the least value */
+        if (j == 0 || cabs(v->values[j]) < cabs(s->target.value))
+            s->target.value = v->values[j];
+    *found = (verdict){0};
+    schur_form form;
+    rfks_status status = schur_factor(subspace_real(v), m, v->h, v->ld,
+                                      coupling_noise(it, s->target.value), &form, s->be->error);
+    if (status == RFKS_OK)
+        status = collect(it, &form, &found->doubt);
+    schur_free(&form);
+    TRY(status);
+
+    r->norm_seen = v->norm_seen;
+    if (s->problem->judge)
+        TRY(s->problem->judge(s->problem, r, gap, found));
+    else
+        judge_by_own_residuals(s->problem, r, found);
+    return result_sort(r, options_selection(s->options, r->real), s->be->error);
+}
+
+bool allow_for_sensitivity(const iteration *it) {
+    const solver *s = &it->solver;
+    rfks_result *r = s->result;
+    double unit = s->problem->value_unit;
+    bool doubtful = false;
+    for (int j = 0; j < r->count; j++) {
+        cplx value = result_value(r, j) / unit;
+        double error = sensitivity_of(it, value) * r->distances[j];
+        doubtful |= error * unit > r->values[j].error &&
+                    doubt_about(s, cabs(value), error, r->distances[j]) > 1;
+        r->values[j].error = fmax(r->values[j].error, error * unit);
+    }
+    return doubtful;
+}

@@ -1,0 +1,120 @@
+/* Converge, check in the caller's coordinates, and search; again if either finds fault. */
+#include "route/iterative.h"
+
+#include "evidence/search.h"
+#include "iteration/converge.h"
+#include "iteration/ladder.h"
+#include "route/eigenpairs.h"
+
+/* Attempts at a lower aim: to meet the stopping rule, and merely for better digits. */
+enum { RETRIES = 3, RETRIES_FOR_DIGITS = 2 };
+/* Each aims this much below what would just have done, but by no more than the second factor. */
+static const double RETRY_MARGIN = 0.25, LARGEST_RETRY = 1e6;
+
+static rfks_status aim_lower(iteration *it, double excess) {
+    solver *s = &it->solver;
+    NOTE(s->options, s->result, "step %lld: the check wants residuals %.2g times smaller",
+         (long long)s->result->iterations, excess);
+    it->strictness *= RETRY_MARGIN / fmin(excess, LARGEST_RETRY);
+    if (s->space.inverted) /* each pair is refined as it is extracted */
+        return RFKS_OK;
+    s->space.locked = 0;
+    /* In Arnoldi's form, and with blocks, locking has dropped a part of H. */
+    if (s->space.arnoldi || s->space.block_room)
+        TRY(subspace_reproject(&s->space));
+    s->result->evidence = EVIDENCE_NONE; /* what is unlocked can be lost */
+    return converge_wanted(it);
+}
+
+static rfks_status run(iteration *it) {
+    solver *s = &it->solver;
+    rfks_result *r = s->result;
+    verdict v;
+    TRY(ladder_start(it));
+    if (solver_stopped(s))
+        return RFKS_OK;
+    TRY(converge_wanted(it));
+    for (int retries = 0, searched = false;;) {
+        TRY(extract_eigenpairs(it, &v));
+        if (solver_stopped(s))
+            return RFKS_OK;
+        if (v.excess <= 1 && v.doubt > 1 && retries < (it->loose ? 1 : RETRIES_FOR_DIGITS))
+            v.excess = v.doubt;
+        if (!(v.excess <= 1)) {
+            if (++retries > RETRIES || it->loose) { /* rounding has had the last word */
+                r->stop = RFKS_STOP_STAGNATED;
+                return RFKS_OK;
+            }
+            TRY(aim_lower(it, v.excess));
+            searched &= s->space.inverted;
+            continue;
+        }
+        if (v.perron || edge_meets_gershgorin(s))
+            r->evidence = EVIDENCE_PERRON;
+        if (r->evidence == EVIDENCE_PERRON || searched || !s->options->search)
+            return RFKS_OK;
+        bool found;
+        TRY(search_for_missed(it, &found));
+        searched = true;
+        if (!found && (!allow_for_sensitivity(it) || solver_stopped(s)))
+            return RFKS_OK;
+    }
+}
+
+static refinement refinement_for(int relax) {
+    return relax == RELAX_REFINED      ? REFINE_GRAM
+           : relax == RELAX_REFINED_QR ? REFINE_QR
+                                       : REFINE_NONE;
+}
+
+rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_result *result) {
+    const rfks_options *o = problem->options;
+    iteration it = {
+        .strictness = 1,
+        .solver = {.be = be,
+                   .problem = problem,
+                   .options = o,
+                   .result = result,
+                   .k = o->k,
+                   .phase = TIME_SETUP,
+                   .phase_began = clock_seconds(),
+                   .space = {.be = be,
+                             .wanted = problem_selection(problem, be->planes == 1),
+                             .dimension = be->n,
+                             .norm_seen = problem_is_opaque(problem) ? result->norm_seen : 0,
+                             .mgs = o->mgs,
+                             .seed = random_mix((uint64_t)o->seed),
+                             .refine = refinement_for(o->relax)}}};
+    result->n = be->rows;
+    result->real = be->planes == 1;
+    result->stop = RFKS_STOP_CONVERGED;
+    result->evidence = EVIDENCE_NONE;
+    result->reach = INFINITY;
+    result->reach_cut_short = false;
+    double earlier = result->seconds[TIME_FILTER];
+    rfks_status status = run(&it);
+    if (status == RFKS_OK && be->table->wait)
+        status = be->table->wait(be);
+    enter_phase(&it.solver, TIME_CHECK);
+    /* The host met the time of queued filters and solves in the next projection. */
+    double late = fmin(be->queued_seconds - (result->seconds[TIME_FILTER] - earlier),
+                       result->seconds[TIME_SUBSPACE]);
+    result->seconds[TIME_FILTER] += fmax(late, 0);
+    result->seconds[TIME_SUBSPACE] -= fmax(late, 0);
+    result->matvecs += it.solver.space.matvecs;
+    result->transfer_seconds += be->transfer_seconds;
+    snprintf(result->device, sizeof result->device, "%s", be->device);
+    snprintf(result->filter, sizeof result->filter, "%s",
+             it.expansion && it.expansion->filter ? be->filter_name : "none");
+    if (it.solver.space.inverted)
+        snprintf(result->filter, sizeof result->filter, "rational %s", problem->shifted->name);
+    if (result->evidence == EVIDENCE_NONE)
+        result->reach = 0;
+    if (be->warning[0])
+        WARN(result, "%s", be->warning);
+    subspace_free(&it.solver.space);
+    ladder_free(&it);
+    free(it.conditions);
+    free(it.sensitivities);
+    return status;
+}

@@ -1,0 +1,11 @@
+/* The iterative methods, on any back end. */
+#ifndef RFKS_ITERATIVE_H
+#define RFKS_ITERATIVE_H
+
+#include "backend/backend.h"
+#include "model/working_problem.h"
+
+/* Fills in the pairs, stop and evidence of the result, and adds to its counts and times. */
+rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_result *result);
+
+#endif

@@ -1,0 +1,86 @@
+/* Exit status 0 without a warning is a promise. This is where it is withheld. */
+#include "route/warnings.h"
+
+/* Entries are huge if they make the norm this many times that of a typical column. */
+static const double HUGE_NORM = 1e6;
+/* The paper's rule asks for few digits, and these are all that is expected of it. */
+static const double PAPER_ERROR = 1e-3;
+/* Noise beyond this share of the norm is more than anyone would leave in on purpose. */
+static const double GROSS_NOISE = 1e-4;
+
+static void warn_of_noise(const rfks_options *o, double unit, rfks_result *result) {
+    double least = INFINITY, noise = result->noise * unit;
+    for (int j = 0; j < result->count; j++)
+        least = fmin(least, cabs(result_value(result, j)));
+    bool above_rounding = result->noise > FLOOR_FACTOR * DBL_EPSILON * result->norm_seen;
+    if (above_rounding && o->tol_is_named && noise > o->tol * least)
+        WARN(result,
+             "the products are inexact: their noise of %.1e is above what tol = %g asks of a "
+             "residual, so the solve stopped at the noise",
+             noise, o->tol);
+    else if (result->noise > GROSS_NOISE * result->norm_seen)
+        WARN(result, "the products are inexact or not linear: their error is %.1e of their size",
+             result->noise / result->norm_seen);
+}
+
+void add_warnings(const rfks_options *options, const matrix_profile *profile,
+                  const working_problem *working, rfks_result *result) {
+    double unit = working->value_unit;
+    double value_scale =
+        unit * (problem_is_opaque(working) ? result->norm_seen : working->profile.typical_norm);
+    int doubtful = 0, worst = 0;
+    bool floor_bound = false, all_converged = true;
+    double worst_ratio = 0;
+    for (int j = 0; j < result->count; j++) {
+        const rfks_eigenvalue *e = &result->values[j];
+        double size = hypot(e->re, e->im);
+        double expected = fmax(trusted_error(options, size, value_scale),
+                               noise_error(result->noise * unit, size));
+        all_converged &= e->converged != 0;
+        floor_bound |= e->residual >
+                       fmax(options->tol * size, trusted_error(options, 0, profile->typical_norm));
+        if (!e->converged || e->error <= expected ||
+            (options->paper && e->error <= PAPER_ERROR * size))
+            continue;
+        doubtful++;
+        if (e->error / expected > worst_ratio) {
+            worst_ratio = e->error / expected;
+            worst = j;
+        }
+    }
+    if (floor_bound && profile->norm > HUGE_NORM * profile->typical_norm)
+        WARN(result,
+             "a few huge entries, such as %.3g at row %lld, column %lld, raise the rounding floor "
+             "of the stopping test to %.3g, while a typical column has norm %.3g; if they are "
+             "penalty rows, remove those unknowns",
+             profile->largest, (long long)profile->largest_row + 1,
+             (long long)profile->largest_column + 1, FLOOR_FACTOR * DBL_EPSILON * profile->norm,
+             profile->typical_norm);
+    warn_of_noise(options, unit, result);
+    if (doubtful)
+        WARN(result,
+             "%d of the eigenvalues %s ill-conditioned or limited by rounding: number %d may be "
+             "off by %.1e although its residual is %.1e",
+             doubtful, doubtful == 1 ? "is" : "are", worst + 1, result->values[worst].error,
+             result->values[worst].residual);
+    bool counting = options_have_threshold(options), complete = result->stop == RFKS_STOP_CONVERGED;
+    if (!counting && complete && result->count < options->k && result->evidence != EVIDENCE_NONE)
+        WARN(result, "%d eigenvalues were asked for, but the pencil has only %d finite %s",
+             options->k, result->count, result->count == 1 ? "one" : "ones");
+    if (result->marginal)
+        WARN(result,
+             "an eigenvalue lies on the line Re = %g, to within its error, so the count of those "
+             "right of it is uncertain",
+             options->right_of);
+    all_converged &= complete || counting || result->count >= options->k;
+    if (result->reach_cut_short && result->evidence != EVIDENCE_NONE)
+        WARN(result,
+             "the search was cut short: the evidence that no eigenvalue was missed holds only up "
+             "to |lambda| = %.3g",
+             result->reach);
+    if (result->evidence == EVIDENCE_NONE && all_converged)
+        WARN(result, "%s, so nothing shows that no eigenvalue was missed",
+             !options->search ? "the search is off"
+             : result->stop   ? "the search was cut short"
+                              : "the search came to no conclusion");
+}

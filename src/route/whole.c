@@ -1,0 +1,83 @@
+#include "route/whole.h"
+
+#include "prepare/boundary.h"
+#include "route/condition.h"
+#include "route/opaque.h"
+#include "route/route.h"
+#include "route/warnings.h"
+
+/* With B = 0, or no unknown left, there is no finite eigenvalue. */
+static rfks_status answer_none(const given_problem *p, int64_t n, rfks_result *result) {
+    result->n = n;
+    result->evidence = EVIDENCE_DENSE;
+    result->reach = INFINITY;
+    snprintf(result->device, sizeof result->device, "cpu");
+    snprintf(result->filter, sizeof result->filter, "none");
+    return result_reset_pairs(result, 1, false, p->error);
+}
+
+static rfks_status solve_opened(given_problem *p, const rfks_matrix *matrix, rfks_result *result) {
+    if (p->user_b && p->user_mass_norm == 0)
+        return answer_none(p, matrix->stored.n, result);
+    TRY(solve_stored(p, matrix, result));
+    if (!p->working.options->condition || result->stop != RFKS_STOP_CONVERGED)
+        return RFKS_OK;
+    TRY(result_fetch_vectors(result, p->error));
+    return add_condition_numbers(p, matrix, result);
+}
+
+static rfks_status open_problem(given_problem *p, const rfks_matrix *matrix,
+                                const rfks_options *o) {
+    double started = p->working.started;
+    given_free(p);
+    return given_open(p, &matrix->stored, o->mass ? &o->mass->stored : NULL, o, started, p->error);
+}
+
+/* `reduced` is room for the options of the problem without its boundary rows. */
+static rfks_status solve_matrices(given_problem *p, boundary *rows, rfks_options *reduced,
+                                  const rfks_matrix *matrix, rfks_result *result) {
+    const rfks_options *o = p->working.options;
+    TRY(open_problem(p, matrix, o));
+    TRY(boundary_find(rows, &p->user_profile, o));
+    if (rows->kept == matrix->stored.n)
+        return solve_opened(p, matrix, result);
+    NOTE(o, result, "%lld boundary rows are left out", (long long)(matrix->stored.n - rows->kept));
+    if (rows->kept == 0)
+        return answer_none(p, matrix->stored.n, result);
+    TRY(boundary_remove(rows, matrix, reduced));
+    TRY(open_problem(p, &rows->reduced_a, reduced));
+    TRY(solve_opened(p, &rows->reduced_a, result));
+    TRY(result_fetch_vectors(result, p->error));
+    return boundary_restore(rows, result);
+}
+
+rfks_status solve_whole(const rfks_matrix *matrix, const rfks_options *o, double started,
+                        rfks_result *result, rfks_error *error) {
+    rfks_status status;
+    const cuda_module *cuda;
+    if (o->device >= 0)
+        TRY(cuda_module_load(&cuda, error));
+    if (o->mass && o->mass->stored.n != matrix->stored.n)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the mass matrix has the wrong size: %lld rows, against the matrix's %lld",
+                    (long long)o->mass->stored.n, (long long)matrix->stored.n);
+    given_problem p = {.error = error,
+                       .working = {.options = o, .value_unit = 1, .started = started}};
+    boundary rows = {.a = &matrix->stored, .b = o->mass ? &o->mass->stored : NULL, .error = error};
+    rfks_options reduced = *o;
+    bool opaque = matrix->product || (o->mass && o->mass->product) || o->shifted_solve;
+    TRY_OR_CLEAN(opaque ? solve_opaque(&p, matrix, result)
+                        : solve_matrices(&p, &rows, &reduced, matrix, result));
+    if (matrix->memory == RFKS_HOST || rows.suspects > 0) {
+        double began = clock_seconds();
+        bool moves = result->resident != NULL;
+        TRY_OR_CLEAN(result_fetch_vectors(result, error));
+        result->transfer_seconds += moves ? clock_seconds() - began : 0;
+    }
+    boundary_warn(&rows, result);
+    add_warnings(o, &p.user_profile, &p.working, result);
+done:
+    given_free(&p);
+    boundary_free(&rows);
+    return status;
+}
