@@ -56,12 +56,13 @@ typedef struct {
     double horizon; /* a Ritz value beyond this magnitude stands for an infinite eigenvalue */
     /* Modelled nanoseconds: spent so far, and what an expansion may expect to spend in all. */
     double work, budget;
+    handover handover;
     timer phase;
     double phase_began;
 } solver;
 
 static inline bool solver_stopped(const solver *s) {
-    return s->result->stop != RFKS_STOP_CONVERGED;
+    return s->result->stop != RFKS_STOP_CONVERGED || s->handover.to != NO_HANDOVER;
 }
 
 /* How many more columns have to converge. */

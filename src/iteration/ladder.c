@@ -148,9 +148,9 @@ static rfks_status give_up(iteration *it) {
     return RFKS_OK;
 }
 
-static rfks_status request_lu(iteration *it, const char *reason) {
-    *it->solver.problem->lu_request = reason;
-    return give_up(it);
+static rfks_status hand_over_to_lu(iteration *it, const char *reason) {
+    it->solver.handover = (handover){HANDOVER_TO_LU, reason};
+    return RFKS_OK;
 }
 
 /* Factors that cannot be had are no error here: the products go on. */
@@ -174,8 +174,8 @@ static rfks_status price_lu(iteration *it) {
 
 static rfks_status factorize(iteration *it) {
     solver *s = &it->solver;
-    if (s->problem->lu_request)
-        return request_lu(it, "the products would cost more");
+    if (s->problem->lu_needs_handover)
+        return hand_over_to_lu(it, "the products would cost more");
     ladder_free(it);
     s->space.history = NULL; /* that of another operator */
     TRY(rational_create(s, &it->expansion));
@@ -306,8 +306,8 @@ static rfks_status choose_first(iteration *it, const char **reason) {
     solver *s = &it->solver;
     shifted_solver *lu = s->problem->shifted;
     TRY(reason_for_lu(s, reason));
-    if (*reason && s->problem->lu_request)
-        return request_lu(it, *reason);
+    if (*reason && s->problem->lu_needs_handover)
+        return hand_over_to_lu(it, *reason);
     if (*reason) {
         rfks_status status = lu->table->analyse(lu, s->be);
         if (status != RFKS_OK)

@@ -20,6 +20,12 @@ typedef struct {
     bool perron;   /* the Perron argument shows that the value is the rightmost */
 } verdict;
 
+/* An iteration that knows of a better way than its own ends early, and says which. */
+typedef struct {
+    enum { NO_HANDOVER, HANDOVER_TO_LU } to;
+    const char *reason;
+} handover;
+
 typedef struct working_problem {
     const rfks_options *options; /* resolved; its start vectors are not used */
     matrix_profile profile;      /* of the back end's A, as far as it is known */
@@ -31,9 +37,9 @@ typedef struct working_problem {
     shifted_solver *shifted;
     double typical_ratio, largest_ratio;
     const char *needs_lu; /* why products will not do, if that is known from the start */
-    /* Unless NULL, there are better coordinates for the rational method. The solve then stops where
-     * it would turn to that, and leaves its reason here. */
-    const char **lu_request;
+    /* The rational method would do better in other coordinates, so the iteration hands the problem
+     * over where it would turn to that. */
+    bool lu_needs_handover;
     const csr
         *fine_mesh;     /* A, if it is diffusion on a mesh that is worth a coarse grid; else NULL */
     bool dear_products; /* their number is what counts */

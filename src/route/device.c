@@ -21,17 +21,18 @@ static double predicted_cpu_time(const given_problem *p) {
 }
 
 /* The host's LU stays behind cuDSS, to take over from it. */
-static rfks_status solve_on_gpu(given_problem *p, backend *be, rfks_result *result) {
+static rfks_status solve_on_gpu(given_problem *p, backend *be, rfks_result *result,
+                                handover *next) {
     const cuda_solver *cudss;
     working_problem problem = p->working;
     TRY(cuda_table_load("rfks_cuda_solver", (const void **)&cudss, p->error));
     TRY(cudss->create(be, p->working.shifted, &problem.shifted));
-    rfks_status status = iterative_solve(be, &problem, result);
+    rfks_status status = iterative_solve(be, &problem, result, next);
     cudss->destroy(problem.shifted);
     return status;
 }
 
-rfks_status run_on(given_problem *p, int device, rfks_result *result) {
+rfks_status run_on(given_problem *p, int device, rfks_result *result, handover *next) {
     const rfks_options *o = p->working.options;
     const backend_config config = {
         .a = &p->a,
@@ -54,23 +55,24 @@ rfks_status run_on(given_problem *p, int device, rfks_result *result) {
     rfks_status status = p->user_a ? RFKS_OK : inspect_by_products(be, &p->working, result);
     if (status == RFKS_OK)
         status = device != DEVICE_CPU && p->working.shifted
-                     ? solve_on_gpu(p, be, result)
-                     : iterative_solve(be, &p->working, result);
+                     ? solve_on_gpu(p, be, result, next)
+                     : iterative_solve(be, &p->working, result, next);
     backend_destroy(be);
     return status;
 }
 
-rfks_status run_on_best_device(given_problem *p, const rfks_matrix *matrix, rfks_result *result) {
+rfks_status run_on_best_device(given_problem *p, const rfks_matrix *matrix, rfks_result *result,
+                               handover *next) {
     int device = p->working.options->device;
     if (device != DEVICE_AUTO)
-        return run_on(p, device, result);
+        return run_on(p, device, result, next);
     if (matrix->memory == RFKS_DEVICE)
-        return run_on(p, matrix->device, result);
+        return run_on(p, matrix->device, result, next);
     if (predicted_cpu_time(p) > GPU_WORTHWHILE && cuda_is_expected()) {
-        rfks_status status = run_on(p, CURRENT_GPU, result);
+        rfks_status status = run_on(p, CURRENT_GPU, result, next);
         if (status != RFKS_ERROR_MEMORY && status != RFKS_ERROR_DEVICE)
             return status;
         WARN(result, "fell back to the CPU: %s", p->error->message);
     }
-    return run_on(p, DEVICE_CPU, result);
+    return run_on(p, DEVICE_CPU, result, next);
 }

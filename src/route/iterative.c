@@ -35,6 +35,8 @@ static rfks_status run(iteration *it) {
         return RFKS_OK;
     TRY(converge_wanted(it));
     for (int retries = 0, searched = false;;) {
+        if (s->handover.to != NO_HANDOVER)
+            return RFKS_OK;
         TRY(extract_eigenpairs(it, &v));
         if (solver_stopped(s))
             return RFKS_OK;
@@ -67,7 +69,8 @@ static refinement refinement_for(int relax) {
                                        : REFINE_NONE;
 }
 
-rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_result *result) {
+rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_result *result,
+                            handover *next) {
     const rfks_options *o = problem->options;
     iteration it = {
         .strictness = 1,
@@ -112,6 +115,8 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_re
         result->reach = 0;
     if (be->warning[0])
         WARN(result, "%s", be->warning);
+    if (next)
+        *next = it.solver.handover;
     subspace_free(&it.solver.space);
     ladder_free(&it);
     free(it.conditions);

@@ -91,7 +91,7 @@ rfks_status solve_opaque(given_problem *p, const rfks_matrix *matrix, rfks_resul
                     o->shifted_solve || matrix->memory == RFKS_HOST ? DEVICE_CPU
                     : o->device == DEVICE_AUTO                      ? matrix->device
                                                                     : o->device,
-                    result);
+                    result, NULL);
 done:
     p->working.shifted = NULL;
     p->b = (rfks_matrix){0}; /* it was borrowed */

@@ -1,11 +1,12 @@
-/* Picks the path, and tries the next when one falls short. */
+/* The attempts at a stored problem. One is made, and if it falls short the table below says which
+ * comes next. Within an iterative attempt, iteration/ladder.c does the same for the expansions. */
 #include "route/route.h"
 
 #include "prepare/coordinates.h"
 #include "prepare/singular.h"
 #include "route/device.h"
 #include "route/direct.h"
-#include "route/qz.h"
+#include "route/lapack.h"
 
 /* With n below this many times k the basis would be dense anyway. */
 enum { DENSE_BASIS = 6 };
@@ -14,65 +15,30 @@ enum { DENSE_BASIS = 6 };
 enum { LAST_RESORT = 8, LAST_RESORT_QZ = 3 };
 enum { MOST_PINS = 16 }; /* each takes a few factorisations */
 
-static rfks_status run_dense(given_problem *p, rfks_result *result) {
-    const rfks_options *o = p->working.options;
-    verdict v = {0};
-    double began = clock_seconds();
-    NOTE(o, result, "LAPACK's %s", p->user_b ? "QZ" : "QR, on each irreducible block");
-    TRY(p->user_b ? qz_solve(p, result) : direct_solve(p, result));
-    TRY(given_judge(&p->working, result, 0, &v));
-    if (options_have_threshold(o))
-        apply_threshold(p, result);
-    result->seconds[TIME_DENSE] += clock_seconds() - began;
-    result->stop = v.excess <= 1 ? RFKS_STOP_CONVERGED : RFKS_STOP_STAGNATED;
-    result->evidence = EVIDENCE_DENSE;
-    result->reach = INFINITY;
-    result->reach_cut_short = false;
-    snprintf(result->device, sizeof result->device, "cpu");
-    snprintf(result->filter, sizeof result->filter, "none");
-    return RFKS_OK;
-}
+/* How an attempt ended. */
+typedef enum {
+    FINISHED,  /* with an answer, or at a limit of the caller's */
+    WANTS_LU,  /* the iteration has handed over */
+    SINGULAR,  /* no shift gave a regular matrix */
+    STAGNATED, /* the pairs did not converge */
+    UNDECIDED  /* they did, but some value may have been missed */
+} outcome;
 
-static rfks_status attempt(given_problem *p, const rfks_matrix *matrix, bool dense, bool balance,
-                           rfks_result *result) {
-    const rfks_options *o = p->working.options;
-    for (int pins = 0;; pins++) {
-        TRY(given_transform(p, balance, !dense));
-        p->working.judge = given_judge;
-        p->working.judge_context = p;
-        if (!dense && p->working.needs_lu && (!p->working.shifted || o->method != METHOD_RFKS))
-            return FAIL(p->error, RFKS_ERROR_INPUT,
-                        "%s; that needs the method rfks and a factorisation",
-                        p->mass_fault.message);
-        const char *request = NULL; /* a pencil is balanced only for the rational method */
-        p->working.lu_request = p->user_b && !p->working.needs_lu ? &request : NULL;
-        TRY(given_set_start(p, o->start, dense ? 0 : o->start_count));
-        rfks_status status = dense ? run_dense(p, result) : run_on_best_device(p, matrix, result);
-        bool pinned = false;
-        p->working.lu_request = NULL;
-        if (request && status == RFKS_OK) {
-            p->working.needs_lu = request;
-            continue;
-        }
-        if (p->lu.base.never_regular && p->user_b && p->working.shifted && pins < MOST_PINS)
-            TRY(pin_null_vector(p, &pinned));
-        if (!pinned)
-            return status;
-        NOTE(o, result, "A and B have a null vector in common; next: one of its unknowns is fixed");
-    }
-}
+typedef struct {
+    given_problem *p;
+    const rfks_options *options;
+    const rfks_matrix *matrix;
+    rfks_result *result;
+    int64_t dense_limit;
 
-/* Undoing a balancing can magnify errors in a vector beyond repair (Watkins, 2006). */
-static rfks_status attempt_both_ways(given_problem *p, const rfks_matrix *matrix, bool dense,
-                                     rfks_result *result) {
-    const rfks_options *o = p->working.options;
-    TRY(attempt(p, matrix, dense, o->balance, result));
-    bool balanced = p->user_b ? o->balance && (dense || p->working.needs_lu) : p->log_scale != NULL;
-    if (result->stop != RFKS_STOP_STAGNATED || !balanced)
-        return RFKS_OK;
-    NOTE(o, result, "that stagnated; next: the same without balancing");
-    return attempt(p, matrix, dense, false, result);
-}
+    /* What the next attempt is: */
+    bool dense, balance;
+
+    /* What the earlier ones have left: */
+    handover handover;
+    bool crossed; /* from LAPACK to the iteration, or the other way */
+    int pins;
+} route;
 
 static bool fits_lapack(const given_problem *p, int64_t limit) {
     if (p->user_b)
@@ -80,25 +46,141 @@ static bool fits_lapack(const given_problem *p, int64_t limit) {
     return direct_is_affordable(&p->blocks, (int)MIN(limit, INT32_MAX));
 }
 
+/* ---- When a turn applies ---- */
+
+static bool may_pin(const route *r) {
+    return r->p->user_b && r->p->working.shifted && r->pins < MOST_PINS;
+}
+
+/* Undoing a balancing can magnify errors in a vector beyond repair (Watkins, 2006). */
+static bool was_balanced(const route *r) {
+    const given_problem *p = r->p;
+    return r->balance && (p->user_b ? r->dense || p->working.needs_lu : p->log_scale != NULL);
+}
+
+/* Within a pseudospectrum a solve loses every digit, where a product loses none. */
+static bool lu_was_optional(const route *r) {
+    return !r->crossed && !r->p->lu_has_failed && r->result->factorizations > 0 && !r->p->user_b &&
+           r->options->factorize == FACTORIZE_AUTO && is_outer_end((spectrum_end)r->options->which);
+}
+
+static bool iteration_is_untried(const route *r) {
+    return !r->crossed && r->dense;
+}
+
+static bool lapack_is_untried(const route *r) {
+    return !r->crossed && !r->dense &&
+           fits_lapack(r->p, r->dense_limit * (r->p->user_b ? LAST_RESORT_QZ : LAST_RESORT));
+}
+
+/* ---- What it does ---- */
+
+static rfks_status take_lu(route *r) {
+    r->p->working.needs_lu = r->handover.reason;
+    return RFKS_OK;
+}
+
+static rfks_status pin(route *r) {
+    bool pinned;
+    r->pins++;
+    TRY(pin_null_vector(r->p, &pinned));
+    return pinned ? RFKS_OK : refuse_singular_pencil(r->p->error);
+}
+
+static rfks_status drop_balance(route *r) {
+    r->balance = false;
+    return RFKS_OK;
+}
+
+static rfks_status drop_lu(route *r) {
+    r->p->lu_has_failed = true;
+    r->balance = r->options->balance;
+    return RFKS_OK;
+}
+
+static rfks_status cross_over(route *r) {
+    r->crossed = true;
+    r->dense = !r->dense;
+    r->balance = r->options->balance;
+    return RFKS_OK;
+}
+
+/* ---- The turns: the first that answers the outcome and applies is taken ---- */
+
+typedef struct {
+    outcome outcome;
+    bool (*applies)(const route *); /* NULL: always */
+    rfks_status (*take)(route *);
+    const char *action;
+} turn;
+
+static const turn turns[] = {
+    {WANTS_LU, NULL, take_lu, "coordinates that suit the LU"},
+    {SINGULAR, may_pin, pin, "fixing an unknown of a null vector that A and B have in common"},
+    {STAGNATED, was_balanced, drop_balance, "the same without balancing"},
+    {STAGNATED, lu_was_optional, drop_lu, "the same without a factorisation"},
+    {STAGNATED, iteration_is_untried, cross_over, "the iteration"},
+    {STAGNATED, lapack_is_untried, cross_over, "LAPACK"},
+    {UNDECIDED, iteration_is_untried, cross_over, "the iteration"},
+    {UNDECIDED, lapack_is_untried, cross_over, "LAPACK"},
+};
+
+static const char *const reasons[] = {[WANTS_LU] = "a factorisation is called for",
+                                      [SINGULAR] = "the pencil is singular",
+                                      [STAGNATED] = "that stagnated",
+                                      [UNDECIDED] = "that left the search undecided"};
+
+static const turn *next_turn(const route *r, outcome last) {
+    for (const turn *t = turns; t < turns + COUNT(turns); t++)
+        if (t->outcome == last && (!t->applies || t->applies(r)))
+            return t;
+    return NULL;
+}
+
+/* ---- One attempt ---- */
+
+static rfks_status attempt(route *r) {
+    given_problem *p = r->p;
+    const rfks_options *o = r->options;
+    r->handover = (handover){0};
+    TRY(given_transform(p, r->balance, !r->dense));
+    p->working.judge = given_judge;
+    p->working.judge_context = p;
+    if (!r->dense && p->working.needs_lu && (!p->working.shifted || o->method != METHOD_RFKS))
+        return FAIL(p->error, RFKS_ERROR_INPUT,
+                    "%s; that needs the method rfks and a factorisation", p->mass_fault.message);
+    /* A pencil is balanced only for the rational method. */
+    p->working.lu_needs_handover = p->user_b && !p->working.needs_lu;
+    TRY(given_set_start(p, o->start, r->dense ? 0 : o->start_count));
+    return r->dense ? dense_solve(p, r->result)
+                    : run_on_best_device(p, r->matrix, r->result, &r->handover);
+}
+
+static outcome outcome_of(const route *r, rfks_status status) {
+    const rfks_result *result = r->result;
+    if (status != RFKS_OK)
+        return r->p->lu.base.never_regular ? SINGULAR : FINISHED;
+    if (r->handover.to == HANDOVER_TO_LU)
+        return WANTS_LU;
+    if (result->stop != RFKS_STOP_CONVERGED)
+        return result->stop == RFKS_STOP_STAGNATED ? STAGNATED : FINISHED;
+    bool lacking = result->evidence == EVIDENCE_NONE || result->reach_cut_short;
+    return lacking && r->options->search ? UNDECIDED : FINISHED;
+}
+
 rfks_status solve_stored(given_problem *p, const rfks_matrix *matrix, rfks_result *result) {
     const rfks_options *o = p->working.options;
-    /* Who names a GPU gets it. */
-    int64_t limit =
-        o->dense_limit && o->device < 0 ? MAX(o->dense_limit, DENSE_BASIS * (int64_t)o->k) : 0;
-    bool dense = fits_lapack(p, limit);
-    TRY(attempt_both_ways(p, matrix, dense, result));
-    /* Within a pseudospectrum a solve loses every digit, where a product loses none. */
-    if (result->stop == RFKS_STOP_STAGNATED && result->factorizations > 0 && !p->user_b &&
-        o->factorize == FACTORIZE_AUTO && is_outer_end((spectrum_end)o->which)) {
-        NOTE(o, result, "that stagnated; next: the same without a factorisation");
-        p->lu_has_failed = true;
-        TRY(attempt_both_ways(p, matrix, dense, result));
+    route r = {.p = p, .options = o, .matrix = matrix, .result = result, .balance = o->balance};
+    if (o->dense_limit && o->device < 0) /* a GPU that was asked for is used, however small n is */
+        r.dense_limit = MAX(o->dense_limit, DENSE_BASIS * (int64_t)o->k);
+    r.dense = fits_lapack(p, r.dense_limit);
+    for (;;) {
+        rfks_status status = attempt(&r);
+        outcome last = outcome_of(&r, status);
+        const turn *next = next_turn(&r, last);
+        if (!next)
+            return status;
+        NOTE(o, result, "%s; next: %s", reasons[last], next->action);
+        TRY(next->take(&r));
     }
-    bool undecided = result->stop == RFKS_STOP_CONVERGED && o->search &&
-                     (result->evidence == EVIDENCE_NONE || result->reach_cut_short);
-    if (result->stop != RFKS_STOP_STAGNATED && !undecided)
-        return RFKS_OK;
-    if (dense || fits_lapack(p, limit * (p->user_b ? LAST_RESORT_QZ : LAST_RESORT)))
-        return attempt_both_ways(p, matrix, !dense, result);
-    return RFKS_OK;
 }

@@ -79,7 +79,7 @@ static PetscErrorCode iterate(const petsc_problem *given, const ksp_solver *solv
     if (*status == RFKS_OK && !stored)
         *status = inspect_by_products(be, problem, result);
     if (*status == RFKS_OK)
-        *status = iterative_solve(be, problem, result);
+        *status = iterative_solve(be, problem, result, NULL);
     if (*status == RFKS_OK)
         add_warnings(given->options, &problem->profile, problem, result);
     blas_serial_end();
