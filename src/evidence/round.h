@@ -8,9 +8,8 @@
 #ifndef RFKS_ROUND_H
 #define RFKS_ROUND_H
 
+#include "factor/radius.h"
 #include "iteration/target.h"
-
-#define ETA 1e-4
 
 /* A loose tolerance is no reason for a careless search: it converges values to this at least. */
 #define SEARCH_TOLERANCE 1e-7

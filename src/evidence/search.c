@@ -49,10 +49,10 @@ static rfks_status run_round(iteration *it, cover *open, int failures, round_out
     return status == RFKS_OK ? ended : status;
 }
 
-/* A spectrum that comes close to the horizon may well go on beyond it. */
-static bool horizon_is_near(const solver *s) {
-    return isfinite(locked_edge(s)) && s->space.locked < s->space.dimension &&
-           2 * cabs(locked_edge_value(s)) > s->horizon;
+/* Whether the region beyond the edge is a disc, well within the horizon. */
+static bool region_is_bounded(const solver *s) {
+    selection wanted = s->space.wanted;
+    return wanted.which == WHICH_SM && 2 * (cabs(wanted.center) - locked_edge(s)) < s->horizon;
 }
 
 /* A search that was cut short still holds as far as the nearest cell that is open. */
@@ -61,11 +61,13 @@ static void note_reach(const solver *s, const cover *open, bool complete) {
     double reach = open->begun || complete ? s->horizon : 0, required = required_reach(s);
     for (const cell *c = open->cells; c < open->cells + open->count; c++)
         reach = fmin(reach, cell_distance(c));
-    bool bounded = s->space.wanted.which == WHICH_SM && s->space.locked >= s->k;
+    bool bounded = region_is_bounded(s);
     reach = complete ? fmax(reach, fmin(required, s->horizon)) : reach;
-    r->reach_cut_short = reach < required || (!bounded && horizon_is_near(s));
-    r->reach = (!s->be->pencil || bounded) && !r->reach_cut_short ? INFINITY
-                                                                  : reach * s->problem->value_unit;
+    r->reach_cut_short = reach < required;
+    r->radius_unknown =
+        !bounded && s->horizon_basis != HORIZON_KNOWN && s->space.locked < s->space.dimension;
+    bool unlimited = (!s->be->pencil || bounded) && !r->reach_cut_short && !r->radius_unknown;
+    r->reach = unlimited ? INFINITY : reach * s->problem->value_unit;
     r->evidence = reach > 0 ? EVIDENCE_SEARCH : EVIDENCE_NONE;
 }
 
@@ -83,6 +85,8 @@ rfks_status search_for_missed(iteration *it, bool *found) {
     for (int failures = 0;
          outcome != ROUND_CLEAR && s->space.locked < s->space.dimension && !solver_stopped(s);) {
         cplx base = s->space.base; /* a round with a new one is no repetition */
+        if (s->space.inverted && !region_is_bounded(s))
+            TRY_OR_CLEAN(rational_settle_horizon(it->expansion, s));
         TRY_OR_CLEAN(run_round(it, &open, failures, &outcome));
         *found |= outcome == ROUND_FOUND;
         failures += outcome == ROUND_INCONCLUSIVE && base == s->space.base;

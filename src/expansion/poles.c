@@ -1,5 +1,7 @@
 #include "expansion/poles.h"
 
+#include "factor/radius.h"
+
 /* The wanted values of a discretised PDE are near 0, and far smaller than its entries. But 0 itself
  * is often an eigenvalue, so the first pole is this share of a typical row away; no round number.
  */
@@ -23,7 +25,7 @@ enum { DEFLATED = 10 };
  * steps that grow by this factor, until they are as large as a typical row. */
 static const double SINGULAR_ERROR = 1e-3, STEP_GROWTH = 300;
 enum { MOST_MOVES = 5 };
-/* With algebraic equations of higher index, solves can lose digits like a power of the pole. One
+/* Where the horizon cannot be measured, solves lose digits like a power of the pole. One
  * beyond this share of the largest ratio is measured, and retreats by this factor while its error
  * is above this. Nothing can be resolved out there. */
 static const double FAR_POLE = 0.3, RETREAT = 4, FAR_ERROR = 1e-6;
@@ -135,7 +137,8 @@ rfks_status set_pole(solver *s, pole_slot slot, cplx *pole) {
 }
 
 rfks_status set_far_pole(solver *s, cplx *pole) {
-    for (double error; s->be->pencil && cabs(*pole) > FAR_POLE * s->problem->largest_ratio;
+    for (double error;
+         s->horizon_basis != HORIZON_KNOWN && cabs(*pole) > FAR_POLE * s->problem->largest_ratio;
          *pole /= RETREAT) {
         TRY(factorize(s, MOVING_POLE, *pole, true, &error));
         if (error < fmax(FAR_ERROR, RETREAT * s->problem->shifted->noise))
@@ -147,8 +150,31 @@ rfks_status set_far_pole(solver *s, cplx *pole) {
     return set_pole(s, MOVING_POLE, pole);
 }
 
+rfks_status measure_horizon(solver *s, pole_slot slot) {
+    shifted_solver *shifted = s->problem->shifted;
+    spectral_radius radius;
+    timer phase = s->phase;
+    enter_phase(s, TIME_FILTER);
+    TRY(measure_radius(
+        &(radius_probe){s->be, shifted, slot, s->space.scratch, s->problem->largest_ratio},
+        &radius));
+    enter_phase(s, phase);
+    s->result->factorizations += radius.factorizations;
+    s->result->solves += radius.solves;
+    s->work += radius.factorizations * shifted->factor_time + radius.solves * shifted->solve_time;
+    s->horizon_basis = radius.complete ? HORIZON_KNOWN : HORIZON_UNMEASURABLE;
+    s->horizon = radius.complete ? radius.inner : s->horizon;
+    if (radius.complete)
+        NOTE(s->options, s->result, "the finite eigenvalues lie within |lambda| = %.3g",
+             radius.inner * s->problem->value_unit);
+    else
+        NOTE(s->options, s->result, "how far the finite eigenvalues go could not be measured");
+    return RFKS_OK;
+}
+
 bool may_be_infinite(const solver *s, cplx value) {
-    return cabs(value) > SURELY_FINITE * s->problem->largest_ratio;
+    return s->horizon_basis != HORIZON_KNOWN &&
+           cabs(value) > SURELY_FINITE * s->problem->largest_ratio;
 }
 
 void take_as_infinite(solver *s, cplx value) {

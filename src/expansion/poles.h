@@ -34,7 +34,12 @@ rfks_status set_far_pole(solver *s, cplx *pole);
 /* Timed and counted; see shifted_table. */
 rfks_status solve_shifted(solver *s, pole_slot slot, column_set x, int to, bool whole);
 
-/* Whether a value is so large that it could be an infinite one which rounding has moved. */
+/* Replaces the guessed horizon by a measured one, if it can. That takes the factors in the slot,
+ * and the RESIDUAL columns. */
+rfks_status measure_horizon(solver *s, pole_slot slot);
+
+/* While the horizon is not known: whether a value is so large that it could be an infinite one
+ * which rounding has moved. */
 bool may_be_infinite(const solver *s, cplx value);
 /* Draws the horizon in, so that it and its like are ignored. */
 void take_as_infinite(solver *s, cplx value);

@@ -22,8 +22,9 @@ enum { SOLVES_TO_STAY = 30 };
 /* A new pole within this share of its stand-off from an old one would do nothing new. */
 static const double SAME_PLACE = 0.5;
 enum { PATIENCE = 20 }; /* steps without progress that count as a stall */
-/* Eigenvalues beyond this many times the largest ratio are infinite, whatever their condition. */
-static const double FIRST_HORIZON = 1e6;
+/* The horizon until it is measured, in multiples of the largest ratio; and that of a stored matrix,
+ * in multiples of its norm. */
+static const double GUESSED_HORIZON = 1e6, NORM_HORIZON = 2;
 /* A base this much nearer to one value than to most would drown the others in its rounding errors.
  * It moves to the second share of their distance, at most this often. */
 static const double TOO_NEAR = 1e-5, MOVED_TO = 0.03;
@@ -226,11 +227,15 @@ static rfks_status start(expansion *e, solver *s) {
         base = end + outward(v->wanted, end) * fmax(s->target.residual, cabs(base));
     }
     v->dimension = shifted->dimension;
-    s->horizon = FIRST_HORIZON * s->problem->largest_ratio;
+    bool bounded = !s->be->pencil && !problem_is_opaque(s->problem);
+    s->horizon = (bounded ? NORM_HORIZON : GUESSED_HORIZON) * s->problem->largest_ratio;
+    s->horizon_basis = bounded ? HORIZON_KNOWN : HORIZON_GUESSED;
     if (v->size == 0)
         TRY(subspace_invert(v, base, rational_capacity(s), 0));
     TRY(first_vector(s));
     s->be->live_rows = shifted->live_rows;
+    if (!bounded && v->wanted.which != WHICH_SM) /* the nearest values seldom depend on it */
+        TRY(measure_horizon(s, BASE_POLE));
     for (int moves = 0;; moves++) {
         TRY(rational_rebase(e, s, base));
         TRY(renew(e, s));
@@ -240,6 +245,14 @@ static rfks_status start(expansion *e, solver *s) {
             return RFKS_OK;
         base = step_outward(v, v->base, MOVED_TO * distance);
     }
+}
+
+rfks_status rational_settle_horizon(expansion *e, solver *s) {
+    if (s->horizon_basis != HORIZON_GUESSED)
+        return RFKS_OK;
+    ((rational *)e)->moving = NAN;
+    ((rational *)e)->pole = s->space.base;
+    return measure_horizon(s, MOVING_POLE);
 }
 
 /* Far Ritz values are mostly spurious, and may score best of all. */

@@ -4,17 +4,21 @@
 
 #include "expansion/expansion.h"
 
-/* The evidence must hold up to this many times the largest ratio of the row sums of A and B, if it
- * is not to count as cut short; or, where rounding hides that, as far as the ratio itself. */
+/* The search must go up to the horizon. Where that is not known, it aims at this many times the
+ * largest ratio of the row sums of A and B or, if rounding hides that, at the ratio itself. */
 #define REACH_FACTOR 100
 
 static inline double required_reach(const solver *s) {
     double ratio = s->problem->largest_ratio;
-    return fmax(fmin(REACH_FACTOR * ratio, s->horizon), ratio);
+    return s->horizon_basis == HORIZON_KNOWN ? s->horizon
+                                             : fmax(fmin(REACH_FACTOR * ratio, s->horizon), ratio);
 }
 
 /* The modelled nanoseconds of a whole solve, from the analysis. */
 double rational_price(const solver *s, double factor_time, double solve_time);
+
+/* Measures the horizon, unless that has been tried. */
+rfks_status rational_settle_horizon(expansion *e, solver *s);
 
 /* Moves the base, and keeps only the locked vectors. */
 rfks_status rational_rebase(expansion *e, solver *s, cplx base);

@@ -53,7 +53,10 @@ typedef struct {
     ritz_block block;
     guidance guide;
     filter_operator filter;
-    double horizon; /* a Ritz value beyond this magnitude stands for an infinite eigenvalue */
+    /* A Ritz value beyond this magnitude stands for an infinite eigenvalue. Unless that is KNOWN,
+     * it is a guess, which may steer the work but earns a warning if the answer depends on it. */
+    double horizon;
+    enum { HORIZON_GUESSED, HORIZON_KNOWN, HORIZON_UNMEASURABLE } horizon_basis;
     /* Modelled nanoseconds: spent so far, and what an expansion may expect to spend in all. */
     double work, budget;
     handover handover;

@@ -33,8 +33,9 @@ struct rfks_result {
     int threads;
     int64_t iterations, matvecs, factorizations, solves;
     double reach; /* the |lambda| up to which the evidence holds; infinite if it has no limit */
-    bool reach_cut_short;
-    bool marginal; /* some value is on the line of the option right-of, within its error */
+    bool reach_cut_short; /* the search did not get as far as it meant to */
+    bool radius_unknown;  /* there may be finite eigenvalues beyond any reach */
+    bool marginal;        /* some value is on the line of the option right-of, within its error */
     double seconds[TIMERS];
     double transfer_seconds; /* part of the set-up and the check */
     double first_residual;   /* what the paper's stopping test is relative to */

@@ -93,7 +93,7 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_re
     result->stop = RFKS_STOP_CONVERGED;
     result->evidence = EVIDENCE_NONE;
     result->reach = INFINITY;
-    result->reach_cut_short = false;
+    result->reach_cut_short = result->radius_unknown = false;
     double earlier = result->seconds[TIME_FILTER];
     rfks_status status = run(&it);
     if (status == RFKS_OK && be->table->wait)

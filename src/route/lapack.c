@@ -17,7 +17,7 @@ rfks_status dense_solve(given_problem *p, rfks_result *result) {
     result->stop = v.excess <= 1 ? RFKS_STOP_CONVERGED : RFKS_STOP_STAGNATED;
     result->evidence = EVIDENCE_DENSE;
     result->reach = INFINITY;
-    result->reach_cut_short = false;
+    result->reach_cut_short = result->radius_unknown = false;
     snprintf(result->device, sizeof result->device, "cpu");
     snprintf(result->filter, sizeof result->filter, "none");
     return RFKS_OK;

@@ -164,7 +164,8 @@ static outcome outcome_of(const route *r, rfks_status status) {
         return WANTS_LU;
     if (result->stop != RFKS_STOP_CONVERGED)
         return result->stop == RFKS_STOP_STAGNATED ? STAGNATED : FINISHED;
-    bool lacking = result->evidence == EVIDENCE_NONE || result->reach_cut_short;
+    bool lacking =
+        result->evidence == EVIDENCE_NONE || result->reach_cut_short || result->radius_unknown;
     return lacking && r->options->search ? UNDECIDED : FINISHED;
 }
 

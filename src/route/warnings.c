@@ -78,6 +78,12 @@ void add_warnings(const rfks_options *options, const matrix_profile *profile,
              "the search was cut short: the evidence that no eigenvalue was missed holds only up "
              "to |lambda| = %.3g",
              result->reach);
+    else if (result->radius_unknown && result->evidence != EVIDENCE_NONE)
+        WARN(result,
+             "how far the finite eigenvalues go could not be measured, as solves far from the "
+             "origin are too inexact: the evidence that none was missed holds only up to |lambda| "
+             "= %.3g",
+             result->reach);
     if (result->evidence == EVIDENCE_NONE && all_converged)
         WARN(result, "%s, so nothing shows that no eigenvalue was missed",
              !options->search ? "the search is off"
