@@ -170,6 +170,10 @@ typedef struct rfks_eigenvalue {
 /* In the order asked for, the positive imaginary part first in a pair. NULL if out of range. */
 RFKS_API const rfks_eigenvalue *rfks_result_eigenvalue(const rfks_result *result, int64_t index);
 
+/* With the option "right-of": the values that cannot be told from its line. They are not counted
+ * above, have no vectors, and come with a warning. NULL past the last, or the eighth. */
+RFKS_API const rfks_eigenvalue *rfks_result_undecided(const rfks_result *result, int64_t index);
+
 typedef enum rfks_side { RFKS_RIGHT = 0, RFKS_LEFT = 1 } rfks_side;
 
 /* Copies the unit eigenvectors to a complex n x count array. Left vectors, y^H A = lambda y^H B,
@@ -186,9 +190,9 @@ RFKS_API rfks_status rfks_result_schur(const rfks_result *result, void *q, void 
 /* Warning number `index`, or NULL past the last. */
 RFKS_API const char *rfks_result_warning(const rfks_result *result, int64_t index);
 
-/* "status", "method", "device", "evidence" (dense, perron, search or none), "filter", or "route":
- * with the option "verbose", a line for each choice of method and its reason. NULL for an unknown
- * name. */
+/* "status", "method", "device", "evidence" (dense, perron, search or none), or "filter"; "verdict":
+ * with the option "right-of", its answer in a sentence; or "route": with the option "verbose", a
+ * line for each choice of method and its reason. NULL for an unknown name. */
 RFKS_API const char *rfks_result_text(const rfks_result *result, const char *name);
 
 /* "rows", "iterations", "matvecs", "factorizations", "solves", "threads", "reach" (the |lambda| up

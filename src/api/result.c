@@ -16,6 +16,10 @@ const rfks_eigenvalue *rfks_result_eigenvalue(const rfks_result *result, int64_t
     return index >= 0 && index < result->count ? &result->values[index] : NULL;
 }
 
+const rfks_eigenvalue *rfks_result_undecided(const rfks_result *result, int64_t index) {
+    return index >= 0 && index < result->undecided_count ? &result->undecided[index] : NULL;
+}
+
 const char *rfks_result_warning(const rfks_result *result, int64_t index) {
     return index >= 0 && index < result->warning_count ? result->warnings[index].message : NULL;
 }
@@ -99,6 +103,7 @@ const char *rfks_result_text(const rfks_result *result, const char *name) {
            : !strcmp(name, "method")   ? result->method
            : !strcmp(name, "device")   ? result->device
            : !strcmp(name, "filter")   ? result->filter
+           : !strcmp(name, "verdict")  ? result->verdict.message
            : !strcmp(name, "route")    ? result_route(result)
                                        : NULL;
 }

@@ -19,9 +19,24 @@ static void json_pair(const char *prefix, const double *pair) {
     putchar(']');
 }
 
+static void json_values(const rfks_result *r,
+                        const rfks_eigenvalue *(*value)(const rfks_result *, int64_t)) {
+    const rfks_eigenvalue *e;
+    for (int j = 0; (e = value(r, j)); j++) {
+        json_number(j ? ",\n  {\"re\": " : "\n  {\"re\": ", e->re);
+        json_number(", \"im\": ", e->im);
+        json_number(", \"residual\": ", e->residual);
+        json_number(", \"error\": ", e->error);
+        if (!isnan(e->condition))
+            json_number(", \"condition\": ", e->condition);
+        printf(", \"converged\": %s}", e->converged ? "true" : "false");
+    }
+}
+
 void print_json(const outcome *o) {
     const rfks_result *r = o->result;
-    static const char *const texts[] = {"status", "method", "device", "filter", "evidence"};
+    static const char *const texts[] = {"status", "method",   "device",
+                                        "filter", "evidence", "verdict"};
     static const char *const counts[] = {"iterations", "matvecs", "factorizations", "solves",
                                          "threads"};
     static const char *const timers[] = {"solve", "setup", "filter",  "subspace",
@@ -34,16 +49,9 @@ void print_json(const outcome *o) {
     }
     printf("\"n\": %lld, \"nnz\": %lld,\n \"eigenvalues\": [",
            (long long)rfks_matrix_rows(o->matrix), (long long)rfks_matrix_entries(o->matrix));
-    const rfks_eigenvalue *e;
-    for (int j = 0; (e = rfks_result_eigenvalue(r, j)); j++) {
-        json_number(j ? ",\n  {\"re\": " : "\n  {\"re\": ", e->re);
-        json_number(", \"im\": ", e->im);
-        json_number(", \"residual\": ", e->residual);
-        json_number(", \"error\": ", e->error);
-        if (!isnan(e->condition))
-            json_number(", \"condition\": ", e->condition);
-        printf(", \"converged\": %s}", e->converged ? "true" : "false");
-    }
+    json_values(r, rfks_result_eigenvalue);
+    printf("],\n \"undecided\": [");
+    json_values(r, rfks_result_undecided);
     printf("],\n \"warnings\": [");
     for (int j = 0; rfks_result_warning(r, j); j++) {
         printf("%s", j ? ", " : "");
@@ -78,29 +86,33 @@ void print_table(const outcome *o) {
     const rfks_result *r = o->result;
     const rfks_eigenvalue *e = rfks_result_eigenvalue(r, 0);
     bool conditions = e && !isnan(e->condition);
-    printf("n = %lld, %lld entries; %s on %s (filter: %s)\n\n",
-           (long long)rfks_matrix_rows(o->matrix), (long long)rfks_matrix_entries(o->matrix),
-           rfks_result_text(r, "method"), rfks_result_text(r, "device"),
-           rfks_result_text(r, "filter"));
-    printf("%4s %20s %20s %10s %10s%s\n", "", "real part", "imaginary part", "residual", "error",
-           conditions ? "  condition" : "");
+    const char *filter = rfks_result_text(r, "filter"), *verdict = rfks_result_text(r, "verdict");
+    printf("n = %lld, %lld entries; %s on %s (%s%s)\n\n", (long long)rfks_matrix_rows(o->matrix),
+           (long long)rfks_matrix_entries(o->matrix), rfks_result_text(r, "method"),
+           rfks_result_text(r, "device"),
+           strncmp(filter, "rational", strlen("rational")) ? "filter: " : "", filter);
+    if (e)
+        printf("%4s %20s %20s %10s %10s%s\n", "", "real part", "imaginary part", "residual",
+               "error", conditions ? "  condition" : "");
     for (int j = 0; (e = rfks_result_eigenvalue(r, j)); j++) {
         printf("%4d %20.12g %20.12g %10.1e %10.1e", j + 1, e->re, e->im, e->residual, e->error);
         if (conditions)
             printf(" %10.1e", e->condition);
         puts(e->converged ? "" : "  not converged");
     }
-    if (!rfks_result_count(r))
+    if (!e && !verdict[0])
         puts("     none");
-    printf("\n%s in %.3g s: %.0f steps, %.0f products", rfks_result_text(r, "status"),
-           rfks_result_number(r, "seconds.solve"), rfks_result_number(r, "iterations"),
-           rfks_result_number(r, "matvecs"));
+    printf("%s%s in %.3g s: %.0f steps, %.0f products", e || !verdict[0] ? "\n" : "",
+           rfks_result_text(r, "status"), rfks_result_number(r, "seconds.solve"),
+           rfks_result_number(r, "iterations"), rfks_result_number(r, "matvecs"));
     if (rfks_result_number(r, "solves") > 0)
         printf(", %.0f factorisations, %.0f solves", rfks_result_number(r, "factorizations"),
                rfks_result_number(r, "solves"));
     printf("; evidence that none is missed: %s", rfks_result_text(r, "evidence"));
     double reach = rfks_result_number(r, "reach");
     printf(isfinite(reach) && reach > 0 ? ", up to |lambda| = %.3g\n" : "\n", reach);
+    if (verdict[0])
+        printf("\n%s\n", verdict);
 }
 
 bool results_agree(const rfks_result *a, const rfks_result *b) {

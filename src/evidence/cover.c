@@ -13,7 +13,7 @@ static double radius_of(const cell *c) {
 }
 
 static double tie_at(const sighting *s, const cell *c) {
-    return fmax(s->floor, s->tolerance * cell_distance(c));
+    return fmax(s->floor, fmin(s->tolerance * cell_distance(c), s->ceiling));
 }
 
 static bool is_beyond_edge(const sighting *s, cell *c) {
@@ -95,9 +95,11 @@ static rfks_status add_cell(cover *c, cplx center, double half, rfks_error *erro
 }
 
 rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error) {
-    if (!c->begun)
-        TRY(add_cell(c, 0, ldexp(2, ilogb(seen->reach)), error));
-    c->begun = true;
+    if (seen->reach > c->extent) { /* at first, and if the spectrum turns out to be larger */
+        c->count = 0;
+        c->extent = ldexp(2, ilogb(seen->reach));
+        TRY(add_cell(c, 0, c->extent, error));
+    }
     int64_t kept = 0, before = c->count;
     c->progress = 0;
     for (int64_t i = 0; i < c->count; i++) { /* children join the end of the queue */

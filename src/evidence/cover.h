@@ -26,7 +26,7 @@ typedef struct {
 typedef struct {
     cell *cells;
     int64_t count, capacity;
-    bool begun;
+    double extent;   /* half the side of the square that it began with; 0 before that */
     double progress; /* the last update's, summed over the cells that it began with */
 } cover;
 
@@ -34,8 +34,8 @@ typedef struct {
 typedef struct {
     selection wanted; /* if it is real, only the upper half plane is covered */
     double edge, reach;
-    double tolerance, floor; /* of a tie: relative to |z|, and absolute */
-    double needed;           /* see needed_gain */
+    double tolerance, floor, ceiling; /* of a tie: relative to |z|, its least, and its most */
+    double needed;                    /* see needed_gain */
 
     const factored_function *history;
     /* The active Ritz values. Their unit vectors have p with one root taken out, times `residuals`.

@@ -32,7 +32,7 @@ static double aim(goal *g, const iteration *it) {
     double distance = ((search_round *)g)->edge.score - subspace_merit(&s->space, s->target.value);
     double least = locking_threshold(it);
     if (!beats_edge(s))
-        least = fmax(least, fmin(tie_margin(s), TIE_RESIDUAL * least));
+        least = fmax(least, fmin(edge_margin_at(s, s->target.value), TIE_RESIDUAL * least));
     return fmax(ETA * distance, least);
 }
 

@@ -22,6 +22,9 @@ enum { FAR_STEPS = 4 };
  * have taken this many modelled nanoseconds; and after the second in any case. */
 enum { DEAR_POLES = 40, MOST_POLES = 400 };
 static const double LONG_SWEEP = 15e9;
+enum {
+    SHARED_EDGE = 2
+}; /* other values that tie with the k-th; the sweep is then a dear one too */
 
 typedef struct {
     disc *discs;
@@ -63,27 +66,29 @@ static rfks_status read_roots(search_round *r, const iteration *it, double edge)
     TRY(grow(&r->residuals, &r->residual_capacity, m, sizeof *r->residuals, error));
     r->ties.count = 0;
     r->log_scale = 0;
+    double ceiling = widest_tie(s);
     double noise =
         v->inverted ? inverted_noise(s, s->target.value) / subspace_stretch(v, s->target.value) : 0;
     for (int i = 0; i < m; i++) {
         cplx value = v->values[v->locked + i];
         double residual = arnoldi_residual(v, i), floor = FLOOR_FACTOR * rounding_level(s);
         double lever = sqrt(subspace_stretch(v, value));
-        double good =
-            fmax(fmax(it->tolerance * cabs(value), floor), v->inverted ? SOLVE_NOISE * lever : 0);
-        good = fmax(good, noise * lever * lever);
+        double best =
+            fmax(fmax(floor, v->inverted ? SOLVE_NOISE * lever : 0), noise * lever * lever);
+        double good = fmax(it->tolerance * cabs(value), best);
         double widest = v->inverted ? WIDEST_DISC * lever : INFINITY;
         r->roots[i] = (linear_factor){value, 1};
         r->residuals[i] = residual / lever;
         r->log_scale -= log(lever);
         if (cabs(value) > s->horizon)
             continue;
-        if (subspace_merit(v, value) > edge + tie_margin_at(s, value)) {
+        if (subspace_merit(v, value) > edge + edge_margin_at(s, value)) {
             if (residual <= NEARLY_CONVERGED * good)
                 TRY(add_disc(&r->blind, value, fmin(good / ETA, widest), error));
-        } else if (residual <= good) {
+        } else if (residual <= fmax(fmin(good, ceiling), best)) {
             TRY(add_disc(&r->ties, value,
-                         fmin(2 * fmax(residual, floor) / ETA, widest) + tie_margin_at(s, value),
+                         fmin(2 * fmax(residual, floor) / ETA, widest) +
+                             fabs(edge_margin_at(s, value)),
                          error));
         }
     }
@@ -101,6 +106,7 @@ static rfks_status update_cover(search_round *r, const iteration *it) {
                                v->inverted ? s->horizon : NORM_REACH * fmax(norm, sqrt(DBL_MIN)),
                            .tolerance = it->tolerance,
                            .floor = FLOOR_FACTOR * rounding_level(s),
+                           .ceiling = widest_tie(s),
                            .needed = needed_gain(s),
                            .history = &r->history,
                            .roots = r->roots,
@@ -119,6 +125,18 @@ static rfks_status update_cover(search_round *r, const iteration *it) {
 static double aim(goal *g, const iteration *it) {
     (void)g;
     return locking_threshold(it);
+}
+
+/* Where several distinct values tie for the last place, most of the spectrum usually does, and the
+ * search would have to converge it all. */
+static bool edge_is_shared(const solver *s) {
+    const subspace *v = &s->space;
+    cplx last = locked_edge_value(s);
+    int sharing = 0;
+    for (const cplx *z = v->values; z < v->values + v->locked; z++)
+        sharing += fabs(subspace_merit(v, *z) - locked_edge(s)) <= tie_margin_at(s, *z) &&
+                   fmin(cabs(*z - last), cabs(conj(*z) - last)) > tie_margin_at(s, *z) / ETA;
+    return sharing >= SHARED_EDGE;
 }
 
 /* Solves are dear, so a rational round goes on after a find, until all that is left is blocked. */
@@ -140,7 +158,7 @@ static rfks_status review_sweep(search_round *r, iteration *it, decision *next) 
     }
     if (open->progress >= 1)
         s->target.stalled = 0;
-    int64_t allowed = (s->work > LONG_SWEEP ? DEAR_POLES : MOST_POLES) + s->k;
+    int64_t allowed = (s->work > LONG_SWEEP || edge_is_shared(s) ? DEAR_POLES : MOST_POLES) + s->k;
     if (!pending && !solver_stopped(s) && s->result->factorizations > allowed)
         s->result->stop = RFKS_STOP_STAGNATED;
     sweep_guide(&r->sweep, it, open);

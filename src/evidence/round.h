@@ -37,13 +37,15 @@ static inline bool round_has_room(const solver *s) {
  */
 enum { TIED_SPECTRUM = 8 };
 
-/* With every Ritz value exact, or all of many tied, there is nothing to rule out. */
+/* With every Ritz value exact, or all of many tied, there is nothing to rule out. A value beyond
+ * the edge would lift them by only its lead over n, so the tie must be exact to rounding. */
 static inline bool spectrum_is_known(const solver *s) {
     const subspace *v = &s->space;
     double worst = subspace_merit(v, v->values[v->size - 1]);
-    return !beats_edge(s) &&
-           (v->size == v->dimension || (subspace_active(v) > TIED_SPECTRUM && !v->inverted &&
-                                        worst >= locked_edge(s) - tie_margin(s)));
+    bool tied = subspace_active(v) > TIED_SPECTRUM && !v->inverted &&
+                worst >= locked_edge(s) - tie_margin(s) &&
+                subspace_merit(v, v->values[v->locked]) - worst <= FLOOR_FACTOR * rounding_level(s);
+    return !beats_edge(s) && (v->size == v->dimension || tied);
 }
 
 /* A halving of what is left to amplify counts as progress, like a halving of the residual. */

@@ -21,7 +21,7 @@ bool edge_meets_gershgorin(const solver *s) {
     spectrum_end which = s->space.wanted.which;
     double bound = which == WHICH_LR ? p->right : which == WHICH_SR ? -p->left : p->norm;
     return p->norm > 0 && !s->be->pencil && is_outer_end(which) &&
-           locked_edge(s) + tie_margin(s) >= bound;
+           locked_edge(s) + edge_margin_at(s, s->target.value) >= bound;
 }
 
 static rfks_status amplify(iteration *it, cover *open, int failures, round_outcome *outcome) {
@@ -58,7 +58,7 @@ static bool region_is_bounded(const solver *s) {
 /* A search that was cut short still holds as far as the nearest cell that is open. */
 static void note_reach(const solver *s, const cover *open, bool complete) {
     rfks_result *r = s->result;
-    double reach = open->begun || complete ? s->horizon : 0, required = required_reach(s);
+    double reach = open->extent > 0 || complete ? s->horizon : 0, required = required_reach(s);
     for (const cell *c = open->cells; c < open->cells + open->count; c++)
         reach = fmin(reach, cell_distance(c));
     bool bounded = region_is_bounded(s);
@@ -69,6 +69,12 @@ static void note_reach(const solver *s, const cover *open, bool complete) {
     bool unlimited = (!s->be->pencil || bounded) && !r->reach_cut_short && !r->radius_unknown;
     r->reach = unlimited ? INFINITY : reach * s->problem->value_unit;
     r->evidence = reach > 0 ? EVIDENCE_SEARCH : EVIDENCE_NONE;
+}
+
+/* A Ritz value that has not converged may lie anywhere within its residual. */
+static bool surely_beats_edge(const solver *s) {
+    double lead = subspace_merit(&s->space, s->target.value) - locked_edge(s);
+    return beats_edge(s) && s->target.residual < lead;
 }
 
 rfks_status search_for_missed(iteration *it, bool *found) {
@@ -95,7 +101,7 @@ rfks_status search_for_missed(iteration *it, bool *found) {
     }
     r->evidence = solver_stopped(s) ? EVIDENCE_NONE : EVIDENCE_SEARCH;
     /* The pairs have converged, and a search that merely got nowhere earns them a warning. */
-    if (r->stop == RFKS_STOP_STAGNATED && !beats_edge(s) && isfinite(locked_edge(s)))
+    if (r->stop == RFKS_STOP_STAGNATED && !surely_beats_edge(s) && isfinite(locked_edge(s)))
         r->stop = RFKS_STOP_CONVERGED;
     /* A base that has moved far out cannot resolve the values near its first place. */
     if (*found && moves == it->base_moves &&

@@ -47,7 +47,8 @@ typedef struct {
     const working_problem *problem;
     const rfks_options *options;
     rfks_result *result;
-    int k; /* how many values are wanted */
+    int k;           /* how many values are wanted */
+    int on_the_line; /* locked values that cannot be told from the threshold of right-of */
     subspace space;
     ritz_target target;
     ritz_block block;

@@ -1,6 +1,7 @@
 #include "iteration/target.h"
 
 #include "expansion/poles.h"
+#include "factor/radius.h"
 
 /* Margins on the tolerance. An eigenvector mixes up to k locked vectors, whose residuals add up. */
 static const double SINGLE_MARGIN = 0.9, MIXING_MARGIN = 0.7;
@@ -26,6 +27,15 @@ enum { ESTIMATED_STEPS = 3 };
 static const double NEW_VALUE = 10;
 enum { NEAR_LOCKED = 24 }; /* the latest locked values, which alone enter a condition estimate */
 static const double MOST_MAGNIFICATION = 1e3; /* beyond it, a pair is a double real value */
+
+/* Real parts that differ by more than this share of the edge never tie. */
+static const double TIED_SHARE = 0.01;
+
+/* The real part of a value that is this close to the threshold may be on either side of it. */
+static double line_width(const solver *s, cplx z) {
+    return FLOOR_FACTOR * (rounding_level(s) + DBL_EPSILON * cabs(z)) +
+           (s->space.inverted ? inverted_noise(s, z) : 0);
+}
 
 rfks_status extract_target(iteration *it) {
     solver *s = &it->solver;
@@ -76,8 +86,12 @@ double locking_threshold(const iteration *it) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
     double aim = it->tolerance * (s->k > 1 ? MIXING_MARGIN / sqrt(s->k) : 1);
+    /* A mixture of two vectors from either side of a threshold must not pass for one. */
+    double decisive = options_have_threshold(s->options) && !line_is_crowded(s)
+                          ? ETA * fabs(creal(s->target.value) - locked_edge(s))
+                          : INFINITY;
     if (v->inverted) /* each is refined by itself afterwards, if need be */
-        return fmax(RATIONAL_MARGIN * aim * cabs(s->target.value) /
+        return fmax(fmin(RATIONAL_MARGIN * aim * cabs(s->target.value), decisive) /
                         fmax(1, it->condition / HARMLESS_CONDITION),
                     fmax(rounding_level(s), inverted_noise(s, s->target.value)));
     if (s->options->paper) {
@@ -86,7 +100,8 @@ double locking_threshold(const iteration *it) {
         double least = cabs(s->target.value);
         for (int j = v->locked; j < MIN(s->k, v->size); j++)
             least = fmin(least, cabs(v->values[j]));
-        aim *= least * (s->k > 1 ? 1 : SINGLE_MARGIN) / fmax(1, it->condition / HARMLESS_CONDITION);
+        aim = fmin(aim * least * (s->k > 1 ? 1 : SINGLE_MARGIN), decisive) /
+              fmax(1, it->condition / HARMLESS_CONDITION);
     }
     return fmax(it->strictness * aim,
                 fmax(it->strictness * USUAL_FLOOR, LEAST_FLOOR) * rounding_level(s));
@@ -178,8 +193,12 @@ rfks_status test_target(iteration *it, bool *converged) {
 static rfks_status want_more(solver *s) {
     subspace *v = &s->space;
     int found = 0, before = usual_capacity(s);
-    for (int j = 0; j < v->locked; j++)
-        found += subspace_merit(v, v->values[j]) > locked_edge(s);
+    s->on_the_line = 0;
+    for (int j = 0; j < v->locked; j++) {
+        double beyond = creal(v->values[j]) - locked_edge(s), width = line_width(s, v->values[j]);
+        found += beyond > -width;
+        s->on_the_line += fabs(beyond) <= width;
+    }
     if (found < s->k)
         return RFKS_OK;
     s->k = (int)MIN(found + found / 2 + 2, v->dimension);
@@ -289,7 +308,29 @@ double locked_edge(const solver *s) {
     return s->space.locked < s->k ? -INFINITY : subspace_merit(&s->space, locked_edge_value(s));
 }
 
+bool line_is_crowded(const solver *s) {
+    return s->on_the_line >= MOST_UNDECIDED;
+}
+
+/* A relative tolerance would let a fast oscillation that grows tie with a slow mode that decays. */
+double widest_tie(const solver *s) {
+    if (options_have_threshold(s->options))
+        return line_is_crowded(s) ? INFINITY : 0;
+    double edge = locked_edge(s);
+    if (s->space.wanted.which > WHICH_SR || isinf(edge))
+        return INFINITY;
+    return fmax(TIED_SHARE * fabs(edge),
+                edge < 0 ? 0 : s->options->tol * cabs(locked_edge_value(s)));
+}
+
+double edge_margin_at(const solver *s, cplx z) {
+    if (options_have_threshold(s->options) && !line_is_crowded(s))
+        return -line_width(s, z);
+    return fmax(fmin(s->options->tol * cabs(z), widest_tie(s)), FLOOR_FACTOR * rounding_level(s));
+}
+
 bool beats_edge(const solver *s) {
-    return cabs(s->target.value) <= s->horizon &&
-           subspace_merit(&s->space, s->target.value) > locked_edge(s) + tie_margin(s);
+    cplx z = s->target.value;
+    return cabs(z) <= s->horizon &&
+           subspace_merit(&s->space, z) > locked_edge(s) + edge_margin_at(s, z);
 }

@@ -21,7 +21,16 @@ rfks_status renew_at_random(iteration *it);
  * option right-of, it is that. */
 double locked_edge(const solver *s);
 cplx locked_edge_value(const solver *s);
-bool beats_edge(const solver *s); /* the target is better than that, by more than a tie */
+
+/* The most that a tie with the edge may be, however large the values are. */
+double widest_tie(const solver *s);
+/* How far a value at z must pass the edge to be wanted. That is a tie, or for a threshold a little
+ * less than nothing: the values that lie on it are found too, so that they can be named. */
+double edge_margin_at(const solver *s, cplx z);
+bool beats_edge(const solver *s); /* the target passes it so */
+
+/* So many values lie on the threshold that no more of them are looked for. */
+bool line_is_crowded(const solver *s);
 
 /* The estimate that was made when the value nearest to this one was locked. */
 double condition_when_locked(const iteration *it, cplx value);

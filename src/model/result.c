@@ -68,18 +68,43 @@ static void swap(void *a, void *b, size_t bytes) {
     }
 }
 
+static rfks_status swap_pairs(rfks_result *r, int i, int j, rfks_error *error) {
+    size_t bytes = sizeof *r->right * (size_t)r->n;
+    TRY(result_fetch_vectors(r, error));
+    swap(&r->values[i], &r->values[j], sizeof *r->values);
+    swap(&r->distances[i], &r->distances[j], sizeof *r->distances);
+    swap(&AT(r->right, r->n, 0, i), &AT(r->right, r->n, 0, j), bytes);
+    if (r->left)
+        swap(&AT(r->left, r->n, 0, i), &AT(r->left, r->n, 0, j), bytes);
+    return RFKS_OK;
+}
+
+rfks_status result_apply_threshold(rfks_result *r, double threshold, rfks_error *error) {
+    int kept = 0;
+    r->undecided_count = 0;
+    for (int j = 0; j < r->count; j++) {
+        const rfks_eigenvalue e = r->values[j];
+        if (e.re - threshold > e.error) {
+            if (kept < j)
+                TRY(swap_pairs(r, kept, j, error));
+            kept++;
+        } else if (!(threshold - e.re > e.error)) {
+            r->line_crowded |= r->undecided_count == MOST_UNDECIDED;
+            if (r->undecided_count < MOST_UNDECIDED)
+                r->undecided[r->undecided_count++] = e;
+        }
+    }
+    r->count = kept;
+    return RFKS_OK;
+}
+
 /* A stable insertion sort, so a pair's members, whose merits are equal, stay together. */
 rfks_status result_sort(rfks_result *r, selection wanted, rfks_error *error) {
     for (int i = 1; i < r->count; i++)
         for (int j = i;
              j > 0 && merit(wanted, result_value(r, j)) > merit(wanted, result_value(r, j - 1));
-             j--) {
-            TRY(result_fetch_vectors(r, error));
-            swap(&r->values[j], &r->values[j - 1], sizeof *r->values);
-            swap(&r->distances[j], &r->distances[j - 1], sizeof *r->distances);
-            swap(&AT(r->right, r->n, 0, j), &AT(r->right, r->n, 0, j - 1),
-                 sizeof *r->right * (size_t)r->n);
-        }
+             j--)
+            TRY(swap_pairs(r, j, j - 1, error));
     return RFKS_OK;
 }
 

@@ -4,7 +4,7 @@
 
 #include "backend/backend.h"
 
-enum { MAX_WARNINGS = 8 };
+enum { MAX_WARNINGS = 8, MOST_UNDECIDED = 8 };
 typedef enum {
     TIME_SOLVE,
     TIME_SETUP,
@@ -35,7 +35,13 @@ struct rfks_result {
     double reach; /* the |lambda| up to which the evidence holds; infinite if it has no limit */
     bool reach_cut_short; /* the search did not get as far as it meant to */
     bool radius_unknown;  /* there may be finite eigenvalues beyond any reach */
-    bool marginal;        /* some value is on the line of the option right-of, within its error */
+    /* With the option right-of: the values that lie on its line, to within their errors. They are
+     * not among `values`. If `line_crowded`, there may be more than these. */
+    int undecided_count;
+    rfks_eigenvalue undecided[MOST_UNDECIDED];
+    bool line_crowded;
+    rfks_error verdict; /* in words */
+    double work;        /* the modelled nanoseconds of all the iterative attempts */
     double seconds[TIMERS];
     double transfer_seconds; /* part of the set-up and the check */
     double first_residual;   /* what the paper's stopping test is relative to */
@@ -64,6 +70,10 @@ rfks_status result_fetch_vectors(rfks_result *r, rfks_error *error);
 
 /* Restores the order, which refining the values one by one can upset among those that tie. */
 rfks_status result_sort(rfks_result *r, selection wanted, rfks_error *error);
+
+/* Keeps the values that are right of the threshold by more than their errors, and sets those aside
+ * that cannot be told from it. */
+rfks_status result_apply_threshold(rfks_result *r, double threshold, rfks_error *error);
 
 /* Completes pair number `count`, whose vectors are in place, and adds its conjugate if due. */
 void result_add_pair(rfks_result *r, cplx value, double residual, double estimate);

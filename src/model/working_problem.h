@@ -75,6 +75,14 @@ static inline bool problem_is_opaque(const working_problem *problem) {
     return problem->profile.norm == 0;
 }
 
+/* The size of a typical eigenvalue, against which one is taken to be zero. */
+static inline double problem_value_scale(const working_problem *problem, double norm_seen) {
+    if (problem_is_opaque(problem))
+        return norm_seen;
+    double norm = problem->profile.typical_norm;
+    return problem->typical_ratio > 0 ? fmin(norm, problem->typical_ratio) : norm;
+}
+
 /* The residual that the stopping rule allows; `scale` is |lambda|, or |lambda B x|. */
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
                       double norm);

@@ -54,19 +54,21 @@ static void mark_coupled(const csr *m, bool *coupled) {
             coupled[m->columns[q]] |= m->columns[q] != i && csr_value(m, q) != 0;
 }
 
-/* Models have a few equations of one unknown too, so a diagonal entry alone is suspect only with a
- * mass matrix, and then if it is a 1 that others depend on, or if there are as many as a mesh has
- * on its boundary. */
-static void count_suspects(boundary *rows, const bool *coupled, double penalty) {
+/* Models have a few equations of one unknown too, and a Markov chain has absorbing states. So a
+ * diagonal entry alone is suspect only in a minority of the rows, and then if it is a 1 in a matrix
+ * that is not all positive, or if there is a mass matrix and as many as a mesh has on its boundary.
+ */
+static void count_suspects(boundary *rows, const matrix_profile *profile, double penalty) {
     int64_t n = rows->a->n, marked = 0;
     for (int64_t i = 0; i < n; i++)
         marked += rows->kinds[i] == SUSPECT;
-    bool mesh = (double)marked >= sqrt((double)n) / 2 && 2 * marked < n;
+    bool mesh = rows->b && (double)marked >= sqrt((double)n) / 2;
+    bool positive = !rows->b && profile->off_diagonal > 0 && profile->least_diagonal >= 0;
     for (int64_t i = 0; i < n; i++) {
         if (rows->kinds[i] != SUSPECT)
             continue;
         cplx diagonal = csr_at(rows->a, i, i);
-        if (cabs(diagonal) >= penalty || (rows->b && (mesh || (diagonal == 1 && coupled[i]))))
+        if (cabs(diagonal) >= penalty || (2 * marked < n && (mesh || (diagonal == 1 && !positive))))
             rows->suspects++;
         else
             rows->kinds[i] = INTERIOR;
@@ -79,7 +81,7 @@ rfks_status boundary_find(boundary *rows, const matrix_profile *profile, const r
     int64_t far = 0;
     bool *coupled;
     rows->kept = a->n;
-    if (!b && !o->drop_boundary && isinf(penalty))
+    if (!b && !o->drop_boundary && isinf(penalty) && profile->rooted) /* no row stands alone */
         return RFKS_OK;
     TRY(ALLOCATE(rows->kinds, a->n, rows->error));
     TRY(ALLOCATE(coupled, a->n, rows->error));
@@ -108,7 +110,7 @@ rfks_status boundary_find(boundary *rows, const matrix_profile *profile, const r
                 rows->kinds[i] = SUSPECT;
                 rows->kept++;
             }
-    count_suspects(rows, coupled, penalty);
+    count_suspects(rows, profile, penalty);
     free(coupled);
     return RFKS_OK;
 }

@@ -11,7 +11,8 @@
  * units of m^3 for each row. */
 static const double LARGEST_BLOCKS = 8, WORK_PER_ROW = 1e3;
 static const double BACKWARD_ERROR = 10 * DBL_EPSILON; /* of the QR algorithm, relative */
-/* Values this share of a typical row short of a threshold are examined, in case they are on it. */
+/* Values this share of a typical row, or of themselves, short of a threshold are examined, in case
+ * they are on it. */
 static const double NEAR_THRESHOLD = 1e-8;
 /* A vector is scaled down once an entry passes the first; no pivot lets one pass the second. */
 static const double SAFE_GROWTH = 1e100, LARGEST_STEP = 1e200;
@@ -36,6 +37,7 @@ typedef struct {
 } workspace;
 
 typedef struct {
+    cplx value;
     double score;
     int32_t block, index;
 } candidate;
@@ -129,20 +131,9 @@ static int best_first(const void *x, const void *y) {
     return a->block != b->block ? a->block - b->block : a->index - b->index;
 }
 
-bool is_near_or_beyond(const given_problem *p, double real_part) {
-    return real_part > problem_threshold(&p->working) - NEAR_THRESHOLD * p->working.typical_ratio;
-}
-
-void apply_threshold(const given_problem *p, rfks_result *result) {
-    const rfks_options *o = p->working.options;
-    int count = 0;
-    result->marginal = false;
-    for (int j = 0; j < result->count; j++) {
-        double beyond = result->values[j].re - o->right_of;
-        result->marginal |= fabs(beyond) <= result->values[j].error;
-        count += count == j && beyond > result->values[j].error;
-    }
-    result->count = count;
+bool is_near_or_beyond(const given_problem *p, cplx value) {
+    return creal(value) > problem_threshold(&p->working) -
+                              NEAR_THRESHOLD * fmax(p->working.typical_ratio, cabs(value));
 }
 
 rfks_status direct_solve(const given_problem *p, rfks_result *result) {
@@ -165,7 +156,8 @@ rfks_status direct_solve(const given_problem *p, rfks_result *result) {
     for (int b = 0; b < p->blocks.count; b++) {
         TRY_OR_CLEAN(factor_block(&w, a, b));
         for (int j = 0; j < w.form.m; j++)
-            all[p->blocks.start[b] + j] = (candidate){merit(wanted, w.form.values[j]), b, j};
+            all[p->blocks.start[b] + j] =
+                (candidate){w.form.values[j], merit(wanted, w.form.values[j]), b, j};
     }
     qsort(all, (size_t)n, sizeof *all, best_first);
 
@@ -173,8 +165,9 @@ rfks_status direct_solve(const given_problem *p, rfks_result *result) {
     result->real = a->planes == 1;
     int count = o->k;
     if (options_have_threshold(o))
-        for (count = 0; count < n && is_near_or_beyond(p, all[count].score); count++)
-            ;
+        for (int j = count = 0; j < n; j++)
+            if (is_near_or_beyond(p, all[j].value))
+                all[count++] = all[j];
     TRY_OR_CLEAN(result_reset_pairs(result, count + 1, o->condition, p->error));
     if (o->condition)
         TRY_OR_CLEAN(csr_adjoint(a, &adjoint, p->error));

@@ -130,6 +130,15 @@ static rfks_status add_batch(iteration *it, batch *b, int m, double *doubt) {
     return RFKS_OK;
 }
 
+/* Whether a value is so far left of the threshold that no error of its own could take it across. */
+static bool is_clearly_short(const iteration *it, cplx value) {
+    const solver *s = &it->solver;
+    double doubt =
+        fmax(LINEAR_MARGIN * condition_when_locked(it, value), sensitivity_of(it, value));
+    double residual = fmax(tie_margin_at(s, value), fabs(edge_margin_at(s, value)));
+    return locked_edge(s) - creal(value) > doubt * residual;
+}
+
 static rfks_status collect(iteration *it, schur_form *form, double *doubt) {
     solver *s = &it->solver;
     subspace *v = &s->space;
@@ -139,24 +148,18 @@ static rfks_status collect(iteration *it, schur_form *form, double *doubt) {
     dense_rank(subspace_ordering(v), form->m, form->values, v->order);
     TRY(result_reset_pairs(r, wanted + 1, false, s->be->error));
     batch b = {0};
-    r->marginal = false;
     for (int rank = 0; rank < form->m && r->count + b.columns < wanted; rank++) {
         int j = v->order[rank];
         cplx value = subspace_value(v, form->values[j]);
-        double beyond = counting ? creal(value) - locked_edge(s) : INFINITY;
-        r->marginal |= fabs(beyond) <= tie_margin_at(s, value);
         if (cabs(value) > s->horizon || (subspace_real(v) && cimag(value) < 0) ||
-            beyond <= tie_margin_at(s, value))
+            (counting && is_clearly_short(it, value)))
             continue;
         form->noise = coupling_noise(it, value);
         if (b.columns + subspace_width(v, value) > (v->inverted ? 0 : v->block_room))
             TRY(add_batch(it, &b, form->m, doubt));
         enter_batch(v, &b, form, j, value);
     }
-    TRY(add_batch(it, &b, form->m, doubt));
-    for (int j = 0; counting && j < r->count; j++)
-        r->marginal |= r->values[j].re - locked_edge(s) <= r->values[j].error;
-    return RFKS_OK;
+    return add_batch(it, &b, form->m, doubt);
 }
 
 rfks_status extract_eigenpairs(iteration *it, verdict *found) {

@@ -4,6 +4,7 @@
 #include "evidence/search.h"
 #include "iteration/converge.h"
 #include "iteration/ladder.h"
+#include "iteration/target.h"
 #include "route/eigenpairs.h"
 
 /* Attempts at a lower aim: to meet the stopping rule, and merely for better digits. */
@@ -96,6 +97,9 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_re
     result->reach_cut_short = result->radius_unknown = false;
     double earlier = result->seconds[TIME_FILTER];
     rfks_status status = run(&it);
+    result->line_crowded = line_is_crowded(&it.solver);
+    if (status == RFKS_OK && options_have_threshold(o))
+        status = result_apply_threshold(result, o->right_of, be->error);
     if (status == RFKS_OK && be->table->wait)
         status = be->table->wait(be);
     enter_phase(&it.solver, TIME_CHECK);

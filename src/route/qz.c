@@ -106,9 +106,9 @@ static rfks_status collect(const given_problem *p, const spectrum *s, rfks_resul
     for (int rank = 0; rank < n && result->count < most; rank++) {
         int j = s->order[rank];
         cplx value = s->values[j];
-        if (isinf(creal(value)) || (counting && !is_near_or_beyond(p, creal(value))))
+        if (isinf(creal(value)))
             break;
-        if (result->real && cimag(value) < 0)
+        if ((result->real && cimag(value) < 0) || (counting && !is_near_or_beyond(p, value)))
             continue;
         double error = BACKWARD_ERROR * (s->a_norm + cabs(value) * s->b_norm) / sqrt(n) *
                        condition_of(p, s, j);

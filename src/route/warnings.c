@@ -23,11 +23,53 @@ static void warn_of_noise(const rfks_options *o, double unit, rfks_result *resul
              result->noise / result->norm_seen);
 }
 
+static void warn_of_undecided(const rfks_options *o, rfks_result *r) {
+    rfks_error names = {""};
+    for (const rfks_eigenvalue *e = r->undecided; e < r->undecided + r->undecided_count; e++)
+        if (!r->real || e->im >= 0)
+            error_format(&names, "%s%s%.9g%s%.7gi (error %.0e)", names.message,
+                         names.message[0] ? ", " : "", e->re,
+                         r->real && e->im > 0 ? "+-"
+                         : e->im < 0          ? "-"
+                                              : "+",
+                         fabs(e->im), e->error);
+    if (r->undecided_count > 0 || r->line_crowded)
+        WARN(r,
+             "the count of eigenvalues right of Re = %g is uncertain, as these cannot be told from "
+             "that line: %s%s",
+             o->right_of, names.message,
+             !r->line_crowded   ? ""
+             : names.message[0] ? ", and perhaps more"
+                                : "some that were not looked for");
+}
+
+/* The answer to the option right-of, as one sentence that claims no more than is known. */
+static void state_verdict(const rfks_options *o, rfks_result *r) {
+    bool whole = r->stop == RFKS_STOP_CONVERGED && r->evidence != EVIDENCE_NONE &&
+                 !r->reach_cut_short && !r->radius_unknown;
+    int count = 0;
+    for (int j = 0; j < r->count; j++)
+        count += r->values[j].converged != 0;
+    rfks_error *v = &r->verdict;
+    if (count == 0)
+        error_format(v, "No eigenvalue %s",
+                     whole && !r->undecided_count && !r->line_crowded ? "lies"
+                     : whole                                          ? "lies clearly"
+                                                                      : "was found");
+    else
+        error_format(v, "%s%d %s", whole ? "" : "At least ", count,
+                     count == 1 ? "eigenvalue lies" : "eigenvalues lie");
+    error_format(v, "%s right of Re = %g", v->message, o->right_of);
+    if (r->undecided_count > 0 || r->line_crowded)
+        error_format(v, "%s; %d%s cannot be told from that line", v->message, r->undecided_count,
+                     r->line_crowded ? " or more" : "");
+    error_format(v, whole ? "%s." : "%s, but some may have been missed.", v->message);
+}
+
 void add_warnings(const rfks_options *options, const matrix_profile *profile,
                   const working_problem *working, rfks_result *result) {
     double unit = working->value_unit;
-    double value_scale =
-        unit * (problem_is_opaque(working) ? result->norm_seen : working->profile.typical_norm);
+    double value_scale = unit * problem_value_scale(working, result->norm_seen);
     int doubtful = 0, worst = 0;
     bool floor_bound = false, all_converged = true;
     double worst_ratio = 0;
@@ -67,11 +109,9 @@ void add_warnings(const rfks_options *options, const matrix_profile *profile,
     if (!counting && complete && result->count < options->k && result->evidence != EVIDENCE_NONE)
         WARN(result, "%d eigenvalues were asked for, but the pencil has only %d finite %s",
              options->k, result->count, result->count == 1 ? "one" : "ones");
-    if (result->marginal)
-        WARN(result,
-             "an eigenvalue lies on the line Re = %g, to within its error, so the count of those "
-             "right of it is uncertain",
-             options->right_of);
+    warn_of_undecided(options, result);
+    if (counting)
+        state_verdict(options, result);
     all_converged &= complete || counting || result->count >= options->k;
     if (result->reach_cut_short && result->evidence != EVIDENCE_NONE)
         WARN(result,

@@ -195,3 +195,24 @@ def test_verbose_names_each_rung_and_its_reason(command):
     assert lines[0].startswith("rfks: starting with the Chebyshev filter")
     assert "tall spectrum; next: a basis half as large again" in lines[1]
     assert "next:" not in command(*arguments, status=3).stderr
+
+
+@pytest.mark.parametrize(
+    ("problem", "threshold", "verdict"),
+    [
+        ("brusselator,N=14,beta=5.7", 1, "No eigenvalue lies right of Re = 1."),
+        ("brusselator,N=14,beta=5.7", 0, "2 eigenvalues lie right of Re = 0."),
+        ("markov,N=30", 1, "No eigenvalue lies clearly right of Re = 1; 1 cannot be told from"),
+    ],
+)
+def test_right_of_ends_with_its_verdict(command, problem, threshold, verdict):
+    arguments = ("gallery:" + problem, "--right-of", threshold)
+    assert command("solve", *arguments).stdout.splitlines()[-1].startswith(verdict)
+    report = command.solve(*arguments)
+    assert report["verdict"].startswith(verdict)
+    assert len(report["undecided"]) == ("cannot" in verdict)
+
+
+def test_a_verdict_that_was_cut_short_says_so(command):
+    done = command("solve", "gallery:paper,N=60", "--right-of", 0, "--max-steps", 2, status=3)
+    assert done.stdout.endswith("but some may have been missed.\n")

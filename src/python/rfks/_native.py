@@ -73,6 +73,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "solve": (_I, _P, _P, _P, _P),
     "result_count": (_L, _P),
     "result_eigenvalue": (c.POINTER(Eigenvalue), _P, _L),
+    "result_undecided": (c.POINTER(Eigenvalue), _P, _L),
     "result_vectors": (_I, _P, _I, _I, _P, _P),
     "result_warning": (_S, _P, _L),
     "result_text": (_S, _P, _S),

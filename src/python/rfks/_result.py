@@ -59,3 +59,5 @@ class Result:
     factorizations: int = 0
     solves: int = 0
     reach: float | None = None  # the |lambda| up to which the evidence holds; None for no limit
+    verdict: str = ""  # with right_of: its answer in a sentence
+    undecided: tuple[complex, ...] = ()  # with right_of: values that cannot be told from its line

@@ -101,6 +101,9 @@ def _result(handle: c.c_void_p, history: list[Step], cupy: Any) -> Result:
     warnings: list[str] = []
     while warning := lib.rfks_result_warning(handle, len(warnings)):
         warnings.append(warning.decode())
+    undecided: list[complex] = []
+    while pair := lib.rfks_result_undecided(handle, len(undecided)):
+        undecided.append(complex(pair[0].re, pair[0].im))
 
     def text(name: str) -> str:
         return str(lib.rfks_result_text(handle, name.encode()).decode())
@@ -129,6 +132,8 @@ def _result(handle: c.c_void_p, history: list[Step], cupy: Any) -> Result:
         factorizations=int(number("factorizations")),
         solves=int(number("solves")),
         reach=number("reach") if np.isfinite(number("reach")) else None,
+        verdict=text("verdict"),
+        undecided=tuple(undecided),
     )
 
 
