@@ -13,6 +13,7 @@ import numpy as np
 import pencils
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
+import traps
 from numpy.typing import NDArray
 from problems import FAMILIES, Problem, Reference, generate
 from scipy.optimize import linear_sum_assignment
@@ -25,6 +26,7 @@ SUITES = {
     "varied": range(30000, 30900),
     "pencils": range(50000, 51000),
     "products": range(60000, 60400),
+    "traps": range(70000, 71000),
 }
 VARIANTS = (
     "smallest real parts",
@@ -77,6 +79,17 @@ def run_rfks(problem: Problem | pencils.Pencil, reference: Reference, **options:
     values = result.eigenvalues
     found = {"LR": values, "SR": -values, "LM": abs(values)}[options["which"]]
     return "right" if is_right(problem, found, result.errors, reference) else "wrong"
+
+
+def run_trap(trap: traps.Trap, **options: Any) -> str:
+    options = {"dense_limit": 0, "max_time": 10, **trap.options, **options}
+    try:
+        result = rfks.solve(trap.a, M=trap.b, **options)
+    except ValueError:
+        return "stopped"
+    if result.status != "converged" or result.warnings:
+        return "warned" if result.status == "converged" else "stopped"
+    return "right" if traps.is_right(trap, result.eigenvalues, result.errors) else "wrong"
 
 
 def vary(problem: Problem, variant: str) -> tuple[Problem, Reference, dict[str, Any]]:
@@ -143,6 +156,10 @@ def defective(seed: int) -> tuple[Problem, Reference, dict[str, Any]]:
 def assess(seed: int, suite: str, cache: Path, arpack: bool) -> tuple[str, bool, dict[str, str]]:
     problem: Problem | pencils.Pencil
     options: dict[str, Any] = {}
+    if suite == "traps":  # one in four may go to LAPACK, as it would by default
+        trap = traps.generate(seed)
+        dense = seed // len(traps.FAMILIES) % 4 == 0
+        return trap.family, trap.decidable, {"rfks": run_trap(trap, dense_limit=300 * dense)}
     if suite == "varied":
         group = VARIANTS[seed // len(FAMILIES) % len(VARIANTS)]
         problem, reference, options = vary(generate(seed, largest=340), group)
@@ -156,8 +173,6 @@ def assess(seed: int, suite: str, cache: Path, arpack: bool) -> tuple[str, bool,
         problem = generate(seed)
         group, reference = problem.family, problem.reference(cache)
     outcomes = {"rfks": run_rfks(problem, reference, **options)}
-    if outcomes["rfks"] == "wrong" or (outcomes["rfks"] != "right" and reference.well_conditioned):
-        print(f"seed {seed} ({group}): {outcomes['rfks']}", flush=True)
     if arpack and isinstance(problem, Problem):
         outcomes["ARPACK"] = run_arpack(problem, reference)
     return group, reference.well_conditioned, outcomes
@@ -168,7 +183,11 @@ def run_suite(suite: str, seeds: range, cache: Path, arpack: bool) -> bool:
     task = partial(assess, suite=suite, cache=cache, arpack=arpack)
     tally: dict[str, Counter[tuple[str, str]]] = defaultdict(Counter)
     with multiprocessing.get_context("spawn").Pool() as pool:
-        for family, well_conditioned, outcomes in pool.imap_unordered(task, seeds):
+        for seed, (family, well_conditioned, outcomes) in zip(
+            seeds, pool.imap(task, seeds), strict=True
+        ):
+            if outcomes["rfks"] == "wrong" or (outcomes["rfks"] != "right" and well_conditioned):
+                print(f"seed {seed} ({family}): {outcomes['rfks']}", flush=True)
             for group in (family, f"**all {'well' if well_conditioned else 'ill'}-conditioned**"):
                 tally[group].update(outcomes.items())
     solvers = ("rfks", "ARPACK") if arpack else ("rfks",)

@@ -66,6 +66,9 @@ typedef struct {
 
 rfks_status schur_factor(bool real, int m, const cplx *a, int ld, double noise, schur_form *form,
                          rfks_error *error);
+/* The same where the noise depends on the eigenvalue. The form's own `noise` is left 0. */
+rfks_status schur_factor_graded(bool real, int m, const cplx *a, int ld, ordering noise,
+                                schur_form *form, rfks_error *error);
 void schur_free(schur_form *form);
 
 /* The condition number of values[j], and its unit right and left eigenvectors unless NULL. */

@@ -94,12 +94,12 @@ static void split_pair(schur_form *f, int j, cplx value) {
     f->values[j + 1] = conj(value);
 }
 
-rfks_status schur_factor(bool real, int m, const cplx *a, int ld, double noise, schur_form *form,
-                         rfks_error *error) {
+rfks_status schur_factor_graded(bool real, int m, const cplx *a, int ld, ordering noise,
+                                schur_form *form, rfks_error *error) {
     rfks_status status;
     double *t = NULL;
     int64_t size = (int64_t)m * m;
-    *form = (schur_form){.m = m, .real = real, .noise = noise};
+    *form = (schur_form){.m = m, .real = real};
     TRY_OR_CLEAN(ALLOCATE(form->t, 2 * size + 3 * (int64_t)m, error));
     form->u = form->t + size;
     form->values = form->u + size;
@@ -111,11 +111,24 @@ rfks_status schur_factor(bool real, int m, const cplx *a, int ld, double noise, 
         form->values[j] = AT(form->t, m, j, j);
     for (int j = 0; j < m; j += block_size(real, m, t, j))
         if (block_size(real, m, t, j) == 2 && /* else a double real value that noise has split */
-            fmax(fabs(AT(t, m, j + 1, j)), fabs(AT(t, m, j, j + 1))) > noise)
+            fmax(fabs(AT(t, m, j + 1, j)), fabs(AT(t, m, j, j + 1))) >
+                noise.key(noise.context, block_value(real, m, t, j)))
             split_pair(form, j, block_value(real, m, t, j));
 done:
     free(t);
     return status;
+}
+
+static double constant(const void *number, cplx value) {
+    (void)value;
+    return *(const double *)number;
+}
+
+rfks_status schur_factor(bool real, int m, const cplx *a, int ld, double noise, schur_form *form,
+                         rfks_error *error) {
+    TRY(schur_factor_graded(real, m, a, ld, (ordering){constant, &noise}, form, error));
+    form->noise = noise;
+    return RFKS_OK;
 }
 
 void schur_free(schur_form *form) {

@@ -132,6 +132,14 @@ void cover_forget(cover *c) {
         *each = (cell){.center = each->center, .half = each->half, .shortfall = INFINITY};
 }
 
+rfks_status cover_copy(const cover *from, cover *to, rfks_error *error) {
+    TRY(grow(&to->cells, &to->capacity, from->count, sizeof *to->cells, error));
+    for (to->count = 0; to->count < from->count; to->count++)
+        to->cells[to->count] = from->cells[to->count];
+    to->extent = from->extent;
+    return RFKS_OK;
+}
+
 void cover_free(cover *c) {
     free(c->cells);
     *c = (cover){0};

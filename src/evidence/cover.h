@@ -69,6 +69,7 @@ static inline double cell_distance(const cell *c) {
 
 /* For a new random vector, with a new history. */
 void cover_forget(cover *c);
+rfks_status cover_copy(const cover *from, cover *to, rfks_error *error);
 void cover_free(cover *c);
 
 #endif

@@ -16,6 +16,13 @@ static const double NEARLY_CONVERGED = 100;
 static const double SOLVE_NOISE = 1e-10;
 /* Far from the base that noise is large, and a disc is held to this share of the distance. */
 static const double WIDEST_DISC = 1e-3;
+/* A Ritz value whose residual is this share of its lead is followed up even where all was ruled
+ * out. If it turns out false, so is the basis that ruled it out. */
+static const double CONTRADICTION = 1e-3;
+/* The basis is audited after this many steps, or after each once it has failed. Its relative defect
+ * may be the first number, or the second times what it was at first. */
+enum { AUDIT_PERIOD = 4 };
+static const double TOLERABLE_DEFECT = 1e-9, DEFECT_GROWTH = 100;
 /* Steps that are spent on what lies past the reach that is required, up to the horizon. */
 enum { FAR_STEPS = 4 };
 /* A sweep gives up, and reports how far it got, after the first number of factorisations if they
@@ -25,6 +32,8 @@ static const double LONG_SWEEP = 15e9;
 enum {
     SHARED_EDGE = 2
 }; /* other values that tie with the k-th; the sweep is then a dear one too */
+
+static const double CELL_TIME = 20; /* nanoseconds for each open cell and Ritz value, in a step */
 
 typedef struct {
     disc *discs;
@@ -43,6 +52,11 @@ typedef struct {
     double best_shortfall;
     sweep sweep;
     int far_steps;
+    /* The cover as it was when the basis was last found sound, and how often that has been. */
+    cover audited;
+    int audits, steps;
+    double solve_defect; /* that of the first basis, which only the solves can have caused */
+    bool spoilt;
     bool found, clear;
 } search_round;
 
@@ -82,7 +96,9 @@ static rfks_status read_roots(search_round *r, const iteration *it, double edge)
         r->log_scale -= log(lever);
         if (cabs(value) > s->horizon)
             continue;
-        if (subspace_merit(v, value) > edge + edge_margin_at(s, value)) {
+        /* Far from the base, noise alone can put a value on the wrong side. */
+        double blur = options_have_threshold(s->options) ? 0 : noise * lever * lever;
+        if (subspace_merit(v, value) + blur > edge + edge_margin_at(s, value)) {
             if (residual <= NEARLY_CONVERGED * good)
                 TRY(add_disc(&r->blind, value, fmin(good / ETA, widest), error));
         } else if (residual <= fmax(fmin(good, ceiling), best)) {
@@ -95,8 +111,8 @@ static rfks_status read_roots(search_round *r, const iteration *it, double edge)
     return RFKS_OK;
 }
 
-static rfks_status update_cover(search_round *r, const iteration *it) {
-    const solver *s = &it->solver;
+static rfks_status update_cover(search_round *r, iteration *it) {
+    solver *s = &it->solver;
     const subspace *v = &s->space;
     double edge = locked_edge(s), norm = fmax(solver_norm(s), v->norm_seen);
     TRY(read_roots(r, it, edge));
@@ -119,6 +135,7 @@ static rfks_status update_cover(search_round *r, const iteration *it) {
                            .blind_count = r->blind.count,
                            .ties = r->ties.discs,
                            .tie_count = r->ties.count};
+    s->result->work += CELL_TIME * (double)r->open->count * subspace_active(v);
     return cover_update(r->open, &seen, s->be->error);
 }
 
@@ -139,6 +156,20 @@ static bool edge_is_shared(const solver *s) {
     return sharing >= SHARED_EDGE;
 }
 
+/* Steps with a moving pole can magnify the errors of the basis, and with it of the roots. What such
+ * a basis has ruled out is taken back, and a new one goes on from there. */
+static rfks_status audit(search_round *r, solver *s) {
+    double defect;
+    TRY(rational_defect(s, &defect));
+    if (r->solve_defect == 0) {
+        r->solve_defect = fmax(defect, DBL_MIN);
+        return RFKS_OK;
+    }
+    r->spoilt = !(defect <= fmax(TOLERABLE_DEFECT, DEFECT_GROWTH * r->solve_defect));
+    r->audits += !r->spoilt;
+    return r->spoilt ? RFKS_OK : cover_copy(r->open, &r->audited, s->be->error);
+}
+
 /* Solves are dear, so a rational round goes on after a find, until all that is left is blocked. */
 static rfks_status review_sweep(search_round *r, iteration *it, decision *next) {
     solver *s = &it->solver;
@@ -150,8 +181,10 @@ static rfks_status review_sweep(search_round *r, iteration *it, decision *next) 
         waiting |= c->blocked && cell_distance(c) < fmax(required_reach(s), range / 4);
     }
     r->far_steps += nearest >= required_reach(s);
-    bool pending = beats_edge(s) &&
-                   (s->target.residual <= s->target.aim || cover_contains(open, s->target.value));
+    double lead = subspace_merit(&s->space, s->target.value) - locked_edge(s);
+    bool pending =
+        beats_edge(s) && (s->target.residual <= fmax(s->target.aim, CONTRADICTION * lead) ||
+                          cover_contains(open, s->target.value));
     if (!pending && (isinf(nearest) || r->far_steps > FAR_STEPS)) {
         r->clear = !waiting;
         return RFKS_OK;
@@ -174,6 +207,10 @@ static rfks_status review(goal *g, iteration *it, decision *next) {
         return RFKS_OK;
     report_step(it, true);
     if ((r->clear = spectrum_is_known(s)))
+        return RFKS_OK;
+    if (s->space.inverted && (r->steps++ % AUDIT_PERIOD == 0 || it->basis_wears))
+        TRY(audit(r, s));
+    if (r->spoilt)
         return RFKS_OK;
     enter_phase(s, TIME_DENSE);
     TRY(update_cover(r, it));
@@ -202,14 +239,15 @@ static rfks_status regroup(goal *g, iteration *it, decision *next) {
     return RFKS_OK;
 }
 
-/* If all that is open is out of the base's range, the base moves out to it. */
-static rfks_status bring_into_range(iteration *it, const cover *open) {
+/* If all that is open is out of the base's range, or the last round was `blurred` there, the base
+ * moves out to it. */
+static rfks_status bring_into_range(iteration *it, const cover *open, bool blurred) {
     solver *s = &it->solver;
     const cell *nearest = open->cells;
     for (const cell *c = open->cells; c < open->cells + open->count; c++)
         nearest = cell_distance(c) < cell_distance(nearest) ? c : nearest;
     double distance = open->count ? cabs(nearest->center - s->space.base) : 0;
-    if (distance < base_range(s) / 4)
+    if (distance < base_range(s) / 4 && !(blurred && distance > FAR_OUT * cabs(s->space.base)))
         return RFKS_OK;
     double side = creal(nearest->center) < 0 ? -1 : 1;
     return rational_rebase(it->expansion, s, side * distance);
@@ -221,16 +259,27 @@ rfks_status krylov_round(iteration *it, cover *open, round_outcome *outcome) {
     search_round r = {.goal = {aim, review, regroup}, .open = open, .best_shortfall = INFINITY};
     s->guide = (guidance){.alone = true};
     if (s->space.inverted)
-        TRY(bring_into_range(it, open));
+        TRY(bring_into_range(it, open, *outcome == ROUND_INCONCLUSIVE));
     s->space.history = &r.history;
     cover_forget(open);
+    if (s->space.inverted)
+        TRY_OR_CLEAN(cover_copy(open, &r.audited, s->be->error));
     TRY_OR_CLEAN(renew_at_random(it));
     TRY_OR_CLEAN(ladder_pursue(it, &r.goal));
-    *outcome = r.found ? ROUND_FOUND : r.clear ? ROUND_CLEAR : ROUND_INCONCLUSIVE;
+    if (s->space.inverted && s->space.history && !r.spoilt && subspace_active(&s->space) > 0)
+        TRY_OR_CLEAN(audit(&r, s));
+    it->basis_wears |= r.spoilt;
+    if (r.spoilt)
+        TRY_OR_CLEAN(cover_copy(&r.audited, open, s->be->error));
+    *outcome = r.found                    ? ROUND_FOUND
+               : r.spoilt && r.audits > 0 ? ROUND_CUT_SHORT
+               : r.clear && !r.spoilt     ? ROUND_CLEAR
+                                          : ROUND_INCONCLUSIVE;
     if (!s->space.history) /* what another operator ruled out, or an unsound one, is not believed */
         cover_free(open);
 done:
     s->space.history = NULL;
+    cover_free(&r.audited);
     free(r.history.factors);
     free(r.blind.discs);
     free(r.ties.discs);

@@ -14,9 +14,13 @@
 /* A loose tolerance is no reason for a careless search: it converges values to this at least. */
 #define SEARCH_TOLERANCE 1e-7
 
+/* A value this many times as far from 0 as the base pole is needs a base of its own. */
+#define FAR_OUT 100
+
 typedef enum {
     ROUND_CLEAR,       /* nothing was missed */
     ROUND_FOUND,       /* a better value is now locked */
+    ROUND_CUT_SHORT,   /* it ruled some of the plane out before its basis wore out */
     ROUND_INCONCLUSIVE /* but the next may do better */
 } round_outcome;
 

@@ -14,7 +14,6 @@
 enum { FILTER_TRIES = 2, ALL_TRIES = 5 };
 /* Locked values beyond the k wanted that a round may begin with; they widen the gap. */
 enum { KEPT_LOCKED = 3 };
-static const double FAR_OUT = 100;
 
 bool edge_meets_gershgorin(const solver *s) {
     const matrix_profile *p = &s->problem->profile;
@@ -77,6 +76,15 @@ static bool surely_beats_edge(const solver *s) {
     return beats_edge(s) && s->target.residual < lead;
 }
 
+static double farthest_wanted(const solver *s, cplx from) {
+    const subspace *v = &s->space;
+    double edge = locked_edge(s), distance = 0;
+    for (const cplx *z = v->values; z < v->values + v->locked; z++)
+        if (subspace_merit(v, *z) >= edge - fabs(edge_margin_at(s, *z)))
+            distance = fmax(distance, cabs(*z - from));
+    return distance;
+}
+
 rfks_status search_for_missed(iteration *it, bool *found) {
     solver *s = &it->solver;
     rfks_result *r = s->result;
@@ -105,7 +113,7 @@ rfks_status search_for_missed(iteration *it, bool *found) {
         r->stop = RFKS_STOP_CONVERGED;
     /* A base that has moved far out cannot resolve the values near its first place. */
     if (*found && moves == it->base_moves &&
-        cabs(locked_edge_value(s) - home) < cabs(s->space.base - home) / FAR_OUT)
+        farthest_wanted(s, home) < cabs(s->space.base - home) / FAR_OUT)
         TRY_OR_CLEAN(rational_rebase(it->expansion, s, home));
     if (s->space.inverted)
         note_reach(s, &open, outcome == ROUND_CLEAR || s->space.locked == s->space.dimension);

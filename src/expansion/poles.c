@@ -105,7 +105,7 @@ static rfks_status factorize(solver *s, pole_slot slot, cplx pole, bool measured
     shifted_solver *shifted = s->problem->shifted;
     timer phase = s->phase;
     s->result->factorizations++;
-    s->work += shifted->factor_time;
+    spend(s, shifted->factor_time);
     enter_phase(s, TIME_FILTER);
     TRY(shifted->table->factorize(shifted, s->be, slot, pole, measured, error));
     enter_phase(s, phase);
@@ -161,9 +161,10 @@ rfks_status measure_horizon(solver *s, pole_slot slot) {
     enter_phase(s, phase);
     s->result->factorizations += radius.factorizations;
     s->result->solves += radius.solves;
-    s->work += radius.factorizations * shifted->factor_time + radius.solves * shifted->solve_time;
+    spend(s, radius.factorizations * shifted->factor_time + radius.solves * shifted->solve_time);
     s->horizon_basis = radius.complete ? HORIZON_KNOWN : HORIZON_UNMEASURABLE;
     s->horizon = radius.complete ? radius.inner : s->horizon;
+    s->largest_value = radius.complete ? radius.growth : INFINITY;
     if (radius.complete)
         NOTE(s->options, s->result, "the finite eigenvalues lie within |lambda| = %.3g",
              radius.inner * s->problem->value_unit);
@@ -185,7 +186,7 @@ rfks_status solve_shifted(solver *s, pole_slot slot, column_set x, int to, bool 
     shifted_solver *shifted = s->problem->shifted;
     timer phase = s->phase;
     s->result->solves++;
-    s->work += shifted->solve_time;
+    spend(s, shifted->solve_time);
     charge(s, arnoldi_step_reads(s) * x.count);
     enter_phase(s, TIME_FILTER);
     TRY(shifted->table->solve(shifted, s->be, slot, x, span(to, x.count), whole));

@@ -229,6 +229,7 @@ static rfks_status start(expansion *e, solver *s) {
     v->dimension = shifted->dimension;
     bool bounded = !s->be->pencil && !problem_is_opaque(s->problem);
     s->horizon = (bounded ? NORM_HORIZON : GUESSED_HORIZON) * s->problem->largest_ratio;
+    s->largest_value = INFINITY;
     s->horizon_basis = bounded ? HORIZON_KNOWN : HORIZON_GUESSED;
     if (v->size == 0)
         TRY(subspace_invert(v, base, rational_capacity(s), 0));
@@ -309,6 +310,23 @@ static rfks_status inverse_step(solver *s, pole_slot slot, int width, int deflat
     return subspace_combine(v, y.first, width, scale, width, 0, x.first);
 }
 
+rfks_status rational_defect(solver *s, double *defect) {
+    subspace *v = &s->space;
+    int m = subspace_active(v), x = v->scratch + SPARE, y = v->scratch + RESIDUAL;
+    cplx *c = v->z, *image = v->work;
+    for (int i = 0; i < m; i++)
+        c[i] = random_uniform(v->seed, (uint64_t)i);
+    dense_normalize(m, c);
+    TRY(subspace_combine(v, v->v + v->locked, m, c, 1, 0, x));
+    TRY(solve_shifted(s, BASE_POLE, column(x), y, false));
+    dense_multiply(false, v->size + 1, 1, m, &AT(v->h, v->ld, 0, v->locked), v->ld, c, m, image,
+                   v->ld);
+    TRY(subspace_combine(v, v->v, v->size + (v->size < v->dimension), image, 1, -1, y));
+    TRY(subspace_norm(v, column(y), defect));
+    *defect *= base_clearance(v);
+    return RFKS_OK;
+}
+
 /* The decomposition's residuals converge whatever rounding has done to it. A fresh solve, with the
  * pole that is nearer, shows whether the pair is the pencil's. */
 static rfks_status confirm_target(expansion *e, solver *s, bool *confirmed) {
@@ -335,7 +353,7 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
     subspace *v = &s->space;
     int width = subspace_width(v, *value);
     double deviation, stretch = subspace_stretch(v, *value), last = INFINITY;
-    cplx quotient;
+    cplx quotient, locked = *value;
     TRY(inverse_step(s, BASE_POLE, width, 0, &quotient, &deviation));
     *noise = hypot(deviation, cabs(quotient - 1 / (v->base - *value))) * stretch;
     for (int step = 0;; step++) {
@@ -352,7 +370,10 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
         *value = r->moving - 1 / quotient;
         *value = width == 2 ? CMPLX(creal(*value), fmax(cimag(*value), DBL_MIN)) : *value;
     }
-    if (isfinite(last))
+    if (cabs(*value - locked) > FALSE_PAIR * cabs(locked - v->base)) { /* it has become another */
+        *noise = cabs(*value - locked);
+        TRY(subspace_true_residual(v, *value = locked, residual, mass));
+    } else if (isfinite(last))
         *noise = fmin(*noise, *residual / *mass);
     s->be->live_rows = s->problem->shifted->live_rows;
     return RFKS_OK;

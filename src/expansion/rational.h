@@ -20,6 +20,9 @@ double rational_price(const solver *s, double factor_time, double solve_time);
 /* Measures the horizon, unless that has been tried. */
 rfks_status rational_settle_horizon(expansion *e, solver *s);
 
+/* How far T V = V H + f b^T is from true, relative to the norm of H; by one fresh solve. */
+rfks_status rational_defect(solver *s, double *defect);
+
 /* Moves the base, and keeps only the locked vectors. */
 rfks_status rational_rebase(expansion *e, solver *s, cplx base);
 

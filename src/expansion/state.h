@@ -57,6 +57,7 @@ typedef struct {
     /* A Ritz value beyond this magnitude stands for an infinite eigenvalue. Unless that is KNOWN,
      * it is a guess, which may steer the work but earns a warning if the answer depends on it. */
     double horizon;
+    double largest_value; /* an estimate of the largest finite magnitude, once that is known */
     enum { HORIZON_GUESSED, HORIZON_KNOWN, HORIZON_UNMEASURABLE } horizon_basis;
     /* Modelled nanoseconds: spent so far, and what an expansion may expect to spend in all. */
     double work, budget;
@@ -94,9 +95,14 @@ static inline double tie_margin(const solver *s) {
     return tie_margin_at(s, s->target.value);
 }
 
-/* Adds to the work, in reads of one column. */
+/* Adds to the work: in modelled nanoseconds, or in reads of one column. */
+static inline void spend(solver *s, double time) {
+    s->work += time;
+    s->result->work += time;
+}
+
 static inline void charge(solver *s, double reads) {
-    s->work += reads * s->be->read_time;
+    spend(s, reads * s->be->read_time);
 }
 
 /* Work on the host's small problems, given in a core's reads of one number, as reads of a column.

@@ -25,7 +25,8 @@ typedef struct {
     /* Replaces *factors, which is NULL or of the same `planes`. The values outlive the factors. */
     rfks_status (*factorize)(void *analysis, int planes, double *values, void **factors,
                              bool *singular, rfks_error *);
-    rfks_status (*solve)(void *factors, double *x, rfks_error *); /* in place */
+    /* In place, with the matrix or its transpose, which is not conjugated. */
+    rfks_status (*solve)(void *factors, bool transposed, double *x, rfks_error *);
     void (*free_factors)(void *factors);
     void (*free_analysis)(void *analysis);
 } lu_library;

@@ -106,7 +106,7 @@ rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x) {
     double *b = lu->work, *r = b + length, last = INFINITY;
     if (s->quality != STABLE)
         memcpy(b, x, sizeof *x * (size_t)length);
-    TRY(lu->library->solve(s->factors, x, lu->error));
+    TRY(lu->library->solve(s->factors, false, x, lu->error));
     for (int step = 0; s->quality != STABLE && step < REFINEMENTS; step++) {
         double error = pattern_residual(matrix_of(lu, s), b, x, r);
         if (s->quality == UNCHECKED)
@@ -114,11 +114,31 @@ rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x) {
         if (!(error > STABLE_ERROR && error < last / 2))
             break;
         last = error;
-        TRY(lu->library->solve(s->factors, r, lu->error));
+        TRY(lu->library->solve(s->factors, false, r, lu->error));
         for (int64_t i = 0; i < length; i++)
             x[i] += r[i];
     }
     return RFKS_OK;
+}
+
+rfks_status lu_solve_complex(sparse_lu *lu, pole_slot slot, bool transposed, cplx *x) {
+    const lu_slot *s = &lu->slots[slot];
+    if (s->planes == 2)
+        return lu->library->solve(s->factors, transposed, (double *)x, lu->error);
+    for (int part = 0; part < 2; part++) {
+        bool zero = true;
+        for (int64_t i = 0; i < lu->pattern.n; i++)
+            zero &= (lu->work[i] = ((double *)x)[2 * i + part]) == 0;
+        if (!zero)
+            TRY(lu->library->solve(s->factors, transposed, lu->work, lu->error));
+        for (int64_t i = 0; i < lu->pattern.n; i++)
+            ((double *)x)[2 * i + part] = lu->work[i];
+    }
+    return RFKS_OK;
+}
+
+void lu_release(sparse_lu *lu, pole_slot slot) {
+    clear_slot(lu, &lu->slots[slot]);
 }
 
 /* One step of refinement shows the size of the error. */
@@ -134,7 +154,7 @@ rfks_status lu_measure_error(sparse_lu *lu, pole_slot slot, double *error) {
     memcpy(x, b, sizeof *x * (size_t)length);
     TRY_OR_CLEAN(lu_solve(lu, slot, x));
     pattern_residual(matrix_of(lu, s), b, x, r);
-    TRY_OR_CLEAN(lu->library->solve(s->factors, r, lu->error));
+    TRY_OR_CLEAN(lu->library->solve(s->factors, false, r, lu->error));
     *error = cblas_dnrm2((int)length, r, 1) / cblas_dnrm2((int)length, x, 1);
 done:
     free(b);
@@ -142,7 +162,7 @@ done:
 }
 
 void lu_free(sparse_lu *lu) {
-    for (int slot = 0; slot < POLE_SLOTS; slot++)
+    for (int slot = 0; slot < COUNT(lu->slots); slot++)
         clear_slot(lu, &lu->slots[slot]);
     if (lu->library)
         lu->library->free_analysis(lu->analysis);

@@ -12,6 +12,9 @@ typedef struct {
     enum { UNCHECKED, STABLE, NEEDS_REFINING } quality;
 } lu_slot;
 
+/* One more slot, for factors that are used at once and then released. */
+#define SPARE_POLE POLE_SLOTS
+
 /* Set the first three, and leave the rest zero. */
 typedef struct {
     const csr *a, *b; /* b may be NULL for the identity */
@@ -21,7 +24,7 @@ typedef struct {
     lu_cost cost;
     lu_pattern pattern;
     void *analysis;
-    lu_slot slots[POLE_SLOTS];
+    lu_slot slots[POLE_SLOTS + 1];
     double *work;
 } sparse_lu;
 
@@ -32,6 +35,11 @@ rfks_status lu_factorize(sparse_lu *lu, pole_slot slot, cplx shift, bool *singul
 
 /* In place, on a vector of the slot's planes. */
 rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x);
+
+/* The same on a complex vector, and without refinement. The transpose is not conjugated. */
+rfks_status lu_solve_complex(sparse_lu *lu, pole_slot slot, bool transposed, cplx *x);
+
+void lu_release(sparse_lu *lu, pole_slot slot);
 
 /* The relative error of a solve with a random right-hand side. It is near 1 for a singular matrix,
  * whose zero pivot rounding has hidden. */

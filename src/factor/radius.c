@@ -12,6 +12,8 @@ static const double POLES[] = {1.37e13, 1.37e17, 1.37e9, 1.37e5};
 enum { HIGHEST_POWER = 3 };
 /* Products with C: after the first number a hopeless run ends, and after the second any. */
 enum { FIRST_STEPS = 3, MOST_STEPS = 12 };
+/* A run also ends once its bound is ordinary, and within this factor of what it has seen. */
+static const double TIGHT = 8;
 /* Another power or pole is worth its solves if it makes the ring begin this many times nearer. */
 static const double WORTHWHILE = 10;
 /* An iterative solver can ignore the algebraic equations at a far pole, and its error shows it. */
@@ -59,19 +61,24 @@ static rfks_status multiply(const radius_probe *p, double pole, int power, int *
 static rfks_status look(const radius_probe *p, double pole, int power, double hopeless, int *solves,
                         ring *seen) {
     backend *be = p->be;
-    double norm = 0, growth = 0, log_growth = log(sqrt((double)be->n) / ETA), bound = INFINITY;
+    double norm = 0, growth = 0, last = 0, log_growth = log(sqrt((double)be->n) / ETA),
+           bound = INFINITY;
     *seen = NO_RING;
-    for (int step = 1; step <= MOST_STEPS && bound > ORDINARY * p->scale; step++) {
+    for (int step = 1;
+         step <= MOST_STEPS && !(bound < TIGHT * growth && bound < ORDINARY * p->scale); step++) {
         if (!isnormal(norm)) { /* rounding may leave nothing, and then stands for noise */
             TRY(be->table->fill(be, p->columns, 0, 1, SEED + (uint64_t)step));
             TRY(normalize(be, p->columns, &norm));
         }
         TRY(multiply(p, pole, power, solves));
         TRY(normalize(be, p->columns, &norm));
-        growth = pole * (norm + DBL_EPSILON);
+        double latest = pole * (norm + DBL_EPSILON);
+        growth = step == 1 ? latest
+                           : sqrt(last) * sqrt(latest); /* large and small steps can alternate */
+        last = latest;
         if (!isfinite(growth) || (step >= FIRST_STEPS && growth > hopeless))
             return RFKS_OK;
-        log_growth += log(growth);
+        log_growth += log(latest);
         bound = exp(log_growth / step);
     }
     double inner = ring_end(pole, power, bound, M_SQRT1_2);
@@ -97,7 +104,7 @@ static rfks_status try_pole(const radius_probe *p, double pole, spectral_radius 
                         all->inner > ORDINARY * p->scale;
          power++) {
         ring seen;
-        double hopeless = pole > all->outer ? pole : fmin(pole, all->growth / WORTHWHILE);
+        double hopeless = pole > all->outer ? pole : fmin(pole, all->inner / (TIGHT * WORTHWHILE));
         status = look(p, pole, power, hopeless, &found->solves, &seen);
         *all = join(*all, seen);
     }

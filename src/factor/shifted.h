@@ -8,6 +8,11 @@
 /* Two shifts are held at once. The first is real for a real problem, and seldom changes. */
 typedef enum { BASE_POLE, MOVING_POLE, POLE_SLOTS } pole_slot;
 
+/* Nanoseconds for each entry that a factorisation and a solve take at the very least. Until the
+ * work reaches that price, even the analysis is not worth its time. */
+#define LEAST_FACTOR_TIME 200.0
+#define LEAST_SOLVE_TIME 12.0
+
 typedef struct shifted_solver shifted_solver;
 
 typedef struct {

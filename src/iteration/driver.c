@@ -3,6 +3,15 @@
 
 #include "iteration/target.h"
 
+/* A pencil whose horizon cannot be measured needs QZ, which takes this many times as long. */
+static const double QZ_FACTOR = 10;
+
+static symptom diagnose(expansion *e, const solver *s) {
+    double price =
+        s->problem->lapack_price * (s->horizon_basis == HORIZON_UNMEASURABLE ? QZ_FACTOR : 1);
+    return price > 0 && s->result->work > price ? OVERTAKEN : e->table->diagnose(e, s);
+}
+
 rfks_status iterate(iteration *it, goal *g, symptom *complaint) {
     solver *s = &it->solver;
     expansion *e = it->expansion;
@@ -20,7 +29,7 @@ rfks_status iterate(iteration *it, goal *g, symptom *complaint) {
             TRY(g->regroup(g, it, &next));
         } else if (next != FINISH) {
             note_progress(it);
-            if (solver_stopped(s) || (*complaint = e->table->diagnose(e, s)) != HEALTHY)
+            if (solver_stopped(s) || (*complaint = diagnose(e, s)) != HEALTHY)
                 return RFKS_OK;
             if (s->space.size < s->space.capacity)
                 TRY(e->table->expand(e, s)); /* 2(g), 2(h); 2(a) to 2(c): filter, and project */

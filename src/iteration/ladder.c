@@ -12,9 +12,6 @@
 /* The LU is taken once the work, with what is foreseen, is this many times its price; so the whole
  * is never far above the better of the two. */
 static const double WELL_ABOVE = 1.25;
-/* Nanoseconds for each entry that a factorisation and a solve take at the very least. Until the
- * work reaches that price, even the analysis is not worth its time. */
-static const double LEAST_FACTOR_TIME = 200, LEAST_SOLVE_TIME = 12;
 
 /* A coarse grid's inverse has one shift. With more values than this, blocks are as fast. */
 enum { COARSE_VALUES = 2 };
@@ -153,6 +150,11 @@ static rfks_status hand_over_to_lu(iteration *it, const char *reason) {
     return RFKS_OK;
 }
 
+static rfks_status hand_over_to_lapack(iteration *it) {
+    it->solver.handover = (handover){.to = HANDOVER_TO_LAPACK};
+    return RFKS_OK;
+}
+
 /* Factors that cannot be had are no error here: the products go on. */
 static rfks_status price_lu(iteration *it) {
     solver *s = &it->solver;
@@ -191,7 +193,9 @@ static rfks_status move_base(iteration *it) {
     if (may_be_infinite(s, s->target.value))
         take_as_infinite(s, s->target.value);
     else
-        base = step_outward(v, base, fmax(cabs(s->target.value - base), BASE_STEP * cabs(base)));
+        base = step_outward(
+            v, base,
+            fmin(fmax(cabs(s->target.value - base), BASE_STEP * cabs(base)), s->largest_value));
     if (may_be_infinite(s, base)) /* the search begins anew, and from there would resolve nothing */
         base = step_outward(v, first_base(s), s->problem->typical_ratio * it->base_moves);
     it->base_moves++;
@@ -212,6 +216,7 @@ static const struct {
     {INEFFICIENT, arnoldi_is_cheap, switch_to_arnoldi, "Krylov-Schur"},
     {EXPENSIVE, lu_is_unpriced, price_lu, "the price of a sparse LU"},
     {EXPENSIVE, may_factorize, factorize, "rational Krylov"},
+    {OVERTAKEN, NULL, hand_over_to_lapack, "another attempt"},
     {UNSOUND, base_may_move, move_base, "a new basis, on a safer footing"},
     {UNSOUND, NULL, give_up, "nothing is left to try"},
     {STALLED, has_coarse_grid, drop_coarse_grid, "the filter alone"},
@@ -230,6 +235,7 @@ static rfks_status climb(iteration *it, symptom complaint) {
                                           [INEFFICIENT] = "is predicted to cost too much",
                                           [EXPENSIVE] = "is over its budget",
                                           [UNSOUND] = "has converged to a false value",
+                                          [OVERTAKEN] = "has cost as much as LAPACK would",
                                           [STALLED] = "has stalled"};
     solver *s = &it->solver;
     for (int r = 0; r < COUNT(rungs); r++) {

@@ -31,6 +31,8 @@ typedef struct {
     double tolerance;  /* relative, of what is locked */
     double strictness; /* at most 1; lowered when the caller's residuals fall short */
     bool loose;        /* a target was locked short of our own aim */
+    bool polishing;    /* the iteration alone cannot meet the stopping rule */
+    bool basis_wears;  /* rational steps have been seen to corrupt the basis */
     bool interrupted;  /* by the monitor */
 } iteration;
 

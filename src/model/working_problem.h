@@ -22,7 +22,7 @@ typedef struct {
 
 /* An iteration that knows of a better way than its own ends early, and says which. */
 typedef struct {
-    enum { NO_HANDOVER, HANDOVER_TO_LU } to;
+    enum { NO_HANDOVER, HANDOVER_TO_LU, HANDOVER_TO_LAPACK } to;
     const char *reason;
 } handover;
 
@@ -40,6 +40,8 @@ typedef struct working_problem {
     /* The rational method would do better in other coordinates, so the iteration hands the problem
      * over where it would turn to that. */
     bool lu_needs_handover;
+    /* Unless 0, it hands over to LAPACK once the result's work has reached this. */
+    double lapack_price;
     const csr
         *fine_mesh;     /* A, if it is diffusion on a mesh that is worth a coarse grid; else NULL */
     bool dear_products; /* their number is what counts */
@@ -52,6 +54,9 @@ typedef struct working_problem {
     /* Turns the result into the caller's coordinates and measures it there; `gap` estimates the
      * distance to the next eigenvalue. If NULL, the back end's operator is the caller's. */
     rfks_status (*judge)(const struct working_problem *, rfks_result *, double gap, verdict *);
+    /* Improves the judged pairs that fall short, if a factorisation takes no more than `budget`
+     * modelled nanoseconds. May be NULL. */
+    rfks_status (*polish)(const struct working_problem *, rfks_result *, double budget, verdict *);
     void *judge_context;
 } working_problem;
 

@@ -55,20 +55,26 @@ static void mark_coupled(const csr *m, bool *coupled) {
 }
 
 /* Models have a few equations of one unknown too, and a Markov chain has absorbing states. So a
- * diagonal entry alone is suspect only in a minority of the rows, and then if it is a 1 in a matrix
- * that is not all positive, or if there is a mass matrix and as many as a mesh has on its boundary.
- */
-static void count_suspects(boundary *rows, const matrix_profile *profile, double penalty) {
-    int64_t n = rows->a->n, marked = 0;
-    for (int64_t i = 0; i < n; i++)
+ * diagonal entry alone is suspect only in a minority of the rows. Then it is if there is a mass
+ * matrix and as many as a mesh has on its boundary; or if it is a 1 in a matrix that is not all
+ * positive, and either others depend on it or most diagonal entries have one sign, as on a mesh. */
+static void count_suspects(boundary *rows, const matrix_profile *profile, const bool *coupled,
+                           double penalty) {
+    int64_t n = rows->a->n, marked = 0, signs = 0;
+    for (int64_t i = 0; i < n; i++) {
+        double diagonal = rows->kinds[i] == INTERIOR ? creal(csr_at(rows->a, i, i)) : 0;
         marked += rows->kinds[i] == SUSPECT;
+        signs += (diagonal > 0) - (diagonal < 0);
+    }
+    bool one_sign = 2 * llabs(signs) > n - marked;
     bool mesh = rows->b && (double)marked >= sqrt((double)n) / 2;
     bool positive = !rows->b && profile->off_diagonal > 0 && profile->least_diagonal >= 0;
     for (int64_t i = 0; i < n; i++) {
         if (rows->kinds[i] != SUSPECT)
             continue;
         cplx diagonal = csr_at(rows->a, i, i);
-        if (cabs(diagonal) >= penalty || (2 * marked < n && (mesh || (diagonal == 1 && !positive))))
+        if (cabs(diagonal) >= penalty ||
+            (2 * marked < n && (mesh || (diagonal == 1 && !positive && (coupled[i] || one_sign)))))
             rows->suspects++;
         else
             rows->kinds[i] = INTERIOR;
@@ -110,7 +116,7 @@ rfks_status boundary_find(boundary *rows, const matrix_profile *profile, const r
                 rows->kinds[i] = SUSPECT;
                 rows->kept++;
             }
-    count_suspects(rows, profile, penalty);
+    count_suspects(rows, profile, coupled, penalty);
     free(coupled);
     return RFKS_OK;
 }

@@ -39,6 +39,15 @@ static cplx scaled(const passage *t, cplx entry, int64_t row) {
                                            : entry;
 }
 
+void given_to_working(const given_problem *p, const cplx *from, cplx *to) {
+    int64_t n = p->a.stored.n;
+    passage t = {.p = p, .log_scale = p->log_scale, .sign = -1};
+    t.top = log_largest(&t, from, n, false);
+    for (int64_t i = 0; i < n; i++)
+        to[i] = scaled(&t, from[user_row(p, i)], user_row(p, i));
+    dense_normalize(n, to);
+}
+
 rfks_status given_set_start(given_problem *p, const cplx *vectors, int64_t count) {
     int64_t n = p->a.stored.n;
     int planes = p->a.stored.planes, columns = 0;
@@ -49,7 +58,7 @@ rfks_status given_set_start(given_problem *p, const cplx *vectors, int64_t count
     if (count == 0)
         return RFKS_OK;
     TRY(ALLOCATE(p->start, 2 * n * count, p->error));
-    TRY(ALLOCATE(x, n, p->error));
+    TRY(ALLOCATE(x, 2 * n, p->error));
     for (int64_t j = 0; j < count; j++) {
         bool imaginary = false, conjugate = j > 0 && planes == 1;
         for (int64_t i = 0; i < n; i++) {
@@ -58,15 +67,10 @@ rfks_status given_set_start(given_problem *p, const cplx *vectors, int64_t count
             conjugate = conjugate && x[i] == conj(AT(vectors, n, i, j - 1));
         }
         dense_normalize(n, x);
-        passage t = {.p = p, .log_scale = p->log_scale, .sign = -1};
-        t.top = log_largest(&t, x, n, false);
-        for (int64_t i = 0; i < n; i++)
-            x[i] = scaled(&t, x[i], i);
-        dense_normalize(n, x);
+        given_to_working(p, x, x + n);
         for (int part = 0; !conjugate && part <= (planes == 1 && imaginary); part++, columns++)
             for (int64_t i = 0; i < n; i++)
-                scalar_set(p->start, planes, columns * n + i,
-                           part ? cimag(x[user_row(p, i)]) : x[user_row(p, i)]);
+                scalar_set(p->start, planes, columns * n + i, part ? cimag(x[n + i]) : x[n + i]);
     }
     free(x);
     p->working.start = p->start;
@@ -99,8 +103,7 @@ static void multiply_rows(void *context, int part, int64_t first, int64_t last) 
                         re * cimag(t->work[i]) + im * creal(t->work[i]));
 }
 
-/* Into the caller's coordinates, with unit length and a largest entry that is real and positive. */
-static void restore_vector(const given_problem *p, cplx *x, cplx *work, rfks_side side) {
+void given_from_working(const given_problem *p, cplx *x, cplx *work, rfks_side side) {
     int64_t n = p->user_a->n;
     bool own_rows = side == RFKS_LEFT && p->log_rows;
     passage t = {.p = p,
@@ -143,6 +146,23 @@ static void residual_rows(void *context, int part, int64_t first, int64_t last) 
     }
 }
 
+void given_residual(const given_problem *p, cplx *x, cplx value, double *residual, double *mass) {
+    int64_t n = p->user_a->n;
+    passage t = {.p = p, .x = x, .value = value};
+    team_rows(n, residual_rows, &t);
+    *residual = 0;
+    *mass = p->user_b ? 0 : 1;
+    for (int part = 0; part < row_parts(n); part++) {
+        *residual = hypot(*residual, t.parts[part].sum);
+        *mass = hypot(*mass, t.parts[part].largest);
+    }
+}
+
+double given_bound(const given_problem *p, const rfks_result *result, cplx value, double mass) {
+    return stopping_bound(p->working.options, result, cabs(value) * mass,
+                          p->user_profile.norm + cabs(value) * p->user_mass_norm);
+}
+
 /* Turns pair j into the caller's, and measures |A x - lambda B x| and |B x|. */
 static rfks_status measure_pair(const given_problem *p, rfks_result *result, int j, cplx *work,
                                 double *residual, double *mass) {
@@ -153,20 +173,13 @@ static rfks_status measure_pair(const given_problem *p, rfks_result *result, int
     if (result->resident)
         return result->resident->restore(result->resident, &frame, j, value, residual, mass);
     if (result->left)
-        restore_vector(p, &AT(result->left, n, 0, j), work, RFKS_LEFT);
+        given_from_working(p, &AT(result->left, n, 0, j), work, RFKS_LEFT);
     if (result_mirrors(result, j)) { /* with the figures of the one before */
         conjugate_into_next(x - n, n);
         return RFKS_OK;
     }
-    restore_vector(p, x, work, RFKS_RIGHT);
-    passage t = {.p = p, .x = x, .value = value};
-    team_rows(n, residual_rows, &t);
-    *residual = 0;
-    *mass = p->user_b ? 0 : 1;
-    for (int part = 0; part < row_parts(n); part++) {
-        *residual = hypot(*residual, t.parts[part].sum);
-        *mass = hypot(*mass, t.parts[part].largest);
-    }
+    given_from_working(p, x, work, RFKS_RIGHT);
+    given_residual(p, x, value, residual, mass);
     return RFKS_OK;
 }
 
@@ -206,9 +219,7 @@ rfks_status given_judge(const working_problem *problem, rfks_result *result, dou
         e->error *= problem->value_unit;
         result->matvecs++;
         TRY_OR_CLEAN(measure_pair(p, result, j, work, &residual, &mass));
-        double size = cabs(result_value(result, j));
-        double bound = stopping_bound(problem->options, result, size * mass,
-                                      p->user_profile.norm + size * p->user_mass_norm);
+        double bound = given_bound(p, result, result_value(result, j), mass);
         e->residual = residual;
         e->converged = residual <= bound;
         if (!e->converged)

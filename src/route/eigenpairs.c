@@ -17,12 +17,19 @@ static const double COUPLING_NOISE = 0.3;
 /* Of the tolerance, which leaves room for the way back to the caller's coordinates. */
 static const double REFINING_MARGIN = 0.3;
 
+/* Modelled nanoseconds that a factorisation for polishing may always take. */
+static const double CHEAP_POLISH = 1e9;
+
 /* In H, near this eigenvalue of the problem. */
 static double coupling_noise(const iteration *it, cplx value) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
     double tie = v->inverted ? tie_margin_at(s, value) / subspace_stretch(v, value) : tie_margin(s);
     return COUPLING_NOISE * it->strictness * tie;
+}
+
+static double noise_of_image(const void *it, cplx theta) {
+    return coupling_noise(it, subspace_value(&((const iteration *)it)->solver.space, theta));
 }
 
 typedef struct {
@@ -93,8 +100,12 @@ static rfks_status add_pair(iteration *it, cplx value, double condition, double 
     r->distances[r->count] = noise = fmax(noise, r->noise / mass);
     condition = fmax(condition, condition_when_locked(it, value));
     double margin = fmax(fmin(condition, LINEAR_MARGIN), sqrt(condition));
-    double error = fmax(margin * condition, sensitivity_of(it, value)) *
-                   fmax(noise, DBL_EPSILON * cabs(value));
+    /* T does not show how rounding in the factors has moved the value: by a typical row's share. */
+    double error =
+        fmax(margin * condition, sensitivity_of(it, value)) *
+        fmax(noise,
+             DBL_EPSILON *
+                 (cabs(value) + (v->inverted ? problem_value_scale(s->problem, v->norm_seen) : 0)));
     result_add_pair(r, value, residual, error);
     *doubt = fmax(*doubt, doubt_about(s, cabs(value), error, residual));
     return RFKS_OK;
@@ -175,8 +186,8 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
             s->target.value = v->values[j];
     *found = (verdict){0};
     schur_form form;
-    rfks_status status = schur_factor(subspace_real(v), m, v->h, v->ld,
-                                      coupling_noise(it, s->target.value), &form, s->be->error);
+    rfks_status status = schur_factor_graded(subspace_real(v), m, v->h, v->ld,
+                                             (ordering){noise_of_image, it}, &form, s->be->error);
     if (status == RFKS_OK)
         status = collect(it, &form, &found->doubt);
     schur_free(&form);
@@ -187,6 +198,9 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
         TRY(s->problem->judge(s->problem, r, gap, found));
     else
         judge_by_own_residuals(s->problem, r, found);
+    if (s->problem->polish && (v->inverted || it->polishing) && !solver_stopped(s))
+        TRY(s->problem->polish(s->problem, r, v->inverted ? INFINITY : fmax(r->work, CHEAP_POLISH),
+                               found));
     return result_sort(r, options_selection(s->options, r->real), s->be->error);
 }
 

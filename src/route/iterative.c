@@ -45,8 +45,12 @@ static rfks_status run(iteration *it) {
             v.excess = v.doubt;
         if (!(v.excess <= 1)) {
             if (++retries > RETRIES || it->loose) { /* rounding has had the last word */
-                r->stop = RFKS_STOP_STAGNATED;
-                return RFKS_OK;
+                if (it->polishing || s->space.inverted) {
+                    r->stop = RFKS_STOP_STAGNATED;
+                    return RFKS_OK;
+                }
+                it->polishing = true;
+                continue;
             }
             TRY(aim_lower(it, v.excess));
             searched &= s->space.inverted;

@@ -2,22 +2,71 @@
 
 #include "prepare/coordinates.h"
 #include "route/direct.h"
+#include "route/inverse.h"
 #include "route/qz.h"
+
+/* Nanoseconds for a real Schur form of order m, for each m^3 and each m^2; from profiles. A complex
+ * one takes the third number times as long. */
+static const double CUBE_TIME = 0.35, SQUARE_TIME = 450, COMPLEX_FACTOR = 2.5;
+/* Up to this order QZ, which is the more accurate, takes under a second. */
+enum { QZ_ORDER = 300 };
+
+static double schur_time(double m) {
+    return m * m * (CUBE_TIME * m + SQUARE_TIME);
+}
+
+double dense_price(const given_problem *p) {
+    double time = p->user_b ? schur_time((double)p->user_a->n) : 0;
+    for (int b = 0; !p->user_b && b < p->blocks.count; b++)
+        time += schur_time(p->blocks.start[b + 1] - p->blocks.start[b]);
+    bool real = p->user_a->planes == 1 && (!p->user_b || p->user_b->planes == 1);
+    return real ? time : COMPLEX_FACTOR * time;
+}
+
+/* LAPACK cannot tell a large eigenvalue from an infinite one that rounding has moved. Without the
+ * sparse LU the radius stays unknown, which is no error. */
+static rfks_status find_radius(given_problem *p, spectral_radius *radius) {
+    backend *be;
+    shifted_solver *lu = &p->lu.base;
+    *radius = (spectral_radius){0};
+    TRY(cpu_backend_create(&(backend_config){.a = &p->a, .b = &p->b}, &be, p->error));
+    rfks_status status = be->table->reserve(be, 2, 0);
+    if (status == RFKS_OK && lu->table->analyse(lu, be) == RFKS_OK)
+        status =
+            measure_radius(&(radius_probe){be, lu, BASE_POLE, 0, p->working.largest_ratio}, radius);
+    backend_destroy(be);
+    return status;
+}
+
+static rfks_status solve_pencil(given_problem *p, rfks_result *result, bool *decided) {
+    spectral_radius radius;
+    bool solved = false;
+    TRY(find_radius(p, &radius));
+    if (p->user_a->n > QZ_ORDER && radius.complete)
+        TRY(inverse_solve(p, &radius, result, &solved));
+    NOTE(p->working.options, result, "LAPACK's %s", solved ? "QR, on a shifted inverse" : "QZ");
+    return solved ? RFKS_OK : qz_solve(p, &radius, result, decided);
+}
 
 rfks_status dense_solve(given_problem *p, rfks_result *result) {
     const rfks_options *o = p->working.options;
     verdict v = {0};
+    bool decided = true;
     double began = clock_seconds();
-    NOTE(o, result, "LAPACK's %s", p->user_b ? "QZ" : "QR, on each irreducible block");
-    TRY(p->user_b ? qz_solve(p, result) : direct_solve(p, result));
+    if (!p->user_b)
+        NOTE(o, result, "LAPACK's QR, on each irreducible block");
+    TRY(p->user_b ? solve_pencil(p, result, &decided) : direct_solve(p, result));
     TRY(given_judge(&p->working, result, 0, &v));
+    if (p->working.polish)
+        TRY(p->working.polish(&p->working, result, INFINITY, &v));
+    TRY(result_sort(result, options_selection(o, result->real), p->error));
     result->line_crowded = false;
     if (options_have_threshold(o))
         TRY(result_apply_threshold(result, o->right_of, p->error));
     result->seconds[TIME_DENSE] += clock_seconds() - began;
     result->stop = v.excess <= 1 ? RFKS_STOP_CONVERGED : RFKS_STOP_STAGNATED;
-    result->evidence = EVIDENCE_DENSE;
-    result->reach = INFINITY;
+    result->evidence = decided ? EVIDENCE_DENSE : EVIDENCE_NONE;
+    result->reach = decided ? INFINITY : 0;
     result->reach_cut_short = result->radius_unknown = false;
     snprintf(result->device, sizeof result->device, "cpu");
     snprintf(result->filter, sizeof result->filter, "none");

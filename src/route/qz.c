@@ -10,13 +10,16 @@ static const double BACKWARD_ERROR = 10 * DBL_EPSILON; /* relative to the norms 
 /* If alpha and beta are both within this many backward errors of zero, the pencil is singular. */
 static const double INDETERMINATE = 100;
 /* Rounding splits an infinite eigenvalue of higher index into huge finite ones, whose errors are as
- * large as they are. Beyond this share, a value above every row's ratio is taken for one of those.
- */
-static const double INFINITE_ERROR = 1e-3;
+ * large as they are. With an error beyond this share, a value cannot be told from one of those. */
+static const double INFINITE_ERROR = 0.1;
+/* If the measured radius is above this many times every row's ratio, QZ must find a value within
+ * the second factor of it. */
+static const double REMARKABLE = 10, GROWTH_MARGIN = 10;
 static const double CLUSTER = 1e-10; /* values this close, relatively, are copies */
 
 typedef struct {
     int n;
+    const spectral_radius *radius;
     double a_norm, b_norm;
     cplx *values; /* infinite where beta is 0 */
     cplx *left, *right, *work;
@@ -53,9 +56,11 @@ static rfks_status factor(given_problem *p, spectrum *s) {
         p->lu.base.never_regular |= cabs(top) <= INDETERMINATE * BACKWARD_ERROR * s->a_norm &&
                                     cabs(bottom) <= INDETERMINATE * BACKWARD_ERROR * s->b_norm;
         s->work[j] = top; /* the sign of its imaginary part marks a pair */
-        s->values[j] = planes == 1 && cimag(top) < 0                ? conj(s->values[j - 1])
-                       : cabs(bottom) <= BACKWARD_ERROR * s->b_norm ? INFINITY
-                                                                    : top / bottom;
+        bool infinite = s->radius->complete ? !(cabs(top) < s->radius->inner * cabs(bottom))
+                                            : cabs(bottom) <= BACKWARD_ERROR * s->b_norm;
+        s->values[j] = planes == 1 && cimag(top) < 0 ? conj(s->values[j - 1])
+                       : infinite                    ? INFINITY
+                                                     : top / bottom;
     }
     if (planes == 1 && info == 0) {
         dense_unpack_pairs(n, s->work, b + square, s->left);
@@ -96,7 +101,8 @@ static double finite_merit(const void *wanted, cplx value) {
     return isinf(creal(value)) ? -INFINITY : merit(*(const selection *)wanted, value);
 }
 
-static rfks_status collect(const given_problem *p, const spectrum *s, rfks_result *result) {
+static rfks_status collect(const given_problem *p, const spectrum *s, rfks_result *result,
+                           bool *decided) {
     const rfks_options *o = p->working.options;
     const selection wanted = problem_selection(&p->working, result->real);
     bool counting = options_have_threshold(o);
@@ -112,8 +118,10 @@ static rfks_status collect(const given_problem *p, const spectrum *s, rfks_resul
             continue;
         double error = BACKWARD_ERROR * (s->a_norm + cabs(value) * s->b_norm) / sqrt(n) *
                        condition_of(p, s, j);
-        if (cabs(value) > p->working.largest_ratio && !(error < INFINITE_ERROR * cabs(value)))
+        if (cabs(value) > p->working.largest_ratio && !(error < INFINITE_ERROR * cabs(value))) {
+            *decided &= !s->radius->complete; /* which says that there may be a true one here */
             continue;
+        }
         size_t bytes = sizeof value * (size_t)n;
         memcpy(&AT(result->right, n, 0, result->count), &AT(s->right, n, 0, j), bytes);
         if (result->left)
@@ -123,10 +131,18 @@ static rfks_status collect(const given_problem *p, const spectrum *s, rfks_resul
     return RFKS_OK;
 }
 
-rfks_status qz_solve(given_problem *p, rfks_result *result) {
+static bool reaches_radius(const given_problem *p, const spectrum *s) {
+    double largest = 0, growth = s->radius->complete ? s->radius->growth : 0;
+    for (int j = 0; j < s->n; j++)
+        largest = isinf(creal(s->values[j])) ? largest : fmax(largest, cabs(s->values[j]));
+    return growth < REMARKABLE * p->working.largest_ratio || growth < GROWTH_MARGIN * largest;
+}
+
+rfks_status qz_solve(given_problem *p, const spectral_radius *radius, rfks_result *result,
+                     bool *decided) {
     rfks_status status;
     int64_t n = p->b.stored.n;
-    spectrum s = {.n = (int)n};
+    spectrum s = {.n = (int)n, .radius = radius};
     result->n = n;
     result->real = p->b.stored.planes == 1;
     TRY_OR_CLEAN(ALLOCATE(s.values, n + 5 * n * n, p->error));
@@ -136,7 +152,8 @@ rfks_status qz_solve(given_problem *p, rfks_result *result) {
     s.work = s.right + n * n;
     s.pivots = s.order + n;
     TRY_OR_CLEAN(factor(p, &s));
-    status = collect(p, &s, result);
+    *decided = reaches_radius(p, &s);
+    status = collect(p, &s, result, decided);
 done:
     free(s.values);
     free(s.order);

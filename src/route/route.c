@@ -3,6 +3,7 @@
 #include "route/route.h"
 
 #include "prepare/coordinates.h"
+#include "prepare/polish.h"
 #include "prepare/singular.h"
 #include "route/device.h"
 #include "route/direct.h"
@@ -10,15 +11,15 @@
 
 /* With n below this many times k the basis would be dense anyway. */
 enum { DENSE_BASIS = 6 };
-/* Where the iteration gets nowhere, blocks this many times the limit are still worth LAPACK's time.
- */
-enum { LAST_RESORT = 8, LAST_RESORT_QZ = 3 };
+/* Up to this many times the limit, LAPACK takes over from an iteration that fails or is slow. */
+enum { LAST_RESORT = 10 };
 enum { MOST_PINS = 16 }; /* each takes a few factorisations */
 
 /* How an attempt ended. */
 typedef enum {
     FINISHED,  /* with an answer, or at a limit of the caller's */
     WANTS_LU,  /* the iteration has handed over */
+    TOO_DEAR,  /* it has cost as much as LAPACK would */
     SINGULAR,  /* no shift gave a regular matrix */
     STAGNATED, /* the pairs did not converge */
     UNDECIDED  /* they did, but some value may have been missed */
@@ -69,8 +70,9 @@ static bool iteration_is_untried(const route *r) {
 }
 
 static bool lapack_is_untried(const route *r) {
-    return !r->crossed && !r->dense &&
-           fits_lapack(r->p, r->dense_limit * (r->p->user_b ? LAST_RESORT_QZ : LAST_RESORT));
+    const rfks_options *o = r->options;
+    return !r->crossed && !r->dense && fits_lapack(r->p, r->dense_limit * LAST_RESORT) &&
+           (o->max_time == 0 || dense_price(r->p) < 1e9 * o->max_time); /* it cannot be stopped */
 }
 
 /* ---- What it does ---- */
@@ -116,6 +118,7 @@ typedef struct {
 
 static const turn turns[] = {
     {WANTS_LU, NULL, take_lu, "coordinates that suit the LU"},
+    {TOO_DEAR, NULL, cross_over, "LAPACK"},
     {SINGULAR, may_pin, pin, "fixing an unknown of a null vector that A and B have in common"},
     {STAGNATED, was_balanced, drop_balance, "the same without balancing"},
     {STAGNATED, lu_was_optional, drop_lu, "the same without a factorisation"},
@@ -126,6 +129,7 @@ static const turn turns[] = {
 };
 
 static const char *const reasons[] = {[WANTS_LU] = "a factorisation is called for",
+                                      [TOO_DEAR] = "the iteration was given up",
                                       [SINGULAR] = "the pencil is singular",
                                       [STAGNATED] = "that stagnated",
                                       [UNDECIDED] = "that left the search undecided"};
@@ -145,7 +149,9 @@ static rfks_status attempt(route *r) {
     r->handover = (handover){0};
     TRY(given_transform(p, r->balance, !r->dense));
     p->working.judge = given_judge;
+    p->working.polish = p->working.shifted && !o->paper ? given_polish : NULL;
     p->working.judge_context = p;
+    p->working.lapack_price = lapack_is_untried(r) ? dense_price(p) : 0;
     if (!r->dense && p->working.needs_lu && (!p->working.shifted || o->method != METHOD_RFKS))
         return FAIL(p->error, RFKS_ERROR_INPUT,
                     "%s; that needs the method rfks and a factorisation", p->mass_fault.message);
@@ -160,8 +166,8 @@ static outcome outcome_of(const route *r, rfks_status status) {
     const rfks_result *result = r->result;
     if (status != RFKS_OK)
         return r->p->lu.base.never_regular ? SINGULAR : FINISHED;
-    if (r->handover.to == HANDOVER_TO_LU)
-        return WANTS_LU;
+    if (r->handover.to != NO_HANDOVER)
+        return r->handover.to == HANDOVER_TO_LU ? WANTS_LU : TOO_DEAR;
     if (result->stop != RFKS_STOP_CONVERGED)
         return result->stop == RFKS_STOP_STAGNATED ? STAGNATED : FINISHED;
     bool lacking =

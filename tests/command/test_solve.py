@@ -201,7 +201,7 @@ def test_verbose_names_each_rung_and_its_reason(command):
     ("problem", "threshold", "verdict"),
     [
         ("brusselator,N=14,beta=5.7", 1, "No eigenvalue lies right of Re = 1."),
-        ("brusselator,N=14,beta=5.7", 0, "2 eigenvalues lie right of Re = 0."),
+        ("brusselator,N=14,beta=5.7", 0, "6 eigenvalues lie right of Re = 0."),
         ("markov,N=30", 1, "No eigenvalue lies clearly right of Re = 1; 1 cannot be told from"),
     ],
 )

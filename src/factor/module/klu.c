@@ -68,12 +68,14 @@ static rfks_status factorize(void *handle, int planes, double *values, void **cr
     return f->numeric || *singular ? RFKS_OK : failure(&a->common, error);
 }
 
-static rfks_status solve(void *handle, double *x, rfks_error *error) {
+static rfks_status solve(void *handle, bool transposed, double *x, rfks_error *error) {
     factors *f = handle;
     analysis *a = f->of;
     int n = a->pattern->n;
-    bool solved = f->planes == 1 ? klu_tsolve(a->symbolic, f->numeric, n, 1, x, &a->common)
-                                 : klu_z_tsolve(a->symbolic, f->numeric, n, 1, x, 0, &a->common);
+    bool solved = transposed ? (f->planes == 1 ? klu_solve : klu_z_solve)(a->symbolic, f->numeric,
+                                                                          n, 1, x, &a->common)
+                  : f->planes == 1 ? klu_tsolve(a->symbolic, f->numeric, n, 1, x, &a->common)
+                                   : klu_z_tsolve(a->symbolic, f->numeric, n, 1, x, 0, &a->common);
     return solved ? RFKS_OK : failure(&a->common, error);
 }
 

@@ -141,8 +141,9 @@ static rfks_status factorize(void *handle, int planes, double *values, void **cr
     return *singular ? RFKS_OK : check(f, error);
 }
 
-static rfks_status solve(void *handle, double *x, rfks_error *error) {
+static rfks_status solve(void *handle, bool transposed, double *x, rfks_error *error) {
     factors *f = handle;
+    ICNTL(f, 9) = !transposed;
     if (f->planes == 1)
         f->d.rhs = x;
     else
