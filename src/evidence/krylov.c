@@ -23,6 +23,10 @@ static const double CONTRADICTION = 1e-3;
  * may be the first number, or the second times what it was at first. */
 enum { AUDIT_PERIOD = 4 };
 static const double TOLERABLE_DEFECT = 1e-9, DEFECT_GROWTH = 100;
+/* If one of the first few steps spoils it, the later rounds put up with a multiple of that defect,
+ * and allow for it as noise. */
+enum { FIRST_AUDITS = 3 };
+static const double WORST_DEFECT = 1e-5, DEFECT_MARGIN = 3;
 /* Steps that are spent on what lies past the reach that is required, up to the horizon. */
 enum { FAR_STEPS = 4 };
 /* A sweep gives up, and reports how far it got, after the first number of factorisations if they
@@ -165,7 +169,10 @@ static rfks_status audit(search_round *r, solver *s) {
         r->solve_defect = fmax(defect, DBL_MIN);
         return RFKS_OK;
     }
-    r->spoilt = !(defect <= fmax(TOLERABLE_DEFECT, DEFECT_GROWTH * r->solve_defect));
+    r->spoilt =
+        !(defect <= fmax(fmax(TOLERABLE_DEFECT, s->basis_noise), DEFECT_GROWTH * r->solve_defect));
+    if (r->spoilt && r->steps <= FIRST_AUDITS && defect < WORST_DEFECT) /* no basis does better */
+        s->basis_noise = DEFECT_MARGIN * defect;
     r->audits += !r->spoilt;
     return r->spoilt ? RFKS_OK : cover_copy(r->open, &r->audited, s->be->error);
 }

@@ -49,13 +49,16 @@ double base_clearance(const subspace *v) {
     return 1 / largest;
 }
 
+static double noise_in_t(const solver *s) {
+    return fmax(s->problem->shifted->noise, s->basis_noise);
+}
+
 double base_range(const solver *s) {
-    return base_clearance(&s->space) /
-           fmax(1 / EXACT_RANGE, s->problem->shifted->noise / NOISY_RANGE);
+    return base_clearance(&s->space) / fmax(1 / EXACT_RANGE, noise_in_t(s) / NOISY_RANGE);
 }
 
 double inverted_noise(const solver *s, cplx value) {
-    return fmax(H_NOISE, s->problem->shifted->noise) * subspace_stretch(&s->space, value) /
+    return fmax(H_NOISE, noise_in_t(s)) * subspace_stretch(&s->space, value) /
            base_clearance(&s->space);
 }
 

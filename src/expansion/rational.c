@@ -40,6 +40,8 @@ static const double FALSE_PAIR = 1e-2;
 enum { TYPICAL_POLES = 4, TYPICAL_SOLVES = 100, SOLVES_PER_VALUE = 6 };
 /* A refinement's pole is this near its value, relatively: far enough to treat all copies alike. */
 static const double REFINING_OFFSET = 1e-5;
+/* A value that it moves by this share of its distance from the base has become another one. */
+static const double FURTHEST_MOVE = 0.1;
 enum { REFINING_STEPS = 6, STEPS_PER_POLE = 2 };
 
 typedef struct {
@@ -370,7 +372,7 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
         *value = r->moving - 1 / quotient;
         *value = width == 2 ? CMPLX(creal(*value), fmax(cimag(*value), DBL_MIN)) : *value;
     }
-    if (cabs(*value - locked) > FALSE_PAIR * cabs(locked - v->base)) { /* it has become another */
+    if (cabs(*value - locked) > FURTHEST_MOVE * cabs(locked - v->base)) {
         *noise = cabs(*value - locked);
         TRY(subspace_true_residual(v, *value = locked, residual, mass));
     } else if (isfinite(last))

@@ -59,6 +59,7 @@ typedef struct {
     double horizon;
     double largest_value; /* an estimate of the largest finite magnitude, once that is known */
     enum { HORIZON_GUESSED, HORIZON_KNOWN, HORIZON_UNMEASURABLE } horizon_basis;
+    double basis_noise; /* the relative error of an inverted basis that has to be put up with */
     /* Modelled nanoseconds: spent so far, and what an expansion may expect to spend in all. */
     double work, budget;
     handover handover;

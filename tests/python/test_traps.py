@@ -50,7 +50,7 @@ def test_a_radius_that_cannot_be_measured_earns_a_warning():
 
     def solve(shift, rhs):
         x = sp.linalg.spsolve(sp.csc_array(a - shift * b), rhs)
-        return x * (1 + (abs(shift) > 1e4) * rng.uniform(-0.1, 0.1, 2 * n))
+        return x * (1 + (abs(shift) > 1e8) * rng.uniform(-0.1, 0.1, 2 * n))
 
     result = rfks.solve(a, M=b, shifted_solve=solve)
     assert result.eigenvalues == pytest.approx([-1 + 2 * np.cos(np.pi / (n + 1))])
