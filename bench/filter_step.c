@@ -37,7 +37,8 @@ static rfks_status measure(const char *source, rfks_error *error) {
     team_adopt(team_create(usable_cores()));
     TRY_OR_CLEAN(cpu_backend_create(&(backend_config){.a = a}, &be, error));
     TRY_OR_CLEAN(be->table->reserve(be, 16, 0));
-    TRY_OR_CLEAN(be->table->prepare_filter(be, &(filter_setup){NULL, 1 / profile.norm, true}));
+    TRY_OR_CLEAN(
+        be->table->prepare_filter(be, &(filter_setup){NULL, 1 / profile.norm, .single = true}));
     for (int j = 0; j < 16; j++)
         TRY_OR_CLEAN(be->table->fill(be, j, 0, 1, 1));
     TRY_OR_CLEAN(be->table->download(be, 0, vectors + 2 * be->n));

@@ -26,7 +26,8 @@ endif()
 enable_language(CXX)
 enable_language(CUDA)
 
-add_library(cuda_kernels OBJECT kernels/cuda/step.cu kernels/cuda/vectors.cu kernels/cuda/check.cu)
+file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/cuda/*.cu)
+add_library(cuda_kernels OBJECT ${kernel_sources})
 set_target_properties(cuda_kernels PROPERTIES CUDA_STANDARD 17)
 target_link_libraries(cuda_kernels PRIVATE rfks_flags)
 # With RFKS_WERROR, a register spill or any use of local memory fails the build.

@@ -1,6 +1,8 @@
 /* The build defines REAL and the function's name STEP_KERNEL, and picks the instruction set. */
 #include "cpu/step.h"
 
+#include "cpu/gather.h"
+
 #include <stdbool.h>
 #include <string.h>
 
@@ -45,20 +47,7 @@ INLINE vector gather(const REAL *x, const int32_t *at) {
         return (vector)_mm512_i32gather_ps(_mm512_loadu_si512(at), x, 4);
     return (vector)_mm512_i32gather_pd(_mm256_loadu_si256((const void *)at), x, 8);
 #elif defined(__AVX2__)
-    /* Broadcasts and blends take half the time of the gather instruction on AMD's cores, and are
-     * spared the microcode that slows it on Intel's. */
-    __m256 pairs[4];
-    for (int64_t p = 0; p < LANES / 2; p++) {
-        int64_t two;
-        memcpy(&two, at + 2 * p, sizeof two);
-        __m256 even = (__m256)(x[(int32_t)two] - (vector){0}),
-               odd = (__m256)(x[two >> 32] - (vector){0});
-        pairs[p] = _mm256_blend_ps(even, odd, sizeof(REAL) == 4 ? 0xaa : 0xcc);
-    }
-    if (sizeof(REAL) == 8)
-        return (vector)_mm256_blend_ps(pairs[0], pairs[1], 0xf0);
-    return (vector)_mm256_blend_ps(_mm256_blend_ps(pairs[0], pairs[1], 0xcc),
-                                   _mm256_blend_ps(pairs[2], pairs[3], 0xcc), 0xf0);
+    return (vector)gather_by_blends(x, at);
 #else
     vector v = {0};
     for (int lane = 0; lane < LANES; lane++)

@@ -20,6 +20,13 @@ inline __device__ unsigned thread_number() {
     return blockIdx.x * BLOCK + threadIdx.x;
 }
 
+template <class... Parameters, class... Arguments>
+cudaError_t for_each_row(cudaStream_t stream, void (*kernel)(int64_t, Parameters...), int64_t n,
+                         Arguments... arguments) {
+    launch_queue queue = {stream, nullptr, nullptr};
+    return launch(kernel, blocks_for(n), BLOCK, &queue, n, arguments...);
+}
+
 // A complex number whose imaginary part the compiler drops when Complex is false.
 template <class Real, bool Complex> struct number {
     Real re, im;

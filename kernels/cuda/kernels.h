@@ -6,6 +6,7 @@
 #include <stdbool.h>
 
 #include "slice.h"
+#include "sparse.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -28,6 +29,19 @@ cudaError_t kernel_load(cudaStream_t stream, int64_t n, vector_view from, const 
 /* to = from, where `to` is FP64. */
 cudaError_t kernel_store(cudaStream_t stream, int64_t n, vector_view from, bool single,
                          vector_view to);
+
+cudaError_t kernel_transfer(cudaStream_t stream, int64_t n, lane_view from, double scale,
+                            lane_view to);
+
+/* The GPU's form of a sparse_step's matrix. Slice s has its entries from starts[s] on, the rows'
+ * first ones side by side, then their second ones; short rows are padded with zeros. */
+typedef struct {
+    const int64_t *starts;
+    const int32_t *columns;
+    const void *values;
+} sliced_rows;
+
+cudaError_t kernel_sparse_step(cudaStream_t stream, const sparse_step *step);
 
 /* Where launches go: on the stream or, unless `graph` is NULL, into that after the node `last`. */
 typedef struct {

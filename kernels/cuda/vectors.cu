@@ -39,13 +39,6 @@ __global__ void fill(int64_t count, double *x, double mean, double spread, uint6
         x[i] = mean + spread * random_uniform(seed, static_cast<uint64_t>(i));
 }
 
-template <class... Parameters, class... Arguments>
-cudaError_t for_each_row(cudaStream_t stream, void (*kernel)(int64_t, Parameters...), int64_t n,
-                         Arguments... arguments) {
-    launch_queue queue = {stream, nullptr, nullptr};
-    return launch(kernel, blocks_for(n), BLOCK, &queue, n, arguments...);
-}
-
 } // namespace
 
 cudaError_t kernel_fill(cudaStream_t stream, int64_t count, double *x, double mean, double spread,
@@ -63,6 +56,18 @@ cudaError_t kernel_store(cudaStream_t stream, int64_t n, vector_view from, bool 
                          vector_view to) {
     auto kernel = single ? convert<float, double> : convert<double, double>;
     return for_each_row(stream, kernel, n, from, nullptr, 1.0, to);
+}
+
+cudaError_t kernel_transfer(cudaStream_t stream, int64_t n, lane_view from, double scale,
+                            lane_view to) {
+    auto view = [](lane_view v) {
+        return vector_view{static_cast<char *>(v.data) +
+                               v.lane * (v.single ? sizeof(float) : sizeof(double)),
+                           v.lanes, 0};
+    };
+    auto kernel = from.single ? (to.single ? convert<float, float> : convert<float, double>)
+                              : (to.single ? convert<double, float> : convert<double, double>);
+    return for_each_row(stream, kernel, n, view(from), nullptr, scale, view(to));
 }
 
 cudaError_t kernel_update(cudaStream_t stream, int64_t n, const update_operands *operands,

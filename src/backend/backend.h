@@ -6,6 +6,7 @@
 #ifndef RFKS_BACKEND_H
 #define RFKS_BACKEND_H
 
+#include "backend/sparse_table.h"
 #include "base/team.h"
 #include "matrix/csr.h"
 #include "slice.h"
@@ -29,6 +30,10 @@ typedef struct {
     const double *row_factors;
     double unit;
     bool single; /* FP32 is allowed */
+    /* The rest is for a back end that `approximates`. Unless `drift` is 0, the filter must run on
+     * B^-1 A itself, and may move an eigenvalue at z by drift + mass_drift |z - shift|. */
+    double drift, mass_drift;
+    double damping; /* whatever violates the constraints acts like the eigenvalue shift - damping */
 } filter_setup;
 
 /* Runs `degree` steps from t = previous = 0 with source = scale S x (the correction form), or from
@@ -54,8 +59,6 @@ typedef struct {
 #define CPU_READ_TIME 0.5
 
 enum { MAX_DEGREE = 20000 };
-
-typedef struct backend backend;
 
 /* How the working problem's vectors become the caller's; see given_problem. */
 typedef struct {
@@ -103,6 +106,9 @@ typedef struct {
     rfks_status (*filter)(backend *, const filter_call *, column_set x, column_set y);
     /* In one pass over the matrix, for as many vectors as have `block_lanes` real parts. */
     rfks_status (*filter_block)(backend *, const filter_block *);
+    /* Projects the columns onto the null space of the constraints; NULL if there are none. Unless
+     * `multipliers` is negative, x loses D^T times the columns from there on, which this sets. */
+    rfks_status (*confine)(backend *, column_set x, int multipliers);
     /* Sets vector j of *kept to x, and for two real columns the next to its conjugate. At j = 0 it
      * first makes *kept, with room for `most`. NULL if vectors are simply downloaded. */
     rfks_status (*keep_vector)(backend *, column_set x, int j, int most, resident_vectors **kept);
@@ -112,6 +118,7 @@ typedef struct {
     rfks_status (*eigenpairs)(backend *, int m, const cplx *a, int ld, cplx *values, cplx *vectors);
     rfks_status (*smallest_singular)(backend *, int rows, int m, cplx *a, cplx *vector);
     void (*destroy)(backend *);
+    const sparse_table *sparse; /* NULL if there is none */
 } backend_table;
 
 struct backend {
@@ -129,16 +136,23 @@ struct backend {
     bool on_host;    /* so a column can be downloaded at the cost of a copy */
     bool slow_apply; /* one FP64 filter step is several times faster than `apply` */
     char device[32];
+    /* Set by constraint/constraint.h, which stands in front of the table: */
+    void *constraint;
+    bool approximates;   /* the filter's operator has errors that filter_setup can bound */
+    int64_t multipliers; /* the pressures, which the columns leave out */
+    int64_t constraints; /* how many of them are independent */
+    double confine_cost; /* for one column, in reads of one */
     /* Set by prepare_filter: */
     char filter_name[64];
-    bool single;             /* it does run in FP32 */
-    double step_bytes;       /* what one real step reads and writes, before any reuse in cache */
-    double step_cost;        /* the modelled time of that step, in reads of one column */
-    int block_lanes;         /* 0 if there is no filter_block */
-    double block_cost;       /* step_cost for a block of four lanes */
-    double queued_seconds;   /* that queued filters and solves have taken, by the device's clock */
-    double transfer_seconds; /* spent so far on moving matrices and long vectors */
-    char warning[256];       /* for the user; empty if all is well */
+    bool single;              /* it does run in FP32 */
+    double drift, mass_drift; /* see filter_setup; those that it has */
+    double step_bytes;        /* what one real step reads and writes, before any reuse in cache */
+    double step_cost;         /* the modelled time of that step, in reads of one column */
+    int block_lanes;          /* 0 if there is no filter_block */
+    double block_cost;        /* step_cost for a block of four lanes */
+    double queued_seconds;    /* that queued filters and solves have taken, by the device's clock */
+    double transfer_seconds;  /* spent so far on moving matrices and long vectors */
+    char warning[256];        /* for the user; empty if all is well */
 };
 
 typedef enum {
@@ -192,6 +206,10 @@ bool cuda_is_expected(void);
 
 static inline rfks_status project_later(backend *be, column_set x, column_set y, cplx *c) {
     return (be->table->project_later ? be->table->project_later : be->table->project)(be, x, y, c);
+}
+
+static inline rfks_status confine(backend *be, column_set x) {
+    return be->table->confine ? be->table->confine(be, x, -1) : RFKS_OK;
 }
 
 static inline void backend_destroy(backend *be) {

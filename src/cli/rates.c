@@ -64,7 +64,8 @@ rfks_status measure_filter_rate(backend_factory *create, const rfks_options *opt
     TRY_OR_CLEAN(given_open(&p, &a->stored, o.mass ? &o.mass->stored : NULL, &o, 0, error));
     TRY_OR_CLEAN(given_transform(&p, o.balance, true));
     TRY_OR_CLEAN(open_backend(create, &o, &p.a, o.mass ? &p.b : NULL, &be, error));
-    const filter_setup setup = {p.row_factors, 1 / fmax(p.working.profile.norm, DBL_MIN), o.fp32};
+    const filter_setup setup = {p.row_factors, 1 / fmax(p.working.profile.norm, DBL_MIN),
+                                .single = o.fp32};
     TRY_OR_CLEAN(be->table->prepare_filter(be, &setup));
     for (int i = 0; i < TIMED_STEPS; i++)
         steps[i] = (filter_step){.gain = {0.01}, .momentum = {0.5}};

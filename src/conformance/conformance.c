@@ -211,7 +211,7 @@ static rfks_status check_block(fixture *t, const filter_setup *setup) {
 
 static rfks_status check_filter(fixture *t, bool single, bool scaled) {
     backend *be = t->be;
-    const filter_setup setup = {scaled ? t->factors + be->first_row : NULL, 0.5, single};
+    const filter_setup setup = {scaled ? t->factors + be->first_row : NULL, 0.5, .single = single};
     filter_step steps[DEGREE];
     TRY(be->table->prepare_filter(be, &setup));
     for (int width = 1; width * be->planes <= 2; width++)

@@ -105,7 +105,7 @@ Test(gpu, the_fused_step_moves_under_half_the_bytes) {
         backend_config config = {.a = a,
                                  .gpu_filter = fused ? GPU_FILTER_FUSED : GPU_FILTER_CUSPARSE};
         OK(test_factory()(&config, &be, &last_error));
-        OK(be->table->prepare_filter(be, &(filter_setup){NULL, 1e-7, true}));
+        OK(be->table->prepare_filter(be, &(filter_setup){NULL, 1e-7, .single = true}));
         bytes[fused] = be->step_bytes / (double)be->n;
         backend_destroy(be);
     }

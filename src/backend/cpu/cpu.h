@@ -24,6 +24,9 @@ typedef struct {
     int64_t stride;
     float *block_memory; /* the same for a block, of up to block_room lanes */
     int block_room;
+
+    void **owned; /* by the sparse table */
+    int64_t owned_count, owned_capacity;
 } cpu_backend;
 
 static inline double *cpu_column(const cpu_backend *cpu, int j) {
@@ -38,6 +41,10 @@ static inline int64_t cpu_share(const cpu_backend *cpu, int part) {
 /* ---- vectors.c ---- */
 void cpu_install_vectors(backend_table *table);
 rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, double *y);
+
+/* ---- sparse.c ---- */
+extern const sparse_table cpu_sparse_table;
+void cpu_release_sparse(cpu_backend *cpu);
 
 /* ---- matrix_free.c ---- */
 rfks_status cpu_matrix_free_filter(cpu_backend *cpu, const filter_call *call, column_set x,

@@ -6,6 +6,7 @@ enum { ROWS_PER_THREAD = 4096 }; /* with fewer, a step is over before a thread h
 static void destroy(backend *be) {
     cpu_backend *cpu = (cpu_backend *)be;
     cpu_release_filter(cpu);
+    cpu_release_sparse(cpu);
     free(cpu->workspace);
     free(cpu->scratch);
     free(cpu);
@@ -21,7 +22,8 @@ rfks_status cpu_backend_create(const backend_config *config, backend **created, 
     cpu->table = (backend_table){.prepare_filter = cpu_prepare_filter,
                                  .filter = cpu_filter,
                                  .filter_block = cpu_filter_block,
-                                 .destroy = destroy};
+                                 .destroy = destroy,
+                                 .sparse = &cpu_sparse_table};
     cpu_install_vectors(&cpu->table);
     cpu->base = (backend){.table = &cpu->table,
                           .error = error,

@@ -6,11 +6,9 @@
  * triangles between them, and the first thread the two halves at the ends of the matrix. Every row
  * sees the same arithmetic however it is tiled. */
 #include <unistd.h>
-#ifdef __x86_64__
-#include <xmmintrin.h>
-#endif
 
 #include "backend/cpu/cpu.h"
+#include "base/subnormal.h"
 
 enum { MAX_DEPTH = 32, ADVANCE = 32 }; /* steps in a pass, and slices that it moves at a time */
 /* The wavefront fits in this share of the private cache or, if that allows fewer steps than this,
@@ -83,10 +81,7 @@ static void fill_triangle(const pass *p, int64_t middle) {
 static void run_phase(void *context, int part) {
     const pass *p = context;
     const cpu_backend *cpu = p->cpu;
-#ifdef __x86_64__
-    unsigned saved = _mm_getcsr();
-    _mm_setcsr(saved | 0x8040); /* decaying tails must not become slow subnormal numbers */
-#endif
+    uint64_t mode = subnormals_flush();
     if (p->phase == LOAD || p->phase == STORE)
         (p->phase == LOAD ? p->job->load : p->job->store)(p->job, cpu_share(cpu, part),
                                                           cpu_share(cpu, part + 1));
@@ -96,9 +91,7 @@ static void run_phase(void *context, int part) {
         fill_triangle(p, first_slice(cpu, part));
     if (p->phase == TRIANGLES && part == 0)
         fill_triangle(p, cpu->a.count);
-#ifdef __x86_64__
-    _mm_setcsr(saved);
-#endif
+    subnormals_restore(mode);
 }
 
 void wavefront_run(const cpu_backend *cpu, const wavefront *job) {

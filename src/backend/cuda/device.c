@@ -52,6 +52,7 @@ static void destroy(backend *be) {
     if (gpu->stream)
         cudaStreamSynchronize(gpu->stream);
     gpu_release_filter(gpu);
+    gpu_release_bundles(gpu);
     gpu_release_cusolver(gpu);
     for (int i = 0; i < 2; i++) {
         gpu_operator_destroy(gpu, &gpu->operators[i]);
@@ -80,8 +81,10 @@ static rfks_status create(const backend_config *config, backend **created, rfks_
     const csr *a = &config->a->stored;
     *created = NULL;
     TRY(ALLOCATE(gpu, 1, error));
-    gpu->table =
-        (backend_table){.keep_vector = gpu_keep_vector, .wait = gpu_wait, .destroy = destroy};
+    gpu->table = (backend_table){.keep_vector = gpu_keep_vector,
+                                 .wait = gpu_wait,
+                                 .destroy = destroy,
+                                 .sparse = &gpu_sparse_table};
     gpu_install_vectors(&gpu->table);
     gpu_install_filter(&gpu->table);
     gpu->base = (backend){.table = &gpu->table,

@@ -91,6 +91,8 @@ typedef struct {
     device_csr callers[2];
     buffer order, log_scale, tallies, spare;
 
+    struct owned_memory *owned; /* by the sparse table */
+
     struct cusolver_state *cusolver;
     buffer dense, dense_work;
 } gpu_backend;
@@ -164,6 +166,10 @@ void gpu_release_csr(gpu_backend *gpu, device_csr *m);
 rfks_status gpu_operator_create(gpu_backend *gpu, operator_name name, const csr *a);
 void gpu_operator_destroy(gpu_backend *gpu, sparse_operator *op);
 rfks_status gpu_multiply(gpu_backend *gpu, operator_name name, double *x, double *y);
+
+/* ---- bundles.c ---- */
+extern const sparse_table gpu_sparse_table;
+void gpu_release_bundles(gpu_backend *gpu);
 
 /* ---- fused.c ---- */
 rfks_status fused_upload(gpu_backend *gpu, const filter_setup *setup);

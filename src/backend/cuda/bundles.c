@@ -1,0 +1,110 @@
+/* The sparse table on a GPU. */
+#include "backend/cuda/gpu.h"
+
+typedef struct owned_memory {
+    struct owned_memory *next;
+    buffer arrays[3];
+    sliced_rows matrix; /* if it is one */
+} owned_memory;
+
+static rfks_status add_owned(gpu_backend *gpu, owned_memory **added) {
+    TRY(ALLOCATE(*added, 1, gpu->base.error));
+    (*added)->next = gpu->owned;
+    gpu->owned = *added;
+    return RFKS_OK;
+}
+
+void gpu_release_bundles(gpu_backend *gpu) {
+    for (owned_memory *o; (o = gpu->owned); free(o)) {
+        gpu->owned = o->next;
+        for (int j = 0; j < COUNT(o->arrays); j++)
+            gpu_release(gpu, &o->arrays[j]);
+    }
+}
+
+static rfks_status allocate_owned(backend *be, size_t bytes, void **memory) {
+    gpu_backend *gpu = (gpu_backend *)be;
+    owned_memory *o;
+    TRY(add_owned(gpu, &o));
+    TRY(gpu_allocate(gpu, &o->arrays[0], bytes));
+    *memory = o->arrays[0].data;
+    return CUDA(cudaMemsetAsync(*memory, 0, o->arrays[0].bytes, gpu->stream));
+}
+
+static void fill_slices(const csr *a, const int64_t *starts, bool single, int32_t *columns,
+                        void *values) {
+    for (int64_t i = 0; i < a->n; i++)
+        for (int64_t p = a->offsets[i], to = starts[i / SLICE_ROWS] + i % SLICE_ROWS;
+             p < a->offsets[i + 1]; p++, to += SLICE_ROWS) {
+            columns[to] = a->columns[p];
+            if (single)
+                ((float *)values)[to] = (float)a->values[p];
+            else
+                ((double *)values)[to] = a->values[p];
+        }
+}
+
+static rfks_status hold(backend *be, const csr *a, bool single, const void **matrix) {
+    gpu_backend *gpu = (gpu_backend *)be;
+    rfks_status status;
+    owned_memory *o;
+    int64_t count = (a->n + SLICE_ROWS - 1) / SLICE_ROWS, *starts;
+    int32_t *columns = NULL;
+    char *values = NULL;
+    TRY(add_owned(gpu, &o));
+    TRY(ALLOCATE(starts, count + 1, be->error));
+    for (int64_t i = 0; i < a->n; i++) {
+        int64_t *own = starts + i / SLICE_ROWS;
+        own[1] = MAX(own[1], own[0] + SLICE_ROWS * csr_row_length(a, i));
+    }
+    size_t entries = (size_t)starts[count],
+           bytes = entries * (single ? sizeof(float) : sizeof(double));
+    TRY_OR_CLEAN(ALLOCATE(columns, (int64_t)entries, be->error));
+    TRY_OR_CLEAN(ALLOCATE(values, (int64_t)bytes, be->error));
+    fill_slices(a, starts, single, columns, values);
+    TRY_OR_CLEAN(gpu_upload_new(gpu, &o->arrays[0], starts, sizeof *starts * (size_t)(count + 1)));
+    TRY_OR_CLEAN(gpu_upload_new(gpu, &o->arrays[1], columns, sizeof *columns * entries));
+    TRY_OR_CLEAN(gpu_upload_new(gpu, &o->arrays[2], values, bytes));
+    o->matrix = (sliced_rows){o->arrays[0].data, o->arrays[1].data, o->arrays[2].data};
+    *matrix = &o->matrix;
+done:
+    free(starts);
+    free(columns);
+    free(values);
+    return status;
+}
+
+static double *column_address(backend *be, int number) {
+    return gpu_column((gpu_backend *)be, number);
+}
+
+static rfks_status step(backend *be, const sparse_step *s) {
+    gpu_backend *gpu = (gpu_backend *)be;
+    return CUDA(kernel_sparse_step(gpu->stream, s));
+}
+
+static rfks_status transfer(backend *be, int64_t rows, lane_view from, double scale, lane_view to) {
+    gpu_backend *gpu = (gpu_backend *)be;
+    return CUDA(kernel_transfer(gpu->stream, rows, from, scale, to));
+}
+
+static rfks_status dot(backend *be, int64_t rows, const double *x, const double *y,
+                       double *product) {
+    gpu_backend *gpu = (gpu_backend *)be;
+    const double one = 1, zero = 0;
+    void *host;
+    TRY(CUBLAS(cublasDgemv_64(gpu->cublas, CUBLAS_OP_C, rows, 1, &one, x, rows, y, 1, &zero,
+                              gpu->small.data, 1)));
+    TRY(gpu_fetch(gpu, gpu->small.data, sizeof *product, &host));
+    *product = *(const double *)host;
+    return RFKS_OK;
+}
+
+static rfks_status exchange(backend *be, int64_t rows, double *host, double *own, bool to_host) {
+    return gpu_transfer((gpu_backend *)be, to_host ? host : own, to_host ? own : host,
+                        sizeof *host * (size_t)rows,
+                        to_host ? cudaMemcpyDeviceToHost : cudaMemcpyHostToDevice);
+}
+
+const sparse_table gpu_sparse_table = {allocate_owned, hold, column_address, step,
+                                       transfer,       dot,  exchange};

@@ -1,0 +1,42 @@
+/* The part of a back end's table that works on matrices and vectors of any size, in the back end's
+ * own memory. Multigrid and the constrained filter are written against it. */
+#ifndef RFKS_SPARSE_TABLE_H
+#define RFKS_SPARSE_TABLE_H
+
+#include "matrix/csr.h"
+#include "sparse.h"
+
+typedef struct backend backend;
+
+typedef struct {
+    /* Zeroed memory, and a real matrix in the form that `step` reads.
+     * Both belong to the back end, and go when it is destroyed. */
+    rfks_status (*allocate)(backend *, size_t bytes, void **memory);
+    rfks_status (*hold)(backend *, const csr *, bool single, const void **matrix);
+    /* A real column of the workspace, as a bundle of one lane in FP64; valid until `reserve`. */
+    double *(*column)(backend *, int number);
+    rfks_status (*step)(backend *, const sparse_step *);
+    /* to = scale from. */
+    rfks_status (*transfer)(backend *, int64_t rows, lane_view from, double scale, lane_view to);
+    /* These are for the set-up, on one lane in FP64. They wait for a GPU. */
+    rfks_status (*dot)(backend *, int64_t rows, const double *x, const double *y, double *product);
+    rfks_status (*exchange)(backend *, int64_t rows, double *host, double *own, bool to_host);
+} sparse_table;
+
+static inline lane_weight all_lanes(double w) {
+    return (lane_weight){{w, w, w, w}, {0}};
+}
+
+static inline sparse_term times(double w, const void *data) {
+    return (sparse_term){data, all_lanes(w)};
+}
+
+static inline lane_view whole_lane(double *data) {
+    return (lane_view){data, 1, 0, false};
+}
+
+static inline size_t bundle_bytes(int64_t rows, bool single) {
+    return (size_t)rows * BUNDLE_LANES * (single ? sizeof(float) : sizeof(double));
+}
+
+#endif
