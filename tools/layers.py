@@ -18,6 +18,8 @@ LAYERS = (
     "dense matrix",
     "backend",
     "filter subspace factor",
+    "multigrid",
+    "constraint",
     "model",
     "expansion",
     "iteration",

@@ -85,12 +85,12 @@ rfks_status csr_canonicalize(csr *a, rfks_error *error) {
     return RFKS_OK;
 }
 
-rfks_status csr_adjoint(const csr *a, csr *adjoint, rfks_error *error) {
-    TRY(csr_create(adjoint, a->n, csr_entries(a), a->planes, error));
+rfks_status csr_adjoint_of(const csr *a, int64_t columns, csr *adjoint, rfks_error *error) {
+    TRY(csr_create(adjoint, columns, csr_entries(a), a->planes, error));
     int64_t *next = adjoint->offsets;
     for (int64_t p = 0; p < csr_entries(a); p++)
         next[a->columns[p] + 1]++;
-    for (int64_t i = 0; i < a->n; i++)
+    for (int64_t i = 0; i < columns; i++)
         next[i + 1] += next[i];
     for (int32_t i = 0; i < a->n; i++)
         for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
@@ -98,7 +98,7 @@ rfks_status csr_adjoint(const csr *a, csr *adjoint, rfks_error *error) {
             adjoint->columns[to] = i;
             scalar_set(adjoint->values, a->planes, to, conj(csr_value(a, p)));
         }
-    memmove(next + 1, next, (size_t)a->n * sizeof *next); /* ends become starts again */
+    memmove(next + 1, next, (size_t)columns * sizeof *next); /* ends become starts again */
     next[0] = 0;
     return RFKS_OK;
 }

@@ -50,7 +50,12 @@ void csr_free(csr *a);
 /* Establishes the invariant: sorts each row and sums duplicates. */
 rfks_status csr_canonicalize(csr *a, rfks_error *error);
 
-rfks_status csr_adjoint(const csr *a, csr *adjoint, rfks_error *error);
+/* A csr with n rows may have another number of columns. Whoever needs that number is told it. */
+rfks_status csr_adjoint_of(const csr *a, int64_t columns, csr *adjoint, rfks_error *error);
+
+static inline rfks_status csr_adjoint(const csr *a, csr *adjoint, rfks_error *error) {
+    return csr_adjoint_of(a, a->n, adjoint, error);
+}
 
 /* sum = A + diag(d), with entries only where d is not zero. */
 rfks_status csr_add_diagonal(const csr *a, const double *d, csr *sum, rfks_error *error);
