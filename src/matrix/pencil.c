@@ -10,6 +10,24 @@ static const double FEW_ROWS = 0.1;  /* the share that may lack such an entry */
 enum { EQUILIBRATIONS = 20 };        /* a factor of 2 is close enough */
 enum { ALGEBRAIC_SWEEPS = 4 };       /* each halves the logarithm of what is out of scale */
 
+/* The first entry of row i that is not the conjugate of its mirror image, or -1. */
+static int64_t find_asymmetry(const csr *a, int64_t i) {
+    double diagonal = cabs(csr_at(a, i, i));
+    for (int64_t q = a->offsets[i]; q < a->offsets[i + 1]; q++) {
+        cplx value = csr_value(a, q), mirror = conj(csr_at(a, a->columns[q], i));
+        if (value != mirror && cabs(value - mirror) > SYMMETRY * fmax(diagonal, cabs(value)))
+            return q;
+    }
+    return -1;
+}
+
+bool csr_is_hermitian(const csr *a) {
+    for (int64_t i = 0; i < a->n; i++)
+        if (find_asymmetry(a, i) >= 0)
+            return false;
+    return true;
+}
+
 rfks_status check_mass_entries(const csr *b, rfks_error *error) {
     for (int64_t i = 0; i < b->n; i++) {
         double diagonal = creal(csr_at(b, i, i));
@@ -19,13 +37,11 @@ rfks_status check_mass_entries(const csr *b, rfks_error *error) {
                         "%lld is %g",
                         diagonal == 0 ? "singular or indefinite" : "indefinite or negative",
                         (long long)i + 1, diagonal);
-        for (int64_t q = b->offsets[i]; q < b->offsets[i + 1]; q++) {
-            cplx value = csr_value(b, q), mirror = conj(csr_at(b, b->columns[q], i));
-            if (value != mirror && cabs(value - mirror) > SYMMETRY * fmax(diagonal, cabs(value)))
-                return FAIL(error, RFKS_ERROR_INPUT,
-                            "the mass matrix is not symmetric (Hermitian): see row %lld, column %d",
-                            (long long)i + 1, b->columns[q] + 1);
-        }
+        int64_t q = find_asymmetry(b, i);
+        if (q >= 0)
+            return FAIL(error, RFKS_ERROR_INPUT,
+                        "the mass matrix is not symmetric (Hermitian): see row %lld, column %d",
+                        (long long)i + 1, b->columns[q] + 1);
     }
     return RFKS_OK;
 }

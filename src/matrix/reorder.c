@@ -8,20 +8,36 @@
 
 enum { SORTED_RUN = 8 * SLICE_ROWS, LENGTH_CLASSES = 64 };
 
-static void breadth_first(const csr *a, int32_t start, int32_t *order, bool *seen) {
+/* Returns the number of levels. */
+static int64_t breadth_first(const csr *a, int32_t start, int32_t *order, bool *seen) {
+    int64_t levels = 0, level_end = 0;
     memset(seen, 0, (size_t)a->n * sizeof *seen);
     for (int64_t next = 0, head = 0, tail = 0; next < a->n; next++) {
         int32_t root = (int32_t)((start + next) % a->n);
         if (seen[root])
             continue;
         seen[root] = true;
-        for (order[tail++] = root; head < tail; head++)
+        for (order[tail++] = root; head < tail; head++) {
+            levels += head >= level_end;
+            level_end = head >= level_end ? tail : level_end;
             for (int64_t p = a->offsets[order[head]]; p < a->offsets[order[head] + 1]; p++)
                 if (!seen[a->columns[p]]) {
                     seen[a->columns[p]] = true;
                     order[tail++] = a->columns[p];
                 }
+        }
     }
+    return levels;
+}
+
+rfks_status count_levels(const csr *a, int64_t *levels, rfks_error *error) {
+    int32_t *order;
+    TRY(ALLOCATE(order, a->n + a->n / 4 + 1, error));
+    bool *seen = (bool *)(order + a->n);
+    breadth_first(a, 0, order, seen);
+    *levels = breadth_first(a, order[a->n - 1], order, seen);
+    free(order);
+    return RFKS_OK;
 }
 
 static int length_class(const csr *a, int32_t row) {

@@ -66,6 +66,9 @@ rfks_status balance_find(const csr *a, const matrix_profile *profile, double **l
 /* An order with a narrow band and rows of like length together; NULL if the given one serves. */
 rfks_status reorder_find(const csr *a, bool windows, int32_t **order, rfks_error *error);
 
+/* The levels of a breadth-first search from the edge of the graph: the steps across a mesh. */
+rfks_status count_levels(const csr *a, int64_t *levels, rfks_error *error);
+
 /* Row and column i of the copy are order[i] of a; NULL keeps the order. */
 rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *copy,
                         rfks_error *error);
