@@ -66,13 +66,17 @@ endif()
 foreach(isa IN LISTS isas)
   foreach(real float double)
     add_kernel(step_${isa}_${real} step.c ${isa} REAL=${real} STEP_KERNEL=step_${isa}_${real})
+    if(NOT isa STREQUAL avx512) # its widest vector has four numbers
+      add_kernel(sparse_${isa}_${real} sparse.c ${isa} REAL=${real} SPARSE_KERNEL=sparse_${isa}_${real})
+    endif()
   endforeach()
 endforeach()
 
 # The static archives are never installed. They let the command, the modules and the tests reach
 # what the shared libraries hide.
 file(GLOB core_sources CONFIGURE_DEPENDS src/base/*.c src/matrix/*.c src/dense/*.c src/filter/*.c
-     src/subspace/*.c src/backend/*.c src/backend/cpu/*.c src/factor/*.c src/model/*.c src/expansion/*.c
+     src/subspace/*.c src/backend/*.c src/backend/cpu/*.c src/factor/*.c
+     src/multigrid/*.c src/constraint/*.c src/model/*.c src/expansion/*.c
      src/iteration/*.c src/evidence/*.c src/prepare/*.c src/route/*.c src/api/*.c)
 add_library(core_objects OBJECT ${core_sources})
 target_link_libraries(core_objects PUBLIC rfks_flags Threads::Threads

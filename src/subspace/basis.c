@@ -9,6 +9,9 @@ rfks_status subspace_extend(subspace *s, int count) {
     cplx *down = s->work, *across = down + (int64_t)m * count, *inner = across + (int64_t)m * count;
     for (int i = s->arnoldi ? 0 : j; i < m; i++, s->matvecs++)
         TRY(be->table->apply(be, OPERATOR_A, s->v + i, s->w + i));
+    TRY(confine(be, s->arnoldi ? span(s->w, m) : span(s->w + j, count)));
+    if (subspace_weighted(s))
+        TRY(confine(be, s->arnoldi ? span(s->u, m) : span(s->u + j, count)));
     if (count == 1) /* v and w in one pass over W */
         TRY(project_later(be, span(s->w, m), (column_set){s->v + j, 2, s->w - s->v}, across));
     else
@@ -127,6 +130,10 @@ rfks_status orthonormalize(subspace *s, gram_schmidt task, cplx *r, double *norm
     *norm = 0;
     for (int pass = 0; pass < 4; pass++) {
         int classical = s->mgs ? 0 : m;
+        bool confined = !be->table->confine || s->unconfined || pass > 0 || m == 0;
+        if (confined && !s->unconfined) /* only once the basis's share is gone, which would magnify
+                                           what is left */
+            TRY(confine(be, column(task.x)));
         if (s->mgs) {
             TRY(be->table->project(be, column(task.x), column(task.x), &c[m]));
             initial = pass ? initial : creal(c[m]);
@@ -158,7 +165,7 @@ rfks_status orthonormalize(subspace *s, gram_schmidt task, cplx *r, double *norm
             if (r)
                 r[i] += c[i];
         }
-        bool clear = after > 0.5 * before;
+        bool clear = confined && after > 0.5 * before;
         double scale = clear ? 1 / sqrt(after) : 1;
         for (int i = 0; i < classical; i++)
             c[i] *= -scale;

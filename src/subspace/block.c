@@ -47,6 +47,9 @@ rfks_status subspace_append_block(subspace *s, int count, bool *finite) {
     for (int pass = 0; together && pass < MOST_PASSES; pass++) {
         /* Little of a block lies along the locked columns, so they can wait for the second pass. */
         int first = pass == 0 && s->in_blocks ? s->locked : 0, m = s->size - first, ld = m + count;
+        bool confined = !be->table->confine || pass > 0; /* see orthonormalize */
+        if (confined)
+            TRY(confine(be, x));
         TRY(weigh(s, count));
         TRY(be->table->project(be, span(s->u + first, ld), x, c));
         bool regular = true;
@@ -65,7 +68,7 @@ rfks_status subspace_append_block(subspace *s, int count, bool *finite) {
         LAPACKE_ztrtri_work(LAPACK_COL_MAJOR, 'U', 'N', count, r, count);
         TRY(be->table->combine(be, span(s->v + first, m), c, 1, x));
         TRY(be->table->rotate(be, x, r, count));
-        if (clear && first == 0) {
+        if (clear && confined && first == 0) {
             TRY(weigh(s, count));
             return subspace_extend(s, count);
         }

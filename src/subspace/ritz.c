@@ -65,6 +65,8 @@ rfks_status subspace_true_residual(subspace *s, cplx value, double *norm, double
     }
     TRY(subspace_combine(s, bx, width, (cplx[]){-value, -I * value}, width, 1, r));
     TRY(subspace_norm(s, span(bx, width), mass));
+    if (be->table->confine)
+        TRY(be->table->confine(be, span(r, width), s->scratch + WEIGHTED));
     return subspace_norm(s, span(r, width), norm);
 }
 

@@ -1,6 +1,7 @@
 /* The search space: a basis V, orthonormal in B's inner product, with W = A V, U = B V and
  * H = V^H W. Without a mass matrix, U is V. The first `locked` columns span converged Schur
- * vectors and are left alone; the others are active. */
+ * vectors and are left alone; the others are active. If the back end has constraints, V lies in
+ * their null space, and W and U are projected onto it. */
 #ifndef RFKS_SUBSPACE_H
 #define RFKS_SUBSPACE_H
 
@@ -15,7 +16,8 @@ typedef struct {
     backend *be;
     selection wanted;
     refinement refine;
-    bool mgs; /* strict column-by-column modified Gram-Schmidt */
+    bool mgs;        /* strict column-by-column modified Gram-Schmidt */
+    bool unconfined; /* new columns are not projected onto the constraints, for now */
     uint64_t seed;
     int64_t matvecs;
     double norm_seen; /* the largest |A v|: a lower bound on the norm of A */
@@ -155,7 +157,8 @@ rfks_status subspace_extract(subspace *s);
  * into the RESIDUAL columns. `norm` may be NULL. */
 rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *norm);
 
-/* |A x - value B x| and |B x| for the x in the SPARE columns, from fresh products. */
+/* |A x - value B x| and |B x| for the x in the SPARE columns, from fresh products. With
+ * constraints it is the residual for the best pressure, whose negative is left in WEIGHTED. */
 rfks_status subspace_true_residual(subspace *s, cplx value, double *norm, double *mass);
 
 /* Of a Ritz pair in Arnoldi's form, as a distance between eigenvalues of the problem. */

@@ -1,0 +1,236 @@
+#include "constraint/constraint.h"
+
+#include "constraint/operator.h"
+#include "multigrid/bounds.h"
+
+/* A filter that only proposes directions may leave this share of a gradient. */
+static const double CRUDE = 0.3;
+/* Rounding K and the coefficients of the recurrence moves a value by this many units of the norm.
+ */
+static const double COEFFICIENT_ERRORS = 2;
+/* A mass matrix whose conjugate gradients take more steps than this is too ill-conditioned. */
+enum { MOST_MASS_STEPS = 300, MOST_CYCLES = 100 };
+/* The inverse of the mass matrix is tried on a vector this often, and its error has this margin. */
+enum { COUPLING_STEPS = 3 };
+static const double COUPLING_MARGIN = 2;
+/* Likewise for the norm of K. */
+enum { NORM_STEPS = 12 };
+static const double NORM_MARGIN = 1.3;
+/* Modelled nanoseconds for each entry of a step in FP32, on one lane; and the factors for a whole
+ * bundle and for FP64. */
+static const double ENTRY_TIME = 0.7, BUNDLE_FACTOR = 1.6, DOUBLE_FACTOR = 1.4;
+
+static double reads_for(const constraint *c, double entries, bool single) {
+    return entries * ENTRY_TIME * (single ? 1 : DOUBLE_FACTOR) / (CPU_READ_TIME * (double)c->be->n);
+}
+
+/* The fewest cycles that leave this share of a gradient; or, if rounding leaves more, no more. */
+static int cycles_for(const constraint *c, double share, bool single) {
+    if (!has_constraints(c))
+        return 0;
+    double floor = projector_error(&c->projector, INT32_MAX, single);
+    return MIN(chebyshev_count(c->projector.spectrum, fmax(share - floor, floor)), MOST_CYCLES);
+}
+
+static double share_left(const constraint *c, int cycles, bool single) {
+    return has_constraints(c) ? projector_error(&c->projector, cycles, single) : 0;
+}
+
+/* How far an eigenvalue moves for each unit of the share that is left. K makes a gradient of a
+ * vector in the null space, the damping keeps that small, and K brings it back; or M does. */
+static double leverage(const constraint *c) {
+    return c->norm * (c->norm / fabs(c->damping) + (c->m ? 1 / c->mass.low : 0));
+}
+
+static double drift_of(const constraint *c, int cycles, bool single) {
+    double rounding =
+        COEFFICIENT_ERRORS * (single ? FLT_EPSILON : DBL_EPSILON) * c->norm / c->mass.low;
+    return rounding + (has_constraints(c) ? share_left(c, cycles, single) * leverage(c) : 0);
+}
+
+/* The cheapest accuracy that meets the set-up's bounds. */
+static accuracy choose_accuracy(const constraint *c, const filter_setup *setup) {
+    if (setup->drift == 0) {
+        bool single = setup->single && share_left(c, MOST_CYCLES, true) < CRUDE / 2;
+        return (accuracy){.single = single, .cycles = cycles_for(c, CRUDE, single)};
+    }
+    bool single = setup->single && drift_of(c, MOST_CYCLES, true) < setup->drift / 2;
+    accuracy a = {.single = single, .cycles = cycles_for(c, setup->drift / leverage(c), single)};
+    if (c->m) {
+        a.mass_steps = chebyshev_count(c->mass, setup->mass_drift / (has_constraints(c) ? 2 : 1));
+        a.mass_cycles = cycles_for(c, setup->mass_drift / 2 / c->mass_coupling, single);
+    }
+    return a;
+}
+
+static rfks_status prepare_filter(backend *be, const filter_setup *setup) {
+    constraint *c = be->constraint;
+    c->own_filter = has_constraints(c) || setup->drift > 0;
+    be->drift = be->mass_drift = 0;
+    if (!c->own_filter)
+        return c->inner->prepare_filter(be, setup);
+    c->unit = setup->unit;
+    c->damping = setup->damping;
+    const accuracy a = c->accuracy = choose_accuracy(c, setup);
+    TRY(operator_load(c, a.single));
+    be->single = a.single;
+    be->drift = drift_of(c, a.cycles, a.single);
+    if (a.mass_steps)
+        be->mass_drift = chebyshev_error(c->mass, a.mass_steps) +
+                         c->mass_coupling * share_left(c, a.mass_cycles, a.single);
+    be->step_bytes = operator_entries(c, a) * (a.single ? 8 : 12);
+    be->step_cost = reads_for(c, operator_entries(c, a), a.single);
+    be->block_lanes = BUNDLE_LANES;
+    be->block_cost = BUNDLE_FACTOR * be->step_cost;
+    snprintf(be->filter_name, sizeof be->filter_name, "%s %s",
+             has_constraints(c) ? "constrained, with multigrid," : "inverted mass",
+             a.single ? "FP32" : "FP64");
+    return RFKS_OK;
+}
+
+static rfks_status filter(backend *be, const filter_call *call, column_set x, column_set y) {
+    const constraint *c = be->constraint;
+    return c->own_filter
+               ? operator_filter(c, &(filter_block){1, x.first, y.first, {*call}, {x.count}})
+               : c->inner->filter(be, call, x, y);
+}
+
+static rfks_status filter_bundle(backend *be, const filter_block *block) {
+    const constraint *c = be->constraint;
+    return c->own_filter ? operator_filter(c, block) : c->inner->filter_block(be, block);
+}
+
+static rfks_status confine_columns(backend *be, column_set x, int multipliers) {
+    const constraint *c = be->constraint;
+    for (int first = 0; first < x.count; first += BUNDLE_LANES) {
+        double *columns[BUNDLE_LANES], *pressures[BUNDLE_LANES];
+        int count = MIN(BUNDLE_LANES, x.count - first);
+        for (int j = 0; j < count; j++) {
+            columns[j] = c->inner->sparse->column(be, x.first + (first + j) * x.stride);
+            pressures[j] = c->inner->sparse->column(be, MAX(multipliers, 0) + first + j);
+        }
+        TRY(projector_confine(&c->projector, count, columns, multipliers < 0 ? NULL : pressures));
+    }
+    return RFKS_OK;
+}
+
+static void release(constraint *c) {
+    projector_free(&c->projector);
+    free(c);
+}
+
+static void destroy(backend *be) {
+    constraint *c = be->constraint;
+    be->table = c->inner;
+    be->table->destroy(be);
+    release(c);
+}
+
+/* The power method on the error of the inverse of M, when only its projections are inexact. */
+static rfks_status measure_mass_coupling(constraint *c, double *const work[4]) {
+    backend *be = c->be;
+    const sparse_table *t = be->table->sparse;
+    int64_t n = be->n;
+    accuracy a = {.mass_cycles = cycles_for(c, CRUDE / 10, false)};
+    double share = share_left(c, a.mass_cycles, false), *x = work[0], before, after = 0;
+    a.mass_steps = chebyshev_count(c->mass, share / 10);
+    TRY(operator_load(c, false));
+    double *force = c->parts[false].bundles[FORCE];
+    TRY(draw_lane(be, n, 3, NULL, x));
+    TRY(projector_confine(&c->projector, 1, &x, NULL));
+    for (int step = 0; step < COUPLING_STEPS; step++) {
+        void *z;
+        TRY(t->dot(be, n, x, x, &before));
+        TRY(t->step(be, &(sparse_step){n, 1, false, c->parts[false].m, times(1, x), .y = force}));
+        TRY(projector_confine(&c->projector, 1, &force, NULL));
+        TRY(operator_invert_mass(c, a, 1, &z));
+        TRY(t->step(be, &(sparse_step){n, 1, .terms = {times(1, x), times(-1, z)}, .y = x}));
+        TRY(projector_confine(&c->projector, 1, &x, NULL));
+        TRY(t->dot(be, n, x, x, &after));
+    }
+    c->mass_coupling = fmax(COUPLING_MARGIN * sqrt(after / before) / share, DBL_EPSILON);
+    return RFKS_OK;
+}
+
+/* The 1-norm of a finite-element matrix is several times what it does to any vector. */
+static rfks_status measure_norm(constraint *c, double *const work[4]) {
+    backend *be = c->be;
+    const sparse_table *t = be->table->sparse;
+    double before, after, growth = 0;
+    TRY(be->table->fill(be, 0, 0, 1, 4));
+    for (int step = 0; step < NORM_STEPS; step++) {
+        double *x = work[step % 2], *y = work[1 - step % 2];
+        TRY(be->table->apply(be, OPERATOR_A, step % 2, 1 - step % 2));
+        TRY(t->dot(be, be->n, x, x, &before));
+        TRY(t->dot(be, be->n, y, y, &after));
+        if (!isnormal(after / before))
+            return RFKS_OK;
+        growth = fmax(growth, sqrt(after / before));
+    }
+    c->norm = fmin(c->norm, NORM_MARGIN * growth);
+    return RFKS_OK;
+}
+
+static rfks_status set_up(constraint *c) {
+    backend *be = c->be;
+    const sparse_table *t = be->table->sparse;
+    double *work[4];
+    TRY(be->table->reserve(be, COUNT(work), 0));
+    for (int j = 0; j < COUNT(work); j++)
+        work[j] = t->column(be, j);
+    if (c->m) {
+        definite_operator mass = {be, be->n, .work = {work[0], work[1], work[2]},
+                                  .most_steps = MOST_MASS_STEPS};
+        TRY(t->hold(be, c->m, false, &mass.matrix));
+        TRY(find_bounds(&mass, &c->mass));
+        if (c->mass.low == 0)
+            return FAIL(be->error, RFKS_ERROR_INPUT,
+                        "its mass matrix is indefinite or ill-conditioned");
+    }
+    if (!has_constraints(c))
+        return RFKS_OK;
+    TRY(measure_norm(c, work));
+    TRY(projector_open(&c->projector, work));
+    return c->m ? measure_mass_coupling(c, work) : RFKS_OK;
+}
+
+rfks_status constraint_attach(backend *be, const constrained_pencil *pencil) {
+    constraint *c;
+    TRY(ALLOCATE(c, 1, be->error));
+    *c = (constraint){*be->table,
+                      be->table,
+                      be,
+                      pencil->k,
+                      pencil->m,
+                      pencil->norm,
+                      .projector = {.be = be, .saddle = pencil->saddle},
+                      .mass = {1, 1}};
+    rfks_status status = set_up(c);
+    if (status != RFKS_OK) {
+        release(c);
+        return status;
+    }
+    c->table.prepare_filter = prepare_filter;
+    c->table.filter = filter;
+    c->table.filter_block = filter_bundle;
+    c->table.destroy = destroy;
+    be->table = &c->table;
+    be->constraint = c;
+    be->approximates = true;
+    if (!has_constraints(c))
+        return RFKS_OK;
+    c->table.confine = confine_columns;
+    c->table.keep_vector = NULL; /* the pressures join the velocities on the host */
+    be->slow_apply = false;
+    be->multipliers = pencil->saddle->pressures;
+    be->constraints = pencil->saddle->constraints;
+    be->confine_cost = reads_for(c, projector_confine_entries(&c->projector), true);
+    return RFKS_OK;
+}
+
+void constraint_describe(const backend *be, rfks_error *text) {
+    const projector *p = &((const constraint *)be->constraint)->projector;
+    error_format(text, "%lld pressures on %d %s; a cycle leaves %.2g of the error",
+                 (long long)p->saddle->pressures, p->hierarchy.count,
+                 p->hierarchy.count == 1 ? "grid" : "grids", chebyshev_error(p->spectrum, 1));
+}

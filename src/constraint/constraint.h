@@ -1,0 +1,25 @@
+/* Makes a back end for K and M one for a saddle point, by standing in front of its table.
+ *
+ * The columns hold velocities. `confine` keeps the basis in the null space of the constraints, and
+ * the filter runs there. Without constraints it only adds what the search needs for a mass matrix:
+ * a filter that is a polynomial in M^-1 K. */
+#ifndef RFKS_CONSTRAINT_CONSTRAINT_H
+#define RFKS_CONSTRAINT_CONSTRAINT_H
+
+#include "backend/backend.h"
+#include "matrix/saddle.h"
+
+typedef struct {
+    const csr *k, *m;     /* those of the back end, and real; m may be NULL */
+    double norm;          /* of K */
+    const saddle *saddle; /* for D; or NULL */
+} constrained_pencil;
+
+/* Everything is borrowed until the back end is destroyed. Fails with RFKS_ERROR_INPUT, and says
+ * why, if the pencil does not suit; the back end is then as it was. */
+rfks_status constraint_attach(backend *be, const constrained_pencil *pencil);
+
+/* A line about its multigrid. */
+void constraint_describe(const backend *be, rfks_error *text);
+
+#endif

@@ -1,0 +1,182 @@
+#include "constraint/operator.h"
+
+#include <stddef.h>
+
+#include "backend/lanes.h"
+
+rfks_status operator_load(constraint *c, bool single) {
+    operator_parts *own = &c->parts[single];
+    const sparse_table *t = c->be->table->sparse;
+    if (has_constraints(c))
+        TRY(projector_load(&c->projector, single));
+    if (own->k)
+        return RFKS_OK;
+    for (int j = 0; j < (c->m ? BUNDLES : INNER); j++)
+        TRY(t->allocate(c->be, bundle_bytes(c->k->n, single), &own->bundles[j]));
+    if (c->m)
+        TRY(t->hold(c->be, c->m, single, &own->m));
+    return t->hold(c->be, c->k, single, &own->k);
+}
+
+double operator_entries(const constraint *c, accuracy a) {
+    double mass = c->m ? (double)csr_entries(c->m) : 0, outer = 0, inner = 0;
+    if (has_constraints(c)) {
+        outer = projector_entries(&c->projector, a.cycles) * (a.mass_steps ? 2 : 1);
+        inner = projector_entries(&c->projector, a.mass_cycles);
+    }
+    return (double)csr_entries(c->k) + mass + outer + MAX(a.mass_steps - 1, 0) * (mass + inner);
+}
+
+/* A step on the velocities. */
+static rfks_status run(const constraint *c, bool single, int lanes, sparse_step step) {
+    step.rows = c->k->n;
+    step.lanes = lanes;
+    step.single = single;
+    return c->be->table->sparse->step(c->be, &step);
+}
+
+static lane_weight plus(lane_weight a, double factor, lane_weight b) {
+    for (int l = 0; l < BUNDLE_LANES; l++) {
+        a.direct[l] += factor * b.direct[l];
+        a.cross[l] += factor * b.cross[l];
+    }
+    return a;
+}
+
+static lane_weight scaled(double factor, lane_weight w) {
+    return plus(all_lanes(0), factor, w);
+}
+
+/* A three-term recurrence. Each step overwrites the previous iterate with the next. */
+typedef struct {
+    bool single;
+    int lanes, cycles;
+    void *now, *previous;
+    lane_weight gain, momentum;
+    double damping;
+} recurrence;
+
+/* next = now + momentum (now - previous) + gain (P force - damping now). */
+static rfks_status advance(const constraint *c, recurrence *r, const void *force) {
+    sparse_step step = {0};
+    if (has_constraints(c))
+        TRY(projector_prepare(&c->projector, r->single, r->cycles, r->lanes, force, &step));
+    step.x.weight = scaled(-1, r->gain);
+    step.terms[0] = (sparse_term){force, r->gain};
+    step.terms[1] = (sparse_term){r->previous, scaled(-1, r->momentum)};
+    step.terms[2] =
+        (sparse_term){r->now, plus(plus(all_lanes(1), 1, r->momentum), -r->damping, r->gain)};
+    step.y = r->previous;
+    r->previous = r->now;
+    r->now = step.y;
+    return run(c, r->single, r->lanes, step);
+}
+
+rfks_status operator_invert_mass(const constraint *c, accuracy a, int lanes, void **z) {
+    const operator_parts *own = &c->parts[a.single];
+    void *b = own->bundles[FORCE], *force = own->bundles[INNER_FORCE];
+    double gain = 0, momentum;
+    recurrence r = {a.single,
+                    lanes,
+                    a.mass_cycles,
+                    own->bundles[INNER],
+                    own->bundles[INNER_PREVIOUS],
+                    .damping = (c->mass.low + c->mass.high) / 2};
+    chebyshev_weights(c->mass, 0, &gain, &momentum);
+    TRY(run(c, a.single, lanes, (sparse_step){.y = r.previous}));
+    TRY(run(c, a.single, lanes, (sparse_step){.terms = {times(gain, b)}, .y = r.now}));
+    for (int step = 1; step < a.mass_steps; step++) {
+        chebyshev_weights(c->mass, step, &gain, &momentum);
+        r.gain = all_lanes(gain);
+        r.momentum = all_lanes(momentum);
+        TRY(run(c, a.single, lanes,
+                (sparse_step){.matrix = own->m,
+                              .x = times(-1, r.now),
+                              .terms = {times(r.damping, r.now), times(1, b)},
+                              .y = force}));
+        TRY(advance(c, &r, force));
+    }
+    *z = r.now;
+    return RFKS_OK;
+}
+
+/* FORCE = (unit K - shift M) t + source + damping t, with M inverted on all but the last term if
+ * the accuracy asks for that. */
+static rfks_status form_force(const constraint *c, const recurrence *r, lane_weight shift) {
+    const accuracy a = c->accuracy;
+    const operator_parts *own = &c->parts[a.single];
+    void *force = own->bundles[FORCE], *z;
+    lane_weight diagonal = all_lanes(a.mass_steps ? 0 : r->damping);
+    TRY(run(c, a.single, r->lanes,
+            (sparse_step){.matrix = own->k,
+                          .x = times(c->unit, r->now),
+                          .terms = {times(1, own->bundles[SOURCE]),
+                                    {r->now, c->m ? diagonal : plus(diagonal, -1, shift)}},
+                          .y = force}));
+    if (c->m)
+        TRY(run(c, a.single, r->lanes,
+                (sparse_step){.matrix = own->m,
+                              .x = {r->now, scaled(-1, shift)},
+                              .terms = {times(1, force)},
+                              .y = force}));
+    if (!a.mass_steps)
+        return RFKS_OK;
+    if (has_constraints(c)) {
+        sparse_step removal;
+        TRY(projector_prepare(&c->projector, a.single, a.cycles, r->lanes, force, &removal));
+        removal.y = force;
+        TRY(run(c, a.single, r->lanes, removal));
+    }
+    TRY(operator_invert_mass(c, a, r->lanes, &z));
+    return run(c, a.single, r->lanes,
+               (sparse_step){.terms = {times(1, z), times(r->damping, r->now)}, .y = force});
+}
+
+/* The scalar at `offset` of step `number`, for each lane. */
+static lane_weight weights_of(const filter_block *block, const lane_map *map, int number,
+                              size_t offset) {
+    lane_weight w = all_lanes(0);
+    for (int j = 0; j < block->count; j++) {
+        const double *value =
+            (const double *)((const char *)&block->calls[j].steps[number] + offset);
+        for (int part = 0; part < block->widths[j]; part++) {
+            w.direct[map->first[j] + part] = value[0];
+            w.cross[map->first[j] + part] = block->widths[j] == 1 ? 0 : part ? value[1] : -value[1];
+        }
+    }
+    return w;
+}
+
+rfks_status operator_filter(const constraint *c, const filter_block *block) {
+    backend *be = c->be;
+    const sparse_table *t = be->table->sparse;
+    const lane_map map = map_lanes(block, 1);
+    const bool single = c->accuracy.single, correction = block->calls[0].correction;
+    void *const *bundles = c->parts[single].bundles;
+    int used = 0;
+    while (used < BUNDLE_LANES && map.column[used] >= 0)
+        used++;
+    recurrence r = {single,
+                    used > 2 ? BUNDLE_LANES : used,
+                    c->accuracy.cycles,
+                    bundles[ITERATE],
+                    bundles[PREVIOUS],
+                    .damping = has_constraints(c) ? c->unit * c->damping : 0};
+    TRY(run(c, single, r.lanes, (sparse_step){.y = r.now}));
+    TRY(run(c, single, r.lanes, (sparse_step){.y = bundles[SOURCE]}));
+    for (int l = 0; l < used; l++)
+        TRY(t->transfer(be, be->n, whole_lane(t->column(be, block->from + map.column[l])),
+                        map.scale[l],
+                        (lane_view){correction ? bundles[SOURCE] : r.now, r.lanes, l, single}));
+    TRY(run(c, single, r.lanes, (sparse_step){.terms = {times(1, r.now)}, .y = r.previous}));
+    for (int number = 0; number < block->calls[0].degree; number++) {
+        r.gain = weights_of(block, &map, number, offsetof(filter_step, gain));
+        r.momentum = weights_of(block, &map, number, offsetof(filter_step, momentum));
+        TRY(form_force(c, &r, weights_of(block, &map, number, offsetof(filter_step, shift))));
+        TRY(advance(c, &r, bundles[FORCE]));
+    }
+    for (int l = 0; l < used; l++)
+        TRY(t->transfer(be, be->n, (lane_view){r.now, r.lanes, l, single}, 1,
+                        whole_lane(t->column(be, block->to + map.column[l]))));
+    return RFKS_OK;
+}

@@ -1,0 +1,202 @@
+#include "constraint/projector.h"
+
+#include "matrix/product.h"
+#include "multigrid/bounds.h"
+
+/* Multigrid has failed if conjugate gradients take more steps than this, or find a larger condition
+ * number. */
+enum { MOST_STEPS = 150 };
+static const double WORST_CONDITION = 200;
+/* What a confined vector may keep of its gradient: about its own rounding errors. */
+static const double CONFINED = 1e-14;
+/* FP32 serves the rounds of that if each gains this much at least. */
+static const double WORTHWHILE_ROUND = 1e-3;
+static const double MEASURED_MARGIN = 3; /* on an error that was seen in one vector */
+static const double MOST_FILL = 30;      /* of D D^T, against D */
+
+static int64_t velocities(const projector *p) {
+    return p->saddle->k.n;
+}
+
+static int64_t pressures(const projector *p) {
+    return p->saddle->d.n;
+}
+
+static const double *null_vector(const projector *p) {
+    return pressures(p) > p->saddle->pressures ? p->saddle->smooth : NULL;
+}
+
+rfks_status projector_load(projector *p, bool single) {
+    projector_parts *own = &p->parts[single];
+    const sparse_table *t = p->be->table->sparse;
+    if (own->d)
+        return RFKS_OK;
+    TRY(t->hold(p->be, &p->saddle->d, single, &own->d));
+    TRY(t->hold(p->be, &p->gradient, single, &own->gradient));
+    TRY(t->allocate(p->be, bundle_bytes(pressures(p), single), &own->divergence));
+    TRY(t->allocate(p->be, bundle_bytes(pressures(p), single), &own->pressure));
+    return multigrid_load(p->be, &p->hierarchy, single, &own->multigrid);
+}
+
+double projector_error(const projector *p, int cycles, bool single) {
+    return chebyshev_error(p->spectrum, cycles) +
+           (single ? p->single_error : p->single_error * DBL_EPSILON / FLT_EPSILON);
+}
+
+double projector_entries(const projector *p, int cycles) {
+    double fine = (double)csr_entries(&p->hierarchy.grids[0].a);
+    return 2 * (double)csr_entries(&p->gradient) + cycles * hierarchy_cycle_entries(&p->hierarchy) +
+           (cycles - 1) * fine;
+}
+
+rfks_status projector_prepare(const projector *p, bool single, int cycles, int lanes, const void *x,
+                              sparse_step *removal) {
+    const projector_parts *own = &p->parts[single];
+    TRY(p->be->table->sparse->step(p->be, &(sparse_step){pressures(p), lanes, single, own->d,
+                                                         times(1, x), .y = own->divergence}));
+    *removal =
+        (sparse_step){velocities(p),         lanes, single, own->gradient, times(-1, own->pressure),
+                      .terms = {times(1, x)}};
+    return multigrid_solve(&own->multigrid, p->spectrum, cycles, lanes, own->divergence,
+                           own->pressure);
+}
+
+/* One round of iterative refinement. The products with D are in FP64, and the cycles need not be.
+ */
+static rfks_status refine(const projector *p, bool single, int cycles, int count, double *const *x,
+                          double *const *multipliers, bool first) {
+    backend *be = p->be;
+    const sparse_table *t = be->table->sparse;
+    const projector_parts *exact = &p->parts[false], *own = &p->parts[single];
+    double *spare = exact->multigrid.other; /* free before and after a solve */
+    int64_t m = pressures(p);
+    int lanes = count > 2 ? BUNDLE_LANES : count;
+    for (int j = 0; j < lanes; j++) {
+        if (j < count)
+            TRY(t->step(be, &(sparse_step){m, 1, false, exact->d, times(1, x[j]), .y = spare}));
+        TRY(t->transfer(be, m, whole_lane(spare), 1,
+                        (lane_view){own->divergence, lanes, j, single}));
+    }
+    TRY(multigrid_solve(&own->multigrid, p->spectrum, cycles, lanes, own->divergence,
+                        own->pressure));
+    for (int j = 0; j < count; j++) {
+        TRY(t->transfer(be, m, (lane_view){own->pressure, lanes, j, single}, 1, whole_lane(spare)));
+        TRY(t->step(be, &(sparse_step){velocities(p),
+                                       1,
+                                       false,
+                                       exact->gradient,
+                                       times(-1, spare),
+                                       {times(1, x[j])},
+                                       x[j]}));
+        if (multipliers)
+            TRY(t->step(be, &(sparse_step){
+                                m, 1,
+                                .terms = {times(1, spare), times(1, first ? NULL : multipliers[j])},
+                                .y = multipliers[j]}));
+    }
+    return RFKS_OK;
+}
+
+typedef struct {
+    bool single;
+    int rounds, cycles;
+} schedule;
+
+static schedule confining_schedule(const projector *p) {
+    bool single = p->round_error < WORTHWHILE_ROUND;
+    double floor = p->round_error * (single ? 1 : DBL_EPSILON / FLT_EPSILON);
+    int rounds = (int)fmax(2, ceil(log(CONFINED) / log(fmin(floor, 0.5))));
+    return (schedule){single, rounds, chebyshev_count(p->spectrum, pow(CONFINED, 1.0 / rounds))};
+}
+
+rfks_status projector_confine(const projector *p, int count, double *const *x,
+                              double *const *multipliers) {
+    const schedule s = confining_schedule(p);
+    for (int round = 0; round < s.rounds; round++)
+        TRY(refine(p, s.single, s.cycles, count, x, multipliers, round == 0));
+    return RFKS_OK;
+}
+
+double projector_confine_entries(const projector *p) {
+    const schedule s = confining_schedule(p);
+    return s.rounds * projector_entries(p, s.cycles);
+}
+
+/* ---- Setting up ---- */
+
+/* D D^T, with a 1 on the diagonal of a pressure that is fixed. */
+static rfks_status form_poisson(projector *p, rfks_error *error) {
+    rfks_status status;
+    const csr *d = &p->saddle->d;
+    csr product = {0};
+    double *ones = NULL;
+    TRY_OR_CLEAN(csr_adjoint_of(d, velocities(p), &p->gradient, error));
+    TRY_OR_CLEAN(
+        csr_product(d, &p->gradient, d->n, MOST_FILL * (double)csr_entries(d), &product, error));
+    TRY_OR_CLEAN(ALLOCATE(ones, d->n, error));
+    for (int64_t j = 0; j < d->n; j++)
+        ones[j] = csr_row_length(d, j) == 0;
+    status = csr_add_diagonal(&product, ones, &p->hierarchy.grids[0].a, error);
+done:
+    csr_free(&product);
+    free(ones);
+    return status;
+}
+
+static rfks_status build_hierarchy(projector *p, double *const work[4]) {
+    const multigrid *cycle = &p->parts[false].multigrid;
+    TRY(hierarchy_build(&p->hierarchy, p->saddle->smooth, null_vector(p), p->be->error));
+    TRY(projector_load(p, false));
+    TRY(find_bounds(&(definite_operator){p->be,
+                                         pressures(p),
+                                         cycle->grids[0].a,
+                                         cycle,
+                                         {work[0], work[1], work[2], work[3]},
+                                         MOST_STEPS,
+                                         null_vector(p)},
+                    &p->spectrum));
+    if (!(p->spectrum.high < WORST_CONDITION * p->spectrum.low))
+        return FAIL(p->be->error, RFKS_ERROR_INPUT, "its cycle leaves some errors as they are");
+    return RFKS_OK;
+}
+
+/* Rounding does most harm to a smooth gradient, whose pressure is large. */
+static rfks_status measure_single(projector *p, double *const work[4]) {
+    backend *be = p->be;
+    const sparse_table *t = be->table->sparse;
+    const projector_parts *exact = &p->parts[false];
+    int64_t n = velocities(p);
+    int cycles = chebyshev_count(p->spectrum, FLT_EPSILON);
+    double squares[3];
+    TRY(projector_load(p, true));
+    TRY(draw_lane(be, pressures(p), 2, null_vector(p), work[0]));
+    TRY(multigrid_cycle(&exact->multigrid, 1, work[0], work[1]));
+    TRY(t->step(be, &(sparse_step){n, 1, false, exact->gradient, times(1, work[1]), .y = work[0]}));
+    for (int round = 0; round < COUNT(squares); round++) {
+        if (round > 0)
+            TRY(refine(p, true, cycles, 1, work, NULL, true));
+        TRY(t->dot(be, n, work[0], work[0], &squares[round]));
+    }
+    p->single_error =
+        MEASURED_MARGIN * fmin(fmax(sqrt(squares[1] / squares[0]), FLT_EPSILON), 1 / FLT_EPSILON);
+    p->round_error = MEASURED_MARGIN *
+                     fmin(fmax(pow(squares[2] / squares[0], 0.25), FLT_EPSILON), 1 / FLT_EPSILON);
+    return RFKS_OK;
+}
+
+rfks_status projector_open(projector *p, double *const work[4]) {
+    rfks_error *error = p->be->error;
+    rfks_status status = form_poisson(p, error);
+    if (status == RFKS_OK)
+        status = build_hierarchy(p, work);
+    if (status == RFKS_ERROR_INPUT)
+        return FAIL(error, status, "its constraints are dependent, or defeat the multigrid (%s)",
+                    error->message);
+    TRY(status);
+    return measure_single(p, work);
+}
+
+void projector_free(projector *p) {
+    csr_free(&p->gradient);
+    hierarchy_free(&p->hierarchy);
+}
