@@ -32,7 +32,7 @@ static rfks_status next_krylov_vector(solver *s, bool fused) {
             TRY(be->table->apply(be, OPERATOR_A, last, product));
         return solve_mass(s, product, last + 1, MASS_TOLERANCE);
     }
-    if (!fused)
+    if (!fused) /* under constraints, Gram-Schmidt projects it */
         return be->table->apply(be, OPERATOR_A, last, last + 1);
     /* From t = x / 2^200, one filter step of gain 2^200 leaves A x, and of x nothing that rounding
      * would keep. */
@@ -59,7 +59,7 @@ static rfks_status expand(expansion *e, solver *s) {
     if (fused)
         TRY(prepare_filter(s, false, false));
     if (v->arnoldi) /* f joins the basis */
-        v->size += v->size < s->be->n;
+        v->size += v->size < v->dimension;
     else if (subspace_active(v) > 1) /* another expansion built it */
         TRY(subspace_collapse(v, solver_remaining(s)));
     int stride = s->problem->dear_products ? (int)fmin(DEAR_STRIDE * (double)v->matvecs, v->ld)
@@ -78,9 +78,10 @@ static rfks_status restart(expansion *e, solver *s) {
 }
 
 static rfks_status start(expansion *e, solver *s) {
-    int capacity = s->options->restart ? s->options->restart : 2 * usual_capacity(s);
+    int capacity =
+        s->options->restart ? s->options->restart : MAX(2 * plain_capacity(s), usual_capacity(s));
     (void)e;
-    TRY(subspace_reserve(&s->space, (int)MIN(capacity, s->be->n)));
+    TRY(subspace_reserve(&s->space, (int)MIN(capacity, s->space.dimension)));
     TRY(draw_start_vector(s));
     return append_start_vectors(s, 1);
 }

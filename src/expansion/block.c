@@ -24,7 +24,9 @@ void choose_block_width(solver *s) {
     bool ours = o->method == METHOD_RFKS && o->restart_from == RESTART_THICK && !o->mgs &&
                 o->ellipse == ELLIPSE_FITTED && o->relax != RELAX_REFINED_QR;
     int spare = (o->restart ? o->restart : usual_capacity(s)) - s->k;
-    int width = MIN(o->block ? o->block : width_for(s->k), spare / ROOM_PER_COLUMN);
+    int width =
+        MIN(o->block ? o->block : width_for(s->be->multipliers ? MAX(s->k, BUNDLE_LANES) : s->k),
+            spare / ROOM_PER_COLUMN);
     s->space.block_room = s->block.width = ours && width > 1 ? width : 0;
 }
 

@@ -10,7 +10,8 @@ enum { PERSISTENT = 3 };     /* steps in a row before a verdict of the plan is b
  * suspected early, and FP32 a little later if only a non-normal matrix could make it fail.
  * Otherwise the basis must have been filled a few times. */
 enum { INEXACT_PATIENCE = 6, FP32_PATIENCE = 10, FP32_FILLS = 2, FP64_FILLS = 4 };
-static const double FP32_SUSPECT = 20; /* see fp32_margin */
+static const double PATIENT_DAMPING = 15; /* what should have halved a residual, in powers of e */
+static const double FP32_SUSPECT = 20;    /* see fp32_margin */
 
 /* A spurious Ritz value's refined vector belongs to some true eigenvalue nearby, and overlaps the
  * Ritz vector by less than this. Filtering that would leave the spurious one in the lead for ever.
@@ -21,6 +22,9 @@ enum { PURGE_PERIOD = 3, PURGE_LEAVES = 4 };
 
 /* In the forecast each value, and the search, takes a damping of e to this power. */
 static const double VALUE_DAMPING = 20;
+/* Short filters and a large basis, as under constraints, do this many times better than the
+ * ellipse. */
+static const double KRYLOV_GAIN = 4;
 
 typedef struct {
     expansion base;
@@ -76,10 +80,22 @@ static rfks_status append_correction(solver *s, filter_plan *f, const cplx *y) {
     return filter_into_basis(s, f, residual, true, 1 / fmax(s->target.residual, DBL_MIN));
 }
 
+/* The first survey misses corners of a flow's spectrum, and a block's Ritz values hide them. After
+ * a step without progress they are what the residual is made of. */
+static bool wants_survey(const solver *s, const filter_plan *f) {
+    const subspace *v = &s->space;
+    return s->be->multipliers && (solver_in_blocks(s) || s->target.residual_formed) &&
+           f->degree > SURVEY_MAX_STEPS && s->target.stalled > 1 &&
+           v->ld - v->size > SURVEY_MAX_STEPS;
+}
+
 static rfks_status expand(expansion *e, solver *s) {
     subspace *v = &s->space;
     filter_plan *f = e->filter;
     cplx *y = v->z;
+    if (wants_survey(s, f))
+        TRY(spectrum_survey_survivors(s, f,
+                                      solver_in_blocks(s) ? v->block : v->scratch + RESIDUAL));
     enter_phase(s, TIME_DENSE);
     plan_filter(s, f, v->values + v->locked, subspace_active(v), false);
     bool together =
@@ -107,6 +123,9 @@ static rfks_status restart(expansion *e, solver *s) {
 static int patience(const solver *s, const filter_plan *f) {
     if (s->options->restart_from != RESTART_THICK)
         return THIN_RESTART_PATIENCE;
+    if (s->be->multipliers && f->rate > 0) /* its filters may be short */
+        return (int)fmin(fmax(PATIENT_DAMPING / (f->rate * f->degree), INEXACT_PATIENCE),
+                         s->space.capacity);
     if (solver_in_blocks(s) || s->filter.scaled || fp32_margin(s, f) < FP32_SUSPECT)
         return INEXACT_PATIENCE;
     if (fp32_may_be_to_blame(s, f))
@@ -124,6 +143,7 @@ static symptom diagnose(expansion *e, const solver *s) {
     int jobs = s->guide.alone ? 1 : solver_remaining(s) + s->options->search;
     double rate = f->rate / MAX(1, s->target.stalled - 1); /* a stall belies the prediction */
     double foreseen = mature ? jobs * VALUE_DAMPING / rate * column_step_cost(s) : 0;
+    foreseen /= s->be->multipliers ? KRYLOV_GAIN : 1;
     if (!streak && over_budget(s, foreseen))
         return EXPENSIVE;
     if (!streak)

@@ -17,11 +17,12 @@ rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
     double first, norm;
     TRY(be->table->fill(be, x, 0, 0, 0));
     TRY(subspace_copy(v, b, r));
+    TRY(confine(be, column(r)));
     TRY(subspace_copy(v, r, p));
     TRY(subspace_norm(v, column(r), &first));
     norm = first;
     for (int step = 0; norm > tolerance * first; step++) {
-        charge(s, CG_STEP_READS);
+        charge(s, CG_STEP_READS + be->confine_cost);
         cplx products[2]; /* p^H p and q^H p */
         TRY(be->table->apply(be, OPERATOR_B, p, q));
         TRY(be->table->project(be, span(p, 2), column(p), products));
@@ -35,6 +36,7 @@ rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
         cplx alpha = norm * norm / creal(products[1]);
         TRY(be->table->combine(be, column(p), &alpha, 1, column(x)));
         TRY(be->table->combine(be, column(q), &(cplx){-alpha}, 1, column(r)));
+        TRY(confine(be, column(r)));
         TRY(subspace_norm(v, column(r), &norm));
         TRY(be->table->combine(be, column(r), &(cplx){1}, norm * norm / (old * old), column(p)));
     }
@@ -46,7 +48,7 @@ rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
  */
 rfks_status check_mass(solver *s) {
     subspace *v = &s->space;
-    if (s->problem->mass_norm < DOMINANT_NORM)
+    if (s->problem->mass_norm < DOMINANT_NORM || s->be->approximates) /* which has checked it */
         return RFKS_OK;
     TRY(subspace_reserve(v, 1));
     TRY(s->be->table->fill(s->be, v->w, 0, 1, ++v->seed));

@@ -20,8 +20,9 @@ double outer_step_cost(const solver *s) {
     double active = MEAN_FILL * (width > 1 ? active_room(s) : s->space.capacity);
     double m = active + (width > 1 ? s->space.locked : 0);
     double dense = host_reads(s, DENSE_COST * pow(active, 3));
+    double confining = (s->be->pencil ? 3 : 2) * s->be->confine_cost * sqrt(width); /* V, W and U */
     double passes = BASIS_PASSES * (1.0 / width + (width > 1 ? GEMM_SHARE : 0));
-    return (passes * m + OTHER_READS + dense / width) / column_step_cost(s);
+    return (passes * m + OTHER_READS + (dense + confining) / width) / column_step_cost(s);
 }
 
 double fp32_margin(const solver *s, const filter_plan *f) {
@@ -65,19 +66,25 @@ static double damping_left(const solver *s, const filter_plan *f, const cplx *va
     return left;
 }
 
-static double choose_degree(const solver *s, double left, double rate) {
+/* On a tall spectrum the basis damps better than the ellipse does. Under constraints products are
+ * dear, so there a filter is cut down to the cost of this many outer steps. */
+static const double SHORT_FILTER = 2;
+
+static double choose_degree(const solver *s, const filter_plan *f, double left, double rate) {
     double exponent = LEAST_DAMPING + DAMPING_PER_COST * log1p(rate * outer_step_cost(s));
     exponent = fmin(exponent, MOST_DAMPING) * (solver_in_blocks(s) ? BLOCK_DAMPING : 1);
-    return ceil(fmin(exponent, left) / rate);
+    double most = s->be->multipliers && f->tall ? SHORT_FILTER * outer_step_cost(s) : INFINITY;
+    return ceil(fmin(fmin(exponent, left) / rate, most));
 }
 
 static double allowed_growth(const solver *s, bool locked, double distance) {
     if (!filter_is_polynomial(s)) /* it has other eigenvectors, so a stall calls for less */
         return fmax(ACTIVE_GROWTH - floor(s->target.stalled / 2.0), 1);
-    if (!locked || !s->filter.single)
+    if (!locked || (!s->filter.single && s->be->drift == 0))
         return locked ? LOCKED_GROWTH : ACTIVE_GROWTH;
-    /* Rounding A to FP32 turns a locked vector by this angle, out of what is projected out. */
-    double angle = FLT_EPSILON / 2 / (s->filter.unit * distance);
+    /* The operator's errors turn a locked vector by this angle, out of what is projected out. */
+    double error = s->be->drift > 0 ? s->be->drift : FLT_EPSILON / 2 / s->filter.unit;
+    double angle = error / distance + s->be->mass_drift;
     return fmin(fmax(-1.5 * log(angle), ACTIVE_GROWTH), LOCKED_GROWTH_FP32);
 }
 
@@ -115,7 +122,7 @@ static int choose_cut(const solver *s, const cplx *values, int count) {
     bool thick = s->options->restart_from == RESTART_THICK && s->options->ellipse != ELLIPSE_PAPER;
     int width = subspace_width(v, values[0]),
         cut = MAX(wanted_in_view(s), MAX(width, s->block.count));
-    int past = PAST_REAL + MAX(0, v->capacity - usual_capacity(s)) / 4;
+    int past = PAST_REAL + MAX(0, v->capacity - plain_capacity(s)) / 4;
     if (thick)
         cut = MIN(cut + (width == 2 ? PAST_PAIRS * past / PAST_REAL : past),
                   MAX(width, thick_restart_size(s) - 1));
@@ -178,7 +185,8 @@ static void compare_with_flat(const solver *s, filter_plan *f, double rate, int 
     double loss = sqrt(2 * f->gap * s->filter.factor / size) / rate;
     double step = arnoldi_step_reads(s) / s->be->step_cost;
     bool capped = highest < USEFUL_DEGREE && !(rate * highest > 1); /* by a far locked value */
-    bool inefficient = capped || f->degree > EXACT_DEGREE * s->be->n || loss * sqrt(s->k) > step;
+    bool inefficient = capped || f->degree > EXACT_DEGREE * s->be->n ||
+                       (!s->be->multipliers && loss * sqrt(s->k) > step);
     f->tall = !(rate > 0) || loss > TALL_LOSS ? f->tall + 1 : 0;
     f->inefficient = inefficient ? f->inefficient + 1 : 0;
 }
@@ -217,9 +225,9 @@ void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool 
     f->followed = count_followed(s, f, values);
     int highest = rate > 0 ? highest_degree(s, f, values, cut) : 0;
     f->degree = !(rate > 0) ? 0
-                : o->degree
-                    ? o->degree
-                    : (int)fmin(choose_degree(s, damping_left(s, f, values, rate), rate), highest);
+                : o->degree ? o->degree
+                            : (int)fmin(choose_degree(s, f, damping_left(s, f, values, rate), rate),
+                                        highest);
     f->rate = rate;
     compare_with_flat(s, f, rate, highest);
 }

@@ -25,7 +25,8 @@ static void add_point(point_set *set, cplx z) {
 rfks_status spectrum_survey(solver *s, filter_plan *f, int steps, int vectors) {
     subspace *v = &s->space;
     const matrix_profile *profile = &s->problem->profile;
-    f->far_shift = s->be->pencil ? 0 : fmin(fmax(0, profile->left), profile->right);
+    f->far_shift =
+        s->be->pencil || s->be->multipliers ? 0 : fmin(fmax(0, profile->left), profile->right);
     int free_columns = v->size ? v->ld - v->size : 2 * v->ld; /* W too, while it is empty */
     const survey_request request = {v->wanted.which, s->filter.unit,
                                     f->far_shift,    span(v->v + v->size, free_columns),
@@ -37,6 +38,15 @@ rfks_status spectrum_survey(solver *s, filter_plan *f, int steps, int vectors) {
 
 rfks_status spectrum_drop_scaling(solver *s, filter_plan *f, bool single) {
     TRY(prepare_filter(s, false, single));
+    TRY(subspace_draw(&s->space));
+    return spectrum_survey(s, f, 0, 0);
+}
+
+rfks_status spectrum_make_exact(solver *s, filter_plan *f, double gap, double distance) {
+    bool changes = filter_has_mass(s) || s->filter.scaled;
+    TRY(prepare_exact_filter(s, gap, distance));
+    if (!changes)
+        return RFKS_OK;
     TRY(subspace_draw(&s->space));
     return spectrum_survey(s, f, 0, 0);
 }
@@ -56,9 +66,11 @@ static double add_far_points(const solver *s, const filter_plan *f, cplx theta, 
     for (int i = 0; i <= f->far.count; i++) {
         if (!filter_is_polynomial(s))
             add_point(set, theta + values[i]);
-        double weight = s->be->pencil ? s->problem->mass_norm : 1;
+        double weight = filter_has_mass(s) ? s->problem->mass_norm : 1;
         add_point(set, theta + values[i] - weight * (theta - f->far_shift));
     }
+    if (s->be->multipliers)
+        add_point(set, theta - s->filter.damping);
     return extent + reach;
 }
 
@@ -74,6 +86,29 @@ void spectrum_note_outliers(solver *s, filter_plan *f, const cplx *values, int c
             residual_from_gram(v, i) < OUTLIER_RESIDUAL * cabs(values[i] - values[0]))
             f->outliers[f->outliers_seen++ % MAX_OUTLIERS] = values[i];
     }
+}
+
+rfks_status spectrum_survey_survivors(solver *s, filter_plan *f, int x) {
+    subspace *v = &s->space;
+    survey seen;
+    const survey_request request = {v->wanted.which,
+                                    s->filter.unit,
+                                    0,
+                                    span(v->v + v->size, v->ld - v->size),
+                                    SURVEY_MAX_STEPS,
+                                    0};
+    TRY(subspace_copy(v, x, v->v + v->size));
+    TRY(survey_spectrum(s->be, request, &seen));
+    v->matvecs += seen.count;
+    charge(s, seen.count * s->be->step_cost);
+    for (int i = 0; i < seen.count; i++) {
+        cplx z = seen.values[i] / near_factor(s);
+        double level = ellipse_level(&f->ellipse, near_image(s, f->theta, z));
+        if (cimag(z) > 0 && level > f->ellipse.level &&
+            subspace_merit(v, z) < subspace_merit(v, f->theta) - f->gap)
+            f->outliers[f->outliers_seen++ % MAX_OUTLIERS] = z;
+    }
+    return RFKS_OK;
 }
 
 /* The point at the gap: on the way to the cut, which follows a tilted spectrum, or straight on. */

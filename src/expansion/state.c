@@ -3,6 +3,8 @@
 /* Sizes of a filtered basis, tuned on the benchmark. A restart keeps the wanted vectors and
  * at least KEPT_EXTRA others, which widen the gap, and frees at least FREED columns. */
 enum { LEAST_CAPACITY = 24, SPARE_CAPACITY = 16, KEPT_EXTRA = 7, FREED = 3 };
+/* Under constraints a product costs many passes over the basis, so that is this much larger. */
+enum { CONSTRAINED_CAPACITY = 40 };
 /* Blocks work down the wanted values through a window of this many, which keeps H small. */
 enum { WINDOW = 32 };
 
@@ -14,16 +16,20 @@ static const double OUTLIER_NORM = 1e4;
 static const double ARNOLDI_PASSES = 3, ARNOLDI_DENSE = 430;
 
 double arnoldi_step_reads(const solver *s) {
-    double m = MAX(s->space.capacity, 2 * usual_capacity(s));
-    return m * (ARNOLDI_PASSES + host_reads(s, ARNOLDI_DENSE * m));
+    double m = MAX(s->space.capacity, 2 * plain_capacity(s));
+    return m * (ARNOLDI_PASSES + host_reads(s, ARNOLDI_DENSE * m)) + s->be->confine_cost;
 }
 
 int wanted_in_view(const solver *s) {
     return s->block.width > 1 ? MIN(solver_remaining(s), WINDOW) : solver_remaining(s);
 }
 
-int usual_capacity(const solver *s) {
+int plain_capacity(const solver *s) {
     return MAX(LEAST_CAPACITY, s->k + MIN(s->k, WINDOW) + SPARE_CAPACITY);
+}
+
+int usual_capacity(const solver *s) {
+    return plain_capacity(s) + (s->be->multipliers ? CONSTRAINED_CAPACITY : 0);
 }
 
 int thick_restart_size(const solver *s) {

@@ -38,7 +38,9 @@ typedef struct {
 /* How the back end's filter is prepared: it runs on theta + S (A - theta B). */
 typedef struct {
     bool scaled, single;
-    double unit;   /* see filter_setup; 0 before the first preparation */
+    double unit; /* see filter_setup; 0 before the first preparation */
+    /* See filter_setup. While `drift` is 0, the back end may approximate as it likes. */
+    double drift, mass_drift, damping;
     double factor; /* how far S draws eigenvalues near theta towards it */
 } filter_operator;
 
@@ -86,6 +88,7 @@ static inline double solver_norm(const solver *s) {
 
 int wanted_in_view(const solver *s); /* of the remaining ones, those that the basis works on now */
 int usual_capacity(const solver *s); /* of a filtered basis */
+int plain_capacity(const solver *s); /* the same, if there were no constraints */
 int active_room(const solver *s);    /* how many of its columns may be active */
 int thick_restart_size(const solver *s); /* and how many of those a restart keeps */
 double rounding_level(const solver *s);  /* of a residual */

@@ -8,7 +8,8 @@ enum { LD = SURVEY_MAX_STEPS + 1 };
  * digits are all that is needed here, so a second pass is rare. h[j] = 0 marks a breakdown. */
 static rfks_status orthonormalize(backend *be, int first, int j, cplx *h) {
     cplx c[LD];
-    double initial = 0;
+    /* The gradients of a flow share one value, which converges at once and so magnifies errors. */
+    double initial = 0, least = be->multipliers ? 0.5 : 1e-3;
     for (int pass = 0; pass < 2; pass++) {
         TRY(be->table->project(be, span(first, j + 1), column(first + j), c));
         double before = creal(c[j]), after = before;
@@ -19,7 +20,7 @@ static rfks_status orthonormalize(backend *be, int first, int j, cplx *h) {
             after -= abs2(c[i]);
             h[i] += c[i];
         }
-        bool clear = after > 1e-3 * before && after > 1e-10 * initial;
+        bool clear = after > least * before && after > 1e-10 * initial;
         double norm = clear ? sqrt(after) : 1;
         for (int i = 0; i < j; i++)
             c[i] /= -norm;

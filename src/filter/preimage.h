@@ -1,0 +1,21 @@
+/* Where a Chebyshev filter takes a given value. */
+#ifndef RFKS_FILTER_PREIMAGE_H
+#define RFKS_FILTER_PREIMAGE_H
+
+#include "filter/ellipse.h"
+
+/* The polynomial q of chebyshev_steps. */
+typedef struct {
+    ellipse ellipse;
+    cplx theta; /* where it is 1 */
+    int degree;
+} filter_polynomial;
+
+/* The `degree` roots of q(z) = w. Then q(z) - w is their product times exp(log_leading). */
+void filter_preimages(const filter_polynomial *q, cplx w, cplx *roots);
+double filter_log_leading(const filter_polynomial *q);
+
+/* |q'(z)|. */
+double filter_slope(const filter_polynomial *q, cplx z);
+
+#endif
