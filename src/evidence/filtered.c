@@ -10,8 +10,6 @@ static const double TIE_RESIDUAL = 10;
 /* The filter may favour its target over the rest of the edge only while the edge is sure to be
  * ruled out first, by e to this power. */
 static const double FAVOUR_MARGIN = 3;
-/* |x| |B x| / x^H B x is below this for a mode that B merely scales. */
-static const double SMOOTH_MODE = 1.005;
 /* The share of any y that a Schur vector may hold, and still be deflated. */
 static const double HARMLESS_SHARE = 0.5;
 static const double CANCELLATION = 100 * DBL_EPSILON; /* in |A v|^2 - |H e|^2, relative */
@@ -65,7 +63,8 @@ static rfks_status regroup(goal *g, iteration *it, decision *next) {
     solver *s = &it->solver;
     r->sound &= round_has_room(s);
     r->best_shortfall = INFINITY;
-    *next = r->found || !round_has_room(s) || s->space.locked == s->be->n ? FINISH : CONVERGE;
+    *next =
+        r->found || !round_has_room(s) || s->space.locked == s->space.dimension ? FINISH : CONVERGE;
     if (subspace_active(&s->space) == 0)
         return *next == FINISH ? RFKS_OK : renew_at_random(it);
     return *next == FINISH ? subspace_extract(&s->space) : RFKS_OK; /* for the next round */
@@ -117,22 +116,10 @@ static rfks_status keep_harmless_vectors(solver *s, double edge) {
     return RFKS_OK;
 }
 
-/* A pencil's filter is no polynomial in B^-1 A. It acts like one on vectors that B merely scales,
- * as it does the smooth modes of a finite-element problem; and if A is Hermitian, Sylvester's law
- * of inertia keeps every value on its side of the edge. The vectors found must bear out one or the
- * other. */
-static rfks_status filter_is_faithful(solver *s, const filter_plan *f, bool *faithful) {
-    subspace *v = &s->space;
-    bool real = f->far.flat, smooth = true;
-    for (int j = 0; s->be->pencil && j < v->locked; j++) {
-        double x, bx; /* and x^H B x is 1 */
-        TRY(subspace_norm(v, column(v->v + j), &x));
-        TRY(subspace_norm(v, column(v->u + j), &bx));
-        smooth &= x * bx < SMOOTH_MODE;
-        real &= fabs(cimag(v->values[j])) <= tie_margin(s);
-    }
-    *faithful = real || smooth;
-    return RFKS_OK;
+/* A pencil's filter is no polynomial in B^-1 A, and may damp an unstable mode. If A is Hermitian,
+ * Sylvester's law of inertia keeps every value on its side of the edge all the same. */
+static bool filter_is_faithful(const solver *s) {
+    return !s->be->pencil || s->problem->hermitian;
 }
 
 rfks_status filtered_round(iteration *it, round_outcome *outcome, const char **objection) {
@@ -145,10 +132,9 @@ rfks_status filtered_round(iteration *it, round_outcome *outcome, const char **o
                       .best_shortfall = INFINITY};
     traced_edge *e = &r.edge;
     int known = s->space.size;
-    bool faithful, damped = false;
+    bool faithful = filter_is_faithful(s), damped = false;
     s->guide = (guidance){.alone = true};
     s->target.value = locked_edge_value(s);
-    TRY(filter_is_faithful(s, e->filter, &faithful));
     e->crowded = edge_is_crowded(e);
     *objection = faithful ? "the edge is too crowded for a filtered search"
                           : "a filtered search of this pencil could not be believed";

@@ -100,8 +100,10 @@ static rfks_status read_roots(search_round *r, const iteration *it, double edge)
         r->log_scale -= log(lever);
         if (cabs(value) > s->horizon)
             continue;
-        /* Far from the base, noise alone can put a value on the wrong side. */
+        /* Far from the base, noise alone can put a value on the wrong side by more than a tie. */
         double blur = options_have_threshold(s->options) ? 0 : noise * lever * lever;
+        if (blur <= fmin(ceiling, trusted_error(s->options, cabs(value), 0)))
+            blur = 0;
         if (subspace_merit(v, value) + blur > edge + edge_margin_at(s, value)) {
             if (residual <= NEARLY_CONVERGED * good)
                 TRY(add_disc(&r->blind, value, fmin(good / ETA, widest), error));

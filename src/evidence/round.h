@@ -20,7 +20,7 @@
 typedef enum {
     ROUND_CLEAR,       /* nothing was missed */
     ROUND_FOUND,       /* a better value is now locked */
-    ROUND_CUT_SHORT,   /* it ruled some of the plane out before its basis wore out */
+    ROUND_CUT_SHORT,   /* it made progress, and another must go on from there */
     ROUND_INCONCLUSIVE /* but the next may do better */
 } round_outcome;
 

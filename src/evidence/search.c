@@ -4,6 +4,7 @@
 
 #include "evidence/filtered.h"
 #include "evidence/krylov.h"
+#include "evidence/screen.h"
 #include "evidence/sensitivity.h"
 #include "expansion/rational.h"
 #include "iteration/ladder.h"
@@ -12,20 +13,23 @@
 /* An inconclusive round has still taught the next where the spectrum lies. After the first number
  * of them the filter is given up, and after the second the search. */
 enum { FILTER_TRIES = 2, ALL_TRIES = 5 };
-/* Locked values beyond the k wanted that a round may begin with; they widen the gap. */
+/* Locked values beyond the k wanted that a round may begin with; they widen the gap. A screening
+ * round keeps all that it has room for, as it cannot tell them from the edge. */
 enum { KEPT_LOCKED = 3 };
 
 bool edge_meets_gershgorin(const solver *s) {
     const matrix_profile *p = &s->problem->profile;
     spectrum_end which = s->space.wanted.which;
     double bound = which == WHICH_LR ? p->right : which == WHICH_SR ? -p->left : p->norm;
-    return p->norm > 0 && !s->be->pencil && is_outer_end(which) &&
+    return p->norm > 0 && !s->be->pencil && !s->be->multipliers && is_outer_end(which) &&
            locked_edge(s) + edge_margin_at(s, s->target.value) >= bound;
 }
 
 static rfks_status amplify(iteration *it, cover *open, int failures, round_outcome *outcome) {
     if (it->expansion->filter) {
         const char *objection = "the filtered search was inconclusive";
+        if (failures < FILTER_TRIES && it->solver.be->approximates)
+            return screening_round(it, outcome);
         if (failures < FILTER_TRIES)
             TRY(filtered_round(it, outcome, &objection));
         if (!objection)
@@ -39,7 +43,8 @@ static rfks_status run_round(iteration *it, cover *open, int failures, round_out
     solver *s = &it->solver;
     subspace *v = &s->space;
     sensitivity probe;
-    if (v->locked > MIN(s->k + KEPT_LOCKED, v->capacity - 2))
+    int kept = s->be->approximates && it->expansion->filter ? ROUND_LOCKS : KEPT_LOCKED;
+    if (v->locked > MIN(s->k + kept, v->capacity - 2))
         TRY(subspace_prune(v, s->k));
     rfks_status status = sensitivity_begin(&probe, it);
     if (status == RFKS_OK)
