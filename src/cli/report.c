@@ -100,9 +100,10 @@ void print_table(const outcome *o) {
             printf(" %10.1e", e->condition);
         puts(e->converged ? "" : "  not converged");
     }
-    if (!e && !verdict[0])
+    bool empty = rfks_result_count(r) == 0;
+    if (empty && !verdict[0])
         puts("     none");
-    printf("%s%s in %.3g s: %.0f steps, %.0f products", e || !verdict[0] ? "\n" : "",
+    printf("%s%s in %.3g s: %.0f steps, %.0f products", !empty || !verdict[0] ? "\n" : "",
            rfks_result_text(r, "status"), rfks_result_number(r, "seconds.solve"),
            rfks_result_number(r, "iterations"), rfks_result_number(r, "matvecs"));
     if (rfks_result_number(r, "solves") > 0)

@@ -51,8 +51,8 @@ static bool base_may_move(const iteration *it) {
 
 static bool has_usual_basis(const iteration *it) {
     const solver *s = &it->solver;
-    return is_ours_to_tune(it) && !s->options->restart && s->space.capacity == usual_capacity(s) &&
-           s->be->n > 2L * s->space.capacity;
+    return is_ours_to_tune(it) && !s->options->restart && s->space.capacity == plain_capacity(s) &&
+           s->space.dimension > 2L * s->space.capacity;
 }
 
 /* With a mass matrix, each of its steps would take a solve by conjugate gradients. */
@@ -74,6 +74,14 @@ static bool is_scaled(const iteration *it) {
 
 static bool suspects_fp32(const iteration *it) {
     return is_filtered(it) && fp32_may_be_to_blame(&it->solver, it->expansion->filter);
+}
+
+static bool projects_crudely(const iteration *it) {
+    return is_filtered(it) && it->solver.be->multipliers && it->solver.filter.drift == 0;
+}
+
+static bool lu_is_elsewhere(const iteration *it) {
+    return it->solver.problem->lu_price > 0 && is_ours_to_tune(it);
 }
 
 static bool may_leave_filter(const iteration *it) {
@@ -123,12 +131,18 @@ static rfks_status drop_fp32(iteration *it) {
     return prepare_filter(&it->solver, false, false);
 }
 
+static rfks_status sharpen_projection(iteration *it) {
+    solver *s = &it->solver;
+    TRY(subspace_truncate(&s->space, thick_restart_size(s)));
+    return spectrum_make_exact(s, it->expansion->filter, it->expansion->filter->gap, 0);
+}
+
 static rfks_status switch_to_arnoldi(iteration *it) {
     solver *s = &it->solver;
     ladder_free(it);
     TRY(drop_blocks(it));
     TRY(arnoldi_create(s, &it->expansion));
-    return try_capacity(s, MAX(2 * usual_capacity(s), s->space.capacity));
+    return try_capacity(s, MAX(2 * plain_capacity(s), s->space.capacity));
 }
 
 static rfks_status double_basis(iteration *it) {
@@ -146,12 +160,16 @@ static rfks_status give_up(iteration *it) {
 }
 
 static rfks_status hand_over_to_lu(iteration *it, const char *reason) {
-    it->solver.handover = (handover){HANDOVER_TO_LU, reason};
+    it->solver.handover = (handover){HANDOVER_TO_LU, .reason = reason};
     return RFKS_OK;
 }
 
+static rfks_status leave_for_lu(iteration *it) {
+    return hand_over_to_lu(it, "the products would cost more");
+}
+
 static rfks_status hand_over_to_lapack(iteration *it) {
-    it->solver.handover = (handover){.to = HANDOVER_TO_LAPACK};
+    it->solver.handover = (handover){HANDOVER_TO_LAPACK, .reason = "LAPACK would be no slower"};
     return RFKS_OK;
 }
 
@@ -177,7 +195,7 @@ static rfks_status price_lu(iteration *it) {
 static rfks_status factorize(iteration *it) {
     solver *s = &it->solver;
     if (s->problem->lu_needs_handover)
-        return hand_over_to_lu(it, "the products would cost more");
+        return leave_for_lu(it);
     ladder_free(it);
     s->space.history = NULL; /* that of another operator */
     TRY(rational_create(s, &it->expansion));
@@ -216,12 +234,14 @@ static const struct {
     {INEFFICIENT, arnoldi_is_cheap, switch_to_arnoldi, "Krylov-Schur"},
     {EXPENSIVE, lu_is_unpriced, price_lu, "the price of a sparse LU"},
     {EXPENSIVE, may_factorize, factorize, "rational Krylov"},
+    {EXPENSIVE, lu_is_elsewhere, leave_for_lu, "another attempt"},
     {OVERTAKEN, NULL, hand_over_to_lapack, "another attempt"},
     {UNSOUND, base_may_move, move_base, "a new basis, on a safer footing"},
     {UNSOUND, NULL, give_up, "nothing is left to try"},
     {STALLED, has_coarse_grid, drop_coarse_grid, "the filter alone"},
     {STALLED, is_in_blocks, drop_blocks, "one vector at a time"},
     {STALLED, is_scaled, drop_scaling, "no more row scaling"},
+    {STALLED, projects_crudely, sharpen_projection, "a more exact projection"},
     {STALLED, suspects_fp32, drop_fp32, "the filter in FP64"},
     {STALLED, may_leave_filter, switch_to_arnoldi, "Krylov-Schur"},
     {STALLED, basis_may_grow, double_basis, "a basis twice as large"},
@@ -275,11 +295,11 @@ static const char *reason_for_arnoldi(const solver *s) {
         return "it was asked for";
     if (!is_outer_end((spectrum_end)o->which))
         return "no filter aims at that part of the spectrum";
-    if (s->be->n <= (o->restart ? o->restart : usual_capacity(s)))
+    if (s->space.dimension <= (o->restart ? o->restart : usual_capacity(s)))
         return "the basis can span the whole space";
     if (s->problem->dear_products)
         return "it needs the fewest products";
-    if (s->be->pencil && o->which == WHICH_LM)
+    if ((s->be->pencil || s->be->multipliers) && o->which == WHICH_LM)
         return "a pencil's filter cannot find the largest values";
     return NULL;
 }
@@ -316,6 +336,14 @@ static rfks_status choose_first(iteration *it, const char **reason) {
         return hand_over_to_lu(it, *reason);
     if (*reason) {
         rfks_status status = lu->table->analyse(lu, s->be);
+        double rival = s->problem->filter_price;
+        double price = rational_price(s, lu->factor_time, lu->solve_time);
+        if (rival > 0 && status == RFKS_OK && price > rival)
+            s->handover = (handover){HANDOVER_TO_FILTER, "the LU would cost more", .price = price};
+        if (rival > 0 && status != RFKS_OK)
+            s->handover = (handover){HANDOVER_TO_FILTER, s->be->error->message, .failure = status};
+        if (solver_stopped(s))
+            return RFKS_OK;
         if (status != RFKS_OK)
             return FAIL(s->be->error, status, "a factorisation is needed, as %s; but %s", *reason,
                         s->be->error->message);
@@ -325,6 +353,8 @@ static rfks_status choose_first(iteration *it, const char **reason) {
     if (lu && is_ours_to_tune(it))
         s->budget =
             WELL_ABOVE * rational_price(s, LEAST_FACTOR_TIME * entries, LEAST_SOLVE_TIME * entries);
+    if (lu_is_elsewhere(it))
+        s->budget = WELL_ABOVE * s->problem->lu_price;
     *reason = reason_for_arnoldi(s);
     expansion_factory *create = *reason                               ? arnoldi_create
                                 : !options_use_correction(s->options) ? published_create

@@ -3,6 +3,7 @@
 #define RFKS_WORKING_PROBLEM_H
 
 #include "factor/shifted.h"
+#include "matrix/saddle.h"
 #include "matrix/structure.h"
 #include "model/options.h"
 #include "model/result.h"
@@ -22,8 +23,10 @@ typedef struct {
 
 /* An iteration that knows of a better way than its own ends early, and says which. */
 typedef struct {
-    enum { NO_HANDOVER, HANDOVER_TO_LU, HANDOVER_TO_LAPACK } to;
+    enum { NO_HANDOVER, HANDOVER_TO_LU, HANDOVER_TO_FILTER, HANDOVER_TO_LAPACK } to;
     const char *reason;
+    rfks_status failure; /* unless RFKS_OK, its own way is closed, and the reason is an error */
+    double price;        /* of its own way, if that is why */
 } handover;
 
 typedef struct working_problem {
@@ -40,8 +43,12 @@ typedef struct working_problem {
     /* The rational method would do better in other coordinates, so the iteration hands the problem
      * over where it would turn to that. */
     bool lu_needs_handover;
-    /* Unless 0, it hands over to LAPACK once the result's work has reached this. */
-    double lapack_price;
+    /* The modelled nanoseconds of other attempts, to which the iteration hands over if it would
+     * take longer; 0 where there is none. The LU and the constrained filter are a saddle point's
+     * two. */
+    double lapack_price, lu_price, filter_price;
+    const saddle *saddle; /* if the back end has only its K and M; else NULL */
+    bool hermitian;       /* A is; this is only looked into where there is a definite B */
     const csr
         *fine_mesh;     /* A, if it is diffusion on a mesh that is worth a coarse grid; else NULL */
     bool dear_products; /* their number is what counts */

@@ -39,17 +39,21 @@ static cplx scaled(const passage *t, cplx entry, int64_t row) {
                                            : entry;
 }
 
+static int64_t given_rows(const given_problem *p) {
+    return p->user_a ? p->user_a->n : p->a.stored.n;
+}
+
 void given_to_working(const given_problem *p, const cplx *from, cplx *to) {
     int64_t n = p->a.stored.n;
     passage t = {.p = p, .log_scale = p->log_scale, .sign = -1};
-    t.top = log_largest(&t, from, n, false);
+    t.top = log_largest(&t, from, given_rows(p), false);
     for (int64_t i = 0; i < n; i++)
         to[i] = scaled(&t, from[user_row(p, i)], user_row(p, i));
     dense_normalize(n, to);
 }
 
 rfks_status given_set_start(given_problem *p, const cplx *vectors, int64_t count) {
-    int64_t n = p->a.stored.n;
+    int64_t n = given_rows(p), own = p->a.stored.n;
     int planes = p->a.stored.planes, columns = 0;
     cplx *x;
     free(p->start);
@@ -69,8 +73,8 @@ rfks_status given_set_start(given_problem *p, const cplx *vectors, int64_t count
         dense_normalize(n, x);
         given_to_working(p, x, x + n);
         for (int part = 0; !conjugate && part <= (planes == 1 && imaginary); part++, columns++)
-            for (int64_t i = 0; i < n; i++)
-                scalar_set(p->start, planes, columns * n + i, part ? cimag(x[n + i]) : x[n + i]);
+            for (int64_t i = 0; i < own; i++)
+                scalar_set(p->start, planes, columns * own + i, part ? cimag(x[n + i]) : x[n + i]);
     }
     free(x);
     p->working.start = p->start;

@@ -6,6 +6,20 @@
 /* With more steps than this across the mesh, a coarse grid saves more than it costs. */
 enum { FINE_MESH = 550 };
 
+static rfks_status describe_saddle(given_problem *p) {
+    const csr *a = p->user_a;
+    double *rates, largest = 0;
+    TRY(ALLOCATE(rates, a->n, p->error));
+    for (int64_t i = 0; i < a->n; i++) {
+        double mass = cabs(csr_at(p->user_b, i, i));
+        largest = fmax(largest, rates[i] = mass > 0 ? cabs(csr_at(a, i, i)) / mass : 0);
+    }
+    double typical = sample_quantile(rates, a->n, 0.5);
+    p->stiffness = typical > 0 ? largest / typical : 1;
+    free(rates);
+    return count_levels(a, &p->levels, p->error);
+}
+
 rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_options *options,
                        double started, rfks_error *error) {
     *p = (given_problem){.user_a = a, .user_b = b, .error = error};
@@ -14,15 +28,22 @@ rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_
     if (!b)
         return components_find(a, &p->user_profile, &p->blocks, error);
     matrix_profile mass;
-    if (check_mass_entries(b, &p->mass_fault) != RFKS_OK)
-        p->working.needs_lu = "B is not positive definite";
+    bool definite = check_mass_entries(b, &p->mass_fault) == RFKS_OK;
     TRY(profile_matrix(b, &mass, error));
     p->user_mass_norm = mass.norm;
-    return RFKS_OK;
+    bool likely = false;
+    if (!definite)
+        TRY(saddle_is_likely(a, b, &likely, error));
+    return likely ? describe_saddle(p) : RFKS_OK;
 }
 
 static void release_working(given_problem *p) {
     host_solver_free(&p->lu);
+    if (p->constrained) {
+        p->b = (rfks_matrix){0};
+        p->order = NULL;
+        p->log_scale = NULL;
+    }
     if (p->copied)
         csr_free(&p->a.stored);
     csr_free(&p->b.stored);
@@ -32,12 +53,14 @@ static void release_working(given_problem *p) {
     free(p->row_factors);
     p->order = NULL;
     p->log_scale = p->log_rows = p->row_factors = NULL;
-    p->copied = false;
+    p->copied = p->constrained = false;
+    p->working.saddle = NULL;
 }
 
 void given_free(given_problem *p) {
     release_working(p);
     components_free(&p->blocks);
+    saddle_free(&p->saddle);
     free(p->start);
     free(p->pins);
 }
@@ -133,6 +156,8 @@ rfks_status given_transform(given_problem *p, bool balance, bool reorder) {
     int planes = cimag(e->options->sigma) != 0 ? 2 : MAX(a->planes, b ? b->planes : 1);
     int64_t live;
     release_working(p);
+    if (!e->needs_lu && p->mass_fault.message[0])
+        e->needs_lu = "B is not positive definite";
     TRY(choose_coordinates(p, balance, reorder, &live));
     p->a = (rfks_matrix){.stored = *a};
     e->profile = p->user_profile;
@@ -156,6 +181,7 @@ rfks_status given_transform(given_problem *p, bool balance, bool reorder) {
     } else {
         TRY(transformed_copy(p, b, planes, &p->b.stored));
         TRY(describe_mass(p));
+        e->hermitian = !e->needs_lu && csr_is_hermitian(a);
     }
     if (p->pins)
         TRY(add_pins(p));
@@ -168,4 +194,29 @@ rfks_status given_transform(given_problem *p, bool balance, bool reorder) {
                        ? &p->a.stored
                        : NULL;
     return offer_lu(p, live);
+}
+
+rfks_status given_find_saddle(given_problem *p) {
+    rfks_status status =
+        p->saddle.order ? RFKS_OK : saddle_find(p->user_a, p->user_b, &p->saddle, p->error);
+    if (status != RFKS_OK)
+        saddle_free(&p->saddle);
+    return status;
+}
+
+rfks_status given_constrain(given_problem *p) {
+    saddle *s = &p->saddle;
+    working_problem *e = &p->working;
+    release_working(p);
+    p->constrained = true;
+    p->a = (rfks_matrix){.stored = s->k};
+    p->b = (rfks_matrix){.stored = s->m};
+    p->order = s->order;
+    p->log_scale = s->log_scale;
+    *e = (working_problem){
+        .options = e->options, .started = e->started, .saddle = s, .value_unit = s->unit};
+    TRY(profile_matrix(&s->k, &e->profile, p->error));
+    e->typical_ratio = e->profile.typical_norm;
+    e->largest_ratio = e->profile.norm;
+    return s->m.n ? describe_mass(p) : RFKS_OK;
 }

@@ -22,7 +22,11 @@ typedef struct {
     double *log_scale; /* of R, in the caller's order; or NULL */
     double *log_rows;  /* of L, for a pencil */
     double *row_factors, *start;
-    double *pins; /* added to the diagonal of the working A, in the caller's order; or NULL */
+    double *pins;     /* added to the diagonal of the working A, in the caller's order; or NULL */
+    int64_t levels;   /* of A, if it is likely to be a saddle point; else 0 */
+    double stiffness; /* then the largest |a_ii / b_ii|, over a typical one */
+    saddle saddle;    /* all zero until it is looked for, and if there is none */
+    bool constrained; /* the working problem is its K and M, whose arrays it lends */
     host_solver lu;
     bool lu_has_failed; /* it was taken for speed alone, and is not offered again */
     working_problem working;
@@ -38,6 +42,13 @@ rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_
 
 /* Builds the working problem, replacing any earlier one. */
 rfks_status given_transform(given_problem *p, bool balance, bool reorder);
+/* Sets `saddle`, unless that is done. Fails with RFKS_ERROR_INPUT, and says why, if there is none.
+ */
+rfks_status given_find_saddle(given_problem *p);
+
+/* The same as given_transform, for a saddle point that has been found: only its velocities are
+ * unknowns. */
+rfks_status given_constrain(given_problem *p);
 void given_free(given_problem *p);
 
 #endif

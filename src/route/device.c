@@ -1,8 +1,10 @@
 #include "route/device.h"
 
+#include "constraint/constraint.h"
 #include "factor/device.h"
 #include "prepare/noise.h"
 #include "route/iterative.h"
+#include "route/prices.h"
 
 /* Opening NVIDIA's libraries takes about half of this many nanoseconds. */
 static const double GPU_WORTHWHILE = 8e8;
@@ -15,6 +17,8 @@ static const double STEPS_PER_STEP = 7, LEAST_STEPS = 200, ENTRY_TIME = 0.3, LU_
 static double predicted_cpu_time(const given_problem *p) {
     const csr *a = &p->a.stored;
     double entries = (double)(csr_entries(a) + csr_entries(&p->b.stored)) * a->planes;
+    if (p->constrained)
+        return constrained_price(p);
     double steps =
         (p->working.options->k + 1) * fmax(STEPS_PER_STEP * steps_across(a), LEAST_STEPS);
     return entries * (p->working.needs_lu ? LU_TIME : steps * ENTRY_TIME / team_size());
@@ -30,6 +34,26 @@ static rfks_status solve_on_gpu(given_problem *p, backend *be, rfks_result *resu
     rfks_status status = iterative_solve(be, &problem, result, next);
     cudss->destroy(problem.shifted);
     return status;
+}
+
+/* A definite mass matrix that does not suit is left to the iteration, which has other ways. */
+static rfks_status attach_constraints(given_problem *p, backend *be, rfks_result *result,
+                                      handover *next) {
+    const working_problem *w = &p->working;
+    const csr *mass = be->pencil ? &p->b.stored : NULL;
+    if (!w->saddle &&
+        (!mass || w->needs_lu || w->hermitian || be->planes == 2 || w->options->which == WHICH_LM))
+        return RFKS_OK;
+    rfks_status status = constraint_attach(
+        be, &(constrained_pencil){&p->a.stored, mass, w->profile.norm, w->saddle});
+    if (status == RFKS_ERROR_INPUT && w->saddle)
+        *next = (handover){HANDOVER_TO_LU, p->error->message, .failure = status};
+    if (status == RFKS_OK && w->saddle) {
+        rfks_error text;
+        constraint_describe(be, &text);
+        NOTE(w->options, result, "a saddle point, with %s", text.message);
+    }
+    return status == RFKS_ERROR_INPUT ? RFKS_OK : status;
 }
 
 rfks_status run_on(given_problem *p, int device, rfks_result *result, handover *next) {
@@ -52,8 +76,9 @@ rfks_status run_on(given_problem *p, int device, rfks_result *result, handover *
         TRY(cuda_module_load(&cuda, p->error));
         TRY(cuda->create(&config, &be, p->error));
     }
-    rfks_status status = p->user_a ? RFKS_OK : inspect_by_products(be, &p->working, result);
-    if (status == RFKS_OK)
+    rfks_status status = p->user_a ? attach_constraints(p, be, result, next)
+                                   : inspect_by_products(be, &p->working, result);
+    if (status == RFKS_OK && (!next || next->to == NO_HANDOVER))
         status = device != DEVICE_CPU && p->working.shifted
                      ? solve_on_gpu(p, be, result, next)
                      : iterative_solve(be, &p->working, result, next);

@@ -44,7 +44,8 @@ static void join_rows(void *context, int part, int64_t first, int64_t last) {
         p.vector[i] = CMPLX(p.re[i], p.im ? p.im[i] : 0);
 }
 
-/* From the SPARE columns, to be the result's next vector. */
+/* From the SPARE columns, and the pressures that its residual has left, to be the result's next
+ * vector. */
 static rfks_status take_vector(solver *s, int width) {
     backend *be = s->be;
     rfks_result *r = s->result;
@@ -55,8 +56,14 @@ static rfks_status take_vector(solver *s, int width) {
     if (be->planes == 2)
         return be->table->download(be, x, (double *)vector);
     double *buffer = (double *)(vector + r->n); /* there is always room for a conjugate */
-    for (int part = 0; part < width; part++)
-        TRY(be->table->download(be, x + part, buffer + part * r->n));
+    for (int part = 0; part < width; part++) {
+        double *own = buffer + part * r->n, *pressures = (double *)vector;
+        TRY(be->table->download(be, x + part, own));
+        if (be->multipliers)
+            TRY(be->table->download(be, s->space.scratch + WEIGHTED + part, pressures));
+        if (be->multipliers)
+            saddle_pressure(s->problem->saddle, pressures, -1, own + be->n);
+    }
     team_rows(r->n, join_rows, &(parts){buffer, width == 2 ? buffer + r->n : NULL, vector});
     return RFKS_OK;
 }

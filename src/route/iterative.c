@@ -88,12 +88,12 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_re
                    .phase_began = clock_seconds(),
                    .space = {.be = be,
                              .wanted = problem_selection(problem, be->planes == 1),
-                             .dimension = be->n,
+                             .dimension = be->n - be->constraints,
                              .norm_seen = problem_is_opaque(problem) ? result->norm_seen : 0,
                              .mgs = o->mgs,
                              .seed = random_mix((uint64_t)o->seed),
                              .refine = refinement_for(o->relax)}}};
-    result->n = be->rows;
+    result->n = be->rows + be->multipliers;
     result->real = be->planes == 1;
     result->stop = RFKS_STOP_CONVERGED;
     result->evidence = EVIDENCE_NONE;

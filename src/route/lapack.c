@@ -5,23 +5,8 @@
 #include "route/inverse.h"
 #include "route/qz.h"
 
-/* Nanoseconds for a real Schur form of order m, for each m^3 and each m^2; from profiles. A complex
- * one takes the third number times as long. */
-static const double CUBE_TIME = 0.35, SQUARE_TIME = 450, COMPLEX_FACTOR = 2.5;
 /* Up to this order QZ, which is the more accurate, takes under a second. */
 enum { QZ_ORDER = 300 };
-
-static double schur_time(double m) {
-    return m * m * (CUBE_TIME * m + SQUARE_TIME);
-}
-
-double dense_price(const given_problem *p) {
-    double time = p->user_b ? schur_time((double)p->user_a->n) : 0;
-    for (int b = 0; !p->user_b && b < p->blocks.count; b++)
-        time += schur_time(p->blocks.start[b + 1] - p->blocks.start[b]);
-    bool real = p->user_a->planes == 1 && (!p->user_b || p->user_b->planes == 1);
-    return real ? time : COMPLEX_FACTOR * time;
-}
 
 /* LAPACK cannot tell a large eigenvalue from an infinite one that rounding has moved. Without the
  * sparse LU the radius stays unknown, which is no error. */

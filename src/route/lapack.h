@@ -4,9 +4,6 @@
 
 #include "prepare/given_problem.h"
 
-/* The modelled nanoseconds of dense_solve. */
-double dense_price(const given_problem *p);
-
 /* Solves the working problem, and judges the pairs by the caller's matrices. */
 rfks_status dense_solve(given_problem *p, rfks_result *result);
 

@@ -119,8 +119,11 @@ def test_a_pencil_that_is_singular_in_another_way_is_refused():
 
 def test_a_warm_start_and_the_monitor_on_the_rational_route():
     a, b = (rfks.read(f"gallery:channel,N=20,nx=8,Re=500,mass={mass}") for mass in (0, 1))
-    cold = rfks.solve(a, 2, M=b, search=False)
-    assert rfks.solve(a, 2, M=b, search=False, start=cold.eigenvectors).solves < cold.solves
+    cold = rfks.solve(a, 2, M=b, search=False, dense_limit=0)
+    assert (
+        rfks.solve(a, 2, M=b, search=False, dense_limit=0, start=cold.eigenvectors).solves
+        < cold.solves
+    )
     assert all(step.pole is not None for step in cold.history)
     assert rfks.solve(a, 2, M=b, monitor=lambda step: True).status == "interrupted"
 
