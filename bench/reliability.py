@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pencils
+import saddles
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
 import traps
@@ -27,6 +28,7 @@ SUITES = {
     "pencils": range(50000, 51000),
     "products": range(60000, 60400),
     "traps": range(70000, 71000),
+    "saddles": range(80000, 80300),
 }
 VARIANTS = (
     "smallest real parts",
@@ -166,8 +168,9 @@ def assess(seed: int, suite: str, cache: Path, arpack: bool) -> tuple[str, bool,
     elif suite == "products":
         group = ("acyclic graph", "Jordan blocks", "non-normal", "nearly normal")[seed % 4]
         problem, reference, options = defective(seed)
-    elif suite == "pencils":
-        problem = pencils.generate(seed)
+    elif suite in ("pencils", "saddles"):
+        problem = (pencils if suite == "pencils" else saddles).generate(seed)
+        options = {"factorize": "off"} if suite == "saddles" else {}
         group, reference = problem.family, problem.reference()
     else:
         problem = generate(seed)
