@@ -48,10 +48,10 @@ struct expansion {
 
 typedef rfks_status expansion_factory(solver *s, expansion **created);
 
-expansion_factory chebyshev_create; /* our filter: the correction form, thick restarts */
-expansion_factory two_level_create; /* the same, around a correction from a coarse grid */
-expansion_factory published_create; /* the filters of RFKS, CD, FKS and AC as published */
-expansion_factory arnoldi_create;   /* no filter: Krylov-Schur */
-expansion_factory rational_create;  /* solves with shift B - A: rational Krylov */
+expansion_factory chebyshev_create;      /* our filter: the correction form, thick restarts */
+expansion_factory with_multigrid_create; /* the same, around a correction from a coarse grid */
+expansion_factory published_create;      /* the filters of RFKS, CD, FKS and AC as published */
+expansion_factory arnoldi_create;        /* no filter: Krylov-Schur */
+expansion_factory rational_create;       /* solves with shift B - A: rational Krylov */
 
 #endif

@@ -1,7 +1,7 @@
 #include "prepare/given_problem.h"
 
-#include "matrix/aggregates.h"
 #include "matrix/pencil.h"
+#include "multigrid/aggregates.h"
 
 /* With more steps than this across the mesh, a coarse grid saves more than it costs. */
 enum { FINE_MESH = 550 };

@@ -1,11 +1,11 @@
 /* For diffusion on a fine mesh, where a filter's degree must grow with the steps across it. RFKS
  * projects A, so any approximate inverse may propose directions: here a short filter, a correction
- * from a coarse grid, and the filter again. The evidence is still a polynomial's, so the search is
+ * by multigrid, and the filter again. The evidence is still a polynomial's, so the search is
  * handed on to the Chebyshev expansion within. */
-#include "expansion/two_level.h"
+#include "expansion/multigrid.h"
 
 #include "expansion/filtered.h"
-#include "factor/coarse.h"
+#include "multigrid/diffusion.h"
 
 /* The filter damps what varies within an aggregate of diameter d: eigenvalues beyond this share of
  * a typical row's norm over d^2. That leaves a margin for anisotropy. */
@@ -23,10 +23,10 @@ typedef struct {
     bool usable;
     ellipse ellipse;
     int degree;
-} two_level;
+} with_multigrid;
 
 /* The filter that is 1 at `shift`, with this damping beyond the gap. */
-static rfks_status plan_smoother(two_level *t, solver *s, double shift, double damping) {
+static rfks_status plan_smoother(with_multigrid *t, solver *s, double shift, double damping) {
     filter_plan *f = t->base.filter;
     const cplx top = shift;
     f->gap = SMOOTHED * s->problem->profile.typical_norm / pow(t->grid.groups.diameter, 2);
@@ -41,7 +41,7 @@ static rfks_status plan_smoother(two_level *t, solver *s, double shift, double d
 }
 
 /* Leaves the smooth vector in the first free column of V. */
-static rfks_status build_grid(two_level *t, solver *s) {
+static rfks_status build_grid(with_multigrid *t, solver *s) {
     subspace *v = &s->space;
     filter_plan *f = t->base.filter;
     int ones = v->scratch + SPARE;
@@ -51,13 +51,13 @@ static rfks_status build_grid(two_level *t, solver *s) {
     TRY(s->be->table->fill(s->be, ones, 1, 0, 0));
     TRY(run_filter(s, &(filter_call){f->steps, t->degree, false, 1}, column(ones), v->v + v->size));
     enter_phase(s, TIME_SETUP);
-    TRY(coarse_factorize(&t->grid, s->be, v->v + v->size));
+    TRY(coarse_build(&t->grid, v->v + v->size));
     return plan_smoother(t, s, t->grid.shift, DAMPING);
 }
 
 /* A grid that cannot be had is no error: the filter goes on alone. */
 static rfks_status start(expansion *e, solver *s) {
-    two_level *t = (two_level *)e;
+    with_multigrid *t = (with_multigrid *)e;
     TRY(t->inner->table->start(t->inner, s));
     enter_phase(s, TIME_SETUP);
     t->usable = build_grid(t, s) == RFKS_OK;
@@ -77,7 +77,7 @@ static rfks_status update_residual(solver *s, double shift, int x, int r) {
 
 /* Column `to` = about (shift - A)^-1 (column r), which is overwritten. The filter's source is
  * scaled into FP32's range. */
-static rfks_status precondition(two_level *t, solver *s, int r, int to) {
+static rfks_status precondition(with_multigrid *t, solver *s, int r, int to) {
     const double shift = t->grid.shift, scale = 1 / fmax(s->target.residual, DBL_MIN);
     const filter_call smooth = {t->base.filter->steps, t->degree, true, scale};
     int x = s->space.scratch + SPARE;
@@ -85,7 +85,7 @@ static rfks_status precondition(two_level *t, solver *s, int r, int to) {
     TRY(s->be->table->combine(s->be, span(r, 0), NULL, scale / s->filter.unit, column(r)));
     TRY(subspace_copy(&s->space, x, to));
     TRY(update_residual(s, shift, x, r));
-    TRY(coarse_correct(&t->grid, s->be, r, x));
+    TRY(coarse_correct(&t->grid, r, x));
     TRY(update_residual(s, shift, x, r));
     TRY(run_filter(s, &(filter_call){smooth.steps, t->degree, true, s->filter.unit}, column(r),
                    x + 1));
@@ -94,7 +94,7 @@ static rfks_status precondition(two_level *t, solver *s, int r, int to) {
 
 /* The inverse is real and linear, so a pair's two parts are just two columns. */
 static rfks_status expand(expansion *e, solver *s) {
-    two_level *t = (two_level *)e;
+    with_multigrid *t = (with_multigrid *)e;
     subspace *v = &s->space;
     int width = subspace_width(v, s->target.value);
     if (s->guide.alone)
@@ -111,23 +111,23 @@ static rfks_status expand(expansion *e, solver *s) {
 }
 
 static rfks_status restart(expansion *e, solver *s) {
-    expansion *inner = ((two_level *)e)->inner;
+    expansion *inner = ((with_multigrid *)e)->inner;
     return s->guide.alone ? inner->table->restart(inner, s) : expand(e, s);
 }
 
 static symptom diagnose(expansion *e, const solver *s) {
-    two_level *t = (two_level *)e;
+    with_multigrid *t = (with_multigrid *)e;
     if (s->guide.alone)
         return t->inner->table->diagnose(t->inner, s);
     return !t->usable || s->target.stalled > PATIENCE ? STALLED : HEALTHY;
 }
 
 static void release(expansion *e) {
-    coarse_free(&((two_level *)e)->grid);
-    free(((two_level *)e)->inner);
+    coarse_free(&((with_multigrid *)e)->grid);
+    free(((with_multigrid *)e)->inner);
 }
 
-static const expansion_table table = {.name = "the Chebyshev filter with a coarse grid",
+static const expansion_table table = {.name = "the Chebyshev filter with multigrid",
                                       .start = start,
                                       .renew = filtered_renew,
                                       .expand = expand,
@@ -135,26 +135,25 @@ static const expansion_table table = {.name = "the Chebyshev filter with a coars
                                       .diagnose = diagnose,
                                       .release = release};
 
-rfks_status two_level_create(solver *s, expansion **created) {
-    two_level *t;
+rfks_status with_multigrid_create(solver *s, expansion **created) {
+    with_multigrid *t;
     TRY(ALLOCATE(t, 1, s->be->error));
-    *t = (two_level){.base = {.table = &table},
-                     .grid = {.a = s->problem->fine_mesh,
-                              .sign = s->options->which == WHICH_SR ? -1 : 1,
-                              .error = s->be->error}};
+    *t = (with_multigrid){
+        .base = {.table = &table},
+        .grid = {s->be, s->problem->fine_mesh, s->options->which == WHICH_SR ? -1 : 1}};
     *created = &t->base;
     TRY(chebyshev_create(s, &t->inner));
     t->base.filter = t->inner->filter;
     return RFKS_OK;
 }
 
-bool is_two_level(const expansion *e) {
+bool uses_multigrid(const expansion *e) {
     return e->table == &table;
 }
 
-expansion *two_level_unwrap(expansion *e) {
-    expansion *inner = ((two_level *)e)->inner;
-    coarse_free(&((two_level *)e)->grid);
+expansion *without_multigrid(expansion *e) {
+    expansion *inner = ((with_multigrid *)e)->inner;
+    coarse_free(&((with_multigrid *)e)->grid);
     free(e);
     return inner;
 }

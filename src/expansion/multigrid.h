@@ -1,12 +1,12 @@
 /* What the two-level expansion offers beyond its table. */
-#ifndef RFKS_TWO_LEVEL_H
-#define RFKS_TWO_LEVEL_H
+#ifndef RFKS_EXPANSION_MULTIGRID_H
+#define RFKS_EXPANSION_MULTIGRID_H
 
 #include "expansion/expansion.h"
 
-bool is_two_level(const expansion *e);
+bool uses_multigrid(const expansion *e);
 
 /* Frees it, and returns the Chebyshev expansion that it held. */
-expansion *two_level_unwrap(expansion *e);
+expansion *without_multigrid(expansion *e);
 
 #endif

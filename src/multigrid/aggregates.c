@@ -1,5 +1,5 @@
 /* Aggregates by repeated pairing (Notay, 2010). */
-#include "matrix/aggregates.h"
+#include "multigrid/aggregates.h"
 
 #include "matrix/structure.h"
 
