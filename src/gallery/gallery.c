@@ -31,14 +31,19 @@ static const problem problems[] = {
      "finite elements, N a side: the operator, or with mass=1 its mass matrix", gallery_fem},
     {"channel", "N=64,nx=0,Re=10000,alpha=1,pin=1,mass=0",
      "linearised plane Poiseuille flow, or with mass=1 its singular mass matrix", gallery_channel},
+    {"box", "N=32,dim=3,Re=500,pin=1,mass=0",
+     "linearised flow about a vortex in a box, or with mass=1 its singular mass matrix",
+     gallery_box},
+    {"rotor", "N=200,speed=400,internal=1e-5,external=0.2,power=0",
+     "a spinning shaft: the coefficient of lambda^power in its quadratic problem", gallery_rotor},
 };
 
 /* Parameters that count something; any other may be any finite number. */
 static const struct {
     const char *key;
     double low, high;
-} whole[] = {{"N", 1, 2e9},   {"case", 1, 2}, {"seed", 0, 9e15}, {"dim", 1, 3},
-             {"order", 1, 2}, {"mass", 0, 1}, {"nx", 0, 2e9},    {"pin", 0, 1}};
+} whole[] = {{"N", 1, 2e9},  {"case", 1, 2}, {"seed", 0, 9e15}, {"dim", 1, 3},  {"order", 1, 2},
+             {"mass", 0, 1}, {"nx", 0, 2e9}, {"pin", 0, 1},     {"power", 0, 2}};
 
 const char *rfks_gallery_describe(int index, const char **parameters, const char **help) {
     if (index < 0 || index >= COUNT(problems))

@@ -24,6 +24,6 @@ static inline void assembly_end_row(assembly *m) {
 typedef rfks_status generator(assembly *m, const double *parameters);
 generator gallery_paper, gallery_convdiff2d, gallery_convdiff3d, gallery_brusselator,
     gallery_medium3d, gallery_ginzburg, gallery_markov, gallery_queues, gallery_mesh, gallery_fem,
-    gallery_channel;
+    gallery_channel, gallery_box, gallery_rotor;
 
 #endif
