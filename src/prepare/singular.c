@@ -49,6 +49,21 @@ done:
     return status;
 }
 
+rfks_status pin_free_pressures(given_problem *p) {
+    const saddle *s = &p->saddle;
+    rfks_status status = given_find_saddle(p);
+    for (int64_t i = 0; status == RFKS_OK && i < s->pressures; i++) {
+        if (csr_row_length(&s->d, i) > 0)
+            continue;
+        if (!p->pins)
+            TRY(ALLOCATE(p->pins, p->user_a->n, p->error));
+        p->pins[s->order[s->k.n + i]] = 1;
+    }
+    if (!p->constrained) /* which has borrowed its arrays */
+        saddle_free(&p->saddle);
+    return status == RFKS_ERROR_INPUT ? RFKS_OK : status;
+}
+
 rfks_status pin_null_vector(given_problem *p, bool *pinned) {
     rfks_status status;
     int64_t n = p->b.stored.n, best = 0;

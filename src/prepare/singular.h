@@ -12,4 +12,7 @@
  * there is one, it adds to the pins. Leaves the error as it is unless it fails itself. */
 rfks_status pin_null_vector(given_problem *p, bool *pinned);
 
+/* The same for the constant pressures of an enclosed flow, which takes no factorisation. */
+rfks_status pin_free_pressures(given_problem *p);
+
 #endif

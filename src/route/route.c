@@ -228,6 +228,8 @@ static rfks_status set_up_whole(route *r) {
     working_problem *w = &p->working;
     if (r->method == BY_ITERATION && p->mass_fault.message[0] && !lu_is_open(r))
         return refuse(r);
+    if (p->levels > 0 && !p->pins)
+        TRY(pin_free_pressures(p));
     TRY(given_transform(p, r->balance, r->method == BY_ITERATION));
     w->polish = w->shifted && !r->options->paper ? given_polish : NULL;
     w->lu_needs_handover = p->user_b && !w->needs_lu; /* only then is a pencil balanced */
