@@ -59,6 +59,13 @@ static int rational_capacity(const solver *s) {
     return (int)MIN(MAX(capacity, s->space.locked + 4), s->problem->shifted->dimension);
 }
 
+rfks_status rational_analyse(solver *s) {
+    shifted_solver *shifted = s->problem->shifted;
+    int capacity = s->options->restart ? s->options->restart : 2 * s->k + EXTRA_CAPACITY;
+    shifted->columns = capacity + 2 * (s->k + 1); /* the eigenvectors are complex */
+    return shifted->table->analyse(shifted, s->be);
+}
+
 double rational_price(const solver *s, double factor_time, double solve_time) {
     double solves = TYPICAL_SOLVES + SOLVES_PER_VALUE * s->k;
     return TYPICAL_POLES * factor_time +

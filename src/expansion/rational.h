@@ -14,6 +14,9 @@ static inline double required_reach(const solver *s) {
                                              : fmax(fmin(REACH_FACTOR * ratio, s->horizon), ratio);
 }
 
+/* Has the solver analyse the pencil, and leave room for the basis. */
+rfks_status rational_analyse(solver *s);
+
 /* The modelled nanoseconds of a whole solve, from the analysis. */
 double rational_price(const solver *s, double factor_time, double solve_time);
 

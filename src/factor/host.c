@@ -2,6 +2,8 @@
 
 static rfks_status analyse(shifted_solver *s, backend *be) {
     host_solver *h = (host_solver *)s;
+    h->lu.reserved =
+        be->on_host ? (double)sizeof(double) * be->planes * (double)be->n * s->columns : 0;
     TRY(lu_analyse(&h->lu));
     s->name = h->lu.library->name;
     s->factor_time = h->lu.cost.factor_time;

@@ -8,7 +8,8 @@
 typedef struct {
     int32_t n;
     int32_t *offsets, *columns;
-    team *team; /* that may share the work */
+    bool symmetric; /* so are the values, without conjugation */
+    team *team;     /* that may share the work */
 } lu_pattern;
 
 /* Predictions for complex factors. Real ones take half the room. */
@@ -17,18 +18,28 @@ typedef struct {
     double factor_time, solve_time; /* nanoseconds on one core */
 } lu_cost;
 
+/* A factorisation serves about this many solves, which weighs the two costs. */
+enum { SOLVES_PER_POLE = 30 };
+
+static inline double lu_time_per_pole(lu_cost cost) {
+    return cost.factor_time + SOLVES_PER_POLE * cost.solve_time;
+}
+
 /* Different objects may be used by different threads at once. */
 typedef struct {
     const char *name;
     /* An ordering that serves any values. *analysis is to be freed even after a failure. */
     rfks_status (*analyse)(const lu_pattern *, void **analysis, lu_cost *, rfks_error *);
-    /* Replaces *factors, which is NULL or of the same `planes`. The values outlive the factors. */
-    rfks_status (*factorize)(void *analysis, int planes, double *values, void **factors,
-                             bool *singular, rfks_error *);
+    /* Replaces *factors, which is NULL or of the same `planes`. The values outlive the factors,
+     * which may grow by `room` bytes. */
+    rfks_status (*factorize)(void *analysis, int planes, double *values, double room,
+                             void **factors, bool *singular, rfks_error *);
     /* In place, with the matrix or its transpose, which is not conjugated. */
     rfks_status (*solve)(void *factors, bool transposed, double *x, rfks_error *);
     void (*free_factors)(void *factors);
     void (*free_analysis)(void *analysis);
+    /* How many eigenvalues of a real symmetric matrix are negative. NULL if it cannot tell. */
+    int64_t (*negatives)(void *factors);
 } lu_library;
 
 /* What the module exports, under the name rfks_lu_module. */

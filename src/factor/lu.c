@@ -7,8 +7,6 @@
 
 #define MODULE_NAME "librfks_lu.so"
 
-/* Each factorisation serves about this many solves, which weighs the two costs. */
-enum { SOLVES_PER_POLE = 30 };
 /* MUMPS spends at least this many nanoseconds on a row, so a faster KLU needs no comparison. */
 static const double LEAST_ROW_TIME = 1500;
 enum { REFINEMENTS = 3 }; /* for each solve, if the first showed the factors to be unstable */
@@ -16,14 +14,11 @@ enum { REFINEMENTS = 3 }; /* for each solve, if the first showed the factors to 
 static rfks_status load(const lu_module **module, rfks_error *error) {
     char path[PATH_MAX];
     if (!module_locate(MODULE_NAME, path))
-        return FAIL(error, RFKS_ERROR_INPUT,
-                    "the sparse LU was not built (" MODULE_NAME " not found); on Debian or Ubuntu, "
-                    "install libmumps-seq-dev and libsuitesparse-dev, and build again");
+        return FAIL(
+            error, RFKS_ERROR_INPUT,
+            "the sparse LU was not built (" MODULE_NAME " not found); on Debian or Ubuntu, "
+            "install libmumps-seq-dev, libmetis-dev and libsuitesparse-dev, and build again");
     return module_open(path, "rfks_lu_module", RFKS_ERROR_INPUT, (const void **)module, error);
-}
-
-static double time_per_pole(lu_cost cost) {
-    return cost.factor_time + SOLVES_PER_POLE * cost.solve_time;
 }
 
 /* Keeps the library if it is the first, or the faster. */
@@ -31,7 +26,8 @@ static rfks_status consider(sparse_lu *lu, const lu_library *library) {
     void *analysis = NULL;
     lu_cost cost;
     rfks_status status = library->analyse(&lu->pattern, &analysis, &cost, lu->error);
-    if (status != RFKS_OK || (lu->library && time_per_pole(cost) >= time_per_pole(lu->cost))) {
+    if (status != RFKS_OK ||
+        (lu->library && lu_time_per_pole(cost) >= lu_time_per_pole(lu->cost))) {
         library->free_analysis(analysis);
         return status;
     }
@@ -60,11 +56,12 @@ rfks_status lu_analyse(sparse_lu *lu) {
     rfks_status status = choose_library(lu);
     if (status == RFKS_OK) {
         double values = sizeof(cplx) * (double)lu->pattern.offsets[lu->pattern.n];
-        double needed = (lu->cost.bytes + values) * (lu->a->planes == 1 ? 1.5 : 2);
+        double needed = (lu->cost.bytes + values) * (lu->a->planes == 1 ? 1.5 : 2) + lu->reserved;
         double available = memory_available();
         if (needed > available)
             status = FAIL(lu->error, RFKS_ERROR_MEMORY,
-                          "the LU factors need %.0f bytes of memory (%.3g GB), and %.0f are free",
+                          "the LU factors need %.0f bytes of memory (%.3g GB) with their basis, "
+                          "and %.0f are free",
                           needed, needed / 1e9, available);
     }
     if (status != RFKS_OK)
@@ -96,7 +93,8 @@ rfks_status lu_factorize(sparse_lu *lu, pole_slot slot, cplx shift, bool *singul
     *singular = !pattern_fill(lu->a, lu->b, shift, matrix_of(lu, s));
     if (*singular)
         return RFKS_OK;
-    return lu->library->factorize(lu->analysis, planes, s->values, &s->factors, singular,
+    return lu->library->factorize(lu->analysis, planes, s->values,
+                                  memory_available() - lu->reserved, &s->factors, singular,
                                   lu->error);
 }
 

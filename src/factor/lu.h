@@ -19,6 +19,7 @@ typedef struct {
 typedef struct {
     const csr *a, *b; /* b may be NULL for the identity */
     rfks_error *error;
+    double reserved; /* bytes that the factors must leave free; may be 0 */
 
     const lu_library *library; /* NULL until it is analysed */
     lu_cost cost;
@@ -28,7 +29,8 @@ typedef struct {
     double *work;
 } sparse_lu;
 
-/* Loads the libraries, picks one, and makes sure that two sets of factors fit in memory. */
+/* Loads the libraries, picks one, and makes sure that two sets of factors fit in memory. Factors
+ * that then outgrow it fail with RFKS_ERROR_MEMORY. */
 rfks_status lu_analyse(sparse_lu *lu);
 
 rfks_status lu_factorize(sparse_lu *lu, pole_slot slot, cplx shift, bool *singular);

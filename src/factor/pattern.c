@@ -22,9 +22,19 @@ static int64_t merge_row(const csr *a, const csr *b, int32_t i, cplx shift, int3
     return count;
 }
 
+static bool is_symmetric(const csr *m) {
+    for (int64_t i = 0; i < m->n; i++)
+        for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++)
+            if (csr_value(m, q) != csr_at(m, m->columns[q], i))
+                return false;
+    return true;
+}
+
 rfks_status pattern_build(const csr *a, const csr *b, lu_pattern *p, rfks_error *error) {
     int64_t entries = 0;
-    *p = (lu_pattern){.n = (int32_t)a->n, .team = team_current()};
+    *p = (lu_pattern){.n = (int32_t)a->n,
+                      .symmetric = is_symmetric(a) && (!b || is_symmetric(b)),
+                      .team = team_current()};
     TRY(ALLOCATE(p->offsets, p->n + 1L, error));
     for (int32_t i = 0; i < p->n; p->offsets[++i] = (int32_t)entries)
         if ((entries += merge_row(a, b, i, 0, NULL, NULL, 0)) > INT32_MAX)

@@ -2,10 +2,10 @@
 
 #include "expansion/arnoldi.h"
 #include "expansion/mass.h"
+#include "expansion/multigrid.h"
 #include "expansion/plan.h"
 #include "expansion/poles.h"
 #include "expansion/rational.h"
-#include "expansion/two_level.h"
 #include "iteration/driver.h"
 #include "iteration/target.h"
 
@@ -61,7 +61,7 @@ static bool arnoldi_is_cheap(const iteration *it) {
 }
 
 static bool has_coarse_grid(const iteration *it) {
-    return is_two_level(it->expansion);
+    return uses_multigrid(it->expansion);
 }
 
 static bool is_in_blocks(const iteration *it) {
@@ -105,7 +105,7 @@ static rfks_status try_capacity(solver *s, int64_t capacity) {
 }
 
 static rfks_status drop_coarse_grid(iteration *it) {
-    it->expansion = two_level_unwrap(it->expansion);
+    it->expansion = without_multigrid(it->expansion);
     return RFKS_OK;
 }
 
@@ -180,7 +180,7 @@ static rfks_status price_lu(iteration *it) {
     timer phase = s->phase;
     enter_phase(s, TIME_SETUP);
     it->priced = true;
-    if (lu->table->analyse(lu, s->be) == RFKS_OK) {
+    if (rational_analyse(s) == RFKS_OK) {
         s->budget = WELL_ABOVE * rational_price(s, lu->factor_time, lu->solve_time);
         NOTE(s->options, s->result, "%s would take %.2g times the work so far", lu->name,
              s->budget / WELL_ABOVE / s->work);
@@ -323,9 +323,9 @@ static rfks_status reason_for_lu(solver *s, const char **reason) {
 static bool coarse_grid_pays(const iteration *it) {
     const solver *s = &it->solver;
     const rfks_options *o = s->options;
-    return s->problem->fine_mesh && s->problem->shifted && is_ours_to_tune(it) && !o->restart &&
-           !o->block && o->restart_from == RESTART_THICK && o->ellipse == ELLIPSE_FITTED &&
-           s->k <= COARSE_VALUES && !options_have_threshold(o) && s->be->on_host;
+    return s->problem->fine_mesh && is_ours_to_tune(it) && !o->restart && !o->block &&
+           o->restart_from == RESTART_THICK && o->ellipse == ELLIPSE_FITTED &&
+           s->k <= COARSE_VALUES && !options_have_threshold(o);
 }
 
 static rfks_status choose_first(iteration *it, const char **reason) {
@@ -335,7 +335,7 @@ static rfks_status choose_first(iteration *it, const char **reason) {
     if (*reason && s->problem->lu_needs_handover)
         return hand_over_to_lu(it, *reason);
     if (*reason) {
-        rfks_status status = lu->table->analyse(lu, s->be);
+        rfks_status status = rational_analyse(s);
         double rival = s->problem->filter_price;
         double price = rational_price(s, lu->factor_time, lu->solve_time);
         if (rival > 0 && status == RFKS_OK && price > rival)
@@ -358,7 +358,7 @@ static rfks_status choose_first(iteration *it, const char **reason) {
     *reason = reason_for_arnoldi(s);
     expansion_factory *create = *reason                               ? arnoldi_create
                                 : !options_use_correction(s->options) ? published_create
-                                : coarse_grid_pays(it)                ? two_level_create
+                                : coarse_grid_pays(it)                ? with_multigrid_create
                                                                       : chebyshev_create;
     return create(s, &it->expansion);
 }

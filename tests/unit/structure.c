@@ -1,9 +1,9 @@
 /* What is learnt from a stored matrix. */
 #include "matrix/structure.h"
 
-#include "matrix/aggregates.h"
 #include "matrix/long_rows.h"
 #include "matrix/slices.h"
+#include "multigrid/aggregates.h"
 #include "support.h"
 
 Test(structure, blocks_refer_only_to_earlier_ones) {

@@ -52,10 +52,11 @@ static void free_factors(void *handle) {
     free(f);
 }
 
-static rfks_status factorize(void *handle, int planes, double *values, void **created,
+static rfks_status factorize(void *handle, int planes, double *values, double room, void **created,
                              bool *singular, rfks_error *error) {
     analysis *a = handle;
     factors *f;
+    (void)room; /* it has no cap, so its estimate allows for twice the fill */
     free_factors(*created);
     *created = NULL;
     TRY(ALLOCATE(f, 1, error));
@@ -86,4 +87,5 @@ static void free_analysis(void *handle) {
     free(a);
 }
 
-const lu_library klu_library = {"KLU", analyse, factorize, solve, free_factors, free_analysis};
+const lu_library klu_library = {"KLU",        analyse,       factorize, solve,
+                                free_factors, free_analysis, NULL};

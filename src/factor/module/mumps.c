@@ -6,11 +6,12 @@
 #include <zmumps_c.h>
 
 #include "base/lock.h"
-#include "factor/library.h"
+#include "factor/module/dissection.h"
 
 enum { START = -1, END = -2, ANALYSE = 1, FACTORIZE = 2, SOLVE = 3, WORLD = -987654 };
 /* Of its orderings only the minimum-degree ones keep no random state, and never print or exit. */
 enum { GIVEN_ORDER = 1, QAMD = 6 };
+enum { INDEFINITE = 2 }; /* its mode for any symmetric matrix */
 /* Fronts with fewer pivots are merged: each costs a solve as much as a thousand entries do. */
 enum { SMALLEST_FRONT = 12 };
 /* Per cent of room for delayed pivots: at first, and at most. It doubles when it is too little. */
@@ -19,15 +20,21 @@ enum { FIRST_SLACK = 50, MOST_SLACK = 3200 };
 /* Nanoseconds for each flop, entry of the factors and front, from profiles. */
 static const double FLOP_TIME = 0.13, ENTRY_TIME = 45, FRONT_TIME = 3000;
 static const double SOLVE_ENTRY_TIME = 2.3, SOLVE_FRONT_TIME = 1100;
+/* Nested dissection is tried if the usual saving, this share of what is done with the factors of
+ * this many poles, would pay for it. */
+static const double DISSECTION_SAVING = 0.3, USUAL_POLES = 4;
+/* Its cap on memory is this many times its estimate and this many bytes more, if there is room. */
+static const double CAP_MARGIN = 1.25, CAP_EXTRA = 16e6;
 
 typedef struct {
     const lu_pattern *pattern;
-    MUMPS_INT *rows, *columns, *order; /* from 1 */
+    MUMPS_INT *rows, *columns, *order; /* from 1; MUMPS ignores an entry in row 0 */
 } analysis;
 
 typedef struct {
     int planes;
     team *team;
+    double held; /* bytes */
     union {
         DMUMPS_STRUC_C d;
         ZMUMPS_STRUC_C z;
@@ -60,7 +67,7 @@ static bool wants_more_slack(int code) {
 
 static rfks_status check(factors *f, rfks_error *error) {
     int code = INFOG(f, 1);
-    if (code == -5 || code == -7 || code == -13 || code == -19 || wants_more_slack(code))
+    if (code == -5 || code == -7 || code == -13)
         return FAIL(error, RFKS_ERROR_MEMORY, "MUMPS ran out of memory (error %d)", code);
     return code >= 0 ? RFKS_OK
                      : FAIL(error, RFKS_ERROR_NUMERIC, "MUMPS failed with error %d, %d", code,
@@ -81,13 +88,15 @@ static rfks_status open_instance(const analysis *a, int planes, factors **create
     f->planes = planes;
     f->team = a->pattern->team;
     FIELD(f, par) = 1;
+    FIELD(f, sym) = a->pattern->symmetric ? INDEFINITE : 0;
     FIELD(f, comm_fortran) = WORLD;
     run(f, START);
     TRY(check(f, error));
     ICNTL(f, 1) = ICNTL(f, 2) = ICNTL(f, 3) = ICNTL(f, 4) = 0; /* silence */
     ICNTL(f, 6) = 0; /* no matching, which would depend on the values */
     ICNTL(f, 7) = a->order ? GIVEN_ORDER : QAMD;
-    ICNTL(f, 8) = 7; /* rows and columns are equilibrated for each shift */
+    ICNTL(f, 8) = 7;  /* rows and columns are equilibrated for each shift */
+    ICNTL(f, 12) = 1; /* nor any pairing of rows by their values */
     ICNTL(f, 14) = FIRST_SLACK;
     FIELD(f, keep[0]) = SMALLEST_FRONT;
     FIELD(f, n) = a->pattern->n;
@@ -99,23 +108,15 @@ static rfks_status open_instance(const analysis *a, int planes, factors **create
     return check(f, error);
 }
 
-static rfks_status analyse(const lu_pattern *p, void **created, lu_cost *cost, rfks_error *error) {
+/* Prices the analysis's order or, if it has none yet, finds one by minimum degree. */
+static rfks_status price(analysis *a, lu_cost *cost, rfks_error *error) {
     rfks_status status;
-    analysis *a;
     factors *f = NULL;
-    TRY(ALLOCATE(a, 1, error));
-    *created = a;
-    a->pattern = p;
-    TRY(ALLOCATE(a->rows, p->offsets[p->n], error));
-    TRY(ALLOCATE(a->columns, p->offsets[p->n], error));
-    for (int32_t i = 0; i < p->n; i++)
-        for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++) {
-            a->rows[q] = i + 1;
-            a->columns[q] = p->columns[q] + 1;
-        }
     TRY_OR_CLEAN(open_instance(a, 2, &f, error));
-    TRY_OR_CLEAN(ALLOCATE(a->order, p->n, error));
-    memcpy(a->order, f->z.sym_perm, sizeof *a->order * (size_t)p->n);
+    if (!a->order) {
+        TRY_OR_CLEAN(ALLOCATE(a->order, a->pattern->n, error));
+        memcpy(a->order, f->z.sym_perm, sizeof *a->order * (size_t)a->pattern->n);
+    }
     double entries = INFOG(f, 20) < 0 ? -1e6 * INFOG(f, 20) : INFOG(f, 20), fronts = INFOG(f, 6);
     *cost = (lu_cost){1e6 * INFOG(f, 17),
                       FLOP_TIME * f->z.rinfog[0] + ENTRY_TIME * entries + FRONT_TIME * fronts,
@@ -125,7 +126,60 @@ done:
     return status;
 }
 
-static rfks_status factorize(void *handle, int planes, double *values, void **created,
+/* Keeps nested dissection if it is the cheaper. */
+static rfks_status try_dissection(analysis *a, lu_cost *cost, rfks_error *error) {
+    analysis other = *a;
+    lu_cost its;
+    TRY(ALLOCATE(other.order, a->pattern->n, error));
+    take_lock();
+    bool ordered = dissect(a->pattern, other.order);
+    release_lock();
+    bool better = ordered && price(&other, &its, error) == RFKS_OK &&
+                  lu_time_per_pole(its) < lu_time_per_pole(*cost);
+    free(better ? a->order : other.order);
+    if (better) {
+        a->order = other.order;
+        *cost = its;
+    }
+    return RFKS_OK;
+}
+
+static rfks_status analyse(const lu_pattern *p, void **created, lu_cost *cost, rfks_error *error) {
+    analysis *a;
+    TRY(ALLOCATE(a, 1, error));
+    *created = a;
+    a->pattern = p;
+    TRY(ALLOCATE(a->rows, p->offsets[p->n], error));
+    TRY(ALLOCATE(a->columns, p->offsets[p->n], error));
+    for (int32_t i = 0; i < p->n; i++)
+        for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++) {
+            a->rows[q] = p->symmetric && p->columns[q] > i ? 0 : i + 1;
+            a->columns[q] = p->columns[q] + 1;
+        }
+    TRY(price(a, cost, error));
+    double saving = DISSECTION_SAVING * USUAL_POLES * lu_time_per_pole(*cost);
+    return saving > dissection_time(p) ? try_dissection(a, cost, error) : RFKS_OK;
+}
+
+/* Delayed pivots can need far more than the analysis foresaw. The slack grows for them, under a cap
+ * that never passes the room. */
+static rfks_status factorize_within(factors *f, double room, rfks_error *error) {
+    for (;; ICNTL(f, 14) *= 2) {
+        double needed = 1e6 * INFOG(f, 17) * (100 + ICNTL(f, 14)) / (100 + FIRST_SLACK);
+        double cap = fmin(CAP_MARGIN * needed + CAP_EXTRA, room);
+        ICNTL(f, 23) = (int)fmax(1, cap / 1e6);
+        int code = run(f, FACTORIZE);
+        if (!wants_more_slack(code) && code != -19)
+            return RFKS_OK;
+        if (cap == room || ICNTL(f, 14) >= MOST_SLACK)
+            return FAIL(error, RFKS_ERROR_MEMORY,
+                        "the LU factors need more than %.0f bytes of memory (%.3g GB), and %.0f "
+                        "are free",
+                        fmax(needed, cap), fmax(needed, cap) / 1e9, fmax(room, 0));
+    }
+}
+
+static rfks_status factorize(void *handle, int planes, double *values, double room, void **created,
                              bool *singular, rfks_error *error) {
     factors *f = *created;
     rfks_status status = f ? RFKS_OK : open_instance(handle, planes, &f, error);
@@ -135,8 +189,8 @@ static rfks_status factorize(void *handle, int planes, double *values, void **cr
         f->d.a = values;
     else
         f->z.a = (void *)values;
-    while (wants_more_slack(run(f, FACTORIZE)) && ICNTL(f, 14) < MOST_SLACK)
-        ICNTL(f, 14) *= 2;
+    TRY(factorize_within(f, room + f->held, error));
+    f->held = 1e6 * INFOG(f, 22);
     *singular = INFOG(f, 1) == -6 || INFOG(f, 1) == -10;
     return *singular ? RFKS_OK : check(f, error);
 }
@@ -152,6 +206,10 @@ static rfks_status solve(void *handle, bool transposed, double *x, rfks_error *e
     return check(f, error);
 }
 
+static int64_t negatives(void *handle) {
+    return INFOG((factors *)handle, 12);
+}
+
 static void free_analysis(void *handle) {
     analysis *a = handle;
     if (a) {
@@ -162,4 +220,5 @@ static void free_analysis(void *handle) {
     free(a);
 }
 
-const lu_library mumps_library = {"MUMPS", analyse, factorize, solve, free_factors, free_analysis};
+const lu_library mumps_library = {"MUMPS",      analyse,       factorize, solve,
+                                  free_factors, free_analysis, negatives};
