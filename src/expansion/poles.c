@@ -21,9 +21,9 @@ static const double CLOSEST = 0.03;
 static const double NEARLY_REAL = 0.7;
 /* A batch of solves deflates about this many of the nearest values, so they do not hold it back. */
 enum { DEFLATED = 10 };
-/* A solve with fewer than three correct digits is that of a singular matrix. Its shift moves by
- * steps that grow by this factor, until they are as large as a typical row. */
-static const double SINGULAR_ERROR = 1e-3, STEP_GROWTH = 300;
+/* A shift that is an eigenvalue moves by steps that grow by this factor, until they are as large as
+ * a typical row. */
+static const double STEP_GROWTH = 300;
 enum { MOST_MOVES = 5 };
 /* Where the horizon cannot be measured, solves lose digits like a power of the pole. One
  * beyond this share of the largest ratio is measured, and retreats by this factor while its error

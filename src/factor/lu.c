@@ -21,11 +21,15 @@ static rfks_status load(const lu_module **module, rfks_error *error) {
     return module_open(path, "rfks_lu_module", RFKS_ERROR_INPUT, (const void **)module, error);
 }
 
+static const lu_pattern *factored_pattern(const sparse_lu *lu) {
+    return lu->chains.roots ? &lu->chains.pattern : &lu->pattern;
+}
+
 /* Keeps the library if it is the first, or the faster. */
 static rfks_status consider(sparse_lu *lu, const lu_library *library) {
     void *analysis = NULL;
     lu_cost cost;
-    rfks_status status = library->analyse(&lu->pattern, &analysis, &cost, lu->error);
+    rfks_status status = library->analyse(factored_pattern(lu), &analysis, &cost, lu->error);
     if (status != RFKS_OK ||
         (lu->library && lu_time_per_pole(cost) >= lu_time_per_pole(lu->cost))) {
         library->free_analysis(analysis);
@@ -43,7 +47,8 @@ static rfks_status choose_library(sparse_lu *lu) {
     const lu_module *module;
     TRY(load(&module, lu->error));
     TRY(pattern_build(lu->a, lu->b, &lu->pattern, lu->error));
-    TRY(ALLOCATE(lu->work, 4 * lu->a->n, lu->error));
+    TRY(chains_find(lu->a, lu->b, &lu->pattern, &lu->chains, lu->error));
+    TRY(ALLOCATE(lu->work, 4 * lu->a->n + 2L * lu->chains.pattern.n, lu->error));
     TRY(consider(lu, module->networks));
     if (lu->cost.factor_time > LEAST_ROW_TIME * lu->pattern.n)
         TRY(consider(lu, module->meshes));
@@ -77,25 +82,41 @@ static void clear_slot(const sparse_lu *lu, lu_slot *s) {
     if (lu->library && s->factors)
         lu->library->free_factors(s->factors);
     free(s->values);
+    free(s->condensed);
     *s = (lu_slot){0};
 }
 
 rfks_status lu_factorize(sparse_lu *lu, pole_slot slot, cplx shift, bool *singular) {
-    const lu_pattern *p = &lu->pattern;
+    const lu_pattern *p = &lu->pattern, *condensed = &lu->chains.pattern;
     lu_slot *s = &lu->slots[slot];
     int planes = cimag(shift) != 0 ? 2 : lu->a->planes;
     if (s->planes != planes) {
         clear_slot(lu, s);
         TRY(ALLOCATE(s->values, (int64_t)p->offsets[p->n] * planes, lu->error));
+        if (condensed->n > 0)
+            TRY(ALLOCATE(s->condensed, (int64_t)condensed->offsets[condensed->n] * planes,
+                         lu->error));
     }
     s->planes = planes;
     s->quality = UNCHECKED;
     *singular = !pattern_fill(lu->a, lu->b, shift, matrix_of(lu, s));
     if (*singular)
         return RFKS_OK;
-    return lu->library->factorize(lu->analysis, planes, s->values,
+    if (s->condensed)
+        chains_condense(&lu->chains, matrix_of(lu, s), s->condensed);
+    return lu->library->factorize(lu->analysis, planes, s->condensed ? s->condensed : s->values,
                                   memory_available() - lu->reserved, &s->factors, singular,
                                   lu->error);
+}
+
+static rfks_status solve_once(const sparse_lu *lu, const lu_slot *s, bool transposed, double *x) {
+    if (!s->condensed)
+        return lu->library->solve(s->factors, transposed, x, lu->error);
+    double *y = lu->work + 4 * lu->a->n;
+    chains_before_solve(&lu->chains, matrix_of(lu, s), transposed, x, y);
+    TRY(lu->library->solve(s->factors, transposed, y, lu->error));
+    chains_after_solve(&lu->chains, matrix_of(lu, s), transposed, y, x);
+    return RFKS_OK;
 }
 
 rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x) {
@@ -104,7 +125,7 @@ rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x) {
     double *b = lu->work, *r = b + length, last = INFINITY;
     if (s->quality != STABLE)
         memcpy(b, x, sizeof *x * (size_t)length);
-    TRY(lu->library->solve(s->factors, false, x, lu->error));
+    TRY(solve_once(lu, s, false, x));
     for (int step = 0; s->quality != STABLE && step < REFINEMENTS; step++) {
         double error = pattern_residual(matrix_of(lu, s), b, x, r);
         if (s->quality == UNCHECKED)
@@ -112,7 +133,7 @@ rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x) {
         if (!(error > STABLE_ERROR && error < last / 2))
             break;
         last = error;
-        TRY(lu->library->solve(s->factors, false, r, lu->error));
+        TRY(solve_once(lu, s, false, r));
         for (int64_t i = 0; i < length; i++)
             x[i] += r[i];
     }
@@ -122,13 +143,13 @@ rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x) {
 rfks_status lu_solve_complex(sparse_lu *lu, pole_slot slot, bool transposed, cplx *x) {
     const lu_slot *s = &lu->slots[slot];
     if (s->planes == 2)
-        return lu->library->solve(s->factors, transposed, (double *)x, lu->error);
+        return solve_once(lu, s, transposed, (double *)x);
     for (int part = 0; part < 2; part++) {
         bool zero = true;
         for (int64_t i = 0; i < lu->pattern.n; i++)
             zero &= (lu->work[i] = ((double *)x)[2 * i + part]) == 0;
         if (!zero)
-            TRY(lu->library->solve(s->factors, transposed, lu->work, lu->error));
+            TRY(solve_once(lu, s, transposed, lu->work));
         for (int64_t i = 0; i < lu->pattern.n; i++)
             ((double *)x)[2 * i + part] = lu->work[i];
     }
@@ -152,10 +173,40 @@ rfks_status lu_measure_error(sparse_lu *lu, pole_slot slot, double *error) {
     memcpy(x, b, sizeof *x * (size_t)length);
     TRY_OR_CLEAN(lu_solve(lu, slot, x));
     pattern_residual(matrix_of(lu, s), b, x, r);
-    TRY_OR_CLEAN(lu->library->solve(s->factors, false, r, lu->error));
+    TRY_OR_CLEAN(solve_once(lu, s, false, r));
     *error = cblas_dnrm2((int)length, r, 1) / cblas_dnrm2((int)length, x, 1);
 done:
     free(b);
+    return status;
+}
+
+rfks_status lu_is_regular(sparse_lu *lu, cplx shift, bool *regular) {
+    bool singular;
+    double error = INFINITY;
+    TRY(lu_analyse(lu));
+    TRY(lu_factorize(lu, SPARE_POLE, shift, &singular));
+    if (!singular)
+        TRY(lu_measure_error(lu, SPARE_POLE, &error));
+    lu_release(lu, SPARE_POLE);
+    *regular = error < SINGULAR_ERROR;
+    return RFKS_OK;
+}
+
+/* The factors are those of -A. */
+rfks_status count_positive(const csr *a, double budget, int64_t *count, rfks_error *error) {
+    rfks_status status;
+    const lu_module *module;
+    sparse_lu lu = {.a = a, .error = error};
+    bool singular = true;
+    TRY(load(&module, error));
+    TRY_OR_CLEAN(pattern_build(a, NULL, &lu.pattern, error));
+    TRY_OR_CLEAN(consider(&lu, module->meshes));
+    if (lu.cost.factor_time <= budget)
+        TRY_OR_CLEAN(lu_factorize(&lu, BASE_POLE, 0, &singular));
+    *count =
+        singular || !lu.pattern.symmetric ? -1 : lu.library->negatives(lu.slots[BASE_POLE].factors);
+done:
+    lu_free(&lu);
     return status;
 }
 
@@ -165,6 +216,7 @@ void lu_free(sparse_lu *lu) {
     if (lu->library)
         lu->library->free_analysis(lu->analysis);
     pattern_free(&lu->pattern);
+    chains_free(&lu->chains);
     free(lu->work);
     *lu = (sparse_lu){.a = lu->a, .b = lu->b, .error = lu->error};
 }

@@ -2,12 +2,12 @@
 #ifndef RFKS_LU_H
 #define RFKS_LU_H
 
-#include "factor/library.h"
+#include "factor/chains.h"
 #include "factor/shifted.h"
 
 typedef struct {
     void *factors;
-    double *values;
+    double *values, *condensed; /* the second only if there are chains */
     int planes;
     enum { UNCHECKED, STABLE, NEEDS_REFINING } quality;
 } lu_slot;
@@ -24,6 +24,7 @@ typedef struct {
     const lu_library *library; /* NULL until it is analysed */
     lu_cost cost;
     lu_pattern pattern;
+    chains chains;
     void *analysis;
     lu_slot slots[POLE_SLOTS + 1];
     double *work;
@@ -46,6 +47,13 @@ void lu_release(sparse_lu *lu, pole_slot slot);
 /* The relative error of a solve with a random right-hand side. It is near 1 for a singular matrix,
  * whose zero pivot rounding has hidden. */
 rfks_status lu_measure_error(sparse_lu *lu, pole_slot slot, double *error);
+
+/* Whether a solve with this shift has correct digits, by factors that are then released. */
+rfks_status lu_is_regular(sparse_lu *lu, cplx shift, bool *regular);
+
+/* How many eigenvalues of a real symmetric matrix are positive. That is -1 if it is singular, or if
+ * its factors would take more than `budget` modelled nanoseconds. */
+rfks_status count_positive(const csr *a, double budget, int64_t *count, rfks_error *error);
 
 void lu_free(sparse_lu *lu);
 

@@ -13,6 +13,9 @@ typedef enum { BASE_POLE, MOVING_POLE, POLE_SLOTS } pole_slot;
 #define LEAST_FACTOR_TIME 200.0
 #define LEAST_SOLVE_TIME 12.0
 
+/* A solve with fewer than three correct digits is that of a singular matrix. */
+#define SINGULAR_ERROR 1e-3
+
 typedef struct shifted_solver shifted_solver;
 
 typedef struct {
