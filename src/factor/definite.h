@@ -1,0 +1,40 @@
+/* Whether the Hermitian part of a sum of matrices is semi-definite.
+ *
+ * Rounding leaves a zero eigenvalue on either side of 0, so each diagonal entry is first moved by a
+ * tiny share of the terms that make it up. That treats all scalings of the unknowns alike. */
+#ifndef RFKS_FACTOR_DEFINITE_H
+#define RFKS_FACTOR_DEFINITE_H
+
+#include "matrix/csr.h"
+
+/* That share. It also decides when two mirrored entries cancel, or are equal. */
+#define DEFINITE_TOLERANCE 1e-14
+
+typedef struct {
+    const csr *m; /* NULL for the identity */
+    double weight;
+} weighted;
+
+typedef struct {
+    csr part;       /* real and symmetric; twice the order, if a term is complex */
+    double *sizes;  /* of the terms of each diagonal entry */
+    bool hermitian; /* the sum is its own Hermitian part */
+} hermitian_part;
+
+/* *h is to be freed even after a failure. */
+rfks_status hermitian_part_of(int64_t n, const weighted *terms, int count, hermitian_part *h,
+                              rfks_error *error);
+void hermitian_part_free(hermitian_part *h);
+
+typedef struct {
+    double budget; /* modelled nanoseconds that a factorisation may take */
+    int64_t *factorizations;
+    rfks_error *error;
+} inertia_means;
+
+/* How many eigenvalues are negative once the diagonal is raised (side = 1) or lowered (-1). Rows
+ * that are all zero do not count. The answer is -1 if it would take too long, or if some single
+ * entry shows that the matrix is far from semi-definite. */
+rfks_status count_negative(const hermitian_part *h, int side, inertia_means means, int64_t *count);
+
+#endif
