@@ -30,13 +30,18 @@ static const double WORST_DEFECT = 1e-5, DEFECT_MARGIN = 3;
 /* Steps that are spent on what lies past the reach that is required, up to the horizon. */
 enum { FAR_STEPS = 4 };
 /* A sweep gives up, and reports how far it got, after the first number of factorisations if they
- * have taken this many modelled nanoseconds; and after the second in any case. */
+ * have taken this many modelled nanoseconds; and after the second in any case, or within a band. */
 enum { DEAR_POLES = 40, MOST_POLES = 400 };
+enum { MOST_SOLVES_PER_POLE = 150 }; /* a sweep that needs no new pole must end too */
 static const double LONG_SWEEP = 15e9;
 enum {
     SHARED_EDGE = 2
 }; /* other values that tie with the k-th; the sweep is then a dear one too */
 
+/* Errors grow fastest where T is small, far from the base. Once a basis has been spoilt, the base
+ * moves out to this share of the usual distance of what is open, if that is this many times
+ * further. */
+static const double SAFE_BASE = 0.1, WORTH_A_MOVE = 4;
 static const double CELL_TIME = 20; /* nanoseconds for each open cell and Ritz value, in a step */
 
 typedef struct {
@@ -200,8 +205,10 @@ static rfks_status review_sweep(search_round *r, iteration *it, decision *next) 
     }
     if (open->progress >= 1)
         s->target.stalled = 0;
-    int64_t allowed = (s->work > LONG_SWEEP || edge_is_shared(s) ? DEAR_POLES : MOST_POLES) + s->k;
-    if (!pending && !solver_stopped(s) && s->result->factorizations > allowed)
+    bool dear = !s->space.wanted.band.given && (s->work > LONG_SWEEP || edge_is_shared(s));
+    int64_t allowed = (dear ? DEAR_POLES : MOST_POLES) + s->k;
+    if (!pending && !solver_stopped(s) &&
+        (s->result->factorizations > allowed || s->result->solves > MOST_SOLVES_PER_POLE * allowed))
         s->result->stop = RFKS_STOP_STAGNATED;
     sweep_guide(&r->sweep, it, open);
     *next = beats_edge(s) ? CONVERGE : IMPROVE;
@@ -248,6 +255,13 @@ static rfks_status regroup(goal *g, iteration *it, decision *next) {
     return RFKS_OK;
 }
 
+static double usual_distance(const cover *open) {
+    double mean = 0;
+    for (const cell *c = open->cells; c < open->cells + open->count; c++)
+        mean += log(cabs(c->center)) / (double)open->count;
+    return exp(mean);
+}
+
 /* If all that is open is out of the base's range, or the last round was `blurred` there, the base
  * moves out to it. */
 static rfks_status bring_into_range(iteration *it, const cover *open, bool blurred) {
@@ -256,6 +270,11 @@ static rfks_status bring_into_range(iteration *it, const cover *open, bool blurr
     for (const cell *c = open->cells; c < open->cells + open->count; c++)
         nearest = cell_distance(c) < cell_distance(nearest) ? c : nearest;
     double distance = open->count ? cabs(nearest->center - s->space.base) : 0;
+    double safer = it->basis_wears && open->count
+                       ? fmin(SAFE_BASE * usual_distance(open), FAR_OUT * cabs(nearest->center))
+                       : 0;
+    if (safer > WORTH_A_MOVE * cabs(s->space.base))
+        return rational_rebase(it->expansion, s, step_outward(&s->space, 0, safer));
     if (distance < base_range(s) / 4 && !(blurred && distance > FAR_OUT * cabs(s->space.base)))
         return RFKS_OK;
     double side = creal(nearest->center) < 0 ? -1 : 1;
