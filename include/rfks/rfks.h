@@ -55,8 +55,8 @@ RFKS_API rfks_status rfks_matrix_from_csr(int64_t n, const void *offsets, const 
 typedef int (*rfks_product)(void *context, const void *x, void *y, void *stream);
 
 /* A matrix known only by its product; `memory` says where x and y live, and so picks the device.
- * Products are taken to be dear, unless the option "cheap-product" is on. They may be inexact: the
- * solve measures their noise, and stops there. */
+ * The solver uses as few products as it can, unless the option "cheap-product" is on. They may be
+ * inexact: the solve measures their noise, and stops there. */
 RFKS_API rfks_status rfks_matrix_from_product(int64_t n, rfks_scalar scalar, rfks_memory memory,
                                               rfks_product product, void *context,
                                               rfks_matrix **matrix, rfks_error *error);
@@ -144,6 +144,12 @@ typedef struct rfks_result rfks_result;
 RFKS_API rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options,
                                 rfks_result **result, rfks_error *error);
 
+/* The same for (A0 + lambda A1 + lambda^2 A2 + ...) x = 0, with `count` stored coefficients and no
+ * mass matrix. A residual is then |P(lambda) x|. */
+RFKS_API rfks_status rfks_solve_polynomial(int count, const rfks_matrix *const *coefficients,
+                                           const rfks_options *options, rfks_result **result,
+                                           rfks_error *error);
+
 typedef enum rfks_stop {
     RFKS_STOP_CONVERGED = 0,
     RFKS_STOP_TIME_LIMIT = 1,
@@ -190,9 +196,10 @@ RFKS_API rfks_status rfks_result_schur(const rfks_result *result, void *q, void 
 /* Warning number `index`, or NULL past the last. */
 RFKS_API const char *rfks_result_warning(const rfks_result *result, int64_t index);
 
-/* "status", "method", "device", "evidence" (dense, perron, search or none), or "filter"; "verdict":
- * with the option "right-of", its answer in a sentence; or "route": with the option "verbose", a
- * line for each choice of method and its reason. NULL for an unknown name. */
+/* "status", "method", "device", "evidence" (dense, perron, search, energy or none), "filter" or
+ * "band"; "verdict": with the option "right-of", or a band that holds fewer than k values, the
+ * answer in a sentence; or "route": with the option "verbose", a line for each choice of method and
+ * its reason. NULL for an unknown name. */
 RFKS_API const char *rfks_result_text(const rfks_result *result, const char *name);
 
 /* "rows", "iterations", "matvecs", "factorizations", "solves", "threads", "reach" (the |lambda| up

@@ -8,7 +8,18 @@
 
 #include "backend/backend.h"
 
-typedef enum { WHOLE, SEED, NUMBER, REAL, COMPLEX, CHOICE, SWITCH, DEVICE, WEIGHTS } option_type;
+typedef enum {
+    WHOLE,
+    SEED,
+    NUMBER,
+    REAL,
+    COMPLEX,
+    CHOICE,
+    SWITCH,
+    DEVICE,
+    WEIGHTS,
+    BAND
+} option_type;
 
 typedef struct {
     const char *name;
@@ -31,6 +42,8 @@ static const option table[] = {
      "the k values nearest to Z, such as 0.1 or 0.1+4.5i"},
     {"right-of", REAL, FIELD(right_of), "X", "none", 0, 0,
      "every value with a real part above X, in place of k"},
+    {"band", BAND, FIELD(band), "LO:HI", "none", 0, 0,
+     "only values whose imaginary part lies from LO to HI count"},
     {"factorize", CHOICE, FIELD(factorize), "auto|on|off", "auto", 0, 0,
      "whether a sparse LU may be used"},
     {"drop-boundary", SWITCH, FIELD(drop_boundary), "off|on", "off", 0, 0,
@@ -119,6 +132,20 @@ static bool parse_weights(const char *text, weight_list *weights) {
     return false;
 }
 
+static rfks_status parse_band(const char *text, frequency_band *band, rfks_error *error) {
+    char *colon, *end = NULL;
+    double low = parse_double(text, &colon);
+    double high = colon > text && *colon == ':' ? parse_double(colon + 1, &end) : NAN;
+    if (isnan(low) || isnan(high) || end == colon + 1 || *end)
+        return FAIL(error, RFKS_ERROR_INPUT, "band must be two numbers such as 0:2000, not '%s'",
+                    text);
+    if (low > high)
+        return FAIL(error, RFKS_ERROR_INPUT, "the band '%s' is reversed: its lower end comes first",
+                    text);
+    *band = (frequency_band){true, low, high};
+    return RFKS_OK;
+}
+
 /* 1, 2i or 1+2i, with j for i and in brackets if Python wrote it. */
 static bool parse_complex(const char *text, cplx *value) {
     char *end;
@@ -174,6 +201,10 @@ static rfks_status parse(const option *o, const char *text, void *field, rfks_er
         scalar_set(field, o->type == REAL ? 1 : 2, 0, value);
         return RFKS_OK;
     }
+    case BAND:
+        if (unset)
+            *(frequency_band *)field = (frequency_band){0};
+        return unset ? RFKS_OK : parse_band(text, field, error);
     case WEIGHTS:
         if (unset)
             ((weight_list *)field)->count = 0;

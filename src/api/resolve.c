@@ -12,7 +12,11 @@ const char *options_method_name(int method) {
 
 static rfks_status refuse_conflicts(const rfks_options *o, int64_t n, bool pencil,
                                     rfks_error *error) {
-    if (o->k > n)
+    if (o->polynomial.degree && o->k > n * o->polynomial.degree)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "k = %d is out of range: the polynomial has at most %lld eigenvalues", o->k,
+                    (long long)n * o->polynomial.degree);
+    if (!o->polynomial.degree && o->k > n)
         return FAIL(error, RFKS_ERROR_INPUT, "k = %d is out of range: the matrix has %lld rows",
                     o->k, (long long)n);
     if (o->start_count && o->start_rows != n)
@@ -40,6 +44,9 @@ static rfks_status resolve_selection(rfks_options *o, rfks_error *error) {
         return FAIL(error, RFKS_ERROR_INPUT, "sigma asks for the nearest values; leave which out");
     if (options_have_threshold(o) && (shifted || o->which != WHICH_LR || o->paper))
         return FAIL(error, RFKS_ERROR_INPUT, "right-of cannot go with which, sigma or paper");
+    if (o->band.given && (shifted || (filtered && o->method != METHOD_KRYLOV_SCHUR)))
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "band cannot go with sigma, or with the paper's methods");
     if (o->shifted_solve && (filtered || o->factorize == FACTORIZE_OFF))
         return FAIL(error, RFKS_ERROR_INPUT,
                     "a shifted solve needs the method rfks, without paper or factorize = off");

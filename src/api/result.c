@@ -97,13 +97,14 @@ done:
 const char *rfks_result_text(const rfks_result *result, const char *name) {
     static const char *const stops[] = {"converged", "time_limit", "step_limit", "stagnated",
                                         "interrupted"};
-    static const char *const evidence[] = {"none", "dense", "perron", "search"};
+    static const char *const evidence[] = {"none", "dense", "perron", "search", "energy"};
     return !strcmp(name, "status")     ? stops[result->stop]
            : !strcmp(name, "evidence") ? evidence[result->evidence]
            : !strcmp(name, "method")   ? result->method
            : !strcmp(name, "device")   ? result->device
            : !strcmp(name, "filter")   ? result->filter
            : !strcmp(name, "verdict")  ? result->verdict.message
+           : !strcmp(name, "band")     ? result->band
            : !strcmp(name, "route")    ? result_route(result)
                                        : NULL;
 }

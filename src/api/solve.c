@@ -1,28 +1,29 @@
-/* rfks_solve: the frame around one solve. */
+/* The frame around one solve. */
 #include "api/options.h"
 #include "base/team.h"
 #include "dense/dense.h"
+#include "route/polynomial.h"
 #include "route/whole.h"
 
 const char *rfks_version(void) {
     return RFKS_VERSION;
 }
 
-rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options, rfks_result **result,
-                       rfks_error *error) {
-    if (result)
-        *result = NULL;
-    if (!matrix || !result)
-        return FAIL(error, RFKS_ERROR_INPUT,
-                    "the matrix and the place for the result must not be NULL");
+static rfks_options copy_of(const rfks_options *options) {
     rfks_options o;
-    rfks_error own;
     if (options)
-        o = *options;
-    else
-        options_init(&o);
+        return *options;
+    options_init(&o);
+    return o;
+}
+
+/* For a polynomial, `matrix` is its first coefficient. */
+static rfks_status solve(const rfks_matrix *matrix, rfks_options o, rfks_result **result,
+                         rfks_error *error) {
+    rfks_error own;
     double started = clock_seconds();
-    TRY(options_resolve(&o, matrix->stored.n, o.mass != NULL, error));
+    error = error ? error : &own;
+    TRY(options_resolve(&o, matrix->stored.n, o.mass || o.polynomial.degree, error));
     rfks_result *r;
     TRY(ALLOCATE(r, 1, error));
     r->method = options_method_name(o.method);
@@ -30,7 +31,8 @@ rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options, r
 
     team *outer = team_adopt(team_create(r->threads)); /* a callback may solve too */
     blas_serial_begin();
-    rfks_status status = solve_whole(matrix, &o, started, r, error ? error : &own);
+    rfks_status status = o.polynomial.degree ? solve_polynomial(&o, started, r, error)
+                                             : solve_whole(matrix, &o, started, r, error);
     blas_serial_end();
     team_destroy(team_adopt(outer));
     if (status != RFKS_OK) {
@@ -42,4 +44,49 @@ rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options, r
         r->seconds[TIME_SETUP] -= r->seconds[t];
     *result = r;
     return RFKS_OK;
+}
+
+rfks_status rfks_solve(const rfks_matrix *matrix, const rfks_options *options, rfks_result **result,
+                       rfks_error *error) {
+    if (result)
+        *result = NULL;
+    if (!matrix || !result)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the matrix and the place for the result must not be NULL");
+    return solve(matrix, copy_of(options), result, error);
+}
+
+static rfks_status check_coefficients(int count, const rfks_matrix *const *coefficients,
+                                      rfks_error *error) {
+    if (count < 2)
+        return FAIL(error, RFKS_ERROR_INPUT, "a polynomial needs at least two coefficients, not %d",
+                    count);
+    for (int j = 0; j < count; j++) {
+        if (!coefficients || !coefficients[j] || coefficients[j]->product)
+            return FAIL(error, RFKS_ERROR_INPUT, "coefficient %d must be a stored matrix", j);
+        if (coefficients[j]->stored.n != coefficients[0]->stored.n)
+            return FAIL(
+                error, RFKS_ERROR_INPUT,
+                "the coefficients differ in size: number %d has %lld rows, and number 0 has %lld",
+                j, (long long)coefficients[j]->stored.n, (long long)coefficients[0]->stored.n);
+    }
+    return RFKS_OK;
+}
+
+rfks_status rfks_solve_polynomial(int count, const rfks_matrix *const *coefficients,
+                                  const rfks_options *options, rfks_result **result,
+                                  rfks_error *error) {
+    if (!result)
+        return FAIL(error, RFKS_ERROR_INPUT, "the place for the result must not be NULL");
+    *result = NULL;
+    rfks_options o = copy_of(options);
+    TRY(check_coefficients(count, coefficients, error));
+    if (o.mass || o.shifted_solve)
+        return FAIL(error, RFKS_ERROR_INPUT, "a polynomial takes no %s",
+                    o.mass ? "mass matrix: give that as its last coefficient" : "shifted solve");
+    if (o.factorize == FACTORIZE_OFF || o.method != METHOD_RFKS || o.paper)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "a polynomial needs the method rfks and a factorisation");
+    o.polynomial = (polynomial){count - 1, coefficients};
+    return solve(coefficients[0], o, result, error);
 }

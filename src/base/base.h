@@ -98,18 +98,39 @@ static inline double score(spectrum_end which, cplx z) {
     return which == WHICH_LM ? cabs(z) : which == WHICH_LR ? creal(z) : -creal(z);
 }
 
+/* Only values whose imaginary part lies in a band count; if they come in pairs, without its sign.
+ */
+typedef struct {
+    bool given;
+    double low, high;
+} frequency_band;
+
 typedef struct {
     spectrum_end which;
     cplx center; /* from which SM measures */
     bool real;   /* the spectrum is symmetric, and LI and SI go by magnitude */
+    frequency_band band;
 } selection;
 
+/* Whether some point within `margin` of z is in the band. A value on its border is, to the digits
+ * that are usual. */
+static inline bool meets_band(selection s, cplx z, double margin) {
+    if (!s.band.given)
+        return true;
+    double height = s.real ? fabs(cimag(z)) : cimag(z), slack = margin + 1e-9 * cabs(z);
+    return height + slack >= s.band.low && height - slack <= s.band.high;
+}
+
 /* The score, for any selection. It changes no faster than z does. */
-static inline double merit(selection s, cplx z) {
+static inline double merit_anywhere(selection s, cplx z) {
     if (is_outer_end(s.which))
         return score(s.which, z);
     double height = s.real ? fabs(cimag(z)) : cimag(z);
     return s.which == WHICH_SM ? -cabs(z - s.center) : s.which == WHICH_LI ? height : -height;
+}
+
+static inline double merit(selection s, cplx z) {
+    return meets_band(s, z, 0) ? merit_anywhere(s, z) : -INFINITY;
 }
 
 /* The direction in which the merit grows at z. */

@@ -18,12 +18,12 @@ static double tie_at(const sighting *s, const cell *c) {
 
 static bool is_beyond_edge(const sighting *s, cell *c) {
     spectrum_end which = s->wanted.which;
-    double middle = merit(s->wanted, c->center),
+    double middle = merit_anywhere(s->wanted, c->center),
            edge = s->edge + tie_at(s, c) - s->lean * (cabs(c->center) + radius_of(c));
     double spread = which == WHICH_LM || which == WHICH_SM ? radius_of(c) : c->half;
     c->at_edge = middle - spread <= edge;
     return middle + spread > edge && cell_distance(c) < s->reach &&
-           !(s->wanted.real && cimag(c->center) < 0);
+           meets_band(s->wanted, c->center, c->half) && !(s->wanted.real && cimag(c->center) < 0);
 }
 
 /* The radius of the least disc that the cell meets (side = 1) or lies within (-1); else infinity.

@@ -293,7 +293,7 @@ static const char *reason_for_arnoldi(const solver *s) {
     const rfks_options *o = s->options;
     if (o->method == METHOD_KRYLOV_SCHUR)
         return "it was asked for";
-    if (!is_outer_end((spectrum_end)o->which))
+    if (!is_outer_end((spectrum_end)o->which) || o->band.given)
         return "no filter aims at that part of the spectrum";
     if (s->space.dimension <= (o->restart ? o->restart : usual_capacity(s)))
         return "the basis can span the whole space";
@@ -308,11 +308,12 @@ static const char *reason_for_arnoldi(const solver *s) {
 static rfks_status reason_for_lu(solver *s, const char **reason) {
     const rfks_options *o = s->options;
     bool allowed = s->problem->shifted && o->method == METHOD_RFKS && !o->paper;
-    *reason = !allowed                                       ? NULL
-              : s->problem->needs_lu                         ? s->problem->needs_lu
-              : o->factorize == FACTORIZE_ON                 ? "it was asked for"
-              : o->which == WHICH_SM || o->which == WHICH_SI ? "the wanted values are interior"
-                                                             : NULL;
+    *reason = !allowed                       ? NULL
+              : s->problem->needs_lu         ? s->problem->needs_lu
+              : o->factorize == FACTORIZE_ON ? "it was asked for"
+              : o->which == WHICH_SM || o->which == WHICH_SI || o->band.given
+                  ? "the wanted values are interior"
+                  : NULL;
     rfks_status status = s->be->pencil && !*reason ? check_mass(s) : RFKS_OK;
     if (status != RFKS_ERROR_INPUT || !allowed)
         return status;

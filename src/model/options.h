@@ -18,6 +18,12 @@ typedef struct {
     double values[MAX_WEIGHTS];
 } weight_list;
 
+/* A0 + lambda A1 + ..., lowest power first. */
+typedef struct {
+    int degree; /* 0 for none */
+    const rfks_matrix *const *coefficients;
+} polynomial;
+
 /* Every choice, switch and whole number is an int; 0 stands for "auto". */
 struct rfks_options {
     int k, which, method, degree, restart, block, paper, device, threads, condition, max_steps,
@@ -26,6 +32,7 @@ struct rfks_options {
     double tol, max_time, zeta;
     double right_of; /* NaN for none */
     cplx sigma;      /* likewise; once resolved, the centre of SM */
+    frequency_band band;
     int factorize, drop_boundary, cheap_product;
     /* Set when resolved: */
     bool tol_is_named;   /* by the user, and not as 0 */
@@ -35,6 +42,7 @@ struct rfks_options {
     weight_list weights;
 
     const rfks_matrix *mass;
+    polynomial polynomial; /* that the pencil is a linearisation of */
     cplx *start;
     int64_t start_rows, start_count;
     void *stream;
@@ -45,7 +53,7 @@ struct rfks_options {
 };
 
 static inline selection options_selection(const rfks_options *o, bool real) {
-    return (selection){(spectrum_end)o->which, o->which == WHICH_SM ? o->sigma : 0, real};
+    return (selection){(spectrum_end)o->which, o->which == WHICH_SM ? o->sigma : 0, real, o->band};
 }
 
 static inline bool options_have_threshold(const rfks_options *o) {

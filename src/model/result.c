@@ -34,6 +34,16 @@ rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *
     return left ? ALLOCATE(r->left, r->n * most, error) : RFKS_OK;
 }
 
+rfks_status result_make_empty(rfks_result *r, int64_t n, evidence_kind evidence,
+                              rfks_error *error) {
+    r->n = n;
+    r->evidence = evidence;
+    r->reach = INFINITY;
+    snprintf(r->device, sizeof r->device, "cpu");
+    snprintf(r->filter, sizeof r->filter, "none");
+    return result_reset_pairs(r, 1, false, error);
+}
+
 static void conjugate_rows(void *context, int part, int64_t first, int64_t last) {
     cplx *const *columns = context;
     (void)part;

@@ -14,7 +14,13 @@ typedef enum {
     TIME_CHECK,
     TIMERS
 } timer;
-typedef enum { EVIDENCE_NONE, EVIDENCE_DENSE, EVIDENCE_PERRON, EVIDENCE_SEARCH } evidence_kind;
+typedef enum {
+    EVIDENCE_NONE,
+    EVIDENCE_DENSE,
+    EVIDENCE_PERRON,
+    EVIDENCE_SEARCH,
+    EVIDENCE_ENERGY
+} evidence_kind;
 
 struct rfks_result {
     int64_t n; /* rows in this process */
@@ -40,8 +46,10 @@ struct rfks_result {
     int undecided_count;
     rfks_eigenvalue undecided[MOST_UNDECIDED];
     bool line_crowded;
-    rfks_error verdict; /* in words */
-    double work;        /* the modelled nanoseconds of all the iterative attempts */
+    bool line_unexamined; /* the evidence is energy, which allows values on the line itself */
+    rfks_error verdict;   /* in words */
+    char band[64];        /* as LO:HI; or empty */
+    double work;          /* the modelled nanoseconds of all the iterative attempts */
     double seconds[TIMERS];
     double transfer_seconds; /* part of the set-up and the check */
     double first_residual;   /* what the paper's stopping test is relative to */
@@ -64,6 +72,9 @@ static inline bool result_mirrors(const rfks_result *r, int j) {
 
 /* Empties the list of pairs and makes room for `most`. */
 rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error);
+
+/* The answer that there is no such eigenvalue, found with no iteration. */
+rfks_status result_make_empty(rfks_result *r, int64_t n, evidence_kind evidence, rfks_error *error);
 
 /* Moves resident vectors to `right`. */
 rfks_status result_fetch_vectors(rfks_result *r, rfks_error *error);

@@ -64,6 +64,8 @@ typedef struct working_problem {
     /* Improves the judged pairs that fall short, if a factorisation takes no more than `budget`
      * modelled nanoseconds. May be NULL. */
     rfks_status (*polish)(const struct working_problem *, rfks_result *, double budget, verdict *);
+    /* Whether the judged values tie with many, and nothing can lie beyond them. May be NULL. */
+    bool (*prove_tie)(const struct working_problem *, rfks_result *);
     void *judge_context;
 } working_problem;
 
@@ -71,6 +73,8 @@ typedef struct working_problem {
 static inline selection problem_selection(const working_problem *problem, bool real) {
     selection wanted = options_selection(problem->options, real);
     wanted.center /= problem->value_unit;
+    wanted.band.low /= problem->value_unit;
+    wanted.band.high /= problem->value_unit;
     return wanted;
 }
 

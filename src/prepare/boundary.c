@@ -103,6 +103,8 @@ rfks_status boundary_find(boundary *rows, const matrix_profile *profile, const r
             rows->kinds[i] = alone && massless && !coupled[i] ? DROPPED : INTERIOR;
         else if (alone || huge)
             rows->kinds[i] = o->drop_boundary ? DROPPED : massless ? ELIMINATED : SUSPECT;
+        if (o->polynomial.degree && !massless) /* a link, or a row that was looked at before */
+            rows->kinds[i] = INTERIOR;
         if (rows->kinds[i] == SUSPECT && huge && cabs(mass) < PENALTY_GAP * ordinary_mass &&
             (mass == 0 || is_far_and_unwanted(o, diagonal / mass))) {
             rows->kinds[i] = ELIMINATED;

@@ -22,6 +22,9 @@ static rfks_status solve_adjoint(const given_problem *p, const rfks_matrix *matr
     o.restart = o.restart ? MAX(o.restart, o.k + 2) : 0;
     o.right_of = NAN;
     o.sigma = conj(o.sigma);
+    o.polynomial.degree = 0;
+    if (!result->real)
+        o.band = (frequency_band){o.band.given, -o.band.high, -o.band.low};
     if (!result->real && (o.which == WHICH_LI || o.which == WHICH_SI))
         o.which = o.which == WHICH_LI ? WHICH_SI : WHICH_LI;
     csr adjoint = {0}, mass = {0};

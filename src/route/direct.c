@@ -163,11 +163,10 @@ rfks_status direct_solve(const given_problem *p, rfks_result *result) {
 
     result->n = n;
     result->real = a->planes == 1;
-    int count = o->k;
-    if (options_have_threshold(o))
-        for (int j = count = 0; j < n; j++)
-            if (is_near_or_beyond(p, all[j].value))
-                all[count++] = all[j];
+    int count = 0;
+    for (int j = 0; j < n && isfinite(all[j].score); j++)
+        if (options_have_threshold(o) ? is_near_or_beyond(p, all[j].value) : j < o->k)
+            all[count++] = all[j];
     TRY_OR_CLEAN(result_reset_pairs(result, count + 1, o->condition, p->error));
     if (o->condition)
         TRY_OR_CLEAN(csr_adjoint(a, &adjoint, p->error));

@@ -169,8 +169,8 @@ static rfks_status collect(iteration *it, schur_form *form, double *doubt) {
     for (int rank = 0; rank < form->m && r->count + b.columns < wanted; rank++) {
         int j = v->order[rank];
         cplx value = subspace_value(v, form->values[j]);
-        if (cabs(value) > s->horizon || (subspace_real(v) && cimag(value) < 0) ||
-            (counting && is_clearly_short(it, value)))
+        if (cabs(value) > s->horizon || !meets_band(v->wanted, value, 0) ||
+            (subspace_real(v) && cimag(value) < 0) || (counting && is_clearly_short(it, value)))
             continue;
         form->noise = coupling_noise(it, value);
         if (b.columns + subspace_width(v, value) > (v->inverted ? 0 : v->block_room))

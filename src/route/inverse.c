@@ -87,7 +87,8 @@ static rfks_status collect(const inverse *v, const schur_form *form, int *order,
     dense_rank((ordering){finite_merit, v}, v->m, form->values, order);
     for (int rank = 0; rank < v->m; rank++) {
         cplx value = value_of(v, form->values[order[rank]]);
-        if (cabs(value) <= v->radius && (!counting || is_near_or_beyond(p, value)))
+        if (isfinite(finite_merit(v, form->values[order[rank]])) &&
+            (!counting || is_near_or_beyond(p, value)))
             order[finite++] = order[rank];
     }
     int most = counting ? finite : o->k;

@@ -60,6 +60,10 @@ static rfks_status run(iteration *it) {
             r->evidence = EVIDENCE_PERRON;
         if (r->evidence == EVIDENCE_PERRON || searched || !s->options->search)
             return RFKS_OK;
+        if (s->problem->prove_tie && s->problem->prove_tie(s->problem, r)) {
+            r->evidence = EVIDENCE_ENERGY;
+            return RFKS_OK;
+        }
         bool found;
         TRY(search_for_missed(it, &found));
         searched = true;

@@ -112,7 +112,7 @@ static rfks_status collect(const given_problem *p, const spectrum *s, rfks_resul
     for (int rank = 0; rank < n && result->count < most; rank++) {
         int j = s->order[rank];
         cplx value = s->values[j];
-        if (isinf(creal(value)))
+        if (isinf(finite_merit(&wanted, value)))
             break;
         if ((result->real && cimag(value) < 0) || (counting && !is_near_or_beyond(p, value)))
             continue;

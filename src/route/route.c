@@ -3,6 +3,7 @@
 #include "route/route.h"
 
 #include "prepare/coordinates.h"
+#include "prepare/energy.h"
 #include "prepare/polish.h"
 #include "prepare/singular.h"
 #include "route/device.h"
@@ -17,6 +18,7 @@ enum { LAST_RESORT = 10 };
 enum { MOST_PINS = 16 }; /* each takes a few factorisations */
 
 typedef enum {
+    BY_ENERGY, /* a proof that nothing lies right of the threshold */
     BY_LAPACK,
     BY_ITERATION,   /* on the whole problem: by products, or by a sparse LU */
     BY_CONSTRAINTS, /* on the velocities of a saddle point: the constrained filter */
@@ -29,6 +31,7 @@ typedef enum {
     WANTS_LU,     /* the iteration has handed over, */
     WANTS_FILTER, /* likewise, */
     WANTS_LAPACK, /* and likewise */
+    UNPROVEN,     /* the energy may grow */
     SINGULAR,     /* no shift gave a regular matrix */
     STAGNATED,    /* the pairs did not converge */
     UNDECIDED     /* they did, but some value may have been missed */
@@ -98,7 +101,7 @@ static bool filter_is_open(const route *r) {
     const rfks_options *o = r->options;
     return r->p->levels > 0 && !r->no_filter.message[0] && o->factorize != FACTORIZE_ON &&
            cimag(o->sigma) == 0 &&
-           (!lu_is_allowed(r) || (o->which != WHICH_SM && o->which != WHICH_SI));
+           (!lu_is_allowed(r) || (o->which != WHICH_SM && o->which != WHICH_SI && !o->band.given));
 }
 
 static bool iteration_is_untried(const route *r) {
@@ -109,6 +112,17 @@ static bool lapack_is_untried(const route *r) {
     const rfks_options *o = r->options;
     return !r->tried[BY_LAPACK] && fits_lapack(r->p, r->dense_limit * LAST_RESORT) &&
            (o->max_time == 0 || lapack_price(r->p) < 1e9 * o->max_time); /* it cannot be stopped */
+}
+
+static bool is_small(const route *r) {
+    return fits_lapack(r->p, r->dense_limit);
+}
+
+/* LAPACK says more of a small pencil, as it names the values on the line. */
+static bool proof_is_worth_trying(const route *r) {
+    const rfks_options *o = r->options;
+    return options_have_threshold(o) && o->method == METHOD_RFKS && o->search &&
+           (o->polynomial.degree == 2 || !is_small(r));
 }
 
 /* ---- What it does ---- */
@@ -175,6 +189,8 @@ static const turn turns[] = {
     {WANTS_LU, NULL, take_lu, "a sparse LU"},
     {WANTS_FILTER, NULL, take_filter, "the constrained filter"},
     {WANTS_LAPACK, NULL, take_lapack, "LAPACK"},
+    {UNPROVEN, is_small, take_lapack, "LAPACK"},
+    {UNPROVEN, NULL, take_iteration, "the iteration"},
     {SINGULAR, may_pin, pin, "fixing an unknown of a null vector that A and B have in common"},
     {STAGNATED, lu_is_left, take_lu, "a sparse LU"},
     {STAGNATED, was_balanced, drop_balance, "the same without balancing"},
@@ -240,15 +256,27 @@ static rfks_status set_up_whole(route *r) {
     return RFKS_OK;
 }
 
+static rfks_status try_proof(route *r) {
+    energy_proof proof = prove_by_energy(r->p, r->options->right_of, r->result);
+    r->result->line_unexamined = proof == NONE_BEYOND;
+    if (proof == NO_PROOF)
+        return RFKS_OK;
+    r->result->real = r->p->user_a->planes == 1 && (!r->p->user_b || r->p->user_b->planes == 1);
+    return result_make_empty(r->result, r->p->user_a->n, EVIDENCE_ENERGY, r->p->error);
+}
+
 static rfks_status attempt(route *r) {
     given_problem *p = r->p;
     const rfks_options *o = r->options;
     r->handover = (handover){0};
+    if (r->method == BY_ENERGY)
+        return try_proof(r);
     TRY(r->method == BY_CONSTRAINTS ? set_up_constraints(r) : set_up_whole(r));
     r->tried[r->method] = true;
     if (r->handover.to != NO_HANDOVER)
         return RFKS_OK;
     p->working.judge = given_judge;
+    p->working.prove_tie = o->method == METHOD_RFKS ? given_prove_tie : NULL;
     p->working.judge_context = p;
     p->working.lapack_price = lapack_is_untried(r) ? lapack_price(p) : 0;
     if (r->method == BY_LAPACK)
@@ -268,6 +296,8 @@ static outcome outcome_of(const route *r, rfks_status status) {
     const rfks_result *result = r->result;
     if (status != RFKS_OK)
         return r->p->lu.base.never_regular ? SINGULAR : FINISHED;
+    if (r->method == BY_ENERGY)
+        return result->evidence == EVIDENCE_ENERGY ? FINISHED : UNPROVEN;
     if (r->handover.to != NO_HANDOVER)
         return wishes[r->handover.to];
     if (result->stop != RFKS_STOP_CONVERGED)
@@ -282,7 +312,9 @@ rfks_status solve_stored(given_problem *p, const rfks_matrix *matrix, rfks_resul
     route r = {.p = p, .options = o, .matrix = matrix, .result = result};
     if (o->dense_limit && o->device < 0) /* a GPU that was asked for is used, however small n is */
         r.dense_limit = MAX(o->dense_limit, DENSE_BASIS * (int64_t)o->k);
-    TRY(fits_lapack(p, r.dense_limit) ? take_lapack(&r) : take_iteration(&r));
+    TRY(proof_is_worth_trying(&r) ? turn_to(&r, BY_ENERGY)
+        : is_small(&r)            ? take_lapack(&r)
+                                  : take_iteration(&r));
     for (;;) {
         rfks_status status = attempt(&r);
         outcome last = outcome_of(&r, status);
@@ -291,6 +323,7 @@ rfks_status solve_stored(given_problem *p, const rfks_matrix *matrix, rfks_resul
             return status;
         NOTE(o, result, "%s; next: %s",
              last == SINGULAR    ? "the pencil is singular"
+             : last == UNPROVEN  ? "definiteness proves nothing"
              : last == STAGNATED ? "that stagnated"
              : last == UNDECIDED ? "that left the search undecided"
                                  : r.handover.reason,

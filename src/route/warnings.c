@@ -1,6 +1,8 @@
 /* Exit status 0 without a warning is a promise. This is where it is withheld. */
 #include "route/warnings.h"
 
+#include "factor/definite.h"
+
 /* Entries are huge if they make the norm this many times that of a typical column. */
 static const double HUGE_NORM = 1e6;
 /* The paper's rule asks for few digits, and these are all that is expected of it. */
@@ -60,10 +62,38 @@ static void state_verdict(const rfks_options *o, rfks_result *r) {
         error_format(v, "%s%d %s", whole ? "" : "At least ", count,
                      count == 1 ? "eigenvalue lies" : "eigenvalues lie");
     error_format(v, "%s right of Re = %g", v->message, o->right_of);
+    if (o->band.given)
+        error_format(v, "%s in the band %s", v->message, r->band);
+    if (r->evidence == EVIDENCE_ENERGY)
+        error_format(v, "%s, by definiteness to a relative %.0e in the entries%s", v->message,
+                     DEFINITE_TOLERANCE, r->line_unexamined ? "; some may lie on that line" : "");
     if (r->undecided_count > 0 || r->line_crowded)
         error_format(v, "%s; %d%s cannot be told from that line", v->message, r->undecided_count,
                      r->line_crowded ? " or more" : "");
     error_format(v, whole ? "%s." : "%s, but some may have been missed.", v->message);
+}
+
+static void report_shortage(const rfks_options *o, rfks_result *r) {
+    if (!o->band.given)
+        WARN(r, "%d eigenvalues were asked for, but the pencil has only %d finite %s", o->k,
+             r->count, r->count == 1 ? "one" : "ones");
+    else if (r->count == 0 && !r->reach_cut_short)
+        error_format(&r->verdict, "No eigenvalue lies in the band %s.", r->band);
+    else if (!r->reach_cut_short)
+        error_format(&r->verdict, "The band %s holds only %d.", r->band, r->count);
+}
+
+/* Who cares for no higher frequency than the search has reached can say so. */
+static void warn_of_short_reach(const rfks_options *o, rfks_result *r) {
+    rfks_error advice = {""};
+    double low = o->band.given ? o->band.low : r->real ? 0 : -r->reach;
+    if (o->which == WHICH_LR && low < r->reach && !(o->band.given && o->band.high <= r->reach))
+        error_format(&advice, ", or %.3g Hz; if that is enough, use --band %.3g:%.3g",
+                     r->reach / (2 * M_PI), low, r->reach);
+    WARN(r,
+         "the search was cut short: the evidence that no eigenvalue was missed holds only up to "
+         "|lambda| = %.3g%s",
+         r->reach, advice.message);
 }
 
 void add_warnings(const rfks_options *options, const matrix_profile *profile,
@@ -106,18 +136,20 @@ void add_warnings(const rfks_options *options, const matrix_profile *profile,
              doubtful, doubtful == 1 ? "is" : "are", worst + 1, result->values[worst].error,
              result->values[worst].residual);
     bool counting = options_have_threshold(options), complete = result->stop == RFKS_STOP_CONVERGED;
+    if (options->band.given)
+        snprintf(result->band, sizeof result->band, "%.9g:%.9g", options->band.low,
+                 options->band.high);
     if (!counting && complete && result->count < options->k && result->evidence != EVIDENCE_NONE)
-        WARN(result, "%d eigenvalues were asked for, but the pencil has only %d finite %s",
-             options->k, result->count, result->count == 1 ? "one" : "ones");
+        report_shortage(options, result);
+    if (!counting && result->evidence == EVIDENCE_ENERGY)
+        WARN(result, "the eigenvalues tie in their real part, so these may be any of many; by "
+                     "definiteness, none lies further right");
     warn_of_undecided(options, result);
     if (counting)
         state_verdict(options, result);
     all_converged &= complete || counting || result->count >= options->k;
     if (result->reach_cut_short && result->evidence != EVIDENCE_NONE)
-        WARN(result,
-             "the search was cut short: the evidence that no eigenvalue was missed holds only up "
-             "to |lambda| = %.3g",
-             result->reach);
+        warn_of_short_reach(options, result);
     else if (result->radius_unknown && result->evidence != EVIDENCE_NONE)
         WARN(result,
              "how far the finite eigenvalues go could not be measured, as solves far from the "

@@ -6,19 +6,9 @@
 #include "route/route.h"
 #include "route/warnings.h"
 
-/* With B = 0, or no unknown left, there is no finite eigenvalue. */
-static rfks_status answer_none(const given_problem *p, int64_t n, rfks_result *result) {
-    result->n = n;
-    result->evidence = EVIDENCE_DENSE;
-    result->reach = INFINITY;
-    snprintf(result->device, sizeof result->device, "cpu");
-    snprintf(result->filter, sizeof result->filter, "none");
-    return result_reset_pairs(result, 1, false, p->error);
-}
-
 static rfks_status solve_opened(given_problem *p, const rfks_matrix *matrix, rfks_result *result) {
-    if (p->user_b && p->user_mass_norm == 0)
-        return answer_none(p, matrix->stored.n, result);
+    if (p->user_b && p->user_mass_norm == 0) /* every eigenvalue is infinite */
+        return result_make_empty(result, matrix->stored.n, EVIDENCE_DENSE, p->error);
     TRY(solve_stored(p, matrix, result));
     if (!p->working.options->condition || result->stop != RFKS_STOP_CONVERGED)
         return RFKS_OK;
@@ -43,7 +33,7 @@ static rfks_status solve_matrices(given_problem *p, boundary *rows, rfks_options
         return solve_opened(p, matrix, result);
     NOTE(o, result, "%lld boundary rows are left out", (long long)(matrix->stored.n - rows->kept));
     if (rows->kept == 0)
-        return answer_none(p, matrix->stored.n, result);
+        return result_make_empty(result, matrix->stored.n, EVIDENCE_DENSE, p->error);
     TRY(boundary_remove(rows, matrix, reduced));
     TRY(open_problem(p, &rows->reduced_a, reduced));
     TRY(solve_opened(p, &rows->reduced_a, result));

@@ -1,0 +1,137 @@
+#include "route/polynomial.h"
+
+#include "dense/dense.h"
+#include "factor/lu.h"
+#include "model/working_problem.h"
+#include "prepare/linearize.h"
+#include "route/whole.h"
+
+/* Times gamma: places where a regular polynomial will hardly be singular at all three. */
+static const double TRIAL_SHIFTS[][2] = {{0.731, 0}, {-0.0371, 0.0137}, {13.7, 31.7}};
+/* A mode with more than this share of its length on the lone rows is theirs. */
+static const double BOUNDARY_SHARE = 1e-3;
+
+static rfks_status check_regular(const linearization *l, rfks_result *result, rfks_error *error) {
+    rfks_status status = RFKS_OK;
+    sparse_lu lu = {.a = &l->a.stored, .b = &l->b.stored, .error = error};
+    bool regular = false;
+    for (int j = 0; j < COUNT(TRIAL_SHIFTS) && status == RFKS_OK && !regular; j++) {
+        result->factorizations++;
+        status = lu_is_regular(&lu, l->gamma * scalar_get(TRIAL_SHIFTS[j], 2, 0), &regular);
+    }
+    lu_free(&lu);
+    TRY(status);
+    return regular ? RFKS_OK
+                   : FAIL(error, RFKS_ERROR_INPUT,
+                          "the polynomial is singular for every lambda, so its eigenvalues are not "
+                          "defined; some unknown may be in no equation, or have no mass, damping "
+                          "or stiffness");
+}
+
+/* y = P(value) x, or P'(value) x, by Horner's rule. `work` is as long as x. */
+static void evaluate(const linearization *l, cplx value, bool derivative, const cplx *x, cplx *y,
+                     cplx *work) {
+    memset(y, 0, sizeof *y * (size_t)l->n);
+    for (int power = l->q.degree; power >= derivative; power--) {
+        csr_multiply(&l->q.coefficients[power]->stored, 2, (const double *)x, (double *)work, 0,
+                     l->n);
+        for (int64_t i = 0; i < l->n; i++)
+            y[i] = value * y[i] + (derivative ? power : 1) * work[i];
+    }
+}
+
+/* Returns the residual of the unit vector x, whose largest entry is real and positive. */
+static double extract(const linearization *l, cplx value, bool ends, const cplx *whole, cplx *x,
+                      cplx *work) {
+    cplx largest = 0;
+    linearization_vector(l, value, ends, whole, x);
+    dense_normalize(l->n, x);
+    for (int64_t i = 0; i < l->n; i++)
+        largest = abs2(x[i]) > abs2(largest) ? x[i] : largest;
+    for (int64_t i = 0; i < l->n; i++)
+        x[i] = x[i] == largest ? cabs(largest) : x[i] * (conj(largest) / cabs(largest));
+    evaluate(l, value, false, x, work, work + l->n);
+    return dense_norm(l->n, work);
+}
+
+/* Turns pair j into the polynomial's. The vectors close up in place, and `work` has room for three.
+ */
+static void restore_pair(const linearization *l, const rfks_options *o, rfks_result *r, int j,
+                         cplx *work) {
+    int64_t n = l->n;
+    rfks_eigenvalue *e = &r->values[j];
+    cplx value = result_value(r, j), *whole = &AT(r->right, r->n, 0, j), *x = work + 2 * n, overlap;
+    double size = 0;
+    e->residual = extract(l, value, false, whole, x, work);
+    if (cabs(value) > l->gamma) {
+        bool ends = !(extract(l, value, true, whole, x, work) > e->residual);
+        e->residual = extract(l, value, ends, whole, x, work);
+    }
+    memcpy(&AT(r->right, n, 0, j), x, sizeof *x * (size_t)n);
+    for (int power = l->q.degree; power >= 0; power--)
+        size = cabs(value) * size + l->norms[power];
+    e->converged &=
+        e->residual <= fmax(o->tol, FLOOR_FACTOR * o->floor_growth * DBL_EPSILON) * size;
+    if (!e->converged && r->stop == RFKS_STOP_CONVERGED)
+        r->stop = RFKS_STOP_STAGNATED;
+    if (!r->left)
+        return;
+    cplx *y = memmove(&AT(r->left, n, 0, j), &AT(r->left, r->n, 0, j), sizeof *y * (size_t)n);
+    dense_normalize(n, y);
+    evaluate(l, value, true, x, work, work + n);
+    dense_multiply(true, 1, 1, (int)n, y, (int)n, work, (int)n, &overlap, 1);
+    e->condition = 1 / cabs(overlap);
+}
+
+static void warn_of_lone_rows(const linearization *l, rfks_result *r) {
+    int theirs = 0;
+    for (int j = 0; l->lone_count > 0 && j < r->count; j++) {
+        double share = 0;
+        for (int64_t i = 0; i < l->n; i++)
+            share += l->lone[i] ? abs2(AT(r->right, l->n, i, j)) : 0;
+        theirs += sqrt(share) > BOUNDARY_SHARE;
+    }
+    if (theirs)
+        WARN(
+            r,
+            "%d of the eigenvalues %s to boundary rows: %lld rows have diagonal entries alone, and "
+            "keep their mass; --drop-boundary (drop_boundary in Python) removes such rows",
+            theirs, theirs == 1 ? "belongs" : "belong", (long long)l->lone_count);
+}
+
+/* A start vector does not tell its eigenvalue, so its links begin at zero. */
+static rfks_status pad_start(const linearization *l, rfks_options *o, rfks_error *error) {
+    const cplx *given = o->start;
+    o->start_rows = l->a.stored.n;
+    TRY(ALLOCATE(o->start, o->start_rows * o->start_count, error));
+    for (int64_t j = 0; j < o->start_count; j++)
+        memcpy(&AT(o->start, o->start_rows, 0, j), &AT(given, l->n, 0, j),
+               sizeof *given * (size_t)l->n);
+    return RFKS_OK;
+}
+
+rfks_status solve_polynomial(const rfks_options *o, double started, rfks_result *result,
+                             rfks_error *error) {
+    rfks_status status;
+    linearization l;
+    rfks_options own = *o;
+    cplx *work = NULL;
+    own.start = NULL;
+    TRY_OR_CLEAN(linearize(o->polynomial, o->drop_boundary, &l, error));
+    TRY_OR_CLEAN(check_regular(&l, result, error));
+    own.mass = &l.b;
+    own.k = (int)MIN(o->k, l.a.stored.n);
+    own.start = o->start;
+    TRY_OR_CLEAN(pad_start(&l, &own, error));
+    TRY_OR_CLEAN(solve_whole(&l.a, &own, started, result, error));
+    TRY_OR_CLEAN(ALLOCATE(work, 3 * l.n, error));
+    for (int j = 0; j < result->count; j++)
+        restore_pair(&l, o, result, j, work);
+    result->n = l.n;
+    warn_of_lone_rows(&l, result);
+done:
+    linearization_free(&l);
+    free(own.start);
+    free(work);
+    return status;
+}
