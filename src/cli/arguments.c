@@ -65,10 +65,13 @@ rfks_status parse_arguments(command_line *line, int argc, char **argv, rfks_erro
     for (int at = 0; at < argc; at++) {
         const char *argument = argv[at];
         if (options_ended || argument[0] != '-' || !argument[1]) {
-            if (line->operand)
+            if (line->operand && line->more)
+                line->more[line->more_count++] = argument;
+            else if (line->operand)
                 return FAIL(error, RFKS_ERROR_INPUT, "unexpected argument '%s' after '%s'",
                             argument, line->operand);
-            line->operand = argument;
+            else
+                line->operand = argument;
         } else if (!strcmp(argument, "--")) {
             options_ended = true;
         } else if (!strcmp(argument, "--help") || !strcmp(argument, "-h")) {

@@ -19,6 +19,8 @@ typedef struct {
     int flag_count;
     rfks_options *options; /* takes the solver's options; NULL if the command has none */
     const char *operand;
+    const char **more; /* room for the operands after the first, if the command takes any */
+    int more_count;
     bool helped; /* --help was answered, and there is nothing more to do */
 } command_line;
 
@@ -41,6 +43,7 @@ typedef struct {
     rfks_step last;      /* the last filtered step before any search; its degree is 0 if none */
     const double *poles; /* complex; those of the rational steps, in turn */
     int64_t pole_count;
+    bool polynomial;
 } outcome;
 
 /* To seven digits, or to within their error estimates. */

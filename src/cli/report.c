@@ -35,8 +35,8 @@ static void json_values(const rfks_result *r,
 
 void print_json(const outcome *o) {
     const rfks_result *r = o->result;
-    static const char *const texts[] = {"status", "method",   "device",
-                                        "filter", "evidence", "verdict"};
+    static const char *const texts[] = {"status",   "method",  "device", "filter",
+                                        "evidence", "verdict", "band"};
     static const char *const counts[] = {"iterations", "matvecs", "factorizations", "solves",
                                          "threads"};
     static const char *const timers[] = {"solve", "setup", "filter",  "subspace",
@@ -85,19 +85,24 @@ void print_json(const outcome *o) {
 void print_table(const outcome *o) {
     const rfks_result *r = o->result;
     const rfks_eigenvalue *e = rfks_result_eigenvalue(r, 0);
-    bool conditions = e && !isnan(e->condition);
+    const char *band = rfks_result_text(r, "band");
+    bool modes = o->polynomial || band[0], conditions = e && !isnan(e->condition);
     const char *filter = rfks_result_text(r, "filter"), *verdict = rfks_result_text(r, "verdict");
     printf("n = %lld, %lld entries; %s on %s (%s%s)\n\n", (long long)rfks_matrix_rows(o->matrix),
            (long long)rfks_matrix_entries(o->matrix), rfks_result_text(r, "method"),
            rfks_result_text(r, "device"),
            strncmp(filter, "rational", strlen("rational")) ? "filter: " : "", filter);
     if (e)
-        printf("%4s %20s %20s %10s %10s%s\n", "", "real part", "imaginary part", "residual",
-               "error", conditions ? "  condition" : "");
+        printf("%4s %20s %20s %10s %10s%s%s\n", "", "real part", "imaginary part", "residual",
+               "error", conditions ? "  condition" : "",
+               modes ? "  frequency, Hz  damping ratio" : "");
     for (int j = 0; (e = rfks_result_eigenvalue(r, j)); j++) {
         printf("%4d %20.12g %20.12g %10.1e %10.1e", j + 1, e->re, e->im, e->residual, e->error);
         if (conditions)
             printf(" %10.1e", e->condition);
+        if (modes)
+            printf(" %14.7g %14.4g", fabs(e->im) / (2 * M_PI),
+                   e->re == 0 ? 0 : -e->re / hypot(e->re, e->im));
         puts(e->converged ? "" : "  not converged");
     }
     bool empty = rfks_result_count(r) == 0;
@@ -110,6 +115,8 @@ void print_table(const outcome *o) {
         printf(", %.0f factorisations, %.0f solves", rfks_result_number(r, "factorizations"),
                rfks_result_number(r, "solves"));
     printf("; evidence that none is missed: %s", rfks_result_text(r, "evidence"));
+    if (band[0])
+        printf(", in the band %s", band);
     double reach = rfks_result_number(r, "reach");
     printf(isfinite(reach) && reach > 0 ? ", up to |lambda| = %.3g\n" : "\n", reach);
     if (verdict[0])

@@ -6,7 +6,19 @@
 #include "io/output.h"
 #include "matrix/csr.h"
 
-enum { MASS, VARIABLE, MASS_VARIABLE, READ_AS, START, VECTORS, LEFT_VECTORS, HISTORY, JSON, FLAGS };
+enum {
+    MASS,
+    POLYNOMIAL,
+    VARIABLE,
+    MASS_VARIABLE,
+    READ_AS,
+    START,
+    VECTORS,
+    LEFT_VECTORS,
+    HISTORY,
+    JSON,
+    FLAGS
+};
 
 static volatile sig_atomic_t interrupted;
 
@@ -69,6 +81,8 @@ static int watch(void *context, const rfks_step *s) {
         fprintf(stderr, "\r%.0f s, %lld found, %s %.6g%+.3gi, residual %.1e\033[K", s->seconds,
                 (long long)s->locked, s->searching ? "checking" : "at", s->value[0], s->value[1],
                 s->residual);
+        if (!isnan(s->pole[0]))
+            fprintf(stderr, "; looking near the frequency %.3g", s->pole[1]);
     }
     return interrupted != 0;
 }
@@ -81,15 +95,18 @@ static bool same_file(const char *a, const char *b) {
 }
 
 /* Before the solve, so that no work is lost to a typing error. */
-static rfks_status check_outputs(const char *matrix, const flag *flags, rfks_error *error) {
+static rfks_status check_outputs(const command_line *line, rfks_error *error) {
+    const flag *flags = line->flags;
     for (int f = VECTORS; f <= HISTORY; f++) {
         const char *path = flags[f].value;
         if (!path)
             continue;
         if (f != HISTORY)
             TRY(check_vector_extension(path, error));
-        bool clash = same_file(path, matrix) || same_file(path, flags[MASS].value) ||
+        bool clash = same_file(path, line->operand) || same_file(path, flags[MASS].value) ||
                      (f == HISTORY && same_file(path, flags[START].value));
+        for (int j = 0; j < line->more_count; j++)
+            clash |= same_file(path, line->more[j]);
         for (int earlier = VECTORS; earlier < f; earlier++)
             clash |= same_file(path, flags[earlier].value);
         if (clash)
@@ -101,17 +118,37 @@ static rfks_status check_outputs(const char *matrix, const flag *flags, rfks_err
     return RFKS_OK;
 }
 
+static rfks_status check_operands(const command_line *line, rfks_error *error) {
+    const flag *flags = line->flags;
+    if (!line->operand)
+        return FAIL(error, RFKS_ERROR_INPUT, "no MATRIX was given; see 'rfks solve --help'");
+    if (line->more_count > 0 && !flags[POLYNOMIAL].value)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "unexpected argument '%s' after '%s'; several matrices need --polynomial",
+                    line->more[0], line->operand);
+    if (flags[POLYNOMIAL].value && (flags[MASS].value || flags[MASS_VARIABLE].value))
+        return FAIL(
+            error, RFKS_ERROR_INPUT,
+            "--mass cannot go with --polynomial: give the mass matrix as the last coefficient");
+    return RFKS_OK;
+}
+
 /* --mass-variable alone names a matrix in the same file. */
-static rfks_status read_problem(const char *source, const flag *flags, rfks_matrix **a,
-                                rfks_matrix **b, rfks_error *error) {
+static rfks_status read_problem(const command_line *line, rfks_matrix **a, rfks_matrix **b,
+                                rfks_error *error) {
+    const flag *flags = line->flags;
+    const char *source = line->operand;
     const char *mass = flags[MASS].value            ? flags[MASS].value
                        : flags[MASS_VARIABLE].value ? source
                                                     : NULL;
     TRY(rfks_read_matrix_as(source, flags[VARIABLE].value, flags[READ_AS].value, a, error));
+    for (int j = 0; j < line->more_count; j++)
+        TRY(rfks_read_matrix_as(line->more[j], flags[VARIABLE].value, flags[READ_AS].value,
+                                &a[j + 1], error));
     if (mass)
         TRY(rfks_read_matrix_as(mass, flags[MASS_VARIABLE].value, flags[READ_AS].value, b, error));
     const char *other = (*a)->remarks.likely_mass;
-    if (other[0] && !mass)
+    if (other[0] && !mass && !flags[POLYNOMIAL].value)
         fprintf(stderr,
                 "rfks: note: the file also holds '%s', which is ignored; if that is the mass "
                 "matrix, add --mass-variable %s\n",
@@ -123,6 +160,18 @@ static rfks_status read_problem(const char *source, const flag *flags, rfks_matr
     return RFKS_OK;
 }
 
+/* A solve that stopped early has an exit status of its own, which says that they are missing. */
+static rfks_status save_left_vectors(const char *path, const rfks_result *r, rfks_error *error) {
+    const rfks_eigenvalue *first = rfks_result_eigenvalue(r, 0);
+    if (!first || !isnan(first->condition))
+        return rfks_write_vectors(path, r, first ? RFKS_LEFT : RFKS_RIGHT, error);
+    if (rfks_result_stop(r) == RFKS_STOP_CONVERGED)
+        return FAIL(error, RFKS_ERROR_WRITE, "%s was not written: no left vectors were found",
+                    path);
+    fprintf(stderr, "rfks: %s was not written: the solve stopped before the left vectors\n", path);
+    return RFKS_OK;
+}
+
 /* Saves first: the reader of standard output may be gone. Prints even if saving failed. */
 static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks_error *error) {
     const rfks_result *r = o->result;
@@ -130,9 +179,8 @@ static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks
     tell_route(w, rfks_result_text(r, "route"));
     if (flags[VECTORS].value)
         status = rfks_write_vectors(flags[VECTORS].value, r, RFKS_RIGHT, error);
-    if (status == RFKS_OK && flags[LEFT_VECTORS].value && rfks_result_count(r) > 0 &&
-        !isnan(rfks_result_eigenvalue(r, 0)->condition))
-        status = rfks_write_vectors(flags[LEFT_VECTORS].value, r, RFKS_LEFT, error);
+    if (status == RFKS_OK && flags[LEFT_VECTORS].value)
+        status = save_left_vectors(flags[LEFT_VECTORS].value, r, error);
     rfks_status history = output_close(&w->history, RFKS_OK);
     if (flags[JSON].value)
         print_json(o);
@@ -151,6 +199,9 @@ int command_solve(int argc, char **argv) {
     flag flags[FLAGS] = {
         [MASS] = {"mass", "FILE", "solve A x = lambda B x with this B, which may be singular",
                   NULL},
+        [POLYNOMIAL] = {"polynomial", NULL,
+                        "the matrices are A0 A1 A2 ... of (A0 + lambda A1 + ...) x = 0, as K D M",
+                        NULL},
         [VARIABLE] = {"variable", "NAME", "which matrix of the file, by name or position", NULL},
         [MASS_VARIABLE] = {"mass-variable", "NAME",
                            "the same for the mass matrix; by default, in that file too", NULL},
@@ -164,26 +215,26 @@ int command_solve(int argc, char **argv) {
         [JSON] = {"json", NULL, "print one JSON object instead of the table", NULL},
     };
     command_line line = {
-        .usage = "solve MATRIX [options]",
+        .usage = "solve MATRIX [MATRIX ... --polynomial] [options]",
         .flags = flags,
         .flag_count = FLAGS,
         .summary = "MATRIX is a file, - for standard input, or gallery:NAME,key=value,..."};
     rfks_status status;
     rfks_error error;
-    rfks_matrix *matrix = NULL, *mass = NULL;
+    rfks_matrix **matrices = NULL, *mass = NULL;
     rfks_result *result = NULL;
     watcher w = {.terminal = isatty(STDERR_FILENO)};
     TRY_OR_CLEAN(rfks_options_create(&line.options, &error));
+    TRY_OR_CLEAN(ALLOCATE(line.more, argc, &error));
+    TRY_OR_CLEAN(ALLOCATE(matrices, argc + 1, &error)); /* NOLINT(bugprone-sizeof-expression) */
     TRY_OR_CLEAN(parse_arguments(&line, argc, argv, &error));
     if (line.helped)
         goto done;
-    if (!line.operand)
-        TRY_OR_CLEAN(
-            FAIL(&error, RFKS_ERROR_INPUT, "no MATRIX was given; see 'rfks solve --help'"));
-    TRY_OR_CLEAN(check_outputs(line.operand, flags, &error));
+    TRY_OR_CLEAN(check_operands(&line, &error));
+    TRY_OR_CLEAN(check_outputs(&line, &error));
 
     double began = clock_seconds();
-    TRY_OR_CLEAN(read_problem(line.operand, flags, &matrix, &mass, &error));
+    TRY_OR_CLEAN(read_problem(&line, matrices, &mass, &error));
     if (flags[START].value)
         TRY_OR_CLEAN(rfks_read_start(flags[START].value, line.options, &error));
     double read_seconds = clock_seconds() - began;
@@ -200,19 +251,26 @@ int command_solve(int argc, char **argv) {
     }
     rfks_options_set_mass(line.options, mass);
     rfks_options_set_monitor(line.options, watch, &w);
-    status = rfks_solve(matrix, line.options, &result, &error);
+    bool polynomial = flags[POLYNOMIAL].value != NULL;
+    status = polynomial
+                 ? rfks_solve_polynomial(line.more_count + 1, (const rfks_matrix *const *)matrices,
+                                         line.options, &result, &error)
+                 : rfks_solve(matrices[0], line.options, &result, &error);
     if (w.shown > 0)
         fputs("\r\033[K", stderr);
     if (status == RFKS_OK)
-        status = deliver(
-            &(outcome){matrix, result, read_seconds, w.last, (const double *)w.poles, w.pole_count},
-            flags, &w, &error);
+        status = deliver(&(outcome){matrices[0], result, read_seconds, w.last,
+                                    (const double *)w.poles, w.pole_count, polynomial},
+                         flags, &w, &error);
 done:
     status = output_close(&w.history, status);
     bool stopped = status == RFKS_OK && result && rfks_result_stop(result) != RFKS_STOP_CONVERGED;
     rfks_result_destroy(result);
     rfks_options_destroy(line.options);
-    rfks_matrix_destroy(matrix);
+    for (int j = 0; matrices && j <= line.more_count; j++)
+        rfks_matrix_destroy(matrices[j]);
+    free(matrices);
+    free(line.more);
     rfks_matrix_destroy(mass);
     return stopped ? EXIT_STOPPED : exit_status(status, &error);
 }

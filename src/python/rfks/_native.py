@@ -71,6 +71,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "options_set_monitor": (None, _P, Monitor, _P),
     "options_set_shifted_solve": (None, _P, ShiftedSolve, _P),
     "solve": (_I, _P, _P, _P, _P),
+    "solve_polynomial": (_I, _I, _P, _P, _P, _P),
     "result_count": (_L, _P),
     "result_eigenvalue": (c.POINTER(Eigenvalue), _P, _L),
     "result_undecided": (c.POINTER(Eigenvalue), _P, _L),

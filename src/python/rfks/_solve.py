@@ -4,7 +4,7 @@ import ctypes as c
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -61,11 +61,11 @@ class _Narrator:
         self.told = len(route)
 
 
-def _option_text(value: object) -> str:
+def _option_text(name: str, value: object) -> str:
     if isinstance(value, bool | np.bool_):
         return "on" if value else "off"
     if isinstance(value, list | tuple | np.ndarray):
-        return ",".join(str(float(item)) for item in value)
+        return (":" if name == "band" else ",").join(str(float(item)) for item in value)
     return str(value)
 
 
@@ -158,6 +158,36 @@ def solve(
 
     A solve that stops early returns its best pairs: look at ``status`` and ``warnings``.
     """
+    return _run([A], False, M, start, monitor, shifted_solve, {"k": k, "which": which, **options})
+
+
+def polyeig(
+    *coefficients: Any,
+    k: int = 1,
+    which: str = "LR",
+    M: Any = None,
+    start: ArrayLike | None = None,
+    monitor: Callable[[Step], object] | None = None,
+    **options: object,
+) -> Result:
+    """The same as `solve` for ``(A0 + lambda A1 + lambda**2 A2 + ...) x = 0``.
+
+    The lowest power comes first, so a structure is ``polyeig(K, D, M)``. ``band=(0, 2000)`` keeps
+    to those angular frequencies. The keyword ``M`` is refused.
+    """
+    settings = {"k": k, "which": which, **options}
+    return _run(coefficients, True, M, start, monitor, None, settings)
+
+
+def _run(
+    matrices: Sequence[Any],
+    polynomial: bool,
+    M: Any,
+    start: ArrayLike | None,
+    monitor: Callable[[Step], object] | None,
+    shifted_solve: Callable[[complex, NDArray[Any]], ArrayLike] | None,
+    options: dict[str, object],
+) -> Result:
     escape, narrator = _Escape(), _Narrator()
     history: list[Step] = []
 
@@ -170,7 +200,7 @@ def solve(
 
     def invert(_context: int, shift: Any, scalar: int, b: int, x: int) -> None:
         assert shifted_solve is not None
-        n, dtype = lib.rfks_matrix_rows(matrix), complex if scalar else float
+        n, dtype = lib.rfks_matrix_rows(handles[0]), complex if scalar else float
         at = complex(shift[0], shift[1]) if scalar else shift[0]
         store(view(x, n, dtype), shifted_solve(at, view(b, n, dtype).copy()))
 
@@ -179,15 +209,15 @@ def solve(
     with ExitStack() as stack:
         call(lib.rfks_options_create, c.byref(settings))
         stack.callback(lib.rfks_options_destroy, settings)
-        for name, value in {"k": k, "which": which, **options}.items():
+        for name, value in options.items():
             if value is not None:
                 call(
                     lib.rfks_options_set,
                     settings,
                     name.replace("_", "-").encode(),
-                    _option_text(value).encode(),
+                    _option_text(name, value).encode(),
                 )
-        matrix = to_native(A, stack, escape.guard)
+        handles = [to_native(matrix, stack, escape.guard) for matrix in matrices]
         if M is not None:
             lib.rfks_options_set_mass(settings, to_native(M, stack, escape.guard))
         if shifted_solve is not None:
@@ -202,7 +232,12 @@ def solve(
         lib.rfks_options_set_monitor(settings, callback, None)
         stack.callback(lib.rfks_result_destroy, result)
         with escape.watching():
-            call(lib.rfks_solve, matrix, settings, c.byref(result))
+            if polynomial:
+                array = (c.c_void_p * len(handles))(*handles)
+                call(lib.rfks_solve_polynomial, len(handles), array, settings, c.byref(result))
+            else:
+                call(lib.rfks_solve, handles[0], settings, c.byref(result))
+        A = matrices[0]
         narrator.tell(lib.rfks_result_text(result, b"route"))
         if hasattr(getattr(getattr(A, "data", None), "device", None), "__enter__"):
             stack.enter_context(A.data.device)  # CuPy allocates on the current device
