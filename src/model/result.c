@@ -118,6 +118,14 @@ rfks_status result_sort(rfks_result *r, selection wanted, rfks_error *error) {
     return RFKS_OK;
 }
 
+void result_pass_route(rfks_result *from, rfks_result *to) {
+    to->route = from->route;
+    to->route_length = from->route_length;
+    to->route_capacity = from->route_capacity;
+    from->route = NULL;
+    from->route_length = from->route_capacity = 0;
+}
+
 void result_note(rfks_result *r, const rfks_error *line) {
     size_t length = strlen(line->message);
     if (grow(&r->route, &r->route_capacity, r->route_length + (int64_t)length + 2, 1, NULL) !=

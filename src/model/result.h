@@ -93,6 +93,9 @@ static inline const char *result_route(const rfks_result *r) {
     return r->route ? r->route : "";
 }
 
+/* Hands the account on to a result that has none. */
+void result_pass_route(rfks_result *from, rfks_result *to);
+
 void result_note(rfks_result *r, const rfks_error *line);
 
 /* Adds a line to the account of the route, if the options ask for one. */

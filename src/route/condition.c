@@ -4,6 +4,7 @@
 #include <lapacke.h>
 
 #include "dense/dense.h"
+#include "prepare/left.h"
 #include "route/route.h"
 
 /* A sum of left vectors that cancels by more than this is worse than the vector as it was found. */
@@ -12,7 +13,7 @@ static const double MOST_CANCELLATION = 1e6;
 static const double AGREEMENT = 1e-6, AGREEMENT_IN_ERRORS = 100;
 
 /* Left eigenvectors are right ones of the adjoint, whose wanted values are the conjugates. */
-static rfks_status solve_adjoint(const given_problem *p, const rfks_matrix *matrix,
+static rfks_status solve_adjoint(const given_problem *p, const rfks_matrix *matrix, bool search,
                                  rfks_result *result, rfks_result *other) {
     rfks_status status;
     rfks_options o = *p->working.options;
@@ -21,6 +22,8 @@ static rfks_status solve_adjoint(const given_problem *p, const rfks_matrix *matr
     o.start_count = result->count;
     o.restart = o.restart ? MAX(o.restart, o.k + 2) : 0;
     o.right_of = NAN;
+    o.search = search;
+    o.reuse = NULL;
     o.sigma = conj(o.sigma);
     o.polynomial.degree = 0;
     if (!result->real)
@@ -35,7 +38,10 @@ static rfks_status solve_adjoint(const given_problem *p, const rfks_matrix *matr
     TRY_OR_CLEAN(
         given_open(&q, &adjoint, p->user_b ? &mass : NULL, &o, p->working.started, p->error));
     o.condition = false;
-    TRY_OR_CLEAN(solve_stored(&q, matrix, other));
+    result_pass_route(result, other);
+    status = solve_stored(&q, matrix, other);
+    result_pass_route(other, result);
+    TRY_OR_CLEAN(status);
     TRY_OR_CLEAN(result_fetch_vectors(other, p->error));
     result->iterations += other->iterations;
     result->matvecs += other->matvecs;
@@ -86,37 +92,55 @@ done:
     return status;
 }
 
-rfks_status add_condition_numbers(const given_problem *p, const rfks_matrix *matrix,
-                                  rfks_result *result) {
-    if (result->count == 0)
-        return RFKS_OK;
-    if (result->left)
-        return match_left_vectors(p, result, result->left);
-    rfks_status status;
-    rfks_result *other;
-    TRY(ALLOCATE(other, 1, p->error));
-    TRY_OR_CLEAN(solve_adjoint(p, matrix, result, other));
+static bool values_agree(const rfks_result *result, const rfks_result *other) {
     bool agree = other->stop == RFKS_STOP_CONVERGED && other->count == result->count;
     for (int j = 0; agree && j < result->count; j++) {
         cplx value = result_value(result, j);
-        bool found = false;
+        agree = false;
         for (int i = 0; i < other->count; i++)
-            found |= cabs(conj(result_value(other, i)) - value) <=
+            agree |= cabs(conj(result_value(other, i)) - value) <=
                      AGREEMENT * cabs(value) +
                          AGREEMENT_IN_ERRORS * (result->values[j].error + other->values[i].error);
-        agree = found;
     }
-    if (!agree) {
-        result->stop = other->stop;
+    return agree;
+}
+
+/* The values are known, so the adjoint needs a search only if it has ended at other ones. */
+static rfks_status find_left_by_adjoint(const given_problem *p, const rfks_matrix *matrix,
+                                        rfks_result *result) {
+    rfks_status status = RFKS_OK;
+    rfks_stop stop = RFKS_STOP_CONVERGED;
+    for (int search = 0;
+         search <= p->working.options->search && !result->left && status == RFKS_OK &&
+         (stop == RFKS_STOP_CONVERGED || stop == RFKS_STOP_STAGNATED);
+         search++) {
+        rfks_result *other;
+        TRY(ALLOCATE(other, 1, p->error));
+        NOTE(p->working.options, result, "solving the adjoint problem, for the left vectors");
+        status = solve_adjoint(p, matrix, search, result, other);
+        stop = other->stop;
+        if (status == RFKS_OK && values_agree(result, other)) {
+            result->left = other->right;
+            other->right = NULL;
+        }
+        rfks_result_destroy(other);
+    }
+    if (status == RFKS_OK && !result->left) {
+        result->stop = stop;
         WARN(result, "no condition numbers: the adjoint problem %s",
-             other->stop ? "did not converge"
-                         : "gave other eigenvalues, so these are ill-conditioned or tie with more");
-        goto done;
+             stop ? "did not converge"
+                  : "gave other eigenvalues, so these are ill-conditioned or tie with more");
     }
-    result->left = other->right;
-    other->right = NULL;
-    status = match_left_vectors(p, result, result->left);
-done:
-    rfks_result_destroy(other);
     return status;
+}
+
+rfks_status add_condition_numbers(given_problem *p, const rfks_matrix *matrix,
+                                  rfks_result *result) {
+    if (result->count == 0)
+        return RFKS_OK;
+    if (!result->left)
+        TRY(find_left_by_solves(p, result));
+    if (!result->left)
+        TRY(find_left_by_adjoint(p, matrix, result));
+    return result->left ? match_left_vectors(p, result, result->left) : RFKS_OK;
 }
