@@ -107,6 +107,15 @@ RFKS_API rfks_status rfks_options_set_start(rfks_options *options, int64_t n, in
                                             const void *vectors, rfks_scalar scalar,
                                             rfks_error *error);
 
+/* For a series of solves with nearby matrices. Each leaves in the handle what the next can use: its
+ * eigenvectors, whether it needed an LU, and the ordering and analysis of that. What no longer fits
+ * is ignored, and every solve still checks and searches in full. The handle is borrowed, and serves
+ * one solve at a time. NULL removes it. */
+typedef struct rfks_reuse rfks_reuse;
+RFKS_API rfks_status rfks_reuse_create(rfks_reuse **reuse, rfks_error *error);
+RFKS_API void rfks_reuse_destroy(rfks_reuse *reuse);
+RFKS_API void rfks_options_set_reuse(rfks_options *options, rfks_reuse *reuse);
+
 /* Queue all device work on this cudaStream_t. NULL, the default, gives each solve its own. */
 RFKS_API void rfks_options_set_stream(rfks_options *options, void *stream);
 

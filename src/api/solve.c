@@ -1,5 +1,6 @@
 /* The frame around one solve. */
 #include "api/options.h"
+#include "api/reuse.h"
 #include "base/team.h"
 #include "dense/dense.h"
 #include "route/polynomial.h"
@@ -26,6 +27,10 @@ static rfks_status solve(const rfks_matrix *matrix, rfks_options o, rfks_result 
     TRY(options_resolve(&o, matrix->stored.n, o.mass || o.polynomial.degree, error));
     rfks_result *r;
     TRY(ALLOCATE(r, 1, error));
+    if (reuse_begin(&o, matrix->stored.n, error) != RFKS_OK) {
+        rfks_result_destroy(r);
+        return RFKS_ERROR_INPUT;
+    }
     r->method = options_method_name(o.method);
     r->threads = o.threads ? o.threads : usable_cores();
 
@@ -35,6 +40,7 @@ static rfks_status solve(const rfks_matrix *matrix, rfks_options o, rfks_result 
                                              : solve_whole(matrix, &o, started, r, error);
     blas_serial_end();
     team_destroy(team_adopt(outer));
+    reuse_end(&o, status == RFKS_OK ? r : NULL);
     if (status != RFKS_OK) {
         rfks_result_destroy(r);
         return status;

@@ -25,11 +25,19 @@ static const lu_pattern *factored_pattern(const sparse_lu *lu) {
     return lu->chains.roots ? &lu->chains.pattern : &lu->pattern;
 }
 
+void kept_analysis_free(kept_analysis *kept) {
+    if (kept->library)
+        kept->library->free_analysis(kept->analysis);
+    pattern_free(&kept->pattern);
+    *kept = (kept_analysis){0};
+}
+
 /* Keeps the library if it is the first, or the faster. */
 static rfks_status consider(sparse_lu *lu, const lu_library *library) {
     void *analysis = NULL;
     lu_cost cost;
-    rfks_status status = library->analyse(factored_pattern(lu), &analysis, &cost, lu->error);
+    rfks_status status = library->analyse(lu->kept ? &lu->kept->pattern : factored_pattern(lu),
+                                          &analysis, &cost, lu->error);
     if (status != RFKS_OK ||
         (lu->library && lu_time_per_pole(cost) >= lu_time_per_pole(lu->cost))) {
         library->free_analysis(analysis);
@@ -43,16 +51,37 @@ static rfks_status consider(sparse_lu *lu, const lu_library *library) {
     return RFKS_OK;
 }
 
+static rfks_status compare_libraries(sparse_lu *lu, const lu_module *module) {
+    TRY(consider(lu, module->networks));
+    return lu->cost.factor_time > LEAST_ROW_TIME * factored_pattern(lu)->n
+               ? consider(lu, module->meshes)
+               : RFKS_OK;
+}
+
+/* An analysis depends on the pattern alone, so no change of the values can make it wrong. */
+static rfks_status recall_or_compare(sparse_lu *lu, const lu_module *module) {
+    kept_analysis *kept = lu->kept;
+    if (kept->library && patterns_equal(&kept->pattern, factored_pattern(lu))) {
+        kept->pattern.team = lu->pattern.team;
+        lu->library = kept->library;
+        lu->analysis = kept->analysis;
+        lu->cost = kept->cost;
+        return RFKS_OK;
+    }
+    kept_analysis_free(kept);
+    TRY(pattern_copy(factored_pattern(lu), &kept->pattern, lu->error));
+    rfks_status status = compare_libraries(lu, module);
+    *kept = (kept_analysis){kept->pattern, lu->library, lu->analysis, lu->cost};
+    return status;
+}
+
 static rfks_status choose_library(sparse_lu *lu) {
     const lu_module *module;
     TRY(load(&module, lu->error));
     TRY(pattern_build(lu->a, lu->b, &lu->pattern, lu->error));
     TRY(chains_find(lu->a, lu->b, &lu->pattern, &lu->chains, lu->error));
     TRY(ALLOCATE(lu->work, 4 * lu->a->n + 2L * lu->chains.pattern.n, lu->error));
-    TRY(consider(lu, module->networks));
-    if (lu->cost.factor_time > LEAST_ROW_TIME * lu->pattern.n)
-        TRY(consider(lu, module->meshes));
-    return RFKS_OK;
+    return lu->kept ? recall_or_compare(lu, module) : compare_libraries(lu, module);
 }
 
 rfks_status lu_analyse(sparse_lu *lu) {
@@ -213,10 +242,10 @@ done:
 void lu_free(sparse_lu *lu) {
     for (int slot = 0; slot < COUNT(lu->slots); slot++)
         clear_slot(lu, &lu->slots[slot]);
-    if (lu->library)
+    if (lu->library && !lu->kept)
         lu->library->free_analysis(lu->analysis);
     pattern_free(&lu->pattern);
     chains_free(&lu->chains);
     free(lu->work);
-    *lu = (sparse_lu){.a = lu->a, .b = lu->b, .error = lu->error};
+    *lu = (sparse_lu){.a = lu->a, .b = lu->b, .error = lu->error, .kept = lu->kept};
 }

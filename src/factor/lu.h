@@ -15,11 +15,22 @@ typedef struct {
 /* One more slot, for factors that are used at once and then released. */
 #define SPARE_POLE POLE_SLOTS
 
+/* An analysis that outlives its LU, for the next one with the same pattern. All zero is empty. */
+typedef struct {
+    lu_pattern pattern;
+    const lu_library *library;
+    void *analysis;
+    lu_cost cost;
+} kept_analysis;
+
+void kept_analysis_free(kept_analysis *kept);
+
 /* Set the first three, and leave the rest zero. */
 typedef struct {
     const csr *a, *b; /* b may be NULL for the identity */
     rfks_error *error;
-    double reserved; /* bytes that the factors must leave free; may be 0 */
+    double reserved;     /* bytes that the factors must leave free; may be 0 */
+    kept_analysis *kept; /* unless NULL, it owns the analysis */
 
     const lu_library *library; /* NULL until it is analysed */
     lu_cost cost;

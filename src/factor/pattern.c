@@ -45,6 +45,22 @@ rfks_status pattern_build(const csr *a, const csr *b, lu_pattern *p, rfks_error 
     return RFKS_OK;
 }
 
+rfks_status pattern_copy(const lu_pattern *from, lu_pattern *to, rfks_error *error) {
+    size_t entries = (size_t)from->offsets[from->n];
+    *to = (lu_pattern){.n = from->n, .symmetric = from->symmetric, .team = from->team};
+    TRY(ALLOCATE(to->offsets, to->n + 1L, error));
+    TRY(ALLOCATE(to->columns, (int64_t)entries, error));
+    memcpy(to->offsets, from->offsets, sizeof *to->offsets * ((size_t)to->n + 1));
+    memcpy(to->columns, from->columns, sizeof *to->columns * entries);
+    return RFKS_OK;
+}
+
+bool patterns_equal(const lu_pattern *p, const lu_pattern *q) {
+    return p->n == q->n && p->symmetric == q->symmetric &&
+           !memcmp(p->offsets, q->offsets, sizeof *p->offsets * ((size_t)p->n + 1)) &&
+           !memcmp(p->columns, q->columns, sizeof *p->columns * (size_t)p->offsets[p->n]);
+}
+
 void pattern_free(lu_pattern *p) {
     free(p->offsets);
     free(p->columns);

@@ -11,6 +11,8 @@
 
 /* A NULL B is the identity. *p is to be freed even after a failure. */
 rfks_status pattern_build(const csr *a, const csr *b, lu_pattern *p, rfks_error *error);
+rfks_status pattern_copy(const lu_pattern *from, lu_pattern *to, rfks_error *error);
+bool patterns_equal(const lu_pattern *p, const lu_pattern *q);
 void pattern_free(lu_pattern *p);
 
 typedef struct {

@@ -310,6 +310,7 @@ static rfks_status reason_for_lu(solver *s, const char **reason) {
     bool allowed = s->problem->shifted && o->method == METHOD_RFKS && !o->paper;
     *reason = !allowed                       ? NULL
               : s->problem->needs_lu         ? s->problem->needs_lu
+              : s->problem->lu_first         ? "the last solve ended with it"
               : o->factorize == FACTORIZE_ON ? "it was asked for"
               : o->which == WHICH_SM || o->which == WHICH_SI || o->band.given
                   ? "the wanted values are interior"

@@ -45,6 +45,7 @@ struct rfks_options {
     polynomial polynomial; /* that the pencil is a linearisation of */
     cplx *start;
     int64_t start_rows, start_count;
+    rfks_reuse *reuse;
     void *stream;
     rfks_monitor monitor;
     void *monitor_context;

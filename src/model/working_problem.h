@@ -40,6 +40,7 @@ typedef struct working_problem {
     shifted_solver *shifted;
     double typical_ratio, largest_ratio;
     const char *needs_lu; /* why products will not do, if that is known from the start */
+    bool lu_first;        /* they would do, but were given up in the solve before this one */
     /* The rational method would do better in other coordinates, so the iteration hands the problem
      * over where it would turn to that. */
     bool lu_needs_handover;

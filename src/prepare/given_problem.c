@@ -1,6 +1,7 @@
 #include "prepare/given_problem.h"
 
 #include "matrix/pencil.h"
+#include "model/reuse.h"
 #include "multigrid/aggregates.h"
 
 /* With more steps than this across the mesh, a coarse grid saves more than it costs. */
@@ -142,6 +143,7 @@ static rfks_status offer_lu(given_problem *p, int64_t live) {
     working_problem *e = &p->working;
     const csr *b = p->user_b ? &p->b.stored : NULL;
     host_solver_init(&p->lu, &p->a.stored, b, live, p->error);
+    p->lu.lu.kept = e->options->reuse ? &e->options->reuse->analysis : NULL;
     e->shifted = e->options->factorize == FACTORIZE_OFF || p->lu_has_failed ? NULL : &p->lu.base;
     e->entries = csr_entries(&p->a.stored);
     e->largest_ratio = e->profile.norm > 0 ? e->profile.norm : 1;

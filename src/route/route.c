@@ -2,6 +2,7 @@
  * comes next. Within an iterative attempt, iteration/ladder.c does the same for the expansions. */
 #include "route/route.h"
 
+#include "model/reuse.h"
 #include "prepare/coordinates.h"
 #include "prepare/energy.h"
 #include "prepare/polish.h"
@@ -138,8 +139,11 @@ static rfks_status take_lapack(route *r) {
 }
 
 static rfks_status take_iteration(route *r) {
-    bool filtered =
-        filter_is_open(r) && (!lu_is_allowed(r) || constrained_price(r->p) < lu_price(r->p));
+    const rfks_reuse *last = r->options->reuse;
+    bool took_lu = last && last->took_lu && lu_is_allowed(r);
+    r->p->working.lu_first = took_lu;
+    bool filtered = !took_lu && filter_is_open(r) &&
+                    (!lu_is_allowed(r) || constrained_price(r->p) < lu_price(r->p));
     return turn_to(r, filtered ? BY_CONSTRAINTS : BY_ITERATION);
 }
 
@@ -319,6 +323,10 @@ rfks_status solve_stored(given_problem *p, const rfks_matrix *matrix, rfks_resul
         rfks_status status = attempt(&r);
         outcome last = outcome_of(&r, status);
         const turn *next = next_turn(&r, last);
+        if (!next && o->reuse && is_outer_end((spectrum_end)o->which) && !o->band.given)
+            o->reuse->took_lu = status == RFKS_OK && r.method == BY_ITERATION &&
+                                !p->lu_has_failed && p->lu.lu.slots[BASE_POLE].factors &&
+                                o->factorize == FACTORIZE_AUTO;
         if (!next)
             return status;
         NOTE(o, result, "%s; next: %s",

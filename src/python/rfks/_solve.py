@@ -4,6 +4,7 @@ import ctypes as c
 import signal
 import sys
 import threading
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -15,6 +16,19 @@ from . import _native
 from ._matrix import on_device, store, to_native, view
 from ._native import call, lib
 from ._result import Ellipse, Result, Step
+
+
+class Reuse:
+    """Carries what can be used again from one solve to the next: ``solve(A, reuse=handle)``."""
+
+    def __init__(self) -> None:
+        self._handle = c.c_void_p()
+        call(lib.rfks_reuse_create, c.byref(self._handle))
+        weakref.finalize(self, lib.rfks_reuse_destroy, self._handle)
+
+    def __reduce__(self) -> tuple[type["Reuse"], tuple[()]]:
+        """A copy starts empty."""
+        return Reuse, ()
 
 
 class _Escape:
@@ -155,6 +169,7 @@ def solve(
     solve by returning true. ``shifted_solve(shift, b)`` solves ``(A - shift M) x = b``, in
     place of our sparse LU; with it, M may be a LinearOperator too. The other options are those of
     ``rfks solve --help``, with underscores for dashes: ``tol=1e-10``, ``max_time=60``.
+    ``reuse`` takes a `Reuse`, for a series of solves with nearby matrices.
 
     A solve that stops early returns its best pairs: look at ``status`` and ``warnings``.
     """
@@ -209,6 +224,10 @@ def _run(
     with ExitStack() as stack:
         call(lib.rfks_options_create, c.byref(settings))
         stack.callback(lib.rfks_options_destroy, settings)
+        if (reuse := options.pop("reuse", None)) is not None:
+            if not isinstance(reuse, Reuse):
+                raise TypeError(f"reuse must be an rfks.Reuse, not {type(reuse).__name__}")
+            lib.rfks_options_set_reuse(settings, reuse._handle)
         for name, value in options.items():
             if value is not None:
                 call(
