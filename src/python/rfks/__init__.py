@@ -1,20 +1,30 @@
 """The rightmost eigenvalues of large sparse non-symmetric matrices, on CPUs and NVIDIA GPUs."""
 
 from . import _native
+from ._critical import Critical, CriticalError, NeutralCurve, NoCrossing, critical, neutral_curve
 from ._eigs import AccuracyWarning, NoConvergence, eigs
 from ._matrix import read
+from ._mode import sensitivity
 from ._result import Ellipse, Result, Step
-from ._solve import polyeig, solve
+from ._solve import Reuse, polyeig, solve
 
 __version__: str = _native.lib.rfks_version().decode()
 __all__ = [
     "AccuracyWarning",
+    "Critical",
+    "CriticalError",
     "Ellipse",
+    "NeutralCurve",
     "NoConvergence",
+    "NoCrossing",
     "Result",
+    "Reuse",
     "Step",
+    "critical",
     "eigs",
+    "neutral_curve",
     "polyeig",
     "read",
+    "sensitivity",
     "solve",
 ]

@@ -8,7 +8,6 @@ Each function draws on ``ax``, or on a new figure, and returns the axes. From th
 import argparse
 import csv
 import json
-import math
 import os
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,10 @@ import scipy.io
 import scipy.sparse
 from numpy.typing import NDArray
 
+from . import _mode
+from ._critical import Critical, NeutralCurve
+from ._grids import flow_field, regular_field
+from ._mode import on_host
 from ._result import Ellipse, Result
 
 try:
@@ -26,9 +29,10 @@ try:
 except ImportError as error:
     raise ImportError("rfks.plot needs matplotlib: pip install 'rfks[plot]'") from error
 
-__all__ = ["convergence", "eigenvector", "spectrum", "timings"]
+__all__ = ["convergence", "eigenvector", "neutral_curve", "sensitivity", "spectrum", "timings"]
 
 File = str | os.PathLike[str]
+Vectors = Result | Critical | File | NDArray[Any]
 POLES_IN_VIEW = 5  # times the size of the eigenvalues; the search also places a few far out
 
 
@@ -129,47 +133,86 @@ def convergence(source: Result | File, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _vectors_of(source: Result | File) -> NDArray[Any]:
+def _vectors_of(source: Vectors, left: bool) -> NDArray[Any]:
+    if isinstance(source, Critical):
+        return (source.left_eigenvector if left else source.eigenvector)[:, None]
     if isinstance(source, Result):
-        vectors = source.eigenvectors
-        return np.asarray(vectors.get() if hasattr(vectors, "get") else vectors)  # from CuPy
+        if left and source.left_eigenvectors is None:
+            raise ValueError("there are no left vectors: solve with condition=True")
+        return np.asarray(on_host(source.left_eigenvectors if left else source.eigenvectors))
+    if not isinstance(source, str | os.PathLike):
+        array = np.asarray(on_host(source))
+        return array.reshape(len(array), -1)
     suffix = Path(source).suffix.lower()
     if suffix == ".npy":
-        return np.asarray(np.load(source))
+        return _vectors_of(np.load(source), left)
     block = scipy.io.loadmat(source)["vectors"] if suffix == ".mat" else scipy.io.mmread(source)
     return np.asarray(block.toarray() if scipy.sparse.issparse(block) else block)
 
 
+def _draw_field(grid: NDArray[Any], ax: Axes, signed: bool) -> None:
+    if grid.ndim == 1:
+        ax.plot(grid)
+        return
+    plane = grid[len(grid) // 2] if grid.ndim == 3 else grid
+    top = abs(plane).max()
+    colours, bottom = ("RdBu_r", -top) if signed else ("magma", 0)
+    ax.figure.colorbar(ax.imshow(plane, cmap=colours, vmin=bottom, vmax=top, origin="lower"), ax=ax)
+
+
 def eigenvector(
-    source: Result | File,
+    source: Vectors,
     index: int = 0,
     *,
     shape: tuple[int, ...] | None = None,
     fields: int = 1,
     field: int = 0,
+    flow: str | None = None,
+    left: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """The real part of an eigenvector, from a result or the file of ``rfks solve --vectors``.
+    """The real part of an eigenvector: from a result, an array, or the file of ``--vectors``.
 
     ``shape`` is the grid's, slowest axis first, and is square by default; of a 3-D grid the middle
-    plane is drawn. Where ``fields`` unknowns alternate at each point, ``field`` picks one.
+    plane is drawn. Where ``fields`` unknowns alternate at each point, ``field`` picks one. For the
+    gallery's flows give ``flow="box,N=32"`` instead; the fields are the velocities, then the
+    pressure. ``left`` takes a result's left vector.
     """
-    values = _vectors_of(source)[field::fields, index].real
-    shape = shape or (math.isqrt(len(values)),) * 2
-    if math.prod(shape) != len(values) or len(shape) > 3:
-        raise ValueError(
-            f"{len(values)} values do not fill a grid of shape {shape}; give its shape"
-        )
-    grid = values.reshape(shape)
+    values = _vectors_of(source, left)[:, index].real
+    grid = flow_field(values, flow, field) if flow else regular_field(values, shape, fields, field)
+    _draw_field(grid, ax := _axes(ax), True)
+    ax.set(title=f"{'left ' if left else ''}eigenvector {index + 1}, real part")
+    return ax
+
+
+def sensitivity(
+    source: Result | Critical,
+    index: int = 0,
+    *,
+    shape: tuple[int, ...] | None = None,
+    fields: int = 1,
+    field: int = 0,
+    flow: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The map |y| |x| of `rfks.sensitivity`, on a grid that is described as for `eigenvector`."""
+    values = _mode.sensitivity(source, index)
+    grid = flow_field(values, flow, field) if flow else regular_field(values, shape, fields, field)
+    _draw_field(grid, ax := _axes(ax), False)
+    ax.set(title="sensitivity |y| |x|")
+    return ax
+
+
+def neutral_curve(curve: NeutralCurve, *, ax: Axes | None = None) -> Axes:
+    """The critical parameter against the second one, with each kind of crossing marked."""
     ax = _axes(ax)
-    if grid.ndim == 1:
-        ax.plot(grid)
-    else:
-        plane = grid[len(grid) // 2] if grid.ndim == 3 else grid
-        top = abs(plane).max()
-        image = ax.imshow(plane, cmap="RdBu_r", vmin=-top, vmax=top, origin="lower")
-        ax.figure.colorbar(image, ax=ax)
-    ax.set(title=f"eigenvector {index + 1}, real part")
+    ax.plot(curve.second, curve.parameter, color="0.6")
+    for kind, marker in (("steady", "s"), ("oscillatory", "o")):
+        if chosen := [j for j, point in enumerate(curve.points) if point and point.kind == kind]:
+            ax.plot(curve.second[chosen], curve.parameter[chosen], marker, label=kind)
+    ax.set(xlabel="second parameter", ylabel="critical parameter")
+    if any(curve.points):
+        _legend(ax)
     return ax
 
 
@@ -193,16 +236,19 @@ def timings(source: File, *, ax: Axes | None = None) -> Axes:
 
 def _main() -> None:
     parser = argparse.ArgumentParser(prog="python -m rfks.plot", description="Draws saved output.")
-    parser.add_argument("picture", choices=__all__)
+    parser.add_argument("picture", choices=("convergence", "eigenvector", "spectrum", "timings"))
     parser.add_argument("file", help="what 'rfks solve' or 'rfks bench' wrote")
     parser.add_argument("-o", "--output", required=True, help="such as picture.png or picture.pdf")
     parser.add_argument("--index", type=int, default=0, help="which eigenvector, from 0")
     parser.add_argument("--shape", type=int, nargs="+", help="of its grid, slowest axis first")
     parser.add_argument("--fields", type=int, default=1, help="unknowns at each grid point")
+    parser.add_argument("--field", type=int, default=0, help="which of them, from 0")
+    parser.add_argument("--flow", help="in place of the grid, a flow of the gallery: box,N=32")
     given = parser.parse_args()
     try:
         if given.picture == "eigenvector":
-            eigenvector(given.file, given.index, shape=given.shape, fields=given.fields)
+            grid = {name: getattr(given, name) for name in ("shape", "fields", "field", "flow")}
+            eigenvector(given.file, given.index, **grid)
         else:
             globals()[given.picture](given.file)
         plt.savefig(given.output)
