@@ -23,6 +23,9 @@ static const double CONTRADICTION = 1e-3;
  * may be the first number, or the second times what it was at first. */
 enum { AUDIT_PERIOD = 4 };
 static const double TOLERABLE_DEFECT = 1e-9, DEFECT_GROWTH = 100;
+/* A larger one is harmless where what it does to a value is this many times less than the value's
+ * distance from the edge, and from the base. */
+static const double HARMLESS_MARGIN = 1e3;
 /* If one of the first few steps spoils it, the later rounds put up with a multiple of that defect,
  * and allow for it as noise. */
 enum { FIRST_AUDITS = 3 };
@@ -65,6 +68,7 @@ typedef struct {
     cover audited;
     int audits, steps;
     double solve_defect; /* that of the first basis, which only the solves can have caused */
+    double wear;         /* the largest defect that was put up with */
     bool spoilt;
     bool found, clear;
 } search_round;
@@ -122,6 +126,11 @@ static rfks_status read_roots(search_round *r, const iteration *it, double edge)
     return RFKS_OK;
 }
 
+static double range_of(const search_round *r, const solver *s) {
+    return fmin(base_range(s),
+                base_clearance(&s->space) / (HARMLESS_MARGIN * fmax(r->wear, DBL_MIN)));
+}
+
 static rfks_status update_cover(search_round *r, iteration *it) {
     solver *s = &it->solver;
     const subspace *v = &s->space;
@@ -140,7 +149,7 @@ static rfks_status update_cover(search_round *r, iteration *it) {
                            .residuals = r->residuals,
                            .root_count = subspace_active(v),
                            .base = v->base,
-                           .range = v->inverted ? base_range(s) : 0,
+                           .range = v->inverted ? range_of(r, s) : 0,
                            .log_scale = r->log_scale,
                            .blind = r->blind.discs,
                            .blind_count = r->blind.count,
@@ -167,28 +176,50 @@ static bool edge_is_shared(const solver *s) {
     return sharing >= SHARED_EDGE;
 }
 
-/* Steps with a moving pole can magnify the errors of the basis, and with it of the roots. What such
- * a basis has ruled out is taken back, and a new one goes on from there. */
-static rfks_status audit(search_round *r, solver *s) {
+/* Whether a defect of this size could have carried some Ritz value across the edge. */
+static bool defect_matters(const solver *s, double defect) {
+    const subspace *v = &s->space;
+    double edge = locked_edge(s), blur = HARMLESS_MARGIN * defect / base_clearance(v);
+    bool matters = !(defect < WORST_DEFECT);
+    for (int i = 0; i < subspace_active(v); i++) {
+        cplx z = v->values[v->locked + i];
+        matters |=
+            cabs(z) <= s->horizon && fabs(subspace_merit(v, z) - edge) + arnoldi_residual(v, i) <
+                                         blur * subspace_stretch(v, z);
+    }
+    return matters;
+}
+
+/* Steps with a moving pole can magnify the errors of the basis, and with it of the roots. What was
+ * ruled out since the last audit is then taken back. If the errors matter the round ends, and a new
+ * basis goes on from there. */
+static rfks_status audit(search_round *r, iteration *it, bool last) {
+    solver *s = &it->solver;
     double defect;
     TRY(rational_defect(s, &defect));
     if (r->solve_defect == 0) {
         r->solve_defect = fmax(defect, DBL_MIN);
         return RFKS_OK;
     }
-    r->spoilt =
+    bool worn =
         !(defect <= fmax(fmax(TOLERABLE_DEFECT, s->basis_noise), DEFECT_GROWTH * r->solve_defect));
+    r->spoilt = worn && (defect_matters(s, defect) || (last && !it->basis_wears));
+    r->wear = worn ? fmax(r->wear, defect) : r->wear;
     if (r->spoilt && r->steps <= FIRST_AUDITS && defect < WORST_DEFECT) /* no basis does better */
         s->basis_noise = DEFECT_MARGIN * defect;
+    bool unaudited = worn && !it->basis_wears;
+    it->basis_wears |= worn;
+    it->basis_was_spoilt |= r->spoilt;
     r->audits += !r->spoilt;
-    return r->spoilt ? RFKS_OK : cover_copy(r->open, &r->audited, s->be->error);
+    return r->spoilt || unaudited ? cover_copy(&r->audited, r->open, s->be->error)
+                                  : cover_copy(r->open, &r->audited, s->be->error);
 }
 
 /* Solves are dear, so a rational round goes on after a find, until all that is left is blocked. */
 static rfks_status review_sweep(search_round *r, iteration *it, decision *next) {
     solver *s = &it->solver;
     const cover *open = r->open;
-    double nearest = INFINITY, range = base_range(s);
+    double nearest = INFINITY, range = range_of(r, s);
     bool waiting = false;
     for (const cell *c = open->cells; c < open->cells + open->count; c++) {
         nearest = c->blocked ? nearest : fmin(nearest, cell_distance(c));
@@ -225,7 +256,7 @@ static rfks_status review(goal *g, iteration *it, decision *next) {
     if ((r->clear = spectrum_is_known(s)))
         return RFKS_OK;
     if (s->space.inverted && (r->steps++ % AUDIT_PERIOD == 0 || it->basis_wears))
-        TRY(audit(r, s));
+        TRY(audit(r, it, false));
     if (r->spoilt)
         return RFKS_OK;
     enter_phase(s, TIME_DENSE);
@@ -270,7 +301,7 @@ static rfks_status bring_into_range(iteration *it, const cover *open, bool blurr
     for (const cell *c = open->cells; c < open->cells + open->count; c++)
         nearest = cell_distance(c) < cell_distance(nearest) ? c : nearest;
     double distance = open->count ? cabs(nearest->center - s->space.base) : 0;
-    double safer = it->basis_wears && open->count
+    double safer = it->basis_was_spoilt && open->count
                        ? fmin(SAFE_BASE * usual_distance(open), FAR_OUT * cabs(nearest->center))
                        : 0;
     if (safer > WORTH_A_MOVE * cabs(s->space.base))
@@ -295,10 +326,7 @@ rfks_status krylov_round(iteration *it, cover *open, round_outcome *outcome) {
     TRY_OR_CLEAN(renew_at_random(it));
     TRY_OR_CLEAN(ladder_pursue(it, &r.goal));
     if (s->space.inverted && s->space.history && !r.spoilt && subspace_active(&s->space) > 0)
-        TRY_OR_CLEAN(audit(&r, s));
-    it->basis_wears |= r.spoilt;
-    if (r.spoilt)
-        TRY_OR_CLEAN(cover_copy(&r.audited, open, s->be->error));
+        TRY_OR_CLEAN(audit(&r, it, true));
     *outcome = r.found                    ? ROUND_FOUND
                : r.spoilt && r.audits > 0 ? ROUND_CUT_SHORT
                : r.clear && !r.spoilt     ? ROUND_CLEAR

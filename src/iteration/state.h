@@ -28,12 +28,13 @@ typedef struct {
     int64_t condition_count, condition_capacity;
     measured *sensitivities; /* the search's estimates of the same, with their margin */
     int64_t sensitivity_count, sensitivity_capacity;
-    double tolerance;  /* relative, of what is locked */
-    double strictness; /* at most 1; lowered when the caller's residuals fall short */
-    bool loose;        /* a target was locked short of our own aim */
-    bool polishing;    /* the iteration alone cannot meet the stopping rule */
-    bool basis_wears;  /* rational steps have been seen to corrupt the basis */
-    bool interrupted;  /* by the monitor */
+    double tolerance;      /* relative, of what is locked */
+    double strictness;     /* at most 1; lowered when the caller's residuals fall short */
+    bool loose;            /* a target was locked short of our own aim */
+    bool polishing;        /* the iteration alone cannot meet the stopping rule */
+    bool basis_was_spoilt; /* by more than could be put up with */
+    bool basis_wears;      /* rational steps have been seen to corrupt the basis */
+    bool interrupted;      /* by the monitor */
 } iteration;
 
 typedef enum {

@@ -214,8 +214,8 @@ def critical(
 
     ``problem(p)`` returns A, a tuple (A, B), or a list of a polynomial's coefficients. One end must
     be unstable. The mode that grows there is followed to its crossing, and a full search then shows
-    that no other is unstable at that point; if one is, it is followed in its turn. An unstable window
-    between the samples, or on the stable side of the crossing, can be missed.
+    that no other is unstable at that point; if one is, it is followed in its turn. An unstable
+    window between the samples, or on the stable side of the crossing, can be missed.
 
     The other options are those of `solve`.
     """

@@ -20,7 +20,7 @@ def on_host(array: Any) -> Any:
 
 @dataclass(frozen=True)
 class Matrices:
-    """What the caller's function returned at one parameter: A, (A, B), or a list of coefficients."""
+    """What the caller gave for one parameter: A, (A, B), or a list of coefficients."""
 
     parameter: float
     given: Any
@@ -70,7 +70,7 @@ def derivative(
 
 
 def sensitivity(source: Any, index: int = 0) -> NDArray[np.float64]:
-    """|y| |x| for each unknown, scaled to a largest entry of 1: where feedback moves the value most.
+    """|y| |x| for each unknown, at most 1: where feedback moves the value most.
 
     ``source`` is a `Critical`, or a `Result` with left vectors. With a mass matrix this is the
     sensitivity to a change of A's diagonal.
