@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pencils
+import polynomials
 import saddles
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
@@ -29,6 +30,7 @@ SUITES = {
     "products": range(60000, 60400),
     "traps": range(70000, 71000),
     "saddles": range(80000, 80300),
+    "polynomials": range(90000, 90500),
 }
 VARIANTS = (
     "smallest real parts",
@@ -92,6 +94,18 @@ def run_trap(trap: traps.Trap, **options: Any) -> str:
     if result.status != "converged" or result.warnings:
         return "warned" if result.status == "converged" else "stopped"
     return "right" if traps.is_right(trap, result.eigenvalues, result.errors) else "wrong"
+
+
+def run_polynomial(problem: polynomials.Polynomial, **options: Any) -> str:
+    """The evidence `energy` for an unstable problem is wrong, whatever the warnings."""
+    options = {"dense_limit": 0, "max_time": 10, **problem.options, **options}
+    result = rfks.polyeig(*problem.coefficients, **options)
+    right = polynomials.is_right(problem, result.eigenvalues, result.errors)
+    if result.evidence == "energy" and not right:
+        return "wrong"
+    if result.status != "converged" or result.warnings:
+        return "warned" if result.status == "converged" else "stopped"
+    return "right" if right else "wrong"
 
 
 def vary(problem: Problem, variant: str) -> tuple[Problem, Reference, dict[str, Any]]:
@@ -162,6 +176,9 @@ def assess(seed: int, suite: str, cache: Path, arpack: bool) -> tuple[str, bool,
         trap = traps.generate(seed)
         dense = seed // len(traps.FAMILIES) % 4 == 0
         return trap.family, trap.decidable, {"rfks": run_trap(trap, dense_limit=300 * dense)}
+    if suite == "polynomials":
+        quadratic = polynomials.generate(seed)
+        return quadratic.family, quadratic.decidable, {"rfks": run_polynomial(quadratic)}
     if suite == "varied":
         group = VARIANTS[seed // len(FAMILIES) % len(VARIANTS)]
         problem, reference, options = vary(generate(seed, largest=340), group)
