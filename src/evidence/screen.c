@@ -18,10 +18,12 @@ enum { HIGHEST_DEGREE = 200 };
 enum { STEPS_PER_LOOK = 6, PATIENCE = 40 };
 /* A Ritz value is a suspect once its residual is this share of its lead. */
 static const double SUSPECT = 0.1;
-/* A step that makes a vector grow more than this drowns the rest of it. The round then begins again,
- * with a degree this many times lower. */
+/* A step that makes a vector grow more than this drowns the rest of it. The round then begins
+ * again, with a degree this many times lower. */
 static const double MOST_GROWTH = 100;
 enum { DEGREE_CUT = 6 };
+/* After an inconclusive round, the drift is this share of what it was. */
+static const double RETRY_SHARE = 0.01;
 /* No eigenvalue is further out than this many times the farthest root. */
 static const double ROOT_REACH = 4;
 
@@ -30,13 +32,14 @@ typedef struct {
     filter_plan *plan;
     filter_polynomial q;
     double edge;
+    bool retry;
     factored_function images;  /* the subspace's history, whose roots are values of q */
     factored_function history; /* the same, in the plane of the eigenvalues */
     cover open;
     linear_factor *roots; /* of the active Ritz values */
     double *residuals;
     bool overgrown; /* the ellipse has missed something, which a lower degree must resolve */
-    int suspect; /* the rank of one, or -1 */
+    int suspect;    /* the rank of one, or -1 */
 } screen;
 
 /* How far the edge is drawn in at z. */
@@ -66,9 +69,12 @@ static rfks_status choose_polynomial(screen *c, int known) {
         gap = fmin(gap, fmax(c->edge - subspace_merit(v, next[i]), LEAST_GAP * f->gap));
         height = fmax(height, fabs(cimag(next[i])));
     }
-    v->size = v->locked;
-    TRY(spectrum_make_exact(s, f, gap, fmax(height, gap)));
     const cplx theta = v->wanted.which == WHICH_SR ? -c->edge : c->edge;
+    double distance = fmax(height, gap);
+    for (int j = 0; j < v->locked; j++) /* these are to stay invariant */
+        distance = fmax(distance, subspace_merit(v, v->values[j]) - c->edge);
+    v->size = v->locked;
+    TRY(spectrum_make_exact(s, f, c->retry ? RETRY_SHARE * gap : gap, distance));
     bool listed = known > v->locked;
     f->gap = fmax(f->gap, listed ? c->edge - subspace_merit(v, next[(known - v->locked) / 2]) : 0);
     double rate = spectrum_enclose(s, f, (ellipse_goal){v->wanted.which, true, theta, true},
@@ -189,6 +195,37 @@ static rfks_status begin(screen *c) {
     return RFKS_OK;
 }
 
+/* The locked vectors are not quite invariant under the approximate operator, and deflating them can
+ * move a value that is strongly coupled to them by far more than the drift. So the deflation is
+ * undone: with their own columns in H, no more values may lie beyond the edge than without. */
+static rfks_status check_deflation(screen *c, bool *sound) {
+    rfks_status status = RFKS_OK;
+    solver *s = c->s;
+    subspace *v = &s->space;
+    int m = v->size, image = v->scratch + SPARE, beyond = -v->locked;
+    cplx *h;
+    TRY(ALLOCATE(h, (2L * m + 1) * m, s->be->error));
+    cplx *vectors = h + (int64_t)m * m, *values = vectors + (int64_t)m * m;
+    for (int j = 0; j < v->locked; j++) {
+        TRY_OR_CLEAN(run_filter(s, &(filter_call){c->plan->steps, c->q.degree, false, 1},
+                                column(v->v + j), image));
+        TRY_OR_CLEAN(s->be->table->project(s->be, span(v->u, m), column(image), &AT(h, m, 0, j)));
+    }
+    for (int j = v->locked; j < m; j++) {
+        memcpy(&AT(h, m, 0, j), &AT(v->h, v->ld, 0, j), sizeof *h * (size_t)m);
+        beyond -= best_preimage(c, v->values[j]) > c->edge - slack_at(c, 0);
+    }
+    if (!(*sound = isfinite(dense_norm((int64_t)m * m, h))))
+        goto done;
+    TRY_OR_CLEAN(dense_eigenpairs(subspace_real(v), m, h, m, values, vectors, s->be->error));
+    for (int j = 0; j < m; j++)
+        beyond += best_preimage(c, values[j]) > c->edge;
+    *sound = beyond <= 0;
+done:
+    free(h);
+    return status;
+}
+
 static rfks_status rule_out(screen *c, iteration *it, bool *clear) {
     solver *s = c->s;
     subspace *v = &s->space;
@@ -209,7 +246,7 @@ static rfks_status rule_out(screen *c, iteration *it, bool *clear) {
         *clear = c->open.count == 0 && c->suspect < 0;
         idle = c->open.progress >= 1 ? 0 : idle;
     }
-    return RFKS_OK;
+    return *clear && v->locked > 0 ? check_deflation(c, clear) : RFKS_OK;
 }
 
 /* ---- Following up a suspect ---- */
@@ -258,11 +295,11 @@ static rfks_status follow_up(iteration *it, int rank, round_outcome *outcome) {
     return RFKS_OK;
 }
 
-rfks_status screening_round(iteration *it, round_outcome *outcome) {
+rfks_status screening_round(iteration *it, bool retry, round_outcome *outcome) {
     solver *s = &it->solver;
     subspace *v = &s->space;
     rfks_status status;
-    screen c = {s, it->expansion->filter, .edge = locked_edge(s), .suspect = -1};
+    screen c = {s, it->expansion->filter, .edge = locked_edge(s), .retry = retry, .suspect = -1};
     const filter_operator usual = s->filter;
     const survey far = c.plan->far;
     double gap = c.plan->gap, norm = v->norm_seen;

@@ -10,6 +10,6 @@
 
 #include "evidence/round.h"
 
-rfks_status screening_round(iteration *it, round_outcome *outcome);
+rfks_status screening_round(iteration *it, bool retry, round_outcome *outcome);
 
 #endif

@@ -29,7 +29,7 @@ static rfks_status amplify(iteration *it, cover *open, int failures, round_outco
     if (it->expansion->filter) {
         const char *objection = "the filtered search was inconclusive";
         if (failures < FILTER_TRIES && it->solver.be->approximates)
-            return screening_round(it, outcome);
+            return screening_round(it, failures > 0, outcome);
         if (failures < FILTER_TRIES)
             TRY(filtered_round(it, outcome, &objection));
         if (!objection)
