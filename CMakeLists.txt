@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(rfks VERSION 0.1.0 LANGUAGES C
+project(rfks VERSION 0.2.0 LANGUAGES C
         DESCRIPTION "Rightmost eigenvalues of large sparse non-symmetric matrices")
 
 option(RFKS_CUDA "Build the CUDA back end if nvcc is found" ON)
@@ -93,7 +93,7 @@ target_link_libraries(rfks_files PUBLIC io_objects rfks_core)
 
 add_library(rfks SHARED ${kernel_objects})
 target_link_libraries(rfks PRIVATE core_objects)
-add_library(rfks_io SHARED src/base/base.c src/matrix/csr.c)
+add_library(rfks_io SHARED src/base/base.c src/base/limits.c src/matrix/csr.c)
 target_link_libraries(rfks_io PUBLIC rfks PRIVATE io_objects)
 foreach(library rfks rfks_io)
   target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>

@@ -6,6 +6,10 @@
 #include "route/polynomial.h"
 #include "route/whole.h"
 
+/* Each thread takes one of OpenBLAS's buffers, of which Debian's build has 128. Beyond them it
+ * prints, or ends the process. The rest are left to the program. */
+enum { MOST_THREADS = 96 };
+
 const char *rfks_version(void) {
     return RFKS_VERSION;
 }
@@ -32,7 +36,7 @@ static rfks_status solve(const rfks_matrix *matrix, rfks_options o, rfks_result 
         return RFKS_ERROR_INPUT;
     }
     r->method = options_method_name(o.method);
-    r->threads = o.threads ? o.threads : usable_cores();
+    r->threads = MIN(o.threads ? o.threads : usable_cores(), MOST_THREADS);
 
     team *outer = team_adopt(team_create(r->threads)); /* a callback may solve too */
     blas_serial_begin();

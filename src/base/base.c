@@ -3,9 +3,7 @@
 #include <locale.h>
 #include <stdarg.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <time.h>
-#include <unistd.h>
 
 void error_format(rfks_error *error, const char *format, ...) {
     if (!error)
@@ -53,42 +51,6 @@ void *allocate_aligned(size_t bytes, rfks_error *error) {
     void *memory;
     bool failed = posix_memalign(&memory, bytes >= HUGE_PAGE ? HUGE_PAGE : 64, MAX(bytes, 64));
     return checked(failed ? NULL : memory, (double)bytes, error);
-}
-
-/* The number after `label` at the start of a line, or 0. */
-static double number_in_file(const char *path, const char *label) {
-    FILE *file = fopen(path, "re");
-    double number = 0;
-    for (char line[128]; file && number == 0 && fgets(line, sizeof line, file);)
-        if (!strncmp(line, label, strlen(label)))
-            number = parse_double(line + strlen(label), NULL);
-    if (file)
-        fclose(file);
-    return number;
-}
-
-static double address_space_limit(void) {
-    struct rlimit space;
-    bool limited = getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY;
-    return limited ? (double)space.rlim_cur : INFINITY;
-}
-
-static double resident_limit(void) {
-    double physical = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-    double group = number_in_file("/sys/fs/cgroup/memory.max", "");
-    return group > 0 ? fmin(physical, group) : physical;
-}
-
-double memory_limit(void) {
-    return fmin(resident_limit(), address_space_limit());
-}
-
-double memory_available(void) {
-    double system = 1024 * number_in_file("/proc/meminfo", "MemAvailable:");
-    double own =
-        fmin(resident_limit() - 1024 * number_in_file("/proc/self/status", "VmRSS:"),
-             address_space_limit() - 1024 * number_in_file("/proc/self/status", "VmSize:"));
-    return fmax(0, system > 0 ? fmin(system, own) : own);
 }
 
 double clock_seconds(void) {

@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/random.h"
 #include "rfks/rfks.h"
 
@@ -52,11 +53,6 @@ rfks_status grow(void *array, int64_t *capacity, int64_t needed, size_t size, rf
 
 /* Uninitialised memory for long vectors: aligned to a cache line. */
 void *allocate_aligned(size_t bytes, rfks_error *error);
-
-/* The least of physical memory, the control group's limit and the address-space limit. */
-double memory_limit(void);
-/* How much of that is not in use. */
-double memory_available(void);
 
 double clock_seconds(void);
 

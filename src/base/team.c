@@ -41,16 +41,6 @@ struct team {
 
 static _Thread_local team *current;
 
-int usable_cores(void) {
-    const char *cap = getenv("OMP_NUM_THREADS");
-    long asked = cap ? strtol(cap, NULL, 10) : 0;
-    cpu_set_t cores;
-    if (asked > 0)
-        return (int)MIN(asked, CPU_SETSIZE);
-    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? CPU_COUNT(&cores)
-                                                           : (int)sysconf(_SC_NPROCESSORS_ONLN);
-}
-
 /* Member m's share of a round is the parts m, m + size, ... Whoever claims it first runs it. A
  * claim succeeds only while its round is open, so that is when the job may be read. */
 static bool run_share(team *t, int m, unsigned round) {

@@ -10,9 +10,6 @@
 
 typedef struct team team;
 
-/* The cores that this process may use; or OMP_NUM_THREADS, by which users cap every library. */
-int usable_cores(void);
-
 /* Its threads start when they are first needed. NULL, a team of one, if memory is short. */
 team *team_create(int threads);
 void team_destroy(team *t);

@@ -22,6 +22,13 @@ typedef struct {
     double *out;
 } operation;
 
+static void copy_part(void *context, int part) {
+    const operation *o = context;
+    int planes = o->cpu->base.planes;
+    int64_t first = cpu_share(o->cpu, part) * planes, last = cpu_share(o->cpu, part + 1) * planes;
+    memcpy(o->out + first, o->in + first, (size_t)(8 * (last - first)));
+}
+
 static rfks_status reserve(backend *be, int count, int keep) {
     cpu_backend *cpu = (cpu_backend *)be;
     double bytes = 8.0 * (double)cpu->ld * count;
@@ -38,21 +45,18 @@ static rfks_status reserve(backend *be, int count, int keep) {
         free(scratch);
         return RFKS_ERROR_MEMORY;
     }
-    if (keep)
-        memcpy(workspace, cpu->workspace, (size_t)(8 * cpu->ld * keep));
+    for (int64_t j = 0; j < keep;
+         j++) /* a page goes to the memory of the thread that first writes it */
+        team_run(cpu->parts, copy_part,
+                 &(operation){.cpu = cpu,
+                              .in = cpu->workspace + j * cpu->ld,
+                              .out = workspace + j * cpu->ld});
     free(cpu->workspace);
     free(cpu->scratch);
     cpu->workspace = workspace;
     cpu->scratch = scratch;
     cpu->scratch_size = scratch_size;
     return RFKS_OK;
-}
-
-static void copy_part(void *context, int part) {
-    const operation *o = context;
-    int planes = o->cpu->base.planes;
-    int64_t first = cpu_share(o->cpu, part) * planes, last = cpu_share(o->cpu, part + 1) * planes;
-    memcpy(o->out + first, o->in + first, (size_t)(8 * (last - first)));
 }
 
 static rfks_status copy_rows(backend *be, const double *from, double *to) {
