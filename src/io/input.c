@@ -124,11 +124,15 @@ bool input_is_plain_file(const input *in) {
            S_ISREG(info.st_mode);
 }
 
-/* Numbers are ASCII, so any other character can only be part of a comment. */
+/* Numbers are ASCII but for the Unicode minus, so any other character can only be part of a
+ * comment. */
 static size_t narrow_utf16(const input *in, char *text, size_t bytes) {
     for (size_t i = 0; i < bytes / 2; i++) {
         char low = text[2 * i + (size_t)in->utf16 - 1], high = text[2 * i + 2 - (size_t)in->utf16];
-        text[i] = (char)(high == 0 && low == '\xa0' ? ' ' : high != 0 || low & 0x80 ? '?' : low);
+        text[i] = (char)(high == '\x22' && low == '\x12' ? '-'
+                         : high == 0 && low == '\xa0'    ? ' '
+                         : high != 0 || low & 0x80       ? '?'
+                                                         : low);
     }
     return bytes / 2;
 }

@@ -105,6 +105,40 @@ rfks_status scan_field(input *in, const char **text, const char *what, double *v
                                                          : "");
 }
 
+/* The length of what a spreadsheet shows in place of a number that it could not compute, or 0. */
+static size_t error_value_length(const char *text) {
+    static const char *const names[] = {
+        "#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!", "#SPILL!", "#CALC!",
+        "#FIELD!", "#ERROR!", "#BLOCKED!", "#CONNECT!", "#UNKNOWN!", "#BUSY!", "#GETTING_DATA",
+        /* in German, French, Spanish and Italian: */
+        "#WERT!", "#ZAHL!", "#BEZUG!", "#NV", "#VALEUR!", "#NOMBRE!", "#NOM?", "#N/D",
+        "#\xc2\xa1"
+        "DIV/0!",
+        "#\xc2\xa1"
+        "VALOR!",
+        "#\xc2\xa1"
+        "NUM!",
+        "#\xc2\xa1"
+        "REF!",
+        "#VALORE!", "#RIF!"};
+    for (int j = 0; j < COUNT(names); j++)
+        if (!strncmp(text, names[j], strlen(names[j])) &&
+            strchr(",;|\"' \t", text[strlen(names[j])]))
+            return strlen(names[j]);
+    size_t hashes = strspn(text, "#"); /* a column that was too narrow for its number */
+    return hashes >= 3 && text[hashes] && strchr(",;", text[hashes]) ? hashes : 0;
+}
+
+/* Makes each Unicode minus an ASCII one, and returns where the comment or the line ends. */
+static char *read_to_comment(char *text) {
+    static const char minus[] = "\xe2\x88\x92";
+    char *from = text += strcspn(text, "%#\xe2");
+    for (bool sign; *from && *from != '%' && *from != '#'; from += sign ? strlen(minus) : 1)
+        *text++ = (char)((sign = !strncmp(from, minus, strlen(minus))) ? '-' : *from);
+    memset(text, ' ', (size_t)(from - text));
+    return from;
+}
+
 rfks_status next_data_line(input *in, const char **line) {
     for (;;) {
         char *text;
@@ -112,7 +146,12 @@ rfks_status next_data_line(input *in, const char **line) {
         *line = text ? skip_blanks(text) : NULL;
         if (!text)
             return RFKS_OK;
-        text[strcspn(text, "%#")] = 0;
+        char *comment = read_to_comment(text);
+        int length = *comment == '#' ? (int)error_value_length(comment) : 0;
+        if (length)
+            return INPUT_FAIL(in, "'%.*s' is a spreadsheet's error value, not a number", length,
+                              comment);
+        *comment = 0;
         if (**line)
             return RFKS_OK;
     }

@@ -330,3 +330,18 @@ def test_more_public_files(command, public_more_formats):
         assert value.real == pytest.approx(facts["largest_real_part"], rel=1e-6)
     else:
         test_public_files(command, public_more_formats)
+
+
+@pytest.mark.parametrize("value", ["#DIV/0!", "#N/A", '"#VALUE!"', "#WERT!", "#####"])
+@pytest.mark.parametrize("rows", ["2,1,1\n{},2,1\n3,2,2\n", "2,1,1\n3,{},2\n3,2,2\n"])
+def test_a_spreadsheets_error_value_is_no_comment(command, tmp_path, rows, value):
+    (tmp_path / "a.csv").write_text("value,row,column\n" + rows.format(value))
+    message = command.refuses("solve", tmp_path / "a.csv")
+    assert value.strip('"') in message and ("line 3" in message or ":3" in message)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_the_unicode_minus(command, tmp_path, encoding):
+    text = "\u22122,0\n0,\u22125e\u22121 #### a comment\n"
+    (tmp_path / "a.csv").write_text(text, encoding=encoding)
+    assert command.solve(tmp_path / "a.csv", "-k", 2)["values"] == [-0.5, -2]
