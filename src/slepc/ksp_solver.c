@@ -11,10 +11,10 @@ static const double FACTOR_TIME = 3000, SOLVE_TIME = 60;
 /* SLEPc's default for an inner solve would leave the eigenvalues short of its default for them. */
 static const double ITERATIVE_TOLERANCE = 1e-12;
 /* MUMPS's spare memory in percent: a zero diagonal block delays many pivots. */
-enum { FIRST_SLACK = 100, MOST_SLACK = 2000 };
+enum { FIRST_SLACK = 100, MOST_DOUBLINGS = 5 };
 /* Without METIS, MUMPS would order by PORD, which fills a long channel in 70 times as much. */
 enum { MUMPS_ORDERING = 7, QAMD = 6 };
-enum { MUMPS_SLACK = 14, MUMPS_SHORT_OF_INTEGERS = -8, MUMPS_SHORT_OF_REALS = -9 };
+enum { MUMPS_MATCHING = 6, MUMPS_SCALING = 8, EACH_TIME = 7, MUMPS_SLACK = 14 };
 
 static PetscErrorCode make_terms(ksp_solver *s) {
     Mat *terms = s->terms;
@@ -128,45 +128,59 @@ static PetscErrorCode configure(const ksp_solver *s, KSP ksp) {
     return KSPSetFromOptions(ksp);
 }
 
-/* Sets the preconditioner up; MUMPS again with more memory, for as long as it asks for that. */
-static PetscErrorCode set_up(shifted_system *system, bool fresh, bool *failed) {
+/* MUMPS's factors, or NULL for any other preconditioner. */
+static PetscErrorCode mumps_factors(KSP ksp, Mat *factors) {
     PC pc;
-    PCFailedReason reason;
-    PetscCall(KSPGetPC(system->ksp, &pc));
-#if defined(PETSC_HAVE_MUMPS)
     MatSolverType package = NULL;
-    Mat factors = NULL;
-    PetscInt slack, outcome;
+    *factors = NULL;
+    PetscCall(KSPGetPC(ksp, &pc));
     PetscCall(PCFactorGetMatSolverType(pc, &package));
-    if (package && !strcmp(package, MATSOLVERMUMPS)) {
-        PetscCall(PCFactorSetUpMatSolverType(pc));
-        PetscCall(PCFactorGetMatrix(pc, &factors));
-    }
-    if (factors && fresh)
-        PetscCall(MatMumpsSetIcntl(factors, MUMPS_SLACK, FIRST_SLACK));
-    if (factors && fresh && !PetscDefined(HAVE_METIS))
+    if (!package || strcmp(package, MATSOLVERMUMPS) != 0)
+        return 0;
+    PetscCall(PCFactorSetUpMatSolverType(pc));
+    return PCFactorGetMatrix(pc, factors);
+}
+
+/* One analysis serves every pole, so nothing in it may depend on the values. */
+static PetscErrorCode create_ksp(const ksp_solver *s, shifted_system *system) {
+    Mat factors;
+    PetscCall(KSPCreate(PetscObjectComm((PetscObject)s->a), &system->ksp));
+    PetscCall(KSPSetOperators(system->ksp, system->matrix, system->matrix));
+    PetscCall(configure(s, system->ksp));
+    PetscCall(mumps_factors(system->ksp, &factors));
+#if defined(PETSC_HAVE_MUMPS)
+    if (!factors)
+        return 0;
+    PetscCall(MatMumpsSetIcntl(factors, MUMPS_SLACK, FIRST_SLACK << s->doublings));
+    PetscCall(MatMumpsSetIcntl(factors, MUMPS_MATCHING, 0));
+    PetscCall(MatMumpsSetIcntl(factors, MUMPS_SCALING, EACH_TIME));
+    if (!PetscDefined(HAVE_METIS))
         PetscCall(MatMumpsSetIcntl(factors, MUMPS_ORDERING, QAMD));
-    while (factors) {
-        PetscCall(PCSetUp(pc));
-        PetscCall(MatMumpsGetInfog(factors, 1, &outcome));
-        PetscCall(MatMumpsGetIcntl(factors, MUMPS_SLACK, &slack));
-        if ((outcome != MUMPS_SHORT_OF_INTEGERS && outcome != MUMPS_SHORT_OF_REALS) ||
-            slack > MOST_SLACK)
-            break;
-        PetscCall(MatMumpsSetIcntl(factors, MUMPS_SLACK, 2 * slack + FIRST_SLACK));
-        PetscCall(PetscObjectStateIncrease((PetscObject)system->matrix));
-    }
 #endif
-    (void)fresh;
-    PetscCall(KSPSetUp(system->ksp));
-    PetscCall(PCGetFailedReason(pc, &reason));
-    int any = reason != PC_NOERROR;
-    MPI_Comm comm = PetscObjectComm((PetscObject)pc);
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &any, 1, MPI_INT, MPI_MAX, comm));
-    PetscCheck(reason != PC_FACTOR_OUTMEMORY, comm, PETSC_ERR_MEM,
-               "rfks: the factors of A - sigma B do not fit in memory");
-    *failed = any;
     return 0;
+}
+
+/* Sets the preconditioner up; MUMPS again with more memory, for as long as it asks for that. A KSP
+ * never factorises again once it has failed, so each try has a new one. */
+static PetscErrorCode set_up(ksp_solver *s, shifted_system *system, bool *failed) {
+    MPI_Comm comm = PetscObjectComm((PetscObject)s->a);
+    for (;; s->doublings++) {
+        PC pc;
+        PCFailedReason reason;
+        if (!system->ksp)
+            PetscCall(create_ksp(s, system));
+        PetscCall(KSPSetUp(system->ksp));
+        PetscCall(KSPGetPC(system->ksp, &pc));
+        PetscCall(PCGetFailedReason(pc, &reason));
+        int any[] = {reason != PC_NOERROR, reason == PC_FACTOR_OUTMEMORY};
+        PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, any, COUNT(any), MPI_INT, MPI_MAX, comm));
+        if ((*failed = any[0]))
+            PetscCall(KSPDestroy(&system->ksp));
+        if (!any[1])
+            return 0;
+        PetscCheck(s->doublings < MOST_DOUBLINGS, comm, PETSC_ERR_MEM,
+                   "rfks: the factors of A - sigma B do not fit in memory");
+    }
 }
 
 static PetscErrorCode solve_system(shifted_system *system, KSPConvergedReason *reason) {
@@ -230,23 +244,14 @@ static rfks_status factorize(shifted_solver *base, backend *be, pole_slot slot, 
     ksp_solver *s = (ksp_solver *)base;
     int width = s->widths[slot] = SCALAR_PLANES == 1 && cimag(shift) != 0 ? 2 : 1;
     shifted_system *system = &s->systems[slot][width - 1];
-    bool fresh = !system->ksp, failed = false;
+    bool failed = false;
     PETSC(assemble(s, shift, width, &system->matrix));
-    if (fresh) {
+    if (!system->rhs)
         PETSC(MatCreateVecs(system->matrix, &system->solution, &system->rhs));
-        PETSC(KSPCreate(PetscObjectComm((PetscObject)s->a), &system->ksp));
-        PETSC(KSPSetOperators(system->ksp, system->matrix, system->matrix));
-        PETSC(configure(s, system->ksp));
-    }
-    PETSC(set_up(system, fresh, &failed));
+    PETSC(set_up(s, system, &failed));
     *error = failed ? INFINITY : 0;
-    if (failed) { /* a KSP does not forget that */
-        PETSC(KSPDestroy(&system->ksp));
-        PETSC(VecDestroy(&system->rhs));
-        PETSC(VecDestroy(&system->solution));
-    } else if (measured || base->inexact) {
+    if (!failed && (measured || base->inexact))
         PETSC(measure(s, system, error));
-    }
     return RFKS_OK;
 }
 

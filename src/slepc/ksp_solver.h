@@ -27,6 +27,7 @@ typedef struct {
     Vec vector, product;
     shifted_system systems[POLE_SLOTS][2]; /* for each slot, one of each order */
     int widths[POLE_SLOTS];                /* 2 while a slot's is the doubled one */
+    int doublings;                         /* of MUMPS's spare memory */
 } ksp_solver;
 
 /* Once the first members are filled in. They are borrowed. */
