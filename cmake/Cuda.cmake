@@ -35,13 +35,14 @@ target_compile_options(cuda_kernels PRIVATE -Xcompiler=-Wall,-Wextra
   -Xptxas=--warn-on-spills,--warn-on-local-memory-usage
   $<$<BOOL:${RFKS_WERROR}>:-Werror=all-warnings -Xptxas=--warning-as-error>)
 
-file(GLOB cuda_sources CONFIGURE_DEPENDS src/backend/cuda/*.c)
-add_library(cuda_objects OBJECT ${cuda_sources} src/factor/cuda/solver.c)
+file(GLOB cuda_sources CONFIGURE_DEPENDS src/backend/cuda/*.c src/factor/cuda/*.c)
+add_library(cuda_objects OBJECT ${cuda_sources})
 target_include_directories(cuda_objects SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
 set_property(SOURCE src/backend/module.c APPEND PROPERTY
              COMPILE_DEFINITIONS RFKS_CUDA_MAJOR=${CUDAToolkit_VERSION_MAJOR})
 
-# Only cuDSS's header is needed here. `tools/setup` puts NVIDIA's package into build/venv.
+# cuDSS is opened at run time, and only the tests need its header. `tools/setup` puts NVIDIA's package
+# into build/venv.
 set(nvidia nvidia/cu${CUDAToolkit_VERSION_MAJOR})
 file(GLOB packaged ${PROJECT_SOURCE_DIR}/build/venv/lib/*/site-packages/${nvidia}/include)
 find_path(CUDSS_INCLUDE cudss.h HINTS ${packaged} ${CUDAToolkit_INCLUDE_DIRS})
@@ -49,12 +50,7 @@ if(CUDSS_INCLUDE)
   file(STRINGS ${CUDSS_INCLUDE}/cudss.h cudss_is_current REGEX "define CUDSS_VERSION_MAJOR +[1-9]")
 endif()
 if(cudss_is_current)
-  target_sources(cuda_objects PRIVATE src/factor/cuda/cudss.c)
-  target_include_directories(cuda_objects SYSTEM PUBLIC ${CUDSS_INCLUDE})
   cmake_path(REPLACE_FILENAME CUDSS_INCLUDE lib OUTPUT_VARIABLE cudss_folder)
-else()
-  message(STATUS "rfks: building without cuDSS 1.0, so a GPU's sparse LU will run on the host")
-  target_sources(cuda_objects PRIVATE src/factor/cuda/no_cudss.c)
 endif()
 
 target_link_libraries(cuda_objects PUBLIC rfks_flags)

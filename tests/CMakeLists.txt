@@ -29,6 +29,7 @@ if(TARGET cuda_objects)
   add_library(rfks_standin SHARED ${standin_sources})
   if(cudss_is_current)
     target_sources(rfks_standin PRIVATE standin/cudss.c)
+    target_include_directories(rfks_standin SYSTEM PRIVATE ${CUDSS_INCLUDE})
   endif()
   set_target_properties(rfks_standin PROPERTIES CXX_VISIBILITY_PRESET default
     C_VISIBILITY_PRESET default LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -3,29 +3,12 @@
 #include <cfloat>
 #include <cmath>
 
-#include "cuda/common.cuh"
+#include "cuda/rows.cuh"
 
 namespace {
 
-using complex_number = number<double, true>;
-
 __device__ double square(complex_number z) {
     return z.re * z.re + z.im * z.im;
-}
-
-__device__ complex_number entry(const double *x, int64_t i) {
-    return complex_number::load(x + 2 * i, 1);
-}
-
-__device__ int64_t index_at(const void *array, bool wide, int64_t i) {
-    return wide ? static_cast<const int64_t *>(array)[i] : static_cast<const int32_t *>(array)[i];
-}
-
-// Calls visit(column, value) for each entry of row i.
-template <class Visit> __device__ void walk_row(const csr_view &m, int64_t i, Visit visit) {
-    for (int64_t p = index_at(m.offsets, m.wide, i); p < index_at(m.offsets, m.wide, i + 1); p++)
-        visit(index_at(m.indices, m.wide, p),
-              m.planes == 1 ? complex_number{m.values[p], 0} : entry(m.values, p));
 }
 
 __device__ complex_number row_times(const csr_view &m, int64_t i, const double *x) {
@@ -68,21 +51,18 @@ __device__ void make_positive(const check_operands &o, int64_t i, tally &t) {
     t.largest = fmax(t.largest, -o.x[2 * i]);
 }
 
-// As in perron_bound_holds. A neighbour may be raised meanwhile, but a pass that counts no row has
-// written nothing, and so has seen one vector.
+// As in perron_bound_holds, from the real vector x into y.
 __device__ void raise_entry(const check_operands &o, int64_t i, tally &t) {
     double product = 0, diagonal = 0;
     walk_row(o.a, i, [&](int64_t j, complex_number a) {
-        product += a.re * o.y[j];
+        product += a.re * o.x[j];
         diagonal += j == i ? a.re : 0;
     });
-    const double excess = o.sign * product - o.value[0] * o.y[i];
+    const double excess = o.sign * product - o.value[0] * o.x[i];
     const double stiffness = o.value[0] - o.sign * diagonal;
-    if (excess <= o.slack * o.y[i])
-        return;
-    t.sum++;
-    if (stiffness > 0)
-        o.y[i] += excess / stiffness;
+    const bool fails = !(excess <= o.slack * o.x[i]);
+    t.sum += fails;
+    o.y[i] = o.x[i] + (fails && stiffness > 0 ? excess / stiffness : 0);
 }
 
 template <void (*visit)(const check_operands &, int64_t, tally &)>

@@ -1,6 +1,6 @@
 // The kernels around the fused step, with one thread for each row.
 #include "base/random.h"
-#include "cuda/common.cuh"
+#include "cuda/rows.cuh"
 
 namespace {
 
@@ -39,6 +39,20 @@ __global__ void fill(int64_t count, double *x, double mean, double spread, uint6
         x[i] = mean + spread * random_uniform(seed, static_cast<uint64_t>(i));
 }
 
+__global__ void add_rows(int64_t n, const double *b, double sign, csr_view m, const double *x,
+                         double *y) {
+    const int64_t i = thread_number();
+    if (i >= n)
+        return;
+    complex_number sum = x && !m.offsets ? entry(x, i, m.planes) : complex_number{0, 0};
+    if (x && m.offsets)
+        walk_row(m, i, [&](int64_t j, complex_number a) { sum = sum + a * entry(x, j, m.planes); });
+    sum = entry(b, i, m.planes) + sum * sign;
+    y[m.planes * i] = sum.re;
+    if (m.planes == 2)
+        y[2 * i + 1] = sum.im;
+}
+
 } // namespace
 
 cudaError_t kernel_fill(cudaStream_t stream, int64_t count, double *x, double mean, double spread,
@@ -74,4 +88,9 @@ cudaError_t kernel_update(cudaStream_t stream, int64_t n, const update_operands 
                           const filter_step *step) {
     auto kernel = operands->t.imaginary ? update<true> : update<false>;
     return for_each_row(stream, kernel, n, *operands, *step);
+}
+
+cudaError_t kernel_add_product(cudaStream_t stream, int64_t n, const double *b, double sign,
+                               const csr_view *m, const double *x, double *y) {
+    return for_each_row(stream, add_rows, n, b, sign, *m, x, y);
 }

@@ -18,6 +18,7 @@ static const variant variants[] = {
     {"cpu, AVX2", "isa", "avx2", CPU, {.isa = ISA_AVX2}},
     {"cpu, AVX-512", "isa", "avx512", CPU, {.isa = ISA_AVX512}},
     {"cpu, sparse LU", "factorize", "on", CPU, {0}},
+    {"cpu, multigrid", "factorize", "off", CPU, {0}},
     {"cuda, fused", "gpu-filter", "auto", GPU, {.device = CURRENT_GPU}},
     {"cuda, blocks", "block", "4", GPU, {0}},
     {"cuda, cuSPARSE",
@@ -27,6 +28,7 @@ static const variant variants[] = {
      {.device = CURRENT_GPU, .gpu_filter = GPU_FILTER_CUSPARSE, .wide_indices = true}},
     {"cuda, cuSOLVER", "dense", "cusolver", CUSOLVER, {.device = CURRENT_GPU, .cusolver = true}},
     {"cuda, cuDSS", "factorize", "on", CUDSS, {0}},
+    {"cuda, multigrid", "factorize", "off", GPU, {0}},
 };
 
 /* The others differ only in whole solves. */
@@ -34,14 +36,15 @@ static bool has_own_operations(const variant *v) {
     return v->config.isa || v->config.device;
 }
 
-/* Each is small enough for LAPACK to give the reference. The last needs a factorisation. */
+/* Each is small enough for LAPACK to give the reference. The last needs a factorisation, or the
+ * constrained filter with its multigrid. */
 static const char *const problems[][2] = {
     {"gallery:paper,N=20", NULL},
     {"gallery:brusselator,N=14", NULL},
     {"gallery:ginzburg,N=12", NULL},
     {"gallery:mesh,N=23", NULL},
     {"gallery:fem,N=14", "gallery:fem,N=14,mass=1"},
-    {"gallery:channel,N=10,nx=6,Re=100", "gallery:channel,N=10,nx=6,Re=100,mass=1"},
+    {"gallery:box,N=13,dim=2,Re=50", "gallery:box,N=13,dim=2,Re=50,mass=1"},
 };
 
 /* With no variant, gives the reference. */
@@ -114,7 +117,7 @@ static bool check_variant(const variant *v, rfks_result **references) {
     rfks_error error;
     rfks_status status = RFKS_OK;
     int checks = 0, solves = 0;
-    printf("%-16s", v->label);
+    printf("%-17s", v->label);
     fflush(stdout);
     if (find_requirement(v, &cuda, &error) != RFKS_OK) {
         printf("skipped: %s\n", error.message);

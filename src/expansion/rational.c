@@ -10,6 +10,7 @@ enum { EXTRA_CAPACITY = 240 };
 /* Where solves are cheap it is less, so that a Rayleigh-Ritz step takes no longer than this many of
  * them; but no less than the second, which a sweep needs to keep what it has resolved. */
 enum { SOLVES_PER_STEP = 60, LEAST_EXTRA = 90 };
+enum { SMALLEST_EXTRA = 40 }; /* however short the memory is */
 /* Solves between two Rayleigh-Ritz steps, for a real vector and for a pair of them. */
 enum { REAL_BATCH = 10, PAIR_BATCH = 8 };
 /* While a pole pays, a batch grows up to this many times as long, so that its solves take as long
@@ -55,6 +56,7 @@ static int rational_capacity(const solver *s) {
     double step = DENSE_TIME * s->be->planes * s->be->planes;
     double affordable = cbrt(SOLVES_PER_STEP * s->problem->shifted->solve_time / step);
     int extra = (int)fmin(fmax(affordable, LEAST_EXTRA), EXTRA_CAPACITY);
+    extra = MAX(SMALLEST_EXTRA, MIN(extra, s->problem->shifted->columns - 4 * s->k - 2));
     int capacity = s->options->restart ? s->options->restart : 2 * s->k + extra;
     return (int)MIN(MAX(capacity, s->space.locked + 4), s->problem->shifted->dimension);
 }
@@ -62,7 +64,8 @@ static int rational_capacity(const solver *s) {
 rfks_status rational_analyse(solver *s) {
     shifted_solver *shifted = s->problem->shifted;
     int capacity = s->options->restart ? s->options->restart : 2 * s->k + EXTRA_CAPACITY;
-    shifted->columns = capacity + 2 * (s->k + 1); /* the eigenvectors are complex */
+    if (shifted->columns == 0)
+        shifted->columns = capacity + 2 * (s->k + 1); /* the eigenvectors are complex */
     return shifted->table->analyse(shifted, s->be);
 }
 

@@ -42,7 +42,7 @@ struct shifted_solver {
     const char *name;
     double factor_time, solve_time; /* modelled nanoseconds, for a complex shift */
     /* Set by the user of the table: */
-    int columns;        /* that its workspace will grow to; set before `analyse` */
+    int columns;        /* that its workspace would grow to; `analyse` may lower that */
     double noise;       /* the largest relative error of an inexact solve with a pole in use */
     bool never_regular; /* no shift would do */
 };

@@ -55,8 +55,10 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     int kept = s->h ? s->size + s->arnoldi : 0;
     t.h = allocate((6 + wide * wide) * square + 5 * (int64_t)t.ld, sizeof *t.h, be->error);
     t.order = allocate(t.ld, sizeof *t.order, be->error);
-    rfks_status status =
-        t.h && t.order ? be->table->reserve(be, t.columns, kept) : RFKS_ERROR_MEMORY;
+    rfks_status status = t.h && t.order ? RFKS_OK : RFKS_ERROR_MEMORY;
+    if (status == RFKS_OK &&
+        t.columns != s->columns) /* else two copies would be held for nothing */
+        status = be->table->reserve(be, t.columns, kept);
     if (status != RFKS_OK) {
         subspace_free(&t);
         return status;

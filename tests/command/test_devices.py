@@ -76,3 +76,18 @@ def test_the_fused_step_is_short(build, standin):
     if "sm_80" not in instructions.cuobjdump("-lelf", str(module)):
         pytest.skip("built without code for sm_80")
     assert 20 < instructions.per_row(module) <= 80
+
+
+def test_every_build_of_the_module_can_use_cudss(build, standin):
+    assert b"libcudss.so.1" in (build / "librfks_cuda.so").read_bytes()
+
+
+@pytest.mark.slow
+def test_the_public_traps_on_the_stand_in(command, standin, public_traps):
+    path, facts = public_traps
+    mass = path.with_name(path.name + "_B.npz")
+    arguments = [f"{path}_A.npz", *(["--mass", mass] if mass.exists() else [])]
+    arguments += [f"--{name}={value}" for name, value in facts["options"].items()]
+    ours, theirs = (command.solve(*arguments, "--device", d, env=standin) for d in ("cuda", "cpu"))
+    assert ours["values"] == pytest.approx(theirs["values"], rel=1e-5, abs=1e-8)
+    assert len(ours["warnings"]) == len(theirs["warnings"]), ours["warnings"]

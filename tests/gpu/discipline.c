@@ -97,6 +97,23 @@ Test(gpu, blocks_and_pairs_wait_as_seldom) {
     }
 }
 
+Test(gpu, multigrid_and_the_projection_never_wait) {
+    rfks_matrix *a = read_matrix("gallery:box,N=8"), *b = read_matrix("gallery:box,N=8,mass=1");
+    traffic t = {0};
+    rfks_options *o = options_from("k=4 factorize=off search=off max-steps=6");
+    rfks_options_set_mass(o, b);
+    rfks_options_set_monitor(o, count_traffic, &t);
+    rfks_result *result = solve_with(a, o);
+    cr_assert(strstr(rfks_result_text(result, "filter"), "multigrid"));
+    cr_assert(t.transfers > 0 && t.transfers <= MOST_TRANSFERS, "%ld", t.transfers);
+    cr_assert_leq(t.synchronizations, MOST_SYNCHRONIZATIONS, "%ld", t.synchronizations);
+    cr_assert_lt(t.largest, (size_t)rfks_matrix_rows(a), "a long vector crossed the bus");
+    rfks_result_destroy(result);
+    rfks_options_destroy(o);
+    rfks_matrix_destroy(a);
+    rfks_matrix_destroy(b);
+}
+
 Test(gpu, the_fused_step_moves_under_half_the_bytes) {
     rfks_matrix *a = read_matrix("gallery:paper,N=96");
     double bytes[2];

@@ -150,17 +150,17 @@ Test(machine, an_old_cusolver_costs_only_its_own_option) {
 Test(machine, the_hosts_lu_takes_over_from_cudss_and_says_so, .disabled = !HAVE_CUDSS) {
     const struct {
         const char *absent;
-        int spoiled;
+        double error;
         const char *reason;
     } cases[] = {{NULL, 0, NULL},
-                 {NULL, 1, NULL}, /* a second analysis mends it */
-                 {NULL, 1000, "backward error"},
+                 {NULL, 1e-7, NULL}, /* refinement mends it */
+                 {NULL, 0.3, "backward error"},
                  {"libcudss", 0, "could not be loaded"}};
     rfks_matrix *a = read_matrix("gallery:brusselator,N=12");
     rfks_result *reference = solve(a, "device=cpu k=2");
     for (int c = 0; c < COUNT(cases); c++) {
         standin()->absent = cases[c].absent;
-        standin()->spoiled_analyses = cases[c].spoiled;
+        standin()->factor_error = cases[c].error;
         rfks_result *result = solve(a, "k=2 factorize=on");
         cr_assert_lt(cabs(value_of(result, 0) - value_of(reference, 0)), 1e-8);
         cr_assert_eq(warns(result, "ran on the host"), cases[c].reason != NULL);
@@ -168,6 +168,25 @@ Test(machine, the_hosts_lu_takes_over_from_cudss_and_says_so, .disabled = !HAVE_
                                   : !strcmp(rfks_result_text(result, "filter"), "rational cuDSS"));
         rfks_result_destroy(result);
     }
+    rfks_result_destroy(reference);
+    rfks_matrix_destroy(a);
+}
+
+Test(machine, an_old_cusparse_costs_nothing) {
+    rfks_matrix *a = read_matrix("gallery:paper,N=8");
+    standin()->absent = "cusparseSpMV_preprocess";
+    expect_lapack(solve(a, "k=1"), a, NULL, WHICH_LR, 1);
+    cr_assert_eq(standin()->preprocessed, 0);
+    rfks_matrix_destroy(a);
+}
+
+Test(machine, factors_and_basis_adapt_to_the_free_memory, .disabled = !HAVE_CUDSS) {
+    rfks_matrix *a = read_matrix("gallery:convdiff3d,N=14");
+    rfks_result *reference = solve(a, "device=cpu k=2");
+    standin()->memory = 6500000; /* less than the factors and the usual basis would take */
+    rfks_result *result = solve(a, "k=2 factorize=on");
+    cr_assert_str_eq(rfks_result_text(result, "filter"), "rational cuDSS, hybrid");
+    EXPECT_VALUES(result, 1e-7, value_of(reference, 0), value_of(reference, 1));
     rfks_result_destroy(reference);
     rfks_matrix_destroy(a);
 }

@@ -1,8 +1,36 @@
-/* The calls of cuDSS that the back end makes, on the host's sparse LU. */
+/* The calls of cuDSS that the back end makes, on the host's sparse LU. Like cuDSS it refuses some
+ * settings together, takes its matching from the values that it analyses, and is less accurate
+ * where a pivot would need an exchange of rows. */
 #include <cudss.h>
 
+#include "factor/cuda/cudss_abi.h"
 #include "factor/lu.h"
 #include "standin.h"
+
+#define SAME(ours, theirs) _Static_assert((int)DSS_##ours == (int)CUDSS_##theirs, #theirs)
+SAME(MAJOR, VERSION_MAJOR);
+SAME(SUCCESS, STATUS_SUCCESS);
+SAME(ALLOC_FAILED, STATUS_ALLOC_FAILED);
+SAME(MATCHING, CONFIG_MATCHING_ALG);
+SAME(HYBRID_MEMORY, CONFIG_HYBRID_MEMORY_MODE);
+SAME(HYBRID_LIMIT, CONFIG_HYBRID_DEVICE_MEMORY_LIMIT);
+SAME(DETERMINISTIC, CONFIG_DETERMINISTIC_MODE);
+SAME(LARGEST_PRODUCT, MATCHING_ALG_MAX_DIAG_PRODUCT);
+SAME(INFO, DATA_INFO);
+SAME(FACTOR_ENTRIES, DATA_LU_NNZ);
+SAME(MEMORY_ESTIMATES, DATA_MEMORY_ESTIMATES);
+SAME(ANALYSE, PHASE_ANALYSIS);
+SAME(FACTORIZE, PHASE_FACTORIZATION);
+SAME(SOLVE, PHASE_SOLVE);
+SAME(GENERAL, MTYPE_GENERAL);
+SAME(FULL, MVIEW_FULL);
+SAME(FROM_ZERO, BASE_ZERO);
+SAME(BY_COLUMNS, LAYOUT_COL_MAJOR);
+
+/* The relative error of the entries in a row whose pivot is perturbed. */
+static const double PERTURBATION = 1e-10;
+/* The factors are taken to have this many times the entries, and hybrid mode to need this share. */
+enum { FILL = 10, HYBRID_SHARE = 20 };
 
 struct cudssContext {
     cudaStream_t stream;
@@ -10,7 +38,7 @@ struct cudssContext {
 };
 
 struct cudssConfig {
-    bool matching;
+    bool matching, deterministic, refines, hybrid;
 };
 
 struct cudssMatrix {
@@ -27,7 +55,8 @@ struct cudssData {
     csr negated;
     sparse_lu lu;
     rfks_error error;
-    bool analysed, factorized, singular, spoiled;
+    double fingerprint; /* of the values that were analysed */
+    bool analysed, factorized, singular, unmatched;
 };
 
 static cudssStatus_t create(void *object, size_t size) {
@@ -78,8 +107,15 @@ cudssStatus_t cudssConfigDestroy(cudssConfig_t config) {
 
 cudssStatus_t cudssConfigSet(cudssConfig_t config, cudssConfigParam_t param, const void *value,
                              size_t sizeInBytes) {
-    config->matching |= param == CUDSS_CONFIG_MATCHING_ALG && *(const int *)value != 0;
-    return accepted(sizeInBytes == sizeof(int), "a setting of the size of an int");
+    bool on = *(const int *)value != 0, wide = param == CUDSS_CONFIG_HYBRID_DEVICE_MEMORY_LIMIT;
+    config->matching |= param == CUDSS_CONFIG_MATCHING_ALG && on;
+    config->deterministic |= param == CUDSS_CONFIG_DETERMINISTIC_MODE && on;
+    config->refines |= param == CUDSS_CONFIG_IR_N_STEPS && on;
+    config->hybrid |= param == CUDSS_CONFIG_HYBRID_MEMORY_MODE && on;
+    return accepted(
+        sizeInBytes == (wide ? sizeof(int64_t) : sizeof(int)) &&
+            !(config->deterministic && (config->refines || config->hybrid)),
+        "settings of the right size, and no refinement or hybrid memory if deterministic");
 }
 
 cudssStatus_t cudssDataCreate(cudssHandle_t handle, cudssData_t *data) {
@@ -96,11 +132,17 @@ cudssStatus_t cudssDataDestroy(cudssHandle_t handle, cudssData_t data) {
 
 cudssStatus_t cudssDataGet(cudssHandle_t handle, cudssData_t data, cudssDataParam_t param,
                            void *value, size_t sizeInBytes, size_t *sizeWritten) {
-    bool entries = param == CUDSS_DATA_LU_NNZ;
-    const int64_t count = 10 * data->matrix.entries;
+    int64_t entries = FILL * data->matrix.entries, bytes = 8L * data->matrix.planes * entries;
+    const int64_t estimates[DSS_ESTIMATES] = {bytes, bytes, 0, 0, bytes / HYBRID_SHARE, bytes};
+    const int info = 0;
+    const void *answer = param == CUDSS_DATA_LU_NNZ ? &entries
+                         : param == CUDSS_DATA_INFO ? (const void *)&info
+                                                    : estimates;
     (void)handle;
-    *sizeWritten = entries ? sizeof count : sizeof(int);
-    memcpy(value, entries ? (const void *)&count : &(int){0}, MIN(sizeInBytes, *sizeWritten));
+    *sizeWritten = answer == &entries ? sizeof entries
+                   : answer == &info  ? sizeof info
+                                      : sizeof estimates;
+    memcpy(value, answer, MIN(sizeInBytes, *sizeWritten));
     return accepted(data->analysed && sizeInBytes == *sizeWritten, "a query of the right size");
 }
 
@@ -141,18 +183,50 @@ cudssStatus_t cudssMatrixDestroy(cudssMatrix_t matrix) {
     return destroy(matrix);
 }
 
+static double fingerprint(const struct cudssMatrix *m) {
+    double sum = 0;
+    for (int64_t p = 0; p < m->entries * m->planes; p++)
+        sum += m->values[p] * random_uniform(0, (uint64_t)p);
+    return sum;
+}
+
+static void analyse(void *argument) {
+    struct cudssData *d = argument;
+    const struct cudssMatrix *m = &d->matrix;
+    d->fingerprint = fingerprint(m);
+    for (int64_t i = 0; i < m->n; i++) {
+        double size = 0;
+        for (int64_t p = m->offsets[i]; p < m->offsets[i + 1]; p++)
+            size += scalar_abs(m->values, m->planes, p);
+        d->unmatched |= size == 0;
+    }
+}
+
+static double error_of_row(const struct cudssMatrix *m, int64_t i) {
+    bool has_pivot = false;
+    for (int64_t p = m->offsets[i]; p < m->offsets[i + 1]; p++)
+        has_pivot |= m->columns[p] == i && scalar_abs(m->values, m->planes, p) > 0;
+    return fmax(standin()->factor_error, has_pivot ? 0 : PERTURBATION);
+}
+
 /* Our LU takes shift I - A, so it is given -M and the shift 0. */
 static void factorize(void *argument) {
     struct cudssData *d = argument;
     const struct cudssMatrix *m = &d->matrix;
+    standin_require(fingerprint(m) == d->fingerprint,
+                    "a matching for the values that are factorised");
     lu_free(&d->lu);
     csr_free(&d->negated);
     d->singular = csr_create(&d->negated, m->n, m->entries, m->planes, &d->error) != RFKS_OK;
-    for (int64_t i = 0; !d->singular && i < m->n; i++)
+    for (int64_t i = 0; !d->singular && i < m->n; i++) {
+        double error = error_of_row(m, i);
         d->negated.offsets[i + 1] = m->offsets[i + 1];
-    for (int64_t p = 0; !d->singular && p < m->entries; p++) {
-        d->negated.columns[p] = m->columns[p];
-        scalar_set(d->negated.values, m->planes, p, -scalar_get(m->values, m->planes, p));
+        for (int64_t p = m->offsets[i]; p < m->offsets[i + 1]; p++) {
+            d->negated.columns[p] = m->columns[p];
+            scalar_set(d->negated.values, m->planes, p,
+                       -scalar_get(m->values, m->planes, p) *
+                           (1 + error * random_uniform(1, (uint64_t)p)));
+        }
     }
     d->lu = (sparse_lu){.a = &d->negated, .error = &d->error};
     if (d->singular || lu_analyse(&d->lu) != RFKS_OK ||
@@ -166,8 +240,6 @@ static void solve(void *argument) {
     memcpy(d->x, d->b, sizeof *d->x * (size_t)(d->matrix.n * d->matrix.planes));
     if (!d->singular)
         lu_solve(&d->lu, BASE_POLE, d->x);
-    for (int64_t i = 0; d->spoiled && i < d->matrix.n; i += 2)
-        d->x[i] *= 1 + 1e-6;
 }
 
 cudssStatus_t cudssExecute(cudssHandle_t handle, int phase, cudssConfig_t config, cudssData_t data,
@@ -189,8 +261,9 @@ cudssStatus_t cudssExecute(cudssHandle_t handle, int phase, cudssConfig_t config
     data->x = (double *)solution->values;
     if (phase == CUDSS_PHASE_ANALYSIS) {
         data->analysed = true;
-        data->spoiled = standin()->spoiled_analyses > 0;
-        standin()->spoiled_analyses -= data->spoiled;
+        standin_enqueue(handle->stream, analyse, data);
+        if (cudaStreamSynchronize(handle->stream) != cudaSuccess || data->unmatched)
+            return CUDSS_STATUS_EXECUTION_FAILED; /* "singular after matching" */
     } else {
         data->factorized = true;
         standin_enqueue(handle->stream, phase == CUDSS_PHASE_SOLVE ? solve : factorize, data);

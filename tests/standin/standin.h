@@ -27,9 +27,9 @@ typedef struct {
     size_t memory;   /* the device's size in bytes; 0 for plenty */
     int count_error; /* what cudaGetDeviceCount returns */
     bool refuse_graphs;
-    const char *absent;   /* a library or function of this name cannot be had on demand */
-    int spoiled_analyses; /* this many of cuDSS's give factors that are wrong */
-    bool corrupt_graphs;  /* replays drop their first launch */
+    const char *absent;  /* a library or function of this name cannot be had on demand */
+    double factor_error; /* cuDSS factorises a matrix whose entries are off by this share */
+    bool corrupt_graphs; /* replays drop their first launch */
     /* Counted: */
     long calls, live, allocations, synchronizations, transfers, graph_launches, violations;
     long preprocessed, gemms;

@@ -94,10 +94,13 @@ static rfks_status perron(resident_vectors *vectors, int sign, double value, dou
     o.value[0] = value;
     o.slack = slack;
     TRY(reduce(kept->gpu, CHECK_POSITIVE, &o, &total));
+    double *halves = o.y; /* of a complex vector */
     bool positive = total.largest <= noise;
     *holds = false;
     for (int sweep = 0; positive && !*holds && sweep < MOST_SWEEPS; sweep++) {
         bool look = sweep % SWEEPS_PER_LOOK == 0;
+        o.x = halves + sweep % 2 * kept->n;
+        o.y = halves + (1 - sweep % 2) * kept->n;
         TRY(reduce(kept->gpu, CHECK_RAISE, &o, look ? &total : NULL));
         *holds = look && total.sum == 0;
     }

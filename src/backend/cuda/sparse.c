@@ -69,7 +69,12 @@ rfks_status gpu_operator_create(gpu_backend *gpu, operator_name name, const csr 
     TRY(CUSPARSE(cusparseSpMV_bufferSize(SPMV_ARGUMENTS, &bytes)));
     TRY(gpu_allocate(gpu, &op->work, bytes));
 #if CUSPARSE_VERSION >= 12300 /* of CUDA 12.4 */
-    TRY(CUSPARSE(cusparseSpMV_preprocess(SPMV_ARGUMENTS, op->work.data)));
+    /* The program may have loaded an older cuSPARSE of the same name, which works without this. */
+    static const char *const names[] = {"cusparseSpMV_preprocess", NULL};
+    __typeof__(cusparseSpMV_preprocess) *preprocess;
+    if (gpu_bind(SONAME("cusparse", CUSPARSE_VER_MAJOR), names, (void *)&preprocess, NULL) ==
+        RFKS_OK)
+        TRY(CUSPARSE(preprocess(SPMV_ARGUMENTS, op->work.data)));
 #endif
     return RFKS_OK;
 }

@@ -89,9 +89,12 @@ static rfks_status project_queued(backend *be, column_set x, column_set y, cplx 
     void *pinned;
     if (gpu->pending_count == MOST_PENDING)
         TRY(gpu_wait(be));
-    TRY(multiply(gpu, CUBLAS_OP_C, gpu_column(gpu, x.first), live_rows(be), x.count,
-                 gpu_column(gpu, y.first), gpu->ld / be->planes * y.stride, y.count, 0,
-                 gpu->small.data, x.count));
+    int together = y.count == 2 ? 1 : y.count; /* GEMM is poor for a result as thin as a pair's */
+    for (int j = 0; j < y.count; j += together)
+        TRY(multiply(gpu, CUBLAS_OP_C, gpu_column(gpu, x.first), live_rows(be), x.count,
+                     gpu_column(gpu, y.first + j * y.stride), gpu->ld / be->planes * y.stride,
+                     together, 0, (double *)gpu->small.data + (int64_t)j * x.count * be->planes,
+                     x.count));
     TRY(gpu_stage(gpu, bytes, &pinned));
     TRY(CUDA(cudaMemcpyAsync(pinned, gpu->small.data, bytes, cudaMemcpyDeviceToHost, gpu->stream)));
     gpu->pending[gpu->pending_count].pinned = pinned;

@@ -1,25 +1,31 @@
 /* One set of factors in cuDSS, which is opened on demand. */
-#ifndef RFKS_CUDSS_H
-#define RFKS_CUDSS_H
+#ifndef RFKS_FACTOR_CUDA_CUDSS_H
+#define RFKS_FACTOR_CUDA_CUDSS_H
 
 #include "backend/cuda/gpu.h"
-#include "factor/pattern.h"
 
-/* On the device. The vectors have room for complex numbers. */
+/* All on the device. */
 typedef struct {
-    const int32_t *offsets, *columns;
+    int64_t n, entries;
+    csr_view matrix; /* with 32-bit indices */
     double *b, *x;
-} cudss_arrays;
+} cudss_system;
+
+typedef struct {
+    double entries;            /* of the factors */
+    double bytes, least_bytes; /* on the device: as they are, and with most of them on the host */
+} cudss_size;
 
 typedef struct cudss_factors cudss_factors;
 
 rfks_status cudss_find(int version[3], rfks_error *error);
 
-/* Analyses m, whose values steer the matching. With `refine`, each solve is refined. *factors is to
- * be freed even after a failure. */
-rfks_status cudss_analyse(gpu_backend *gpu, shifted_matrix m, cudss_arrays arrays, bool refine,
-                          cudss_factors **factors, double *entries);
-rfks_status cudss_factorize(cudss_factors *factors, shifted_matrix m);
+/* The values steer a matching, so the analysis serves only them. Unless `limit` is 0, the factors
+ * are kept on the host, and pass through that many bytes of the device. *factors is to be freed
+ * even after a failure. */
+rfks_status cudss_analyse(gpu_backend *gpu, const cudss_system *system, double limit,
+                          cudss_factors **factors, cudss_size *size);
+rfks_status cudss_factorize(cudss_factors *factors);
 rfks_status cudss_solve(cudss_factors *factors); /* queues x = M^-1 b */
 void cudss_free(cudss_factors *factors);
 
