@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicHermiteSpline
 
-from ._mode import Matrices, derivative, on_host
+from ._device import on_host
+from ._mode import Matrices, derivative
 from ._result import Result
 from ._solve import Reuse
 
@@ -159,7 +160,9 @@ class _Sampler:
         rights, lefts = on_host(result.eigenvectors), on_host(result.left_eigenvectors)
         j = int(np.argmax(result.eigenvalues.real - result.errors))
         if followed and result.eigenvalues[j].real <= result.errors[j]:
-            j = int(np.argmax(abs(followed.right.conj() @ rights)))
+            overlaps = abs(followed.right.conj() @ rights)  # several modes may share one shape
+            alike = overlaps >= SAME_MODE * overlaps.max()
+            j = int(np.argmax(np.where(alike, result.eigenvalues.real, -np.inf)))
         value = complex(result.eigenvalues[j])
         rate = derivative(value, lefts[:, j], rights[:, j], matrices, self.neighbours(parameter))
         self.path.append(Sample(parameter, value, rate, search))

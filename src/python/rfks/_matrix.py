@@ -12,13 +12,10 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import aslinearoperator
 
 from . import _native
+from ._device import device_csr, device_of, device_product, is_device_operator, on_device, on_host
 from ._native import call, lib
 
 Guard = Callable[[Callable[..., object]], Callable[..., int]]
-
-
-def on_device(matrix: Any) -> bool:
-    return hasattr(getattr(matrix, "indptr", None), "__cuda_array_interface__")
 
 
 def working_dtype(dtype: Any) -> np.dtype[Any]:
@@ -40,12 +37,9 @@ def square_size(shape: tuple[int, ...]) -> int:
 
 
 def _from_device(matrix: Any, handle: c.c_void_p) -> None:
-    if getattr(matrix, "format", "csr") != "csr":
-        matrix = matrix.tocsr()
-    dtype = working_dtype(matrix.data.dtype)
-    data = matrix.data if matrix.data.dtype == dtype else matrix.data.astype(dtype)
+    arrays = device_csr(matrix)
     offsets, columns, values = (
-        array.__cuda_array_interface__ for array in (matrix.indptr, matrix.indices, data)
+        array.__cuda_array_interface__ for array in (arrays.offsets, arrays.columns, arrays.values)
     )
     if offsets["typestr"] != columns["typestr"] or offsets["typestr"][1:] not in ("i4", "i8"):
         raise ValueError("indptr and indices must both be int32 or both be int64")
@@ -59,9 +53,9 @@ def _from_device(matrix: Any, handle: c.c_void_p) -> None:
         square_size(matrix.shape),
         *(view["data"][0] for view in (offsets, columns, values)),
         offsets["typestr"][1:] == "i8",
-        dtype.kind == "c",
+        values["typestr"][1] == "c",
         _native.DEVICE,
-        values.get("stream"),
+        values.get("stream") if arrays.stream is None else arrays.stream,
         c.byref(handle),
     )
 
@@ -107,7 +101,8 @@ def store(vector: NDArray[Any], result: Any) -> None:
 
 
 def _from_operator(matrix: Any, handle: c.c_void_p, guard: Guard) -> object:
-    operator = aslinearoperator(matrix)
+    resident = is_device_operator(matrix)
+    operator = matrix if resident else aslinearoperator(matrix)
     n, dtype = square_size(operator.shape), working_dtype(operator.dtype)
     own = operator.dtype if is_single(operator.dtype) else dtype
 
@@ -115,12 +110,12 @@ def _from_operator(matrix: Any, handle: c.c_void_p, guard: Guard) -> object:
         # A copy, because the operator may keep or change its argument.
         store(view(y, n, dtype), operator.matvec(view(x, n, dtype).astype(own)))
 
-    product = _native.Product(guard(multiply))
+    product = _native.Product(guard(device_product(operator, n, dtype) if resident else multiply))
     call(
         lib.rfks_matrix_from_product,
         n,
         dtype.kind == "c",
-        _native.HOST,
+        _native.DEVICE if resident else _native.HOST,
         product,
         None,
         c.byref(handle),
@@ -131,13 +126,14 @@ def _from_operator(matrix: Any, handle: c.c_void_p, guard: Guard) -> object:
 def to_native(matrix: Any, stack: ExitStack, guard: Guard) -> c.c_void_p:
     """A handle that lives until the stack closes."""
     handle = c.c_void_p()
-    if on_device(matrix):
-        _from_device(matrix, handle)
-    elif is_operator(matrix):
+    if is_operator(matrix):
         product = _from_operator(matrix, handle, guard)
         stack.callback(lambda: product)  # keeps the callback alive
+    elif on_device(matrix):
+        with device_of(matrix):
+            _from_device(matrix, handle)
     else:
-        _from_host(matrix, handle)
+        _from_host(on_host(matrix), handle)
     stack.callback(lib.rfks_matrix_destroy, handle)
     return handle
 

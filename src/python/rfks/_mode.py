@@ -7,15 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._device import on_host
 from ._result import Result
 from ._solve import polyeig, solve
-
-
-def on_host(array: Any) -> Any:
-    """CuPy's arrays have ``get``, and PyTorch's ``cpu``."""
-    if hasattr(array, "cpu"):
-        return array.cpu().numpy()
-    return array.get() if hasattr(array, "__cuda_array_interface__") else array
 
 
 @dataclass(frozen=True)
@@ -40,10 +34,7 @@ class Matrices:
         """y^H P(lambda) x, with P(lambda) = A - lambda B for a pencil."""
 
         def form(matrix: Any) -> complex:
-            stored = (
-                matrix.get() if hasattr(matrix, "indptr") and hasattr(matrix, "get") else matrix
-            )
-            return complex(np.vdot(left, right if matrix is None else stored @ right))
+            return complex(np.vdot(left, right if matrix is None else on_host(matrix) @ right))
 
         if isinstance(self.given, list):
             return np.polynomial.Polynomial([form(matrix) for matrix in self.given])

@@ -42,7 +42,7 @@ class Result:
 
     status: str
     eigenvalues: NDArray[np.complex128]
-    eigenvectors: Any  # n x count, complex; a CuPy array if the matrix was CuPy's
+    eigenvectors: Any  # n x count, complex; CuPy's or PyTorch's if the matrix was
     residuals: NDArray[np.float64]
     errors: NDArray[np.float64]
     converged: NDArray[np.bool_]

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._matrix import on_device, store, to_native, view
+from ._device import device_of, empty_like_kind, on_host
+from ._matrix import store, to_native, view
 from ._native import call, lib
 from ._result import Ellipse, Result, Step
 
@@ -100,15 +101,16 @@ def _step(raw: Any) -> Step:
     )
 
 
-def _vectors(handle: c.c_void_p, side: int, cupy: Any) -> Any:
-    shape = int(lib.rfks_result_number(handle, b"rows")), lib.rfks_result_count(handle)
-    array = (cupy or np).empty(shape, np.complex128, order="F")
-    address = array.__cuda_array_interface__["data"][0] if cupy else array.ctypes.data
-    call(lib.rfks_result_vectors, handle, side, _native.DEVICE if cupy else _native.HOST, address)
+def _vectors(handle: c.c_void_p, side: int, matrix: Any) -> Any:
+    rows, count = int(lib.rfks_result_number(handle, b"rows")), lib.rfks_result_count(handle)
+    array, address = empty_like_kind(matrix, rows, count)
+    memory = _native.DEVICE if hasattr(array, "__cuda_array_interface__") else _native.HOST
+    if count:
+        call(lib.rfks_result_vectors, handle, side, memory, address)
     return array
 
 
-def _result(handle: c.c_void_p, history: list[Step], cupy: Any) -> Result:
+def _result(handle: c.c_void_p, history: list[Step], matrix: Any) -> Result:
     pairs = [lib.rfks_result_eigenvalue(handle, j)[0] for j in range(lib.rfks_result_count(handle))]
     conditions = np.array([pair.condition for pair in pairs])
     has_left = len(pairs) > 0 and not np.isnan(conditions).any()
@@ -129,12 +131,12 @@ def _result(handle: c.c_void_p, history: list[Step], cupy: Any) -> Result:
     return Result(
         status=text("status"),
         eigenvalues=np.array([complex(pair.re, pair.im) for pair in pairs]),
-        eigenvectors=_vectors(handle, _native.RIGHT, cupy),
+        eigenvectors=_vectors(handle, _native.RIGHT, matrix),
         residuals=np.array([pair.residual for pair in pairs]),
         errors=np.array([pair.error for pair in pairs]),
         converged=np.array([bool(pair.converged) for pair in pairs]),
         conditions=conditions if has_left else None,
-        left_eigenvectors=_vectors(handle, _native.LEFT, cupy) if has_left else None,
+        left_eigenvectors=_vectors(handle, _native.LEFT, matrix) if has_left else None,
         warnings=tuple(warnings),
         evidence=text("evidence"),
         method=text("method"),
@@ -164,7 +166,8 @@ def solve(
 ) -> Result:
     """Finds the k eigenvalues of ``A x = lambda M x`` with the largest real part.
 
-    A is a SciPy sparse matrix or array, a NumPy array, a LinearOperator or a CuPy CSR matrix.
+    A is a SciPy sparse matrix or array, a NumPy array, a LinearOperator, or the like from
+    CuPy or PyTorch; the eigenvectors are of the same kind.
     ``start`` holds start vectors as columns. ``monitor`` is called after each step, and stops the
     solve by returning true. ``shifted_solve(shift, b)`` solves ``(A - shift M) x = b``, in
     place of our sparse LU; with it, M may be a LinearOperator too. The other options are those of
@@ -242,8 +245,7 @@ def _run(
         if shifted_solve is not None:
             lib.rfks_options_set_shifted_solve(settings, inverse, None)
         if start is not None:
-            host = start.get() if hasattr(start, "get") else start  # from CuPy
-            block = np.asfortranarray(host, np.complex128)
+            block = np.asfortranarray(on_host(start), np.complex128)
             if block.ndim > 2:
                 raise ValueError(f"start must have one or two dimensions, not {block.ndim}")
             count = block.shape[1] if block.ndim == 2 else 1
@@ -256,8 +258,5 @@ def _run(
                 call(lib.rfks_solve_polynomial, len(handles), array, settings, c.byref(result))
             else:
                 call(lib.rfks_solve, handles[0], settings, c.byref(result))
-        A = matrices[0]
-        narrator.tell(lib.rfks_result_text(result, b"route"))
-        if hasattr(getattr(getattr(A, "data", None), "device", None), "__enter__"):
-            stack.enter_context(A.data.device)  # CuPy allocates on the current device
-        return _result(result, history, sys.modules.get("cupy") if on_device(A) else None)
+        with device_of(matrices[0]):
+            return _result(result, history, matrices[0])

@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 
 from . import _mode
 from ._critical import Critical, NeutralCurve
+from ._device import on_host
 from ._grids import flow_field, regular_field
-from ._mode import on_host
 from ._result import Ellipse, Result
 
 try:
