@@ -16,7 +16,7 @@ compile = cmake -S . -B $(1) $(2) $(CMAKE_FLAGS) --log-level=WARNING && \
           cmake --build $(1) -j $(JOBS)
 
 .PHONY: all run install wheel developer test test-slow test-wheel test-newest-slepc sanitize lint \
-        bench paper reliability fuzz clean
+        test-cuda12 gpu-report bench paper reliability fuzz clean
 
 all:
 	$(call compile,build)
@@ -50,6 +50,15 @@ test-slow: developer
 
 test-wheel: wheel
 	tests/integration/bare_debian dist/rfks-*.whl
+
+test-cuda12:
+	tools/setup test
+	tools/cuda12 build/cuda12
+
+gpu-report:
+	tools/setup test
+	$(call compile,build,-DRFKS_TESTS=ON)
+	$(PYTHON) bench/gpu_report.py
 
 test-newest-slepc:
 	tools/setup develop

@@ -27,5 +27,6 @@ if(RFKS_TESTS)
 endif()
 if(missing_packages)
   message(FATAL_ERROR "rfks needs system libraries that were not found. On Debian or Ubuntu:\n"
-                      "  sudo apt-get install${missing_packages}")
+                      "  sudo apt-get install${missing_packages}\n"
+                      "Elsewhere, or without sudo, `make run` gives the names for dnf and conda.")
 endif()

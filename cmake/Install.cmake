@@ -20,6 +20,12 @@ else()
   install(FILES ${PROJECT_BINARY_DIR}/rfks.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
 endif()
 
+if(TARGET rfks_lu AND SKBUILD)
+  install(FILES NOTICE DESTINATION rfks)
+elseif(TARGET rfks_lu)
+  install(FILES NOTICE TYPE DOC)
+endif()
+
 foreach(module rfks_lu rfks_cuda rfks_slepc)
   if(TARGET ${module})
     install(TARGETS ${module} LIBRARY DESTINATION ${module_folder})

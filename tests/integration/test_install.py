@@ -26,6 +26,7 @@ def test_the_command_finds_its_module_after_a_move(prefix, build, shell):
     has_cuda = (build / "librfks_cuda.so").exists()
     assert ("not built" not in shell(prefix / "bin/rfks", "selftest")) == has_cuda
     assert not list(prefix.rglob("*standin*"))
+    assert "CeCILL-C" in next(prefix.rglob("NOTICE")).read_text()
 
 
 def test_the_example_builds_with_pkg_config(prefix, shell, root, tmp_path):
@@ -86,6 +87,8 @@ def test_the_readmes_lines_in_a_fresh_environment(shell, root, build, tmp_path):
         lines = "".join(re.findall(rf"^```{language}\n(.*?)^```", readme, re.DOTALL | re.MULTILINE))
         assert shell(*interpreter, lines, cwd=tmp_path, env=environment)
     report = shell("python", "-m", "rfks", "selftest", cwd=tmp_path, env=environment)
+    for module in venv.rglob("librfks_cuda.so"):
+        assert b"libcudss.so.1" in module.read_bytes()
     assert ("not built" not in report) == (build / "librfks_cuda.so").exists()
 
 

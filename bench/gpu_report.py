@@ -1,0 +1,107 @@
+"""Checks and times this machine's GPU against its CPU, and writes one Markdown file with a plot."""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+
+PROBLEMS = {
+    "stencil, n = 1e6": ("gallery:medium3d,N=100",),
+    "mesh, n = 202,500": ("gallery:mesh,N=450",),
+    "2-D flow, n = 48,895": (
+        "gallery:box,N=128,dim=2,Re=2000",
+        "--mass=gallery:box,N=128,dim=2,Re=2000,mass=1",
+    ),
+    "3-D flow, n = 127,999": ("gallery:box,N=32", "--mass=gallery:box,N=32,mass=1"),
+}
+# Seconds, which keep the whole under ten minutes.
+SOLVE_LIMIT, SELFTEST_LIMIT, SANITIZER_LIMIT = 35, 60, 180
+
+
+def run(command: list[str], limit: float, **environment: str) -> tuple[int | None, str, str]:
+    """The status is None if the time ran out."""
+    try:
+        done = subprocess.run(
+            command, capture_output=True, text=True, timeout=limit, env=os.environ | environment
+        )
+    except subprocess.TimeoutExpired as late:
+        return None, (late.stdout or b"").decode(errors="replace"), f"cut off after {limit} s"
+    return done.returncode, done.stdout, done.stderr
+
+
+def section(title: str, outcome: tuple[int | None, str, str]) -> list[str]:
+    status, *texts = outcome
+    verdict = {0: "Passed.", None: "**Not finished.**"}.get(status, "**Failed.**")
+    return [f"## {title}", "", verdict, "", "```", *"".join(texts).splitlines()[-60:], "```", ""]
+
+
+def sanitized(build: Path) -> list[str]:
+    title, tool = "The solver's tests under compute-sanitizer", shutil.which("compute-sanitizer")
+    if not tool:
+        return [f"## {title}", "", "Not run: compute-sanitizer is not on the PATH.", ""]
+    command = [tool, "--target-processes", "all", "--error-exitcode", "1"]
+    command += [str(build / "test_solver"), "--jobs", "1"]
+    return section(title, run(command, SANITIZER_LIMIT, RFKS_TEST_DEVICE="cuda"))
+
+
+def solve(rfks: str, problem: tuple[str, ...], device: str) -> dict[str, Any]:
+    command = [rfks, "solve", *problem, "-k4", "--json", f"--device={device}"]
+    _, output, errors = run([*command, f"--max-time={SOLVE_LIMIT}"], SOLVE_LIMIT + 10)
+    return dict(json.loads(output)) if output.endswith("}}\n") else {"status": errors.strip()}
+
+
+def agree(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    ours, theirs = ([complex(e["re"], e["im"]) for e in r["eigenvalues"]] for r in (one, other))
+    close = (abs(z - w) <= 1e-6 * abs(w) for z, w in zip(ours, theirs, strict=False))
+    return len(ours) == len(theirs) and all(close)
+
+
+def timings(rfks: str, devices: list[str], picture: Path) -> list[str]:
+    lines = ["## Times", "", "| Problem | Device | Method | Seconds | Outcome |", "|---" * 5 + "|"]
+    figure, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
+    for place, (name, problem) in enumerate(PROBLEMS.items()):
+        reports = [solve(rfks, problem, device) for device in devices]
+        for rank, (device, report) in enumerate(zip(devices, reports, strict=True)):
+            seconds = report.get("seconds", {}).get("solve", float("nan"))
+            notes = [report["status"], *report.get("warnings", [])]
+            if rank and all(r["status"] == "converged" for r in reports):
+                notes.append("agrees" if agree(report, reports[0]) else "**other values**")
+            cells = (name, device, report.get("filter", ""), f"{seconds:.3g}", "; ".join(notes))
+            lines.append("| " + " | ".join(cells) + " |")
+            if report["status"] == "converged":
+                bar = ax.barh(place + 0.35 * rank, seconds, 0.33, color=f"C{rank}")
+                ax.bar_label(bar, [f" {device}"])
+    ax.set_yticks(range(len(PROBLEMS)), list(PROBLEMS))
+    ax.set(xlabel="seconds, for k = 4")
+    ax.margins(x=0.1)
+    ax.invert_yaxis()
+    figure.savefig(picture, dpi=100)
+    return [*lines, "", f"![The times]({picture.name})", ""]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--build", type=Path, default=Path("build"))
+    parser.add_argument("--output", type=Path, default=Path("build/gpu-report.md"))
+    given = parser.parse_args()
+    rfks = str(given.build / "rfks")
+    status, _, absence = run([rfks, "solve", "gallery:paper,N=8", "--device=cuda"], SELFTEST_LIMIT)
+    selftest = run([rfks, "selftest"], SELFTEST_LIMIT)
+    lines = ["# rfks on this machine", ""]
+    if status != 0:
+        lines += [f"No GPU could be used, so this is the CPU's half. {absence.strip()}", ""]
+    lines += section("Self-test", selftest) + (sanitized(given.build) if status == 0 else [])
+    devices = ["cpu", "cuda"] if status == 0 else ["cpu"]
+    lines += timings(rfks, devices, given.output.with_suffix(".png"))
+    given.output.write_text("\n".join(lines))
+    print(f"The report is in {given.output}.")
+    raise SystemExit(selftest[0] != 0)
+
+
+if __name__ == "__main__":
+    main()
