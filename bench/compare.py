@@ -15,8 +15,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import bands
+import large_flows
 import sweeps
 from harness import CORES, Bench, Case, Run, Setup, heading, missed, ratio, row, seconds
+from large_flows import box
 
 Results = dict[str, dict[str, Run]]
 MULTIGRID, SHIFT_INVERT = "Davidson with multigrid", "shift-invert"
@@ -227,7 +230,9 @@ def main() -> None:
         "public": public_matrices,
         "kernels": kernels,
         "threads": threads,
-        "flow": sweeps.large_flow,
+        "flow": lambda bench: large_flows.compare(bench, [box(320, 2), box(32, 3)]),
+        "million": lambda bench: large_flows.compare(bench, [box(580, 2), box(64, 3)]),
+        "bands": bands.compare,
         "plug-in": sweeps.plug_in,
     }
     parser = argparse.ArgumentParser(description=__doc__)
@@ -238,7 +243,7 @@ def main() -> None:
     arguments = parser.parse_args()
     bench = Bench(arguments.build)
     for part in arguments.parts:
-        if part not in ("pencils", "public") or "RFKS_TEST_DATA" in os.environ:
+        if part not in ("pencils", "public", "bands") or "RFKS_TEST_DATA" in os.environ:
             parts[part](bench)
     if arguments.against:
         against_another_build(bench, Bench(arguments.against))

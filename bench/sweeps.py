@@ -61,13 +61,6 @@ def public_pencils(bench: Bench) -> None:
             show(f"{peer}, one shift at {place}", run, ours)
 
 
-def large_flow(bench: Bench) -> None:
-    heading("Flow at Re = 1,000", "Seconds", "Factorisations", "Peak GB")
-    case = channel(1600, 64)
-    run = bench.rfks(case)
-    row(f"{case.name} {run.note}", seconds(run), run.factorizations, f"{run.peak / 1e9:.2f}")
-
-
 def plug_in(bench: Bench) -> None:
     def through(flavour: str, case: Case) -> Run:
         folder = bench.build if flavour == "slepc" else bench.build / flavour

@@ -1,12 +1,14 @@
 /* An ordinary SLEPc program, for real or complex scalars: Krylov-Schur unless its options say
- * otherwise. It has three of its own:
+ * otherwise. It has four of its own:
  *
  *     -empty_rank        the first rank of several owns no rows
  *     -negate            solve for -A, as multigrid wants a positive diagonal
+ *     -projected         for a flow whose B is the identity on the leading unknowns: projected.h
  *     -shifts Z,Z,...    solve once for each of these targets, and report all that is found */
 #include <slepceps.h>
 
 #include "peer.h"
+#include "projected.h"
 
 enum { MOST_SHIFTS = 32 };
 
@@ -116,13 +118,15 @@ int main(int argc, char **argv) {
     peer_problem p;
     Mat a, b = NULL;
     EPS eps;
-    PetscBool negate;
+    PetscBool negate, projected;
+    projection *flow = NULL;
     PetscScalar shifts[MOST_SHIFTS];
     PetscInt shift_count = MOST_SHIFTS, found = 0;
     eigenpair *pairs;
     PetscCall(SlepcInitialize(&argc, &argv, NULL, NULL));
     PetscCall(PetscLogDefaultBegin());
     PetscCall(PetscOptionsHasName(NULL, NULL, "-negate", &negate));
+    PetscCall(PetscOptionsHasName(NULL, NULL, "-projected", &projected));
     PetscCall(PetscOptionsGetScalarArray(NULL, NULL, "-shifts", shifts, &shift_count, NULL));
     peer_open(&p, argc, argv);
     PetscCall(distribute(p.n, &p.a, &a));
@@ -133,8 +137,10 @@ int main(int argc, char **argv) {
     PetscInt room = (2 * p.k + 64) * PetscMax(shift_count, 1);
     PetscCall(PetscMalloc1(room, &pairs));
     PetscCall(EPSCreate(PETSC_COMM_WORLD, &eps));
-    PetscCall(EPSSetOperators(eps, a, b));
-    PetscCall(EPSSetProblemType(eps, b ? EPS_GNHEP : EPS_NHEP));
+    if (projected)
+        PetscCall(projection_create(a, p.b.offsets ? p.b.offsets[p.n] : p.n, &flow));
+    PetscCall(flow ? EPSSetOperators(eps, flow->shell, NULL) : EPSSetOperators(eps, a, b));
+    PetscCall(EPSSetProblemType(eps, b && !flow ? EPS_GNHEP : EPS_NHEP));
     PetscCall(EPSSetWhichEigenpairs(eps, shift_count ? EPS_TARGET_MAGNITUDE : EPS_LARGEST_REAL));
     PetscCall(EPSSetDimensions(eps, p.k, p.basis ? p.basis : PETSC_DEFAULT, PETSC_DEFAULT));
     PetscCall(EPSSetTolerances(eps, p.tolerance, 1000000));
@@ -145,9 +151,12 @@ int main(int argc, char **argv) {
         if (shift_count)
             PetscCall(aim(eps, shifts[s], p.k));
         PetscCall(EPSSolve(eps));
-        PetscCall(collect(eps, a, pairs, room, &found));
+        PetscCall(collect(eps, flow ? flow->shell : a, pairs, room, &found));
     }
     peer_stop_clock(&p);
+    for (PetscInt j = 0; flow && j < 2 * found; j++)
+        PetscCall(projection_complete(flow, a, &pairs[j / 2].parts[j % 2]));
+    PetscCall(projection_destroy(flow));
     PetscCall(report(&p, pairs, found, negate ? -1 : 1));
     PetscCall(PetscFree(pairs));
     PetscCall(EPSDestroy(&eps));

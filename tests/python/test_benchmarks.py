@@ -4,6 +4,7 @@ import sys
 
 import compare
 import harness
+import large_flows
 import numpy as np
 import pytest
 import sweeps
@@ -50,6 +51,13 @@ def test_the_sweeps_agree_with_us(build, monkeypatch, root):
         assert not harness.missed(run, ours, 4)
     assert not harness.missed(sweeps.by_slepc(bench, case, [-50 + 0j, *shifts]), ours, 4)
     assert harness.missed(sweeps.by_scipy(case, [-50 + 0j]), ours, 4)
+
+
+@pytest.mark.slow
+def test_the_projected_peer_agrees_with_us(build):
+    case, bench = large_flows.box(6, 3), harness.Bench(build)
+    run = bench.once(large_flows.projected(40), case, 60)
+    assert not harness.missed(run, bench.rfks(case), 4) and run.residual < 1e-6
 
 
 @pytest.mark.slow

@@ -1,0 +1,44 @@
+"""The flow in a box, on square grids, against what an expert would set up in SLEPc."""
+
+from harness import Bench, Case, Run, Setup, heading, missed, ratio, row, seconds
+from sweeps import MUMPS, TUNED, listed
+
+PATIENCE = 8  # a peer is cut off after this many times our own time
+AMG = "-projection_pc_hypre_boomeramg_"
+PROJECTED = (
+    "-projected -projection_ksp_type cg -projection_ksp_rtol 1e-9 -projection_pc_type hypre "
+    f"{AMG}coarsen_type HMIS {AMG}interp_type ext+i {AMG}P_max 4 {AMG}strong_threshold 0.25"
+)
+
+
+def box(cells: int, dim: int) -> Case:
+    name = f"gallery:box,N={cells},dim={dim},Re={500 if dim == 3 else 2000}"
+    return Case(f"{dim}-D, N = {cells}", name, 4, name + ",mass=1")
+
+
+def projected(basis: int) -> Setup:
+    return Setup("slepc", basis, tuple(PROJECTED.split()))
+
+
+def at_the_right_shift(bench: Bench, case: Case, ours: Run) -> Run:
+    """It is told where the rightmost value is."""
+    shift = ours.values[0] + 0.01 * abs(ours.values[0])
+    options = (*MUMPS, *TUNED, "-shifts", listed([shift]) if shift.imag else f"{shift.real:.4g}")
+    setup = Setup("slepc-complex" if shift.imag else "slepc", 0, options)
+    return bench.once(setup, case, PATIENCE * ours.seconds)
+
+
+def compare(bench: Bench, cases: list[Case]) -> None:
+    heading("Flow", "Solver", "Seconds", "Against rfks", "Peak GB", "Of the 4 rightmost, missed")
+    for case in cases:
+        ours = bench.rfks(case)
+        runs = {"rfks": ours, "one shift-invert": at_the_right_shift(bench, case, ours)}
+        if "dim=3" in case.matrix:
+            limit = PATIENCE * ours.seconds
+            runs["projected Krylov-Schur"] = bench.best([projected(60)], case, ours, limit)
+        for name, run in runs.items():
+            figures = (
+                (f"{run.peak / 1e9:.2f}", len(missed(run, ours, 4))) if run.values else ("", "")
+            )
+            label = f"{name}, {run.note}" if run.note else name
+            row(case.name if run is ours else "", label, seconds(run), ratio(run, ours), *figures)
