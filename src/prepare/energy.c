@@ -86,12 +86,12 @@ static bool mass_suits(const prover *v, double sign, double alpha) {
                         is_regular(v, alpha));
 }
 
-static energy_proof prove_for_pencil(const prover *v, double alpha) {
+static energy_proof prove_for_pencil(const prover *v, const csr *a, double alpha) {
     const given_problem *p = v->p;
     double sign = sign_of(p->user_b);
     hermitian_part loss;
     int64_t lossless = -1, gaining = 0;
-    const weighted terms[] = {{p->user_b, sign * alpha}, {p->user_a, -sign}};
+    const weighted terms[] = {{p->user_b, sign * alpha}, {a, -sign}};
     if (hermitian_part_of(v->n, terms, 2, &loss, p->error) == RFKS_OK)
         lossless = count_lossless(v, &loss);
     bool holds =
@@ -101,6 +101,25 @@ static energy_proof prove_for_pencil(const prover *v, double alpha) {
     if (!holds || (p->user_b && !mass_suits(v, sign, alpha)))
         return NO_PROOF;
     return lossless == 0 ? NONE_ON_OR_BEYOND : NONE_BEYOND;
+}
+
+/* An equation without mass has no sign of its own. A flow's constraints are often written to make A
+ * symmetric, and do no work only with the other sign. */
+static energy_proof prove_with_other_sign(const prover *v, double alpha) {
+    const csr *b = v->p->user_b;
+    csr a = *v->p->user_a;
+    if (ALLOCATE(a.values, csr_entries(&a) * a.planes, v->means.error) != RFKS_OK)
+        return NO_PROOF;
+    for (int64_t i = 0; i < a.n; i++) {
+        double sign = -1;
+        for (int64_t q = b->offsets[i]; q < b->offsets[i + 1]; q++)
+            sign = csr_value(b, q) != 0 ? 1 : sign;
+        for (int64_t q = a.offsets[i]; q < a.offsets[i + 1]; q++)
+            scalar_set(a.values, a.planes, q, sign * csr_value(v->p->user_a, q));
+    }
+    energy_proof proof = prove_for_pencil(v, &a, alpha);
+    free(a.values);
+    return proof;
 }
 
 energy_proof prove_by_energy(const given_problem *p, double alpha, rfks_result *result) {
@@ -113,8 +132,10 @@ energy_proof prove_by_energy(const given_problem *p, double alpha, rfks_result *
                  : lu_is_due                   ? INFINITY
                                                : CHEAP_PROOF,
                  &result->factorizations, p->error}};
-    if (q->degree != 2)
-        return prove_for_pencil(&v, alpha);
+    if (q->degree != 2) {
+        energy_proof proof = prove_for_pencil(&v, p->user_a, alpha);
+        return proof == NO_PROOF && p->levels > 0 ? prove_with_other_sign(&v, alpha) : proof;
+    }
     v.n = q->coefficients[0]->stored.n;
     if (alpha > 0 && structure_is_passive(&v, q, 0))
         return NONE_ON_OR_BEYOND;

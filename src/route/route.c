@@ -16,6 +16,9 @@
 enum { DENSE_BASIS = 6 };
 /* Up to this many times the limit, LAPACK takes over from an iteration that fails or is slow. */
 enum { LAST_RESORT = 10 };
+/* An analysed LU has a sure price, and the constrained filter has not. So the LU is left for it
+ * only if that promises to be this many times as fast. */
+static const double FILTER_DOUBT = 2;
 enum { MOST_PINS = 16 }; /* each takes a few factorisations */
 
 typedef enum {
@@ -256,7 +259,7 @@ static rfks_status set_up_whole(route *r) {
     w->lu_price = 0;
     w->filter_price = !filter_is_open(r)         ? 0
                       : r->tried[BY_CONSTRAINTS] ? INFINITY
-                                                 : constrained_price(p);
+                                                 : FILTER_DOUBT * constrained_price(p);
     return RFKS_OK;
 }
 
