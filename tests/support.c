@@ -142,7 +142,7 @@ rfks_result *solve_with(const rfks_matrix *a, const rfks_options *options) {
     int64_t n = rfks_matrix_rows(a);
     bool shifted = !isnan(creal(options->sigma));
     const selection wanted = {shifted ? WHICH_SM : (spectrum_end)options->which,
-                              shifted ? options->sigma : 0, result->real};
+                              shifted ? options->sigma : 0, result->real, options->band};
     for (int j = 0; j < rfks_result_count(result); j++) {
         cplx value = value_of(result, j);
         cr_assert_float_eq(dense_norm(n, x + j * n), 1, 1e-10);

@@ -91,7 +91,7 @@ def test_bad_usage(command, arguments, cause, tmp_path):
 
 def test_every_gallery_problem_survives_a_pipe(command):
     names = [line.split(",")[0] for line in command("gallery").stdout.splitlines()[::2]]
-    assert len(names) == 11
+    assert len(names) == 13
     for name in (name for name in names if name != "channel"):  # which needs its mass matrix
         piped = command.solve("-", input=command("gallery", f"{name},N=6").stdout)
         assert piped["values"] == command.solve(f"gallery:{name},N=6")["values"]
@@ -214,5 +214,48 @@ def test_right_of_ends_with_its_verdict(command, problem, threshold, verdict):
 
 
 def test_a_verdict_that_was_cut_short_says_so(command):
-    done = command("solve", "gallery:paper,N=60", "--right-of", 0, "--max-steps", 2, status=3)
+    done = command("solve", "gallery:paper,N=60", "--right-of", -1e3, "--max-steps", 2, status=3)
     assert done.stdout.endswith("but some may have been missed.\n")
+
+
+def test_a_polynomial_shows_frequencies_and_damping(command):
+    rotor = [f"gallery:rotor,N=30,power={power}" for power in range(3)]
+    table = command("solve", *rotor, "--polynomial", "-k", 2, "--band", "0:500").stdout
+    _, re, im, _, _, hertz, damping = map(float, table.splitlines()[3].split())
+    assert (hertz, damping) == pytest.approx(
+        (im / 6.283185307, -re / abs(complex(re, im))), rel=1e-3
+    )
+    assert "frequency, Hz" in table and "in the band 0:500" in table
+    large = [name.replace("N=30", "N=90") for name in rotor]
+    assert (
+        command.solve(*large, "--polynomial", "--condition", "--dense-limit", 0, "--sigma", "250i")[
+            "n"
+        ]
+        == 180
+    )
+    assert command.solve(*rotor, "--polynomial", "--right-of", 1)["values"] == []
+    assert "need --polynomial" in command.refuses("solve", *rotor)
+    assert "--mass cannot" in command.refuses("solve", *rotor, "--polynomial", "--mass", rotor[2])
+    assert "at least two" in command.refuses("solve", rotor[0], "--polynomial")
+
+
+def test_definiteness_answers_at_once(command):
+    flow = "gallery:box,N=12,dim=2,Re=1"
+    report = command.solve(flow, "--mass", flow + ",mass=1", "--right-of", 0)
+    assert (report["evidence"], report["iterations"], report["warnings"]) == ("energy", 0, [])
+
+
+def test_left_vectors_are_written_or_their_absence_is_told(command, tmp_path):
+    flow, file = "gallery:box,N=14,dim=2,pin=0", tmp_path / "left.npy"
+    problem = (
+        "solve",
+        flow,
+        "--mass",
+        flow + ",mass=1",
+        "--dense-limit",
+        0,
+        "--left-vectors",
+        file,
+    )
+    assert "was not written" in command(*problem, "--max-steps", 1, status=3).stderr
+    assert not file.exists() and command(*problem, "--verbose") and file.exists()

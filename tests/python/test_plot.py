@@ -31,8 +31,10 @@ def test_spectrum(saved):
 
 def test_poles_and_the_edge(command, tmp_path):
     flow = [f"gallery:channel,N=16,nx=8,Re=500,mass={mass}" for mass in (0, 1)]
-    result = rfks.solve(rfks.read(flow[0]), 3, M=rfks.read(flow[1]))
-    report = command("solve", flow[0], "--mass", flow[1], "-k", 3, "--json").stdout
+    result = rfks.solve(rfks.read(flow[0]), 3, M=rfks.read(flow[1]), dense_limit=0)
+    report = command(
+        "solve", flow[0], "--mass", flow[1], "-k", 3, "--dense-limit=0", "--json"
+    ).stdout
     (tmp_path / "run.json").write_text(report)
     for source in (result, tmp_path / "run.json"):
         lines = {line.get_label(): line for line in plot.spectrum(source, zoom=False).lines}
