@@ -118,8 +118,9 @@ static bool lapack_is_untried(const route *r) {
            (o->max_time == 0 || lapack_price(r->p) < 1e9 * o->max_time); /* it cannot be stopped */
 }
 
+/* A GPU that was asked for is used, however small n is; LAPACK takes over only where it fails. */
 static bool is_small(const route *r) {
-    return fits_lapack(r->p, r->dense_limit);
+    return r->options->device < 0 && fits_lapack(r->p, r->dense_limit);
 }
 
 /* LAPACK says more of a small pencil, as it names the values on the line. */
@@ -285,7 +286,7 @@ static rfks_status attempt(route *r) {
     p->working.judge = given_judge;
     p->working.prove_tie = o->method == METHOD_RFKS ? given_prove_tie : NULL;
     p->working.judge_context = p;
-    p->working.lapack_price = lapack_is_untried(r) ? lapack_price(p) : 0;
+    p->working.lapack_price = o->device < 0 && lapack_is_untried(r) ? lapack_price(p) : 0;
     if (r->method == BY_LAPACK)
         return dense_solve(p, r->result);
     TRY(given_set_start(p, o->start, o->start_count));
@@ -317,7 +318,7 @@ static outcome outcome_of(const route *r, rfks_status status) {
 rfks_status solve_stored(given_problem *p, const rfks_matrix *matrix, rfks_result *result) {
     const rfks_options *o = p->working.options;
     route r = {.p = p, .options = o, .matrix = matrix, .result = result};
-    if (o->dense_limit && o->device < 0) /* a GPU that was asked for is used, however small n is */
+    if (o->dense_limit)
         r.dense_limit = MAX(o->dense_limit, DENSE_BASIS * (int64_t)o->k);
     TRY(proof_is_worth_trying(&r) ? turn_to(&r, BY_ENERGY)
         : is_small(&r)            ? take_lapack(&r)

@@ -100,7 +100,8 @@ Test(gpu, blocks_and_pairs_wait_as_seldom) {
 Test(gpu, multigrid_and_the_projection_never_wait) {
     rfks_matrix *a = read_matrix("gallery:box,N=8"), *b = read_matrix("gallery:box,N=8,mass=1");
     traffic t = {0};
-    rfks_options *o = options_from("k=4 factorize=off search=off max-steps=6");
+    rfks_options *o = options_from(
+        "k=4 factorize=off search=off max-steps=6 degree=20"); /* too low for a survey */
     rfks_options_set_mass(o, b);
     rfks_options_set_monitor(o, count_traffic, &t);
     rfks_result *result = solve_with(a, o);

@@ -54,7 +54,7 @@ Test(blocks, a_fine_mesh_gets_a_coarse_grid) {
     rfks_matrix *a = end_matrix(&list);
     rfks_result *result = solve(a, "k=2 verbose=on");
     const char *route = rfks_result_text(result, "route");
-    cr_assert_eq(strstr(route, "with a coarse grid") != NULL, on_cpu(), "%s", route);
+    cr_assert(strstr(route, "with multigrid"), "%s", route);
     cr_assert_null(strstr(route, "the filter alone"), "%s", route);
     EXPECT_VALUES(result, 1e-12, 2 * cos(M_PI / (LENGTH + 1)) - 2,
                   2 * cos(2 * M_PI / (LENGTH + 1)) - 2);

@@ -36,7 +36,7 @@ Test(rational, a_flow_by_each_selection) {
     rfks_matrix *a = read_matrix(FLOW), *b = read_matrix(FLOW ",mass=1");
     for (int s = 0; s < COUNT(selections); s++) {
         char settings[100];
-        snprintf(settings, sizeof settings, "%s dense-limit=0", selections[s]);
+        snprintf(settings, sizeof settings, "%s dense-limit=0 factorize=on", selections[s]);
         expect_qz(solve_pencil(a, b, settings), a, b, selections[s]);
     }
     rfks_matrix_destroy(a);

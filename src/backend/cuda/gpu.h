@@ -116,6 +116,8 @@ static inline rfks_status library_result(rfks_error *error, int code, int succes
 #define TEXT_OF(number) #number
 #define SONAME(library, major) "lib" library ".so." TEXT_OF(major)
 
+enum { TILE_ROWS = 1 << 16 }; /* of the workspace, that a restart rotates at a time */
+
 static inline double *gpu_column(const gpu_backend *gpu, int j) {
     return (double *)gpu->workspace.data + j * gpu->ld;
 }

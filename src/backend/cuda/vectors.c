@@ -1,8 +1,6 @@
 /* Block operations through cuBLAS. */
 #include "backend/cuda/gpu.h"
 
-enum { TILE_ROWS = 1 << 16 };
-
 static size_t column_bytes(const backend *be) {
     return sizeof(double) * (size_t)(be->n * be->planes);
 }

@@ -18,6 +18,8 @@ static const double TRIAL_SHIFT = 0.731;
 static const double BASIS_SHARE = 0.4;
 /* In hybrid mode a solve reads the factors over the bus, at this many bytes in a nanosecond. */
 static const double BUS_RATE = 10;
+/* Factors with a larger backward error than this have perturbed some pivot, and are refined. */
+static const double ROUNDING_ERROR = 1e-14;
 enum { MOST_REFINEMENTS = 3 };
 
 typedef struct {
@@ -87,7 +89,8 @@ static rfks_status plan_memory(device_solver *d, cudss_size *size) {
     TRY(analyse_slot(d, &d->slots[BASE_POLE], fill(d, TRIAL_SHIFT, &regular), size));
     clear_slot(d, &d->slots[BASE_POLE]);
     TRY(CUDA(cudaMemGetInfo(&available, &total)));
-    double column = sizeof(double) * (double)gpu->ld, sets = gpu->base.planes == 1 ? 3 : 2;
+    double column = sizeof(double) * (double)(gpu->ld + MIN(gpu->ld, TILE_ROWS)),
+           sets = gpu->base.planes == 1 ? 3 : 2;
     d->base.columns = (int)fmin(d->base.columns, BASIS_SHARE * (double)available / column);
     double values = sizeof(double) * gpu->base.planes * (double)d->pattern.offsets[d->pattern.n];
     double room = (double)available - column * d->base.columns - sets * values;
@@ -180,7 +183,7 @@ static rfks_status factorize_checked(device_solver *d, device_slot *slot, shifte
         TRY(solve_from_host(d, slot, b, x));
         norm = cblas_dnrm2(length, x, 1);
         double backward = isnormal(norm) ? pattern_residual(m, b, x, r) : 1;
-        if (backward <= STABLE_ERROR)
+        if (backward <= (slot->refinements ? STABLE_ERROR : ROUNDING_ERROR))
             break;
         if (slot->refinements == MOST_REFINEMENTS)
             return FAIL(d->gpu->base.error, RFKS_ERROR_NUMERIC,
