@@ -132,8 +132,9 @@ INLINE void run_rows(const sparse_step *s, int64_t first, int64_t last, int lane
             for (int t = s->matrix ? -1 : 0; t < count; t++) {
                 const wide_term *term = t < 0 ? &own : &terms[t];
                 const REAL *x = t < 0 ? product : term->data + base;
-                tail[j - i] +=
-                    term->direct[j - i] * x[j] + (lanes > 1 ? term->cross[j - i] * x[j ^ 1] : 0);
+                /* NOLINTNEXTLINE(clang-analyzer-core.*): the strips have covered these rows. */
+                REAL direct = term->direct[j - i] * x[j], partner = lanes > 1 ? x[j ^ 1] : 0;
+                tail[j - i] += direct + term->cross[j - i] * partner;
             }
         for (int64_t j = i; j < rows * lanes; j++)
             ((REAL *)s->y)[base + j] = tail[j - i];

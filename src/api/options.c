@@ -136,7 +136,7 @@ static rfks_status parse_band(const char *text, frequency_band *band, rfks_error
     char *colon, *end = NULL;
     double low = parse_double(text, &colon);
     double high = colon > text && *colon == ':' ? parse_double(colon + 1, &end) : NAN;
-    if (isnan(low) || isnan(high) || end == colon + 1 || *end)
+    if (!end || end == colon + 1 || *end || isnan(low) || isnan(high))
         return FAIL(error, RFKS_ERROR_INPUT, "band must be two numbers such as 0:2000, not '%s'",
                     text);
     if (low > high)

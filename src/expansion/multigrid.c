@@ -138,9 +138,10 @@ static const expansion_table table = {.name = "the Chebyshev filter with multigr
 rfks_status with_multigrid_create(solver *s, expansion **created) {
     with_multigrid *t;
     TRY(ALLOCATE(t, 1, s->be->error));
-    *t = (with_multigrid){
-        .base = {.table = &table},
-        .grid = {s->be, s->problem->fine_mesh, s->options->which == WHICH_SR ? -1 : 1}};
+    *t = (with_multigrid){.base = {.table = &table},
+                          .grid = {.be = s->be,
+                                   .a = s->problem->fine_mesh,
+                                   .sign = s->options->which == WHICH_SR ? -1 : 1}};
     *created = &t->base;
     TRY(chebyshev_create(s, &t->inner));
     t->base.filter = t->inner->filter;

@@ -112,15 +112,8 @@ static size_t error_value_length(const char *text) {
         "#FIELD!", "#ERROR!", "#BLOCKED!", "#CONNECT!", "#UNKNOWN!", "#BUSY!", "#GETTING_DATA",
         /* in German, French, Spanish and Italian: */
         "#WERT!", "#ZAHL!", "#BEZUG!", "#NV", "#VALEUR!", "#NOMBRE!", "#NOM?", "#N/D",
-        "#\xc2\xa1"
-        "DIV/0!",
-        "#\xc2\xa1"
-        "VALOR!",
-        "#\xc2\xa1"
-        "NUM!",
-        "#\xc2\xa1"
-        "REF!",
-        "#VALORE!", "#RIF!"};
+        "#\302\241DIV/0!", "#\302\241VALOR!", "#\302\241NUM!", "#\302\241REF!", "#VALORE!",
+        "#RIF!"};
     for (int j = 0; j < COUNT(names); j++)
         if (!strncmp(text, names[j], strlen(names[j])) &&
             strchr(",;|\"' \t", text[strlen(names[j])]))

@@ -56,9 +56,9 @@ def device_of(matrix: Any) -> AbstractContextManager[Any]:
     """Makes the matrix's GPU current. Both packages allocate there, and name that one's stream."""
     if is_tensor(matrix):
         torch = sys.modules["torch"]
-        return torch.cuda.device(matrix.device) if matrix.is_cuda else nullcontext()  # type: ignore[no-any-return]
+        return torch.cuda.device(matrix.device) if matrix.is_cuda else nullcontext()
     device: Any = getattr(getattr(matrix, "data", None), "device", None)
-    return device if hasattr(device, "__enter__") else nullcontext()  # type: ignore[no-any-return]
+    return device if hasattr(device, "__enter__") else nullcontext()
 
 
 def device_csr(matrix: Any) -> DeviceCsr:

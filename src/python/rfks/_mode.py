@@ -75,4 +75,4 @@ def sensitivity(source: Any, index: int = 0) -> NDArray[np.float64]:
             on_host(v)[:, index] for v in (source.eigenvectors, source.left_eigenvectors)
         )
     product = np.asarray(abs(right) * abs(left), float)
-    return product / (product.max() or 1)
+    return np.asarray(product / (product.max() or 1))
