@@ -28,7 +28,7 @@ SUITES = {
     "varied": range(30000, 30900),
     "pencils": range(50000, 51000),
     "products": range(60000, 60400),
-    "traps": range(70000, 71000),
+    "traps": range(72000, 73000),
     "saddles": range(80000, 80300),
     "polynomials": range(90000, 90500),
 }

@@ -179,8 +179,9 @@ static rfks_status look(screen *c) {
     return RFKS_OK;
 }
 
-/* From a new random vector. What is ruled out stays so. */
-static rfks_status begin(screen *c) {
+/* From a new random vector or, for `leak`, from what the polynomial makes of the locked vectors
+ * beyond their span. What is ruled out stays so. */
+static rfks_status begin(screen *c, bool leak) {
     subspace *v = &c->s->space;
     c->plan->degree = c->q.degree;
     c->images.count = c->history.count = 0;
@@ -189,6 +190,13 @@ static rfks_status begin(screen *c) {
     v->size = v->locked;
     v->unconfined = false;
     TRY(subspace_draw(v));
+    for (int j = 0; leak && j < v->locked; j++)
+        v->z[j] = 2 + random_uniform(v->seed, (uint64_t)j);
+    if (leak) {
+        TRY(subspace_combine(v, v->v, v->locked, v->z, 1, 0, v->scratch + SPARE));
+        TRY(run_filter(c->s, &(filter_call){c->plan->steps, c->q.degree, false, 1},
+                       column(v->scratch + SPARE), v->v + v->size));
+    }
     TRY(subspace_begin_arnoldi(v));
     v->history = &c->images;
     v->unconfined = true; /* the filter damps what violates the constraints */
@@ -197,7 +205,8 @@ static rfks_status begin(screen *c) {
 
 /* The locked vectors are not quite invariant under the approximate operator, and deflating them can
  * move a value that is strongly coupled to them by far more than the drift. So the deflation is
- * undone: with their own columns in H, no more values may lie beyond the edge than without. */
+ * undone, on a basis that has grown from their leak: with their own columns in H, no more values
+ * may lie beyond the edge than without. */
 static rfks_status check_deflation(screen *c, bool *sound) {
     rfks_status status = RFKS_OK;
     solver *s = c->s;
@@ -231,14 +240,14 @@ static rfks_status rule_out(screen *c, iteration *it, bool *clear) {
     subspace *v = &s->space;
     TRY(ALLOCATE(c->roots, (int64_t)v->ld * c->q.degree, s->be->error));
     TRY(ALLOCATE(c->residuals, (int64_t)v->ld * c->q.degree, s->be->error));
-    TRY(begin(c));
+    TRY(begin(c, false));
     for (int idle = 0; idle < PATIENCE && !*clear && c->suspect < 0 && !solver_stopped(s); idle++) {
         TRY(take_steps(c));
         if (c->overgrown && c->q.degree == 1)
             break;
         if (c->overgrown) {
             c->q.degree = MAX(1, c->q.degree / DEGREE_CUT);
-            TRY(begin(c));
+            TRY(begin(c, false));
             continue;
         }
         TRY(look(c));
@@ -246,7 +255,15 @@ static rfks_status rule_out(screen *c, iteration *it, bool *clear) {
         *clear = c->open.count == 0 && c->suspect < 0;
         idle = c->open.progress >= 1 ? 0 : idle;
     }
-    return *clear && v->locked > 0 ? check_deflation(c, clear) : RFKS_OK;
+    if (!*clear || v->locked == 0)
+        return RFKS_OK;
+    TRY(begin(c, true));
+    TRY(take_steps(c));
+    *clear = false;
+    if (c->overgrown)
+        return RFKS_OK;
+    TRY(subspace_extract(v));
+    return check_deflation(c, clear);
 }
 
 /* ---- Following up a suspect ---- */

@@ -385,8 +385,12 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
     if (cabs(*value - locked) > FURTHEST_MOVE * cabs(locked - v->base)) {
         *noise = cabs(*value - locked);
         TRY(subspace_true_residual(v, *value = locked, residual, mass));
-    } else if (isfinite(last))
-        *noise = fmin(*noise, *residual / *mass);
+    } else if (isfinite(
+                   last)) { /* it was ranked by its old value, so what it has lost stays in doubt */
+        double lost = merit_anywhere(v->wanted, locked) - merit_anywhere(v->wanted, *value);
+        *noise =
+            fmax(fmin(*noise, *residual / *mass), options_have_threshold(s->options) ? 0 : lost);
+    }
     s->be->live_rows = s->problem->shifted->live_rows;
     return RFKS_OK;
 }

@@ -14,6 +14,9 @@ enum { HIGHEST_POWER = 3 };
 enum { FIRST_STEPS = 3, MOST_STEPS = 12 };
 /* A run also ends once its bound is ordinary, and within this factor of what it has seen. */
 static const double TIGHT = 8;
+/* Where the solves' errors are as large as an eigenvalue, they can cancel some of its growth. So
+ * the bound is also this many times the fastest growth that is seen after the first steps. */
+static const double PEAK_MARGIN = 4;
 /* Another power or pole is worth its solves if it makes the ring begin this many times nearer. */
 static const double WORTHWHILE = 10;
 /* An iterative solver can ignore the algebraic equations at a far pole, and its error shows it. */
@@ -61,7 +64,7 @@ static rfks_status multiply(const radius_probe *p, double pole, int power, int *
 static rfks_status look(const radius_probe *p, double pole, int power, double hopeless, int *solves,
                         ring *seen) {
     backend *be = p->be;
-    double norm = 0, growth = 0, last = 0, log_growth = log(sqrt((double)be->n) / ETA),
+    double norm = 0, growth = 0, peak = 0, last = 0, log_growth = log(sqrt((double)be->n) / ETA),
            bound = INFINITY;
     *seen = NO_RING;
     for (int step = 1;
@@ -79,7 +82,8 @@ static rfks_status look(const radius_probe *p, double pole, int power, double ho
         if (!isfinite(growth) || (step >= FIRST_STEPS && growth > hopeless))
             return RFKS_OK;
         log_growth += log(latest);
-        bound = exp(log_growth / step);
+        peak = step > FIRST_STEPS ? fmax(peak, growth) : 0;
+        bound = fmax(exp(log_growth / step), PEAK_MARGIN * peak);
     }
     double inner = ring_end(pole, power, bound, M_SQRT1_2);
     if (inner > 0)

@@ -50,7 +50,7 @@ static void add(const box *b, int field, point p, double value) {
 /* A component of the vortex or, unless `along` is negative, its derivative along that axis. */
 static double vortex(const box *b, int component, int along, const double *x) {
     double product = component == 0 ? 2 : component == 1 ? -2 : 0;
-    for (int axis = 0; axis < MIN(b->dim, AXES); axis++) {
+    for (int axis = 0; axis < AXES && axis < b->dim; axis++) {
         double s = sin(M_PI * x[axis]), c = cos(M_PI * x[axis]);
         if (axis == 1 - component)
             product *= axis == along ? M_PI * (c * c - s * s) : s * c;
@@ -61,7 +61,7 @@ static double vortex(const box *b, int component, int along, const double *x) {
 }
 
 static void add_momentum(const box *b, int field, point p) {
-    double x[AXES], diffusion = b->viscosity / (b->h * b->h);
+    double x[AXES] = {0}, diffusion = b->viscosity / (b->h * b->h);
     for (int axis = 0; axis < AXES; axis++)
         x[axis] = b->h * ((double)p.at[axis] + (axis == field ? 1 : 0.5));
     for (int axis = 0; axis < b->dim; axis++) {

@@ -109,3 +109,16 @@ def test_a_slow_iteration_hands_over_to_lapack(with_mass, capsys):
     assert "as much as LAPACK would" in capsys.readouterr().err
     exact = np.linalg.eigvals((b @ a if with_mass else a).toarray())
     assert result.eigenvalues[:4].real == pytest.approx(np.sort(exact.real)[::-1][:4], abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind"),
+    [
+        (1022, "deflating one value under an inexact operator moves its partner"),
+        (70206, "the same, where a restart has dropped the partner's direction"),
+        (70658, "rounding cancels the growth from which the radius is measured"),
+        (70877, "a value loses its rank when it is refined"),
+    ],
+)
+def test_traps_that_are_easy_to_fall_into(seed, kind):
+    assert run_trap(traps.generate(seed), max_time=None) == "right", kind
