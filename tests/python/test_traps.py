@@ -76,7 +76,7 @@ def test_two_boundary_rows_are_reported(with_mass):
 
 
 def test_an_absorbing_state_is_no_boundary_row():
-    p = laplacian(400) / 2 + sp.eye_array(400).tolil()
+    p = (laplacian(400) / 2 + sp.eye_array(400)).tolil()
     p[0, :2] = 1, 0
     assert rfks.solve(p).warnings == ()
 

@@ -258,5 +258,6 @@ def _run(
                 call(lib.rfks_solve_polynomial, len(handles), array, settings, c.byref(result))
             else:
                 call(lib.rfks_solve, handles[0], settings, c.byref(result))
+        narrator.tell(lib.rfks_result_text(result, b"route"))
         with device_of(matrices[0]):
             return _result(result, history, matrices[0])
