@@ -17,6 +17,8 @@ enum { FILTER_TRIES = 2, ALL_TRIES = 5 };
  * round keeps all that it has room for, as it cannot tell them from the edge. */
 enum { KEPT_LOCKED = 3 };
 
+static const double SAME_BASE = 0.01; /* a base pole that moves by this share is no new one */
+
 bool edge_meets_gershgorin(const solver *s) {
     const matrix_profile *p = &s->problem->profile;
     spectrum_end which = s->space.wanted.which;
@@ -108,7 +110,8 @@ rfks_status search_for_missed(iteration *it, bool *found) {
             TRY_OR_CLEAN(rational_settle_horizon(it->expansion, s));
         TRY_OR_CLEAN(run_round(it, &open, failures, &outcome));
         *found |= outcome == ROUND_FOUND;
-        failures += outcome == ROUND_INCONCLUSIVE && base == s->space.base;
+        failures +=
+            outcome == ROUND_INCONCLUSIVE && cabs(s->space.base - base) <= SAME_BASE * cabs(base);
         if (failures == ALL_TRIES && !solver_stopped(s))
             r->stop = RFKS_STOP_STAGNATED;
     }
