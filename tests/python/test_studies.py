@@ -116,3 +116,27 @@ def test_the_channel_tends_to_orszags_critical_point():
 
     coarse, fine = critical(48, 24).parameter, critical(96, 48).parameter
     assert (4 * fine - coarse) / 3 == pytest.approx(5772.22, rel=0.01)
+
+
+def test_convection_between_rigid_plates_tends_to_its_critical_rayleigh_number():
+    transiflow = pytest.importorskip("transiflow")
+
+    def walls(b, atom):
+        for side, temperature in (("south", 1), ("north", 0)):
+            getattr(b, f"temperature_{side}")(atom, temperature)
+        for side in ("east", "west"):
+            getattr(b, f"heat_flux_{side}")(atom, 0)
+        for condition in ("free_slip_east", "free_slip_west", "no_slip_north", "no_slip_south"):
+            getattr(b, condition)(atom)
+        return b.get_forcing()
+
+    def at_rest(rayleigh, cells):
+        settings = {"Problem Type": "Rayleigh-Benard", "Rayleigh Number": rayleigh}
+        settings |= {"Prandtl Number": 10, "X-max": 2 * np.pi / 3.117, "Reynolds Number": 1}
+        flow = transiflow.Interface(settings, 2 * cells, cells, 1, 2, 4, boundary_conditions=walls)
+        state = flow.solve(flow.jacobian(flow.vector()), -flow.rhs(flow.vector()))
+        return sp.csr_array(flow.jacobian(state)), sp.csr_array(flow.mass_matrix())
+
+    coarse, fine = (rfks.critical(lambda p, n=n: at_rest(p, n), 1000, 2500) for n in (8, 16))
+    assert (4 * fine.parameter - coarse.parameter) / 3 == pytest.approx(1707.76, rel=0.005)
+    assert fine.kind == "steady" and not fine.warnings
