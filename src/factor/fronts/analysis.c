@@ -1,0 +1,68 @@
+#include "factor/fronts/analysis.h"
+
+/* Nanoseconds on one core, from profiles. A factorisation takes them for each complex
+ * multiplication, and for each entry of a front; a solve for each entry of the factors, and for
+ * each row of a front. */
+static const double PRODUCT_TIME = 0.25, ASSEMBLY_TIME = 8;
+static const double SOLVE_ENTRY_TIME = 1.3, SOLVE_ROW_TIME = 10;
+/* The speed-up is taken to be this power of the threads, until memory bounds it at this many. */
+static const double SCALING = 0.7, USEFUL_THREADS = 16;
+/* The factors grow by about this much through delayed pivots and padding. */
+static const double USUAL_GROWTH = 1.25;
+/* The fronts that are held at once take about this many times the room of the largest. */
+static const double HELD_FRONTS = 4;
+/* Each of these dissections is tried if what it usually saves, on all that is done with the factors
+ * of this many poles, would pay for it. */
+static const double USUAL_POLES = 5;
+static const struct {
+    int separators;
+    double saving;
+} EFFORTS[] = {{1, 0.3}, {4, 0.15}};
+
+lu_cost outline_cost(const front_tree *t) {
+    lu_cost cost = {0};
+    double entries = 0, largest = 0;
+    for (const front_shape *f = t->fronts; f < t->fronts + t->count; f++) {
+        double rows = f->own + f->border;
+        cost.factor_time += PRODUCT_TIME * front_products(f) + ASSEMBLY_TIME * rows * rows;
+        cost.solve_time += SOLVE_ENTRY_TIME * front_entries(f) + SOLVE_ROW_TIME * rows;
+        entries += USUAL_GROWTH * front_entries(f) + 2 * rows;
+        largest = fmax(largest, rows * rows);
+    }
+    double speed_up = pow(fmin(team_size(), USEFUL_THREADS), SCALING);
+    cost.factor_time /= speed_up;
+    cost.solve_time /= speed_up;
+    cost.bytes = sizeof(cplx) * (entries + HELD_FRONTS * largest);
+    return cost;
+}
+
+/* Keeps nested dissection if it can be had, and is the cheaper. */
+static void try_dissection(const graph *g, int separators, front_tree *t) {
+    front_tree other = {0};
+    if (ALLOCATE(other.order, g->n, NULL) == RFKS_OK &&
+        order_by_dissection(g, separators, other.order) &&
+        tree_outline(g, other.order, &other, NULL) == RFKS_OK &&
+        lu_time_per_pole(outline_cost(&other)) < lu_time_per_pole(outline_cost(t))) {
+        front_tree worse = *t;
+        *t = other;
+        other = worse;
+    }
+    tree_free(&other);
+}
+
+rfks_status choose_outline(const lu_pattern *p, front_tree *t, rfks_error *error) {
+    rfks_status status;
+    graph g;
+    *t = (front_tree){0};
+    TRY_OR_CLEAN(graph_build(p, &g, error));
+    TRY_OR_CLEAN(ALLOCATE(t->order, g.n, error));
+    TRY_OR_CLEAN(order_by_degree(&g, t->order, error));
+    TRY_OR_CLEAN(tree_outline(&g, t->order, t, error));
+    for (int e = 0; e < COUNT(EFFORTS); e++)
+        if (EFFORTS[e].saving * USUAL_POLES * lu_time_per_pole(outline_cost(t)) >
+            dissection_time(&g, EFFORTS[e].separators))
+            try_dissection(&g, EFFORTS[e].separators, t);
+done:
+    graph_free(&g);
+    return status;
+}
