@@ -1,10 +1,11 @@
 # The sparse LU: a module that the library opens on demand.
 find_path(KLU_INCLUDE klu.h PATH_SUFFIXES suitesparse)
 find_library(KLU_LIBRARY klu)
+find_library(AMD_LIBRARY amd)
 find_path(MUMPS_INCLUDE zmumps_c.h PATH_SUFFIXES mumps MUMPS)
 find_path(METIS_INCLUDE metis.h)
 find_library(METIS_LIBRARY metis)
-set(lu_needs KLU_INCLUDE KLU_LIBRARY MUMPS_INCLUDE METIS_INCLUDE METIS_LIBRARY)
+set(lu_needs KLU_INCLUDE KLU_LIBRARY AMD_LIBRARY MUMPS_INCLUDE METIS_INCLUDE METIS_LIBRARY)
 
 # MUMPS's archives come first, so that its stand-ins for MPI can be hidden from a real MPI in the
 # same process. A shared MUMPS, as conda and Fedora have it, brings its own dependencies.
@@ -35,11 +36,17 @@ foreach(need IN LISTS lu_needs)
   endif()
 endforeach()
 
-file(GLOB lu_sources CONFIGURE_DEPENDS src/factor/module/*.c)
-add_library(rfks_lu MODULE ${lu_sources})
+file(GLOB lu_sources CONFIGURE_DEPENDS src/factor/module/*.c src/factor/fronts/*.c)
+set(kernel_objects "")
+foreach(isa IN LISTS isas)
+  if(NOT isa STREQUAL avx512) # memory bounds these loops
+    add_kernel(front_${isa} front.c ${isa} FRONT_KERNELS=front_${isa})
+  endif()
+endforeach()
+add_library(rfks_lu MODULE ${lu_sources} ${kernel_objects})
 target_include_directories(rfks_lu SYSTEM PRIVATE ${KLU_INCLUDE} ${MUMPS_INCLUDE} ${METIS_INCLUDE})
-target_link_libraries(rfks_lu PRIVATE rfks_core ${KLU_LIBRARY} ${mumps_libraries} ${METIS_LIBRARY}
-                      PkgConfig::OPENBLAS)
+target_link_libraries(rfks_lu PRIVATE rfks_core ${KLU_LIBRARY} ${AMD_LIBRARY} ${mumps_libraries}
+                      ${METIS_LIBRARY} PkgConfig::OPENBLAS)
 target_link_options(rfks_lu PRIVATE LINKER:--no-undefined LINKER:--exclude-libs,ALL LINKER:--as-needed)
 foreach(routine dgemm zgemm dtrsm ztrsm) # see src/factor/module/blas.c
   target_link_options(rfks_lu PRIVATE LINKER:--wrap=${routine}_)

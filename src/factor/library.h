@@ -15,7 +15,7 @@ typedef struct {
 /* Predictions for complex factors. Real ones take half the room. */
 typedef struct {
     double bytes;
-    double factor_time, solve_time; /* nanoseconds on one core */
+    double factor_time, solve_time; /* nanoseconds */
 } lu_cost;
 
 /* A factorisation serves about this many solves, which weighs the two costs. */
@@ -45,10 +45,11 @@ typedef struct {
 /* What the module exports, under the name rfks_lu_module. */
 typedef struct {
     const char *version;
-    const lu_library *networks; /* for matrices that fill in little: KLU */
-    const lu_library *meshes;   /* for those with dense fronts: MUMPS */
+    const lu_library *networks;  /* for matrices that fill in little: KLU */
+    const lu_library *meshes;    /* for those with dense fronts: our own */
+    const lu_library *symmetric; /* only for symmetric ones: MUMPS */
 } lu_module;
 
-extern const lu_library klu_library, mumps_library; /* within the module */
+extern const lu_library klu_library, multifrontal_library, mumps_library; /* within the module */
 
 #endif

@@ -7,8 +7,14 @@
 
 #define MODULE_NAME "librfks_lu.so"
 
-/* MUMPS spends at least this many nanoseconds on a row, so a faster KLU needs no comparison. */
-static const double LEAST_ROW_TIME = 1500;
+/* Fronts take at least this many nanoseconds for a row, so a faster KLU needs no comparison. */
+static const double LEAST_ROW_TIME = 600;
+/* MUMPS saves half of a symmetric factorisation, but its solves are slower. It is priced where a
+ * factorisation takes as long as this many solves, or where memory is short. */
+static const double SOLVES_TO_REGAIN = 100;
+/* Asking what memory is free reads several files. It is asked again for each pole only by factors
+ * that take this share of it. */
+static const double NOTICEABLE_SHARE = 0.01;
 enum { REFINEMENTS = 3 }; /* for each solve, if the first showed the factors to be unstable */
 
 static rfks_status load(const lu_module **module, rfks_error *error) {
@@ -32,14 +38,30 @@ void kept_analysis_free(kept_analysis *kept) {
     *kept = (kept_analysis){0};
 }
 
-/* Keeps the library if it is the first, or the faster. */
+/* Bytes for two poles, of which the first is real if the pencil is, and for the basis. */
+static double memory_needed(const sparse_lu *lu, lu_cost cost) {
+    double values = sizeof(cplx) * (double)lu->pattern.offsets[lu->pattern.n];
+    return (cost.bytes + values) * (lu->a->planes == 1 ? 1.5 : 2) + lu->reserved;
+}
+
+static bool fits(const sparse_lu *lu, lu_cost cost) {
+    return memory_needed(lu, cost) <= lu->available;
+}
+
+/* The faster if both fit in memory, and otherwise the smaller. */
+static bool is_better(const sparse_lu *lu, lu_cost cost) {
+    return fits(lu, cost) && fits(lu, lu->cost)
+               ? lu_time_per_pole(cost) < lu_time_per_pole(lu->cost)
+               : cost.bytes < lu->cost.bytes;
+}
+
+/* Keeps the library if it is the first, or the better. */
 static rfks_status consider(sparse_lu *lu, const lu_library *library) {
     void *analysis = NULL;
     lu_cost cost;
     rfks_status status = library->analyse(lu->kept ? &lu->kept->pattern : factored_pattern(lu),
                                           &analysis, &cost, lu->error);
-    if (status != RFKS_OK ||
-        (lu->library && lu_time_per_pole(cost) >= lu_time_per_pole(lu->cost))) {
+    if (status != RFKS_OK || (lu->library && !is_better(lu, cost))) {
         library->free_analysis(analysis);
         return status;
     }
@@ -53,9 +75,12 @@ static rfks_status consider(sparse_lu *lu, const lu_library *library) {
 
 static rfks_status compare_libraries(sparse_lu *lu, const lu_module *module) {
     TRY(consider(lu, module->networks));
-    return lu->cost.factor_time > LEAST_ROW_TIME * factored_pattern(lu)->n
-               ? consider(lu, module->meshes)
-               : RFKS_OK;
+    if (lu->cost.factor_time > LEAST_ROW_TIME * factored_pattern(lu)->n)
+        TRY(consider(lu, module->meshes));
+    if (factored_pattern(lu)->symmetric &&
+        (lu->cost.factor_time > SOLVES_TO_REGAIN * lu->cost.solve_time || !fits(lu, lu->cost)))
+        TRY(consider(lu, module->symmetric));
+    return RFKS_OK;
 }
 
 /* An analysis depends on the pattern alone, so no change of the values can make it wrong. */
@@ -87,17 +112,14 @@ static rfks_status choose_library(sparse_lu *lu) {
 rfks_status lu_analyse(sparse_lu *lu) {
     if (lu->library)
         return RFKS_OK;
+    lu->available = memory_available();
     rfks_status status = choose_library(lu);
-    if (status == RFKS_OK) {
-        double values = sizeof(cplx) * (double)lu->pattern.offsets[lu->pattern.n];
-        double needed = (lu->cost.bytes + values) * (lu->a->planes == 1 ? 1.5 : 2) + lu->reserved;
-        double available = memory_available();
-        if (needed > available)
-            status = FAIL(lu->error, RFKS_ERROR_MEMORY,
-                          "the LU factors need %.0f bytes of memory (%.3g GB) with their basis, "
-                          "and %.0f are free",
-                          needed, needed / 1e9, available);
-    }
+    if (status == RFKS_OK && !fits(lu, lu->cost))
+        status =
+            FAIL(lu->error, RFKS_ERROR_MEMORY,
+                 "the LU factors need %.0f bytes of memory (%.3g GB) with their basis, "
+                 "and %.0f are free",
+                 memory_needed(lu, lu->cost), memory_needed(lu, lu->cost) / 1e9, lu->available);
     if (status != RFKS_OK)
         lu_free(lu);
     return status;
@@ -133,9 +155,10 @@ rfks_status lu_factorize(sparse_lu *lu, pole_slot slot, cplx shift, bool *singul
         return RFKS_OK;
     if (s->condensed)
         chains_condense(&lu->chains, matrix_of(lu, s), s->condensed);
+    if (memory_needed(lu, lu->cost) > NOTICEABLE_SHARE * lu->available)
+        lu->available = memory_available();
     return lu->library->factorize(lu->analysis, planes, s->condensed ? s->condensed : s->values,
-                                  memory_available() - lu->reserved, &s->factors, singular,
-                                  lu->error);
+                                  lu->available - lu->reserved, &s->factors, singular, lu->error);
 }
 
 static rfks_status solve_once(const sparse_lu *lu, const lu_slot *s, bool transposed, double *x) {
@@ -229,11 +252,11 @@ rfks_status count_positive(const csr *a, double budget, int64_t *count, rfks_err
     bool singular = true;
     TRY(load(&module, error));
     TRY_OR_CLEAN(pattern_build(a, NULL, &lu.pattern, error));
-    TRY_OR_CLEAN(consider(&lu, module->meshes));
-    if (lu.cost.factor_time <= budget)
+    if (lu.pattern.symmetric)
+        TRY_OR_CLEAN(consider(&lu, module->symmetric));
+    if (lu.library && lu.cost.factor_time <= budget)
         TRY_OR_CLEAN(lu_factorize(&lu, BASE_POLE, 0, &singular));
-    *count =
-        singular || !lu.pattern.symmetric ? -1 : lu.library->negatives(lu.slots[BASE_POLE].factors);
+    *count = singular ? -1 : lu.library->negatives(lu.slots[BASE_POLE].factors);
 done:
     lu_free(&lu);
     return status;

@@ -34,6 +34,7 @@ typedef struct {
 
     const lu_library *library; /* NULL until it is analysed */
     lu_cost cost;
+    double available; /* bytes of memory, when that was last asked */
     lu_pattern pattern;
     chains chains;
     void *analysis;

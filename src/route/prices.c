@@ -19,7 +19,7 @@ static const double USUAL_STIFFNESS = 4;
  * its factors have these many entries for each w^2 and for each row. That holds in two dimensions
  * and in three. A whole solve, with several poles, takes the last two in nanoseconds for each. */
 static const double CUBE_FLOPS = 80, SQUARE_ENTRIES = 30, ROW_ENTRIES = 60, FLOP_TIME = 0.6,
-                    ENTRY_TIME = 500;
+                    ENTRY_TIME = 200;
 
 static double schur_time(double m) {
     return m * m * (CUBE_TIME * m + SQUARE_TIME);

@@ -147,17 +147,19 @@ import ctypes as c
 from mpi4py import MPI
 lib, io = c.CDLL("{build}/librfks.so"), c.CDLL("{build}/librfks_io.so")
 a, options, result = c.c_void_p(), c.c_void_p(), c.c_void_p()
-io.rfks_read_matrix(b"gallery:convdiff3d,N=14", None, c.byref(a), None)
+io.rfks_read_matrix(b"gallery:fem,dim=3,N=8,order=2", None, c.byref(a), None)
 lib.rfks_options_create(c.byref(options), None)
-lib.rfks_options_set(options, b"factorize", b"on", None)
+lib.rfks_options_set(options, b"right-of", b"0", None)
 assert lib.rfks_solve(a, options, c.byref(result), None) == 0
 lib.rfks_result_text.restype = c.c_char_p
-filters = MPI.COMM_WORLD.gather(lib.rfks_result_text(result, b"filter").decode())
+lib.rfks_result_number.restype = c.c_double
+evidence = lib.rfks_result_text(result, b"evidence").decode()
+proofs = MPI.COMM_WORLD.gather((evidence, lib.rfks_result_number(result, b"factorizations") > 0))
 if MPI.COMM_WORLD.rank == 0:  # mpirun may interleave what several ranks print
-    print(filters)
+    print(proofs)
 """
     launcher = ("mpirun", "--allow-run-as-root", "--oversubscribe", "-n", 2)
-    assert str(2 * ["rational MUMPS"]) in shell(*launcher, "/usr/bin/python3", "-c", script)
+    assert str(2 * [("energy", True)]) in shell(*launcher, "/usr/bin/python3", "-c", script)
 
 
 def reported_cases():

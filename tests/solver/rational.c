@@ -88,9 +88,9 @@ Test(rational, limits_return_the_best_so_far) {
     rfks_matrix_destroy(b);
 }
 
-/* Large enough for MUMPS, which is not safe with threads by itself. */
+/* Large enough for METIS, which is not safe with threads by itself. */
 Test(rational, concurrent_solves_give_the_same_bits) {
-    rfks_matrix *a = read_matrix("gallery:convdiff3d,N=13");
+    rfks_matrix *a = read_matrix("gallery:convdiff3d,N=17");
     rfks_options *o = options_from("k=1 factorize=on search=off");
     job jobs[3];
     for (int t = 0; t < COUNT(jobs); t++)
@@ -98,7 +98,7 @@ Test(rational, concurrent_solves_give_the_same_bits) {
     solve_concurrently(jobs, COUNT(jobs));
     for (int t = 0; t < COUNT(jobs); t++)
         cr_assert(value_of(jobs[t].result, 0) == value_of(jobs[0].result, 0));
-    cr_assert(!on_cpu() || strstr(rfks_result_text(jobs[0].result, "filter"), "MUMPS"));
+    cr_assert(!on_cpu() || strstr(rfks_result_text(jobs[0].result, "filter"), "multifrontal"));
     for (int t = 0; t < COUNT(jobs); t++)
         rfks_result_destroy(jobs[t].result);
     rfks_options_destroy(o);

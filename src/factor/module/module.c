@@ -1,6 +1,7 @@
 #include "factor/library.h"
 
-RFKS_API const lu_module rfks_lu_module = {RFKS_VERSION, &klu_library, &mumps_library};
+RFKS_API const lu_module rfks_lu_module = {RFKS_VERSION, &klu_library, &multifrontal_library,
+                                           &mumps_library};
 
 /* Takes the place of each of Scotch's functions; see cmake/Lu.cmake. Non-zero is their failure. */
 int scotch_is_not_linked(void);

@@ -1,4 +1,5 @@
-/* Sequential MUMPS (Amestoy, Duff, L'Excellent and Koster, 2001).
+/* Sequential MUMPS (Amestoy, Duff, L'Excellent and Koster, 2001), for symmetric matrices. Its LDL^T
+ * takes half the work and room of an LU, and gives the signs of the eigenvalues.
  *
  * It keeps state in Fortran modules, so all calls share one lock. Its archives are linked into this
  * module with hidden symbols, which keeps its false MPI apart from a real one in the process. */
@@ -6,12 +7,11 @@
 #include <zmumps_c.h>
 
 #include "base/lock.h"
-#include "factor/module/dissection.h"
+#include "factor/fronts/analysis.h"
 
 enum { START = -1, END = -2, ANALYSE = 1, FACTORIZE = 2, SOLVE = 3, WORLD = -987654 };
-/* Of its orderings only the minimum-degree ones keep no random state, and never print or exit. */
-enum { GIVEN_ORDER = 1, QAMD = 6 };
-enum { INDEFINITE = 2 }; /* its mode for any symmetric matrix */
+enum { GIVEN_ORDER = 1 }; /* most of its own orderings keep random state, or may print or exit */
+enum { INDEFINITE = 2 };  /* its mode for any symmetric matrix */
 /* Fronts with fewer pivots are merged: each costs a solve as much as a thousand entries do. */
 enum { SMALLEST_FRONT = 12 };
 /* Per cent of room for delayed pivots: at first, and at most. It doubles when it is too little. */
@@ -20,15 +20,12 @@ enum { FIRST_SLACK = 50, MOST_SLACK = 3200 };
 /* Nanoseconds for each flop, entry of the factors and front, from profiles. */
 static const double FLOP_TIME = 0.13, ENTRY_TIME = 45, FRONT_TIME = 3000;
 static const double SOLVE_ENTRY_TIME = 2.3, SOLVE_FRONT_TIME = 1100;
-/* Nested dissection is tried if the usual saving, this share of what is done with the factors of
- * this many poles, would pay for it. */
-static const double DISSECTION_SAVING = 0.3, USUAL_POLES = 4;
 /* Its cap on memory is this many times its estimate and this many bytes more, if there is room. */
 static const double CAP_MARGIN = 1.25, CAP_EXTRA = 16e6;
 
 typedef struct {
     const lu_pattern *pattern;
-    MUMPS_INT *rows, *columns, *order; /* from 1; MUMPS ignores an entry in row 0 */
+    MUMPS_INT *rows, *columns, *places; /* from 1; MUMPS ignores an entry in row 0 */
 } analysis;
 
 typedef struct {
@@ -80,7 +77,7 @@ static void free_factors(void *handle) {
     free(handle);
 }
 
-/* An instance with its tree of fronts, in the analysis's order once there is one. */
+/* An instance with its tree of fronts. */
 static rfks_status open_instance(const analysis *a, int planes, factors **created,
                                  rfks_error *error) {
     TRY(ALLOCATE(*created, 1, error));
@@ -88,13 +85,13 @@ static rfks_status open_instance(const analysis *a, int planes, factors **create
     f->planes = planes;
     f->team = a->pattern->team;
     FIELD(f, par) = 1;
-    FIELD(f, sym) = a->pattern->symmetric ? INDEFINITE : 0;
+    FIELD(f, sym) = INDEFINITE;
     FIELD(f, comm_fortran) = WORLD;
     run(f, START);
     TRY(check(f, error));
     ICNTL(f, 1) = ICNTL(f, 2) = ICNTL(f, 3) = ICNTL(f, 4) = 0; /* silence */
     ICNTL(f, 6) = 0; /* no matching, which would depend on the values */
-    ICNTL(f, 7) = a->order ? GIVEN_ORDER : QAMD;
+    ICNTL(f, 7) = GIVEN_ORDER;
     ICNTL(f, 8) = 7;  /* rows and columns are equilibrated for each shift */
     ICNTL(f, 12) = 1; /* nor any pairing of rows by their values */
     ICNTL(f, 14) = FIRST_SLACK;
@@ -103,20 +100,15 @@ static rfks_status open_instance(const analysis *a, int planes, factors **create
     FIELD(f, nnz) = a->pattern->offsets[a->pattern->n];
     FIELD(f, irn) = a->rows;
     FIELD(f, jcn) = a->columns;
-    FIELD(f, perm_in) = a->order;
+    FIELD(f, perm_in) = a->places;
     run(f, ANALYSE);
     return check(f, error);
 }
 
-/* Prices the analysis's order or, if it has none yet, finds one by minimum degree. */
-static rfks_status price(analysis *a, lu_cost *cost, rfks_error *error) {
+static rfks_status price(const analysis *a, lu_cost *cost, rfks_error *error) {
     rfks_status status;
     factors *f = NULL;
     TRY_OR_CLEAN(open_instance(a, 2, &f, error));
-    if (!a->order) {
-        TRY_OR_CLEAN(ALLOCATE(a->order, a->pattern->n, error));
-        memcpy(a->order, f->z.sym_perm, sizeof *a->order * (size_t)a->pattern->n);
-    }
     double entries = INFOG(f, 20) < 0 ? -1e6 * INFOG(f, 20) : INFOG(f, 20), fronts = INFOG(f, 6);
     *cost = (lu_cost){1e6 * INFOG(f, 17),
                       FLOP_TIME * f->z.rinfog[0] + ENTRY_TIME * entries + FRONT_TIME * fronts,
@@ -126,22 +118,14 @@ done:
     return status;
 }
 
-/* Keeps nested dissection if it is the cheaper. */
-static rfks_status try_dissection(analysis *a, lu_cost *cost, rfks_error *error) {
-    analysis other = *a;
-    lu_cost its;
-    TRY(ALLOCATE(other.order, a->pattern->n, error));
-    take_lock();
-    bool ordered = dissect(a->pattern, other.order);
-    release_lock();
-    bool better = ordered && price(&other, &its, error) == RFKS_OK &&
-                  lu_time_per_pole(its) < lu_time_per_pole(*cost);
-    free(better ? a->order : other.order);
-    if (better) {
-        a->order = other.order;
-        *cost = its;
-    }
-    return RFKS_OK;
+static rfks_status find_places(analysis *a, rfks_error *error) {
+    front_tree tree;
+    TRY(ALLOCATE(a->places, a->pattern->n, error));
+    rfks_status status = choose_outline(a->pattern, &tree, error);
+    for (int32_t k = 0; status == RFKS_OK && k < a->pattern->n; k++)
+        a->places[tree.order[k]] = k + 1;
+    tree_free(&tree);
+    return status;
 }
 
 static rfks_status analyse(const lu_pattern *p, void **created, lu_cost *cost, rfks_error *error) {
@@ -153,12 +137,11 @@ static rfks_status analyse(const lu_pattern *p, void **created, lu_cost *cost, r
     TRY(ALLOCATE(a->columns, p->offsets[p->n], error));
     for (int32_t i = 0; i < p->n; i++)
         for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++) {
-            a->rows[q] = p->symmetric && p->columns[q] > i ? 0 : i + 1;
+            a->rows[q] = p->columns[q] > i ? 0 : i + 1;
             a->columns[q] = p->columns[q] + 1;
         }
-    TRY(price(a, cost, error));
-    double saving = DISSECTION_SAVING * USUAL_POLES * lu_time_per_pole(*cost);
-    return saving > dissection_time(p) ? try_dissection(a, cost, error) : RFKS_OK;
+    TRY(find_places(a, error));
+    return price(a, cost, error);
 }
 
 /* Delayed pivots can need far more than the analysis foresaw. The slack grows for them, under a cap
@@ -197,7 +180,7 @@ static rfks_status factorize(void *handle, int planes, double *values, double ro
 
 static rfks_status solve(void *handle, bool transposed, double *x, rfks_error *error) {
     factors *f = handle;
-    ICNTL(f, 9) = !transposed;
+    (void)transposed;
     if (f->planes == 1)
         f->d.rhs = x;
     else
@@ -215,7 +198,7 @@ static void free_analysis(void *handle) {
     if (a) {
         free(a->rows);
         free(a->columns);
-        free(a->order);
+        free(a->places);
     }
     free(a);
 }
