@@ -7,9 +7,10 @@
 
 /* Columns beyond two for each wanted value. More would save few solves, and cost their cube. */
 enum { EXTRA_CAPACITY = 240 };
-/* Where solves are cheap it is less, so that a Rayleigh-Ritz step takes no longer than this many of
- * them; but no less than the second, which a sweep needs to keep what it has resolved. */
-enum { SOLVES_PER_STEP = 60, LEAST_EXTRA = 90 };
+/* Where solves are cheap it is less, so that a Rayleigh-Ritz step takes no longer than a batch of
+ * them, and the passes over the basis after a solve take no longer than that solve. But it is no
+ * less than the third number, which a sweep needs to keep what it has resolved. */
+enum { SOLVES_PER_STEP = 8, READS_PER_SOLVE = 6, LEAST_EXTRA = 90 };
 enum { SMALLEST_EXTRA = 40 }; /* however short the memory is */
 /* Solves between two Rayleigh-Ritz steps, for a real vector and for a pair of them. */
 enum { REAL_BATCH = 10, PAIR_BATCH = 8 };
@@ -54,7 +55,9 @@ typedef struct {
 
 static int rational_capacity(const solver *s) {
     double step = DENSE_TIME * s->be->planes * s->be->planes;
-    double affordable = cbrt(SOLVES_PER_STEP * s->problem->shifted->solve_time / step);
+    double solve = s->problem->shifted->solve_time;
+    double affordable =
+        fmin(cbrt(SOLVES_PER_STEP * solve / step), solve / (READS_PER_SOLVE * s->be->read_time));
     int extra = (int)fmin(fmax(affordable, LEAST_EXTRA), EXTRA_CAPACITY);
     extra = MAX(SMALLEST_EXTRA, MIN(extra, s->problem->shifted->columns - 4 * s->k - 2));
     int capacity = s->options->restart ? s->options->restart : 2 * s->k + extra;

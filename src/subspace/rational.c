@@ -7,6 +7,7 @@
 /* The new direction of delta w, against v and all of delta w. Below this, inverting L would magnify
  * the errors of the solve beyond use. */
 static const double LEAST_NOVELTY = 1e-7;
+enum { MOST_PASSES = 4 }; /* of Gram-Schmidt; two nearly always do */
 
 /* A v in the range of L + delta K would lead back into the basis. The best is orthogonal to it. */
 rfks_status rational_begin(subspace *s, cplx pole, rational_batch *batch) {
@@ -35,17 +36,52 @@ rfks_status rational_continue(subspace *s, const rational_batch *batch) {
                             s->scratch + SPARE);
 }
 
+/* Orthonormalises the two columns from `x` against the m before them and each other, and leaves the
+ * coefficients in k. Both share each pass over the basis. As for one column, a pass that shortens
+ * neither by much is the last (Barlow and Smoktunowicz, 2013). */
+static rfks_status orthonormalize_pair(subspace *s, int m, cplx *k, double norms[2]) {
+    backend *be = s->be;
+    int x = s->v + m, ld = s->ld;
+    cplx *c = s->work, *first = k, *second = k + ld;
+    first[m] = second[m + 1] = 1;
+    for (int pass = 0, clear = false; pass < MOST_PASSES && !clear; pass++) {
+        cplx own[2] = {0}, other[2] = {0};
+        TRY(be->table->project(be, span(s->v, m), span(x, 2), c));
+        double lost[] = {dense_norm(m, c), dense_norm(m, c + m)};
+        for (int i = 0; i < m; i++) {
+            first[i] += c[i] * first[m];
+            second[i] += c[i] * second[m] + c[m + i] * second[m + 1];
+            c[i] = -c[i];
+            c[m + i] = -c[m + i];
+        }
+        TRY(be->table->combine(be, span(s->v, m), c, 1, span(x, 2)));
+        TRY(orthonormalize(s, (gram_schmidt){x, x, 0, x, x}, own, &norms[0]));
+        TRY(orthonormalize(s, (gram_schmidt){x, x, 1, x + 1, x + 1}, other, &norms[1]));
+        if (!isnormal(norms[0]) || !isnormal(norms[1])) {
+            norms[0] = norms[1] = 0;
+            return RFKS_OK;
+        }
+        first[m] *= norms[0];
+        second[m] = norms[0] * second[m] + other[0] * second[m + 1];
+        second[m + 1] *= norms[1];
+        clear = lost[0] < norms[0] && hypot(lost[1], cabs(other[0])) < norms[1];
+    }
+    norms[0] = creal(first[m]);
+    norms[1] = creal(second[m + 1]);
+    return RFKS_OK;
+}
+
 rfks_status rational_absorb(subspace *s, const rational_batch *batch, bool *absorbed) {
     int m = s->size, ld = s->ld, width = batch->width;
     cplx delta = batch->pole - s->base, *t = s->z, *k = &AT(s->h, ld, 0, m),
          *l = &AT(s->g, ld, 0, m);
     double norms[2] = {1, 1}, length = 0;
     memset(k, 0, sizeof *k * (size_t)(width * ld));
+    int x = s->v + m + 1;
+    TRY(width == 2 ? orthonormalize_pair(s, m + 1, k, norms)
+                   : orthonormalize(s, (gram_schmidt){s->v, s->v, m + 1, x, x}, k, norms));
     for (int part = 0; part < width; part++) {
-        int x = s->v + m + 1 + part;
-        cplx *h = &AT(k, ld, 0, part);
-        TRY(orthonormalize(s, (gram_schmidt){s->v, s->v, m + 1 + part, x, x}, h, &norms[part]));
-        length = hypot(length, dense_norm(ld, h));
+        length = hypot(length, dense_norm(ld, &AT(k, ld, 0, part)));
         *absorbed = isfinite(norms[part]) &&
                     cabs(delta) * norms[part] > LEAST_NOVELTY * fmax(1, cabs(delta) * length);
         if (!*absorbed)

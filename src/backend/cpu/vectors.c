@@ -155,6 +155,16 @@ static bool is_block(const operation *o) {
            o->cpu->ld * MAX(o->x.count, o->y.count * o->y.stride) <= INT32_MAX;
 }
 
+/* For two columns of y, those of x go in groups whose tile is still in the cache for the second. */
+static int group_size(const operation *o) {
+    return o->y.count > 1 ? STREAMS : o->x.count;
+}
+
+static column_set group(const operation *o, int first) {
+    return (column_set){o->x.first + first * o->x.stride, MIN(group_size(o), o->x.count - first),
+                        o->x.stride};
+}
+
 static int64_t live_end(const cpu_backend *cpu, int part) {
     int64_t end = cpu_share(cpu, part + 1);
     return cpu->base.live_rows > 0 ? MIN(end, cpu->base.live_rows) : end;
@@ -175,9 +185,10 @@ static void project_part(void *context, int part) {
             tile_gemm(planes, true, MIN(STREAMS, o->x.count - j), o->y.count, rows,
                       cpu_column(cpu, o->x.first + j) + row * planes, ld, y, ld * o->y.stride, 1,
                       sum + (int64_t)j * planes, o->x.count);
-        for (int64_t j = 0; !is_block(o) && j < o->y.count; j++)
-            tile_gemv(cpu, true, rows, o->x, row, y + j * o->y.stride * cpu->ld, 1,
-                      sum + j * o->x.count * planes);
+        for (int i = 0; !is_block(o) && i < o->x.count; i += group_size(o))
+            for (int64_t j = 0; j < o->y.count; j++)
+                tile_gemv(cpu, true, rows, group(o, i), row, y + j * o->y.stride * cpu->ld, 1,
+                          sum + (j * o->x.count + i) * planes);
     }
 }
 
@@ -219,8 +230,12 @@ static void combine_part(void *context, int part) {
                 memset(out, 0, sizeof *out * (size_t)rows * (size_t)planes);
             else if (o->beta != 1)
                 cblas_dscal(rows * planes, o->beta, out, 1);
-            tile_gemv(cpu, false, rows, o->x, row, o->packed + j * o->x.count * planes, 1, out);
         }
+        for (int i = 0; !is_block(o) && i < o->x.count; i += group_size(o))
+            for (int64_t j = 0; j < o->y.count; j++)
+                tile_gemv(cpu, false, rows, group(o, i), row,
+                          o->packed + (j * o->x.count + i) * planes, 1,
+                          y + j * o->y.stride * cpu->ld);
     }
 }
 
