@@ -1,5 +1,7 @@
 #include "evidence/cover.h"
 
+#include "base/team.h"
+
 /* A cell is split while the gain may vary over it by more than this, or by more than half of its
  * shortfall; what is finer than that would be ruled out with the next step anyway. */
 static const double FINEST_VARIATION = 1;
@@ -7,6 +9,7 @@ static const double FINEST_VARIATION = 1;
 enum { MOST_CELLS = 20000 };
 /* Nor is one split below this share of its distance from 0, where the centres would round. */
 static const double FINEST_CELL = 1e-13;
+enum { CELLS_PER_PART = 32, CELLS_AT_ONCE = 32 * CELLS_PER_PART }; /* for the team */
 
 static double radius_of(const cell *c) {
     return M_SQRT2 * c->half;
@@ -89,6 +92,30 @@ static fate examine(const sighting *s, cell *c) {
     return variation > fmax(FINEST_VARIATION, c->shortfall / 2) ? SPLIT : KEEP;
 }
 
+typedef struct {
+    const sighting *seen;
+    cell *cells;
+    int64_t first, count;
+    fate fates[CELLS_AT_ONCE];
+    double lacked[CELLS_AT_ONCE]; /* the shortfalls before */
+} examination;
+
+static void examine_part(void *context, int part) {
+    examination *e = context;
+    for (int i = part * CELLS_PER_PART; i < MIN(e->count, (part + 1) * CELLS_PER_PART); i++) {
+        cell *c = &e->cells[e->first + i];
+        e->lacked[i] = c->shortfall;
+        e->fates[i] = examine(e->seen, c);
+    }
+}
+
+static void examine_from(examination *e, const cover *c, int64_t first) {
+    e->cells = c->cells;
+    e->first = first;
+    e->count = MIN(CELLS_AT_ONCE, c->count - first);
+    team_run((int)((e->count + CELLS_PER_PART - 1) / CELLS_PER_PART), examine_part, e);
+}
+
 static rfks_status add_cell(cover *c, cplx center, double half, rfks_error *error) {
     TRY(grow(&c->cells, &c->capacity, c->count + 1, sizeof *c->cells, error));
     c->cells[c->count++] = (cell){.center = center, .half = half};
@@ -102,11 +129,14 @@ rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error) {
         TRY(add_cell(c, 0, c->extent, error));
     }
     int64_t kept = 0, before = c->count;
+    examination e = {.seen = seen};
     c->progress = 0;
     for (int64_t i = 0; i < c->count; i++) { /* children join the end of the queue */
+        if (i == e.first + e.count)
+            examine_from(&e, c, i);
         cell old = c->cells[i];
-        double lacked = old.shortfall;
-        fate f = examine(seen, &old);
+        double lacked = e.lacked[i - e.first];
+        fate f = e.fates[i - e.first];
         if (i < before && old.at_edge && !old.blocked)
             c->progress += fmax(0, fmin(lacked, seen->needed) - fmax(old.shortfall, 0));
         if (f == KEEP || (f == SPLIT && kept + c->count - i > MOST_CELLS))

@@ -8,28 +8,30 @@ void gain_multiply(gain *g, cplx center, double radius, const linear_factor *fac
                    int64_t count) {
     double product = 1, radius2 = radius * radius; /* a logarithm for each would be most of it */
     int64_t in_product = 0;
+    gain sum = *g; /* which the compiler may keep in registers */
     for (const linear_factor *f = factors; f < factors + count; f++) {
         cplx offset = center - f->at;
         double square = abs2(offset), inverse = 1 / square, q2 = radius2 * inverse;
         if (!(q2 <= FAR_SQUARE)) {
             double distance = fmax(sqrt(square), DBL_EPSILON * radius);
             double worst = f->multiplicity > 0 ? fmax(distance - radius, 0) : distance + radius;
-            g->value += f->multiplicity * log(distance);
-            g->loss += f->multiplicity * log(distance / worst);
+            sum.value += f->multiplicity * log(distance);
+            sum.loss += f->multiplicity * log(distance / worst);
             continue;
         }
-        g->slope += f->multiplicity * inverse * offset; /* the conjugate of the derivative */
-        g->loss += abs(f->multiplicity) * REMAINDER * q2;
+        sum.slope += f->multiplicity * inverse * offset; /* the conjugate of the derivative */
+        sum.loss += abs(f->multiplicity) * REMAINDER * q2;
         if (f->multiplicity != 1 || q2 < 1 / SAFE_PRODUCT) {
-            g->value += f->multiplicity * log(cabs(offset));
+            sum.value += f->multiplicity * log(cabs(offset));
             continue;
         }
         product *= q2;
         in_product++;
         if (product < 1 / SAFE_PRODUCT) {
-            g->value -= 0.5 * log(product);
+            sum.value -= 0.5 * log(product);
             product = 1;
         }
     }
-    g->value += (double)in_product * log(radius) - 0.5 * log(product);
+    sum.value += (double)in_product * log(radius) - 0.5 * log(product);
+    *g = sum;
 }

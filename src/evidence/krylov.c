@@ -36,7 +36,7 @@ enum { FAR_STEPS = 4 };
  * have taken this many modelled nanoseconds; and after the second in any case, or within a band. */
 enum { DEAR_POLES = 40, MOST_POLES = 400 };
 enum { MOST_SOLVES_PER_POLE = 150 }; /* a sweep that needs no new pole must end too */
-static const double LONG_SWEEP = 15e9;
+static const double LONG_SWEEP = 30e9;
 enum {
     SHARED_EDGE = 2
 }; /* other values that tie with the k-th; the sweep is then a dear one too */
