@@ -113,6 +113,7 @@ set_target_properties(rfks_command PROPERTIES OUTPUT_NAME rfks)
 
 include(cmake/Lu.cmake)
 include(cmake/Cuda.cmake)
+include(cmake/Cuda12.cmake)
 include(cmake/Slepc.cmake)
 
 include(cmake/Install.cmake)

@@ -35,7 +35,8 @@ wheel:
 
 developer:
 	tools/setup develop
-	$(call compile,build,$(CHECKED) -DRFKS_BENCH=ON '-DRFKS_SLEPC_FLAVOURS=$(FLAVOURS)')
+	$(call compile,build,$(CHECKED) -DRFKS_BENCH=ON '-DRFKS_SLEPC_FLAVOURS=$(FLAVOURS)' \
+	       -DRFKS_CUDA12_PACKAGES=$(CURDIR)/build/cuda12)
 
 test:
 	tools/setup test
@@ -51,9 +52,9 @@ test-slow: developer
 test-wheel: wheel
 	tests/integration/bare_debian dist/rfks-*.whl
 
-test-cuda12:
-	tools/setup test
-	tools/cuda12 build/cuda12
+test-cuda12: developer
+	cd build && ctest --output-on-failure -R nvrtc
+	$(PYTHON) -m pytest tests/command/test_devices.py -k cuda_12
 
 gpu-report:
 	tools/setup test

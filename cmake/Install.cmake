@@ -26,7 +26,7 @@ elseif(TARGET rfks_lu)
   install(FILES NOTICE TYPE DOC)
 endif()
 
-foreach(module rfks_lu rfks_cuda rfks_slepc)
+foreach(module rfks_lu rfks_cuda rfks_cuda12 rfks_slepc)
   if(TARGET ${module})
     install(TARGETS ${module} LIBRARY DESTINATION ${module_folder})
   endif()

@@ -58,6 +58,12 @@ if(TARGET cuda_objects)
   set_tests_properties(solver-on-stand-in gpu-discipline PROPERTIES LABELS slow)
 endif()
 
+if(TARGET cuda12_kernels)
+  add_executable(test_nvrtc gpu/nvrtc/launches.c)
+  target_link_libraries(test_nvrtc PRIVATE cuda12_kernels PkgConfig::CRITERION)
+  add_suite(nvrtc test_nvrtc)
+endif()
+
 # The Python tests start these, with mpirun.
 add_slepc_program(conformance integration/petsc_conformance.c PLUG_IN rfks_conformance)
 add_slepc_program(contract integration/eps_contract.c rfks_flags)

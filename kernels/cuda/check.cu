@@ -1,5 +1,6 @@
 // Eigenvectors on their way to the caller's coordinates, and their check there. Each pass is a
-// reduction: TALLIES threads stride over the rows, and the host adds up what they leave.
+// reduction in three stages: enough threads to fill a GPU stride over the rows, fewer threads
+// gather what those leave, and the host adds up the rest.
 #include <cfloat>
 #include <cmath>
 
@@ -68,19 +69,33 @@ __device__ void raise_entry(const check_operands &o, int64_t i, tally &t) {
 template <void (*visit)(const check_operands &, int64_t, tally &)>
 __global__ void __launch_bounds__(BLOCK) reduce(int64_t n, check_operands o, tally *tallies) {
     tally t = {0, 0, -DBL_MAX, 0};
-    for (int64_t i = thread_number(); i < n; i += TALLIES)
+    for (int64_t i = thread_number(); i < n; i += ROW_TALLIES)
         visit(o, i, t);
+    tallies[thread_number()] = t;
+}
+
+// Thread t alone writes tally t, and reads only those that are a multiple of TALLIES further on.
+__global__ void gather(int64_t count, tally *tallies) {
+    tally t = tallies[thread_number()];
+    for (int64_t i = thread_number() + TALLIES; i < count; i += TALLIES)
+        tally_add(&t, &tallies[i]);
     tallies[thread_number()] = t;
 }
 
 } // namespace
 
+#if HOST_CODE
 cudaError_t kernel_check(cudaStream_t stream, check_pass pass, int64_t n,
                          const check_operands *operands, tally *tallies) {
     void (*const kernels[])(int64_t, check_operands, tally *) = {
         reduce<find_peak>, reduce<scatter>,       reduce<conjugate>,
         reduce<measure>,   reduce<make_positive>, reduce<raise_entry>};
     launch_queue queue = {stream, nullptr, nullptr};
-    return launch(kernels[pass], blocks_for(n < TALLIES ? n : int64_t{TALLIES}), BLOCK, &queue, n,
-                  *operands, tallies);
+    const int64_t count = n < ROW_TALLIES ? n : int64_t{ROW_TALLIES};
+    const cudaError_t code =
+        launch(kernels[pass], blocks_for(count), BLOCK, &queue, n, *operands, tallies);
+    if (code != cudaSuccess || count <= TALLIES)
+        return code;
+    return launch(gather, blocks_for(TALLIES), BLOCK, &queue, count, tallies);
 }
+#endif

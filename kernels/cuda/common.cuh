@@ -3,21 +3,28 @@
 
 #include "cuda/kernels.h"
 
-#ifdef __CUDACC__
+// NVRTC compiles the device's code alone. A host compiler sees the kernels only through a header
+// that says what a launch is to be: the stand-in's, or the one in kernels/nvrtc.
+#if defined(__CUDACC_RTC__)
+#define HOST_CODE 0
+#elif defined(__CUDACC__)
+#define HOST_CODE 1
 #include "cuda/launch.cuh"
 #else
+#define HOST_CODE 1
 #include "host_launch.hpp"
 #endif
 
 constexpr unsigned BLOCK = 256;
 
-inline unsigned blocks_for(int64_t threads) {
-    return static_cast<unsigned>((threads + BLOCK - 1) / BLOCK);
-}
-
 // There are fewer than 2^31 rows.
 inline __device__ unsigned thread_number() {
     return blockIdx.x * BLOCK + threadIdx.x;
+}
+
+#if HOST_CODE
+inline unsigned blocks_for(int64_t threads) {
+    return static_cast<unsigned>((threads + BLOCK - 1) / BLOCK);
 }
 
 template <class... Parameters, class... Arguments>
@@ -26,6 +33,7 @@ cudaError_t for_each_row(cudaStream_t stream, void (*kernel)(int64_t, Parameters
     launch_queue queue = {stream, nullptr, nullptr};
     return launch(kernel, blocks_for(n), BLOCK, &queue, n, arguments...);
 }
+#endif
 
 // A complex number whose imaginary part the compiler drops when Complex is false.
 template <class Real, bool Complex> struct number {

@@ -5,6 +5,7 @@
 #include <cuda_runtime_api.h>
 #include <stdbool.h>
 
+#include "base/inline.h"
 #include "slice.h"
 #include "sparse.h"
 
@@ -102,13 +103,23 @@ typedef struct {
 cudaError_t kernel_add_product(cudaStream_t stream, int64_t n, const double *b, double sign,
                                const csr_view *m, const double *x, double *y);
 
-/* One thread's share of a reduction. There is one for each row, up to TALLIES. */
+/* One thread's share of a reduction. There is one for each row, up to ROW_TALLIES. They are then
+ * gathered into the first TALLIES, which the host reads. */
 typedef struct {
     double sum, other, largest;
     int64_t place;
 } tally;
 
-enum { TALLIES = 8192 };
+enum { ROW_TALLIES = 1 << 18, TALLIES = 1024 };
+
+RFKS_INLINE void tally_add(tally *total, const tally *more) {
+    total->sum += more->sum;
+    total->other += more->other;
+    if (more->largest > total->largest) {
+        total->largest = more->largest;
+        total->place = more->place;
+    }
+}
 
 /* x and y are complex. The caller's row order[i] is row i of x times exp(log_scale[order[i]]). */
 typedef enum {

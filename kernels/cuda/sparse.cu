@@ -51,6 +51,7 @@ __global__ void sparse_rows(int64_t rows, sliced_rows m, typed_step<Real, Lanes>
     s.y[row] = sum;
 }
 
+#if HOST_CODE
 template <class Real, int Lanes> typed_term<Real, Lanes> typed(const sparse_term &term) {
     typed_term<Real, Lanes> t = {static_cast<const bundle_row<Real, Lanes> *>(term.data), {}, {}};
     for (int l = 0; l < Lanes; l++) {
@@ -76,10 +77,13 @@ template <class Real> cudaError_t launch_precision(cudaStream_t stream, const sp
            : s.lanes == 2 ? launch_lanes<Real, 2>(stream, s)
                           : launch_lanes<Real, BUNDLE_LANES>(stream, s);
 }
+#endif
 
 } // namespace
 
+#if HOST_CODE
 cudaError_t kernel_sparse_step(cudaStream_t stream, const sparse_step *step) {
     return step->single ? launch_precision<float>(stream, *step)
                         : launch_precision<double>(stream, *step);
 }
+#endif

@@ -180,6 +180,11 @@ __global__ void __launch_bounds__(BLOCK, 2)
             .store(tail + static_cast<int64_t>(row) * Group::PITCH, stride);
 }
 
+__global__ void advance(int *cursor, int by) {
+    *cursor += by;
+}
+
+#if HOST_CODE
 template <class Group>
 cudaError_t launch_step(launch_queue *queue, const fused_operands &o, int offset) {
     using Real = typename Group::real;
@@ -208,13 +213,11 @@ cudaError_t launch_vector(launch_queue *queue, const fused_operands &o, int offs
                                       : launch_step<row_group<Real, true, true>>;
     return launcher(queue, o, offset);
 }
-
-__global__ void advance(int *cursor, int by) {
-    *cursor += by;
-}
+#endif
 
 } // namespace
 
+#if HOST_CODE
 cudaError_t kernel_fused_step(launch_queue *queue, const fused_operands *operands, int offset) {
     auto launcher = operands->lanes < BLOCK_LANES
                         ? operands->single ? launch_vector<float> : launch_vector<double>
@@ -226,3 +229,4 @@ cudaError_t kernel_fused_step(launch_queue *queue, const fused_operands *operand
 cudaError_t kernel_advance(launch_queue *queue, int *cursor, int by) {
     return launch(advance, 1, 1, queue, cursor, by);
 }
+#endif

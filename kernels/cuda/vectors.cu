@@ -55,6 +55,7 @@ __global__ void add_rows(int64_t n, const double *b, double sign, csr_view m, co
 
 } // namespace
 
+#if HOST_CODE
 cudaError_t kernel_fill(cudaStream_t stream, int64_t count, double *x, double mean, double spread,
                         uint64_t seed) {
     return for_each_row(stream, fill, count, x, mean, spread, seed);
@@ -94,3 +95,4 @@ cudaError_t kernel_add_product(cudaStream_t stream, int64_t n, const double *b, 
                                const csr_view *m, const double *x, double *y) {
     return for_each_row(stream, add_rows, n, b, sign, *m, x, y);
 }
+#endif

@@ -5,11 +5,16 @@
 #include "backend/backend.h"
 #include "base/module.h"
 
-#define MODULE_NAME "librfks_cuda.so"
 #define MODULE_VARIABLE "RFKS_CUDA_MODULE"
 #ifndef RFKS_CUDA_MAJOR
 #define RFKS_CUDA_MAJOR 0
 #endif
+
+/* The one that nvcc built, and the one for CUDA 12 that a wheel has beside it. */
+static const struct {
+    const char *name;
+    int major;
+} MODULES[] = {{"librfks_cuda.so", RFKS_CUDA_MAJOR}, {"librfks_cuda12.so", 12}};
 
 static rfks_status probe_driver(rfks_error *error) {
     void *driver = dlopen("libcuda.so.1", RTLD_NOW | RTLD_LOCAL);
@@ -29,35 +34,53 @@ static rfks_status probe_driver(rfks_error *error) {
 }
 
 /* A driver of an older major version than the toolkit's cannot run what that built. */
-static rfks_status check_driver_version(rfks_error *error) {
+static rfks_status check_driver_version(int major, rfks_error *error) {
     void *driver = dlopen("libcuda.so.1", RTLD_NOW | RTLD_LOCAL);
     int (*get_version)(int *), version;
     *(void **)&get_version = driver ? dlsym(driver, "cuDriverGetVersion") : NULL;
-    if (!get_version || get_version(&version) != 0 || version / 1000 >= RFKS_CUDA_MAJOR)
+    if (!get_version || get_version(&version) != 0 || version / 1000 >= major)
         return RFKS_OK;
     return FAIL(error, RFKS_ERROR_DEVICE, "the driver supports CUDA %d.%d, and is too old for %d.0",
-                version / 1000, version % 1000 / 10, RFKS_CUDA_MAJOR);
+                version / 1000, version % 1000 / 10, major);
+}
+
+static bool any_module_is_built(void) {
+    char path[PATH_MAX];
+    for (int m = 0; m < COUNT(MODULES); m++)
+        if (module_locate(MODULES[m].name, path))
+            return true;
+    return false;
 }
 
 bool cuda_is_expected(void) {
-    char found[PATH_MAX];
     return secure_getenv(MODULE_VARIABLE) ||
-           (module_locate(MODULE_NAME, found) && probe_driver(NULL) == RFKS_OK);
+           (any_module_is_built() && probe_driver(NULL) == RFKS_OK);
 }
 
+/* Takes the first module that the driver can run, and whose libraries are installed. If there is
+ * none, the message has the reason for each. */
 rfks_status cuda_table_load(const char *symbol, const void **table, rfks_error *error) {
-    char found[PATH_MAX];
-    const char *path = secure_getenv(MODULE_VARIABLE);
-    if (!path) {
-        if (!module_locate(MODULE_NAME, found))
-            return FAIL(error, RFKS_ERROR_DEVICE,
-                        "the CUDA back end was not built (" MODULE_NAME " not found); build with "
-                        "nvcc on the PATH");
-        TRY(probe_driver(error));
-        TRY(check_driver_version(error));
-        path = found;
+    char path[PATH_MAX];
+    rfks_error reasons[COUNT(MODULES)] = {0};
+    int failures = 0;
+    const char *named = secure_getenv(MODULE_VARIABLE);
+    if (named)
+        return module_open(named, symbol, RFKS_ERROR_DEVICE, table, error);
+    if (!any_module_is_built())
+        return FAIL(error, RFKS_ERROR_DEVICE,
+                    "the CUDA back end was not built (%s not found); build with nvcc on the PATH",
+                    MODULES[0].name);
+    TRY(probe_driver(error));
+    for (int m = 0; m < COUNT(MODULES); m++) {
+        if (!module_locate(MODULES[m].name, path))
+            continue;
+        rfks_error *reason = &reasons[failures++];
+        if (check_driver_version(MODULES[m].major, reason) == RFKS_OK &&
+            module_open(path, symbol, RFKS_ERROR_DEVICE, table, reason) == RFKS_OK)
+            return RFKS_OK;
     }
-    return module_open(path, symbol, RFKS_ERROR_DEVICE, table, error);
+    return FAIL(error, RFKS_ERROR_DEVICE, "%s%s%s", reasons[0].message,
+                failures > 1 ? "; and " : "", reasons[1].message);
 }
 
 rfks_status cuda_module_load(const cuda_module **module, rfks_error *error) {

@@ -5,11 +5,7 @@
 
 #include <stdint.h>
 
-#ifdef __CUDACC__
-#define RFKS_INLINE static inline __host__ __device__
-#else
-#define RFKS_INLINE static inline
-#endif
+#include "base/inline.h"
 
 /* The finaliser of SplitMix64 (Steele, Lea and Flood, 2014). */
 RFKS_INLINE uint64_t random_mix(uint64_t x) {

@@ -26,12 +26,8 @@ static rfks_status reduce(gpu_backend *gpu, check_pass pass, const check_operand
         return RFKS_OK;
     TRY(gpu_fetch(gpu, gpu->tallies.data, sizeof *each * (size_t)count, (void **)&each));
     *total = each[0];
-    for (int64_t i = 1; i < count; i++) {
-        total->sum += each[i].sum;
-        total->other += each[i].other;
-        total->place = each[i].largest > total->largest ? each[i].place : total->place;
-        total->largest = fmax(total->largest, each[i].largest);
-    }
+    for (int64_t i = 1; i < count; i++)
+        tally_add(total, &each[i]);
     return RFKS_OK;
 }
 
@@ -130,7 +126,8 @@ static rfks_status make_room(gpu_backend *gpu, int most, resident_vectors **vect
     kept_vectors *kept;
     buffer room = {0};
     size_t bytes = sizeof(cplx) * (size_t)gpu->base.n;
-    TRY(gpu_allocate(gpu, &gpu->tallies, sizeof(tally) * TALLIES));
+    TRY(gpu_allocate(gpu, &gpu->tallies,
+                     sizeof(tally) * (size_t)round_up(MIN(gpu->base.n, ROW_TALLIES), TALLIES)));
     TRY(gpu_allocate(gpu, &gpu->spare, bytes));
     TRY(ALLOCATE(kept, 1, gpu->base.error));
     *kept = (kept_vectors){{restore, perron, copy, destroy}, gpu, gpu->device, gpu->base.n, NULL};

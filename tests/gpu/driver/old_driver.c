@@ -1,4 +1,7 @@
-/* Takes the place of libcuda.so.1: a driver for CUDA 11.8 that has a GPU. */
+/* Takes the place of libcuda.so.1: a driver that has a GPU, and whose version is 11.8 unless
+ * OLD_DRIVER_VERSION gives another. */
+#include <stdlib.h>
+
 #include "rfks/rfks.h"
 
 RFKS_API int cuInit(unsigned flags);
@@ -9,6 +12,7 @@ int cuInit(unsigned flags) {
 }
 
 int cuDriverGetVersion(int *version) {
-    *version = 11080;
+    const char *given = getenv("OLD_DRIVER_VERSION");
+    *version = given ? (int)strtol(given, NULL, 10) : 11080;
     return 0;
 }

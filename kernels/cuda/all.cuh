@@ -1,0 +1,9 @@
+// All the kernels as one source, for NVRTC and for host compilers.
+#pragma once
+
+// NOLINTBEGIN(bugprone-suspicious-include)
+#include "cuda/check.cu"
+#include "cuda/sparse.cu"
+#include "cuda/step.cu"
+#include "cuda/vectors.cu"
+// NOLINTEND(bugprone-suspicious-include)
