@@ -25,6 +25,12 @@ static inline double lu_time_per_pole(lu_cost cost) {
     return cost.factor_time + SOLVES_PER_POLE * cost.solve_time;
 }
 
+/* What the current team gains on one thread: this power of its size, until memory bounds it. */
+static inline double lu_speed_up(void) {
+    const double scaling = 0.7, useful_threads = 16;
+    return pow(fmin(team_size(), useful_threads), scaling);
+}
+
 /* Different objects may be used by different threads at once. */
 typedef struct {
     const char *name;

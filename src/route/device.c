@@ -8,20 +8,16 @@
 
 /* Opening NVIDIA's libraries takes about half of this many nanoseconds. */
 static const double GPU_WORTHWHILE = 8e8;
-/* A model of a solve on one core. Each value, and the search, takes this many filter steps for each
- * step across the mesh, but no fewer than the second; a step takes the third in nanoseconds for
- * each entry, with its share of the rest. A pencil's LU takes the fourth for each entry at the
- * least. */
-static const double STEPS_PER_STEP = 7, LEAST_STEPS = 200, ENTRY_TIME = 0.3, LU_TIME = 2500;
 
-static double predicted_cpu_time(const given_problem *p) {
-    const csr *a = &p->a.stored;
-    double entries = (double)(csr_entries(a) + csr_entries(&p->b.stored)) * a->planes;
-    if (p->constrained)
-        return constrained_price(p);
-    double steps =
-        (p->working.options->k + 1) * fmax(STEPS_PER_STEP * steps_across(a), LEAST_STEPS);
-    return entries * (p->working.needs_lu ? LU_TIME : steps * ENTRY_TIME / team_size());
+/* Without cuDSS the host would do the solves all the same, and wait for the bus besides. */
+static bool gpu_pays(const given_problem *p) {
+    const cuda_solver *cudss;
+    int version[3];
+    if (gpu_saving(p) <= GPU_WORTHWHILE || !cuda_is_expected())
+        return false;
+    return p->constrained || !p->working.needs_lu ||
+           cuda_table_load("rfks_cuda_solver", (const void **)&cudss, NULL) != RFKS_OK ||
+           cudss->find(version, NULL) == RFKS_OK;
 }
 
 /* The host's LU stays behind cuDSS, to take over from it. */
@@ -93,7 +89,7 @@ rfks_status run_on_best_device(given_problem *p, const rfks_matrix *matrix, rfks
         return run_on(p, device, result, next);
     if (matrix->memory == RFKS_DEVICE)
         return run_on(p, matrix->device, result, next);
-    if (predicted_cpu_time(p) > GPU_WORTHWHILE && cuda_is_expected()) {
+    if (gpu_pays(p)) {
         rfks_status status = run_on(p, CURRENT_GPU, result, next);
         if (status != RFKS_ERROR_MEMORY && status != RFKS_ERROR_DEVICE)
             return status;

@@ -1,5 +1,7 @@
 #include "route/prices.h"
 
+#include "factor/library.h"
+
 /* Nanoseconds for a real Schur form of order m, for each m^3 and each m^2; from profiles. A complex
  * one takes the third number times as long. */
 static const double CUBE_TIME = 0.35, SQUARE_TIME = 450, COMPLEX_FACTOR = 2.5;
@@ -17,9 +19,21 @@ static const double USUAL_STIFFNESS = 4;
 
 /* With w unknowns in each level, nested dissection takes about these many flops for each w^3, and
  * its factors have these many entries for each w^2 and for each row. That holds in two dimensions
- * and in three. A whole solve, with several poles, takes the last two in nanoseconds for each. */
-static const double CUBE_FLOPS = 80, SQUARE_ENTRIES = 30, ROW_ENTRIES = 60, FLOP_TIME = 0.6,
-                    ENTRY_TIME = 200;
+ * and in three. A whole solve, with several poles, takes the last two in nanoseconds of one core
+ * for each. */
+static const double CUBE_FLOPS = 80, SQUARE_ENTRIES = 30, ROW_ENTRIES = 60, FLOP_TIME = 1,
+                    ENTRY_TIME = 320;
+
+/* Under the plain filter each value, and the search, takes this many steps for each step across the
+ * mesh, but no fewer than the second; a step takes the third in nanoseconds for each entry. */
+static const double STEPS_PER_STEP = 7, LEAST_FILTER_STEPS = 200, FILTER_ENTRY_TIME = 0.3;
+
+/* A model of a workstation's GPU, from data sheets. It does the work of this many cores, or of the
+ * second number in an LU, since it is slow in double precision. A launch takes the third in
+ * nanoseconds, and a step of the constrained filter the fourth in launches. */
+static const double GPU_CORES = 50, GPU_LU_CORES = 20, LAUNCH_TIME = 3000, CYCLE_LAUNCHES = 40;
+/* cuDSS analyses each pole anew on the host: nanoseconds for each entry, over a whole solve. */
+static const double CUDSS_ENTRY_TIME = 6000;
 
 static double schur_time(double m) {
     return m * m * (CUBE_TIME * m + SQUARE_TIME);
@@ -33,17 +47,43 @@ double lapack_price(const given_problem *p) {
     return real ? time : COMPLEX_FACTOR * time;
 }
 
-double constrained_price(const given_problem *p) {
+static double constrained_steps(const given_problem *p) {
     double steps =
         fmax(STEPS_PER_LEVEL * (double)p->levels, LEAST_STEPS) * (p->working.options->k + 4) / 8;
-    steps *= sqrt(fmax(1, p->stiffness / USUAL_STIFFNESS));
+    return steps * sqrt(fmax(1, p->stiffness / USUAL_STIFFNESS));
+}
+
+static double constrained_work(const given_problem *p) {
     double couplings = fmax(0, (double)(csr_entries(p->user_b) - p->user_b->n));
-    double step = STEP_TIME * (double)csr_entries(p->user_a) + MASS_TIME * couplings;
-    return steps * (LEAST_STEP_TIME + step / team_size());
+    return STEP_TIME * (double)csr_entries(p->user_a) + MASS_TIME * couplings;
+}
+
+double constrained_price(const given_problem *p) {
+    return constrained_steps(p) * (LEAST_STEP_TIME + constrained_work(p) / team_size());
+}
+
+static double lu_work(double n, double levels) {
+    double width = n / levels;
+    return FLOP_TIME * CUBE_FLOPS * pow(width, 3) +
+           ENTRY_TIME * (SQUARE_ENTRIES * width * width + ROW_ENTRIES * n);
 }
 
 double lu_price(const given_problem *p) {
-    double n = (double)p->user_a->n, width = n / (double)p->levels;
-    return FLOP_TIME * CUBE_FLOPS * pow(width, 3) +
-           ENTRY_TIME * (SQUARE_ENTRIES * width * width + ROW_ENTRIES * n);
+    return lu_work((double)p->user_a->n, (double)p->levels) / lu_speed_up();
+}
+
+double gpu_saving(const given_problem *p) {
+    const csr *a = &p->a.stored;
+    double entries = (double)(csr_entries(a) + csr_entries(&p->b.stored)) * a->planes;
+    if (p->constrained)
+        return constrained_price(p) - constrained_steps(p) * (CYCLE_LAUNCHES * LAUNCH_TIME +
+                                                              constrained_work(p) / GPU_CORES);
+    if (p->working.needs_lu) {
+        double work = lu_work((double)a->n, p->levels ? (double)p->levels : steps_across(a));
+        return work / lu_speed_up() - work / GPU_LU_CORES - CUDSS_ENTRY_TIME * entries;
+    }
+    double steps =
+        (p->working.options->k + 1) * fmax(STEPS_PER_STEP * steps_across(a), LEAST_FILTER_STEPS);
+    double work = FILTER_ENTRY_TIME * entries;
+    return steps * (work / team_size() - work / GPU_CORES - LAUNCH_TIME);
 }

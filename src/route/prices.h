@@ -11,4 +11,8 @@ double lapack_price(const given_problem *p);
 double constrained_price(const given_problem *p);
 double lu_price(const given_problem *p);
 
+/* How much less the attempt that is prepared would take on a GPU, by the method that it would use
+ * there. It may be negative. */
+double gpu_saving(const given_problem *p);
+
 #endif

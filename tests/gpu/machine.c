@@ -44,6 +44,36 @@ Test(machine, auto_takes_the_current_gpu_if_the_work_is_worth_it) {
     rfks_matrix_destroy(a);
 }
 
+#if HAVE_CUDSS
+static rfks_result *solve_flow(const char *flow, const char *settings) {
+    rfks_matrix *a = read_matrix("gallery:%s", flow), *b = read_matrix("gallery:%s,mass=1", flow);
+    rfks_options *o = options_from(settings);
+    rfks_options_set_mass(o, b);
+    rfks_result *result = solve_with(a, o);
+    rfks_options_destroy(o);
+    rfks_matrix_destroy(a);
+    rfks_matrix_destroy(b);
+    return result;
+}
+
+/* In two dimensions cuDSS's analyses alone would take longer than the host's whole LU. */
+Test(machine, auto_factorises_on_the_gpu_only_where_the_flops_dominate) {
+    const char *settings = "device=auto factorize=on sigma=1 max-steps=1 restart=8 threads=1";
+    expect_device(solve_flow("box,N=100,dim=2", settings), "cpu");
+    expect_device(solve_flow("box,N=14,dim=3", settings), "cuda:0");
+    standin()->absent = "libcudss";
+    expect_device(solve_flow("box,N=14,dim=3", settings), "cpu");
+}
+
+Test(machine, cudss_analyses_on_the_threads_of_the_solve) {
+    expect_device(solve_flow("box,N=13,dim=2", "factorize=on dense-limit=0 threads=3"), "cuda:0");
+    cr_assert_eq(standin()->analysis_threads, 3);
+    standin()->absent = "mtlayer";
+    expect_device(solve_flow("box,N=13,dim=2", "factorize=on dense-limit=0 threads=3"), "cuda:0");
+    cr_assert_eq(standin()->analysis_threads, 1);
+}
+#endif
+
 static void *to_device(const void *host, size_t bytes) {
     void *memory;
     cr_assert_eq(cudaMalloc(&memory, bytes), cudaSuccess);

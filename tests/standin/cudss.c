@@ -2,6 +2,7 @@
  * settings together, takes its matching from the values that it analyses, and is less accurate
  * where a pivot would need an exchange of rows. */
 #include <cudss.h>
+#include <unistd.h>
 
 #include "factor/cuda/cudss_abi.h"
 #include "factor/lu.h"
@@ -14,6 +15,7 @@ SAME(ALLOC_FAILED, STATUS_ALLOC_FAILED);
 SAME(MATCHING, CONFIG_MATCHING_ALG);
 SAME(HYBRID_MEMORY, CONFIG_HYBRID_MEMORY_MODE);
 SAME(HYBRID_LIMIT, CONFIG_HYBRID_DEVICE_MEMORY_LIMIT);
+SAME(HOST_THREADS, CONFIG_HOST_NTHREADS);
 SAME(DETERMINISTIC, CONFIG_DETERMINISTIC_MODE);
 SAME(LARGEST_PRODUCT, MATCHING_ALG_MAX_DIAG_PRODUCT);
 SAME(INFO, DATA_INFO);
@@ -35,10 +37,12 @@ enum { FILL = 10, HYBRID_SHARE = 20 };
 struct cudssContext {
     cudaStream_t stream;
     cudaDataType_t type; /* a handle must not see two */
+    bool threaded;
 };
 
 struct cudssConfig {
     bool matching, deterministic, refines, hybrid;
+    int threads;
 };
 
 struct cudssMatrix {
@@ -97,6 +101,13 @@ cudssStatus_t cudssSetStream(cudssHandle_t handle, cudaStream_t stream) {
     return accepted(true, "");
 }
 
+const char cudssThreadingInterface[] = "what cuDSS looks up in its threading layer";
+
+cudssStatus_t cudssSetThreadingLayer(cudssHandle_t handle, const char *thrLibFileName) {
+    handle->threaded = standin_require(access(thrLibFileName, R_OK) == 0, "a layer that exists");
+    return CUDSS_STATUS_SUCCESS;
+}
+
 cudssStatus_t cudssConfigCreate(cudssConfig_t *config) {
     return create(config, sizeof **config);
 }
@@ -108,6 +119,10 @@ cudssStatus_t cudssConfigDestroy(cudssConfig_t config) {
 cudssStatus_t cudssConfigSet(cudssConfig_t config, cudssConfigParam_t param, const void *value,
                              size_t sizeInBytes) {
     bool on = *(const int *)value != 0, wide = param == CUDSS_CONFIG_HYBRID_DEVICE_MEMORY_LIMIT;
+    if (param == CUDSS_CONFIG_HOST_NTHREADS && sizeInBytes == sizeof(int)) {
+        config->threads = *(const int *)value;
+        return CUDSS_STATUS_SUCCESS;
+    }
     config->matching |= param == CUDSS_CONFIG_MATCHING_ALG && on;
     config->deterministic |= param == CUDSS_CONFIG_DETERMINISTIC_MODE && on;
     config->refines |= param == CUDSS_CONFIG_IR_N_STEPS && on;
@@ -261,6 +276,7 @@ cudssStatus_t cudssExecute(cudssHandle_t handle, int phase, cudssConfig_t config
     data->x = (double *)solution->values;
     if (phase == CUDSS_PHASE_ANALYSIS) {
         data->analysed = true;
+        standin()->analysis_threads = handle->threaded ? config->threads : 1;
         standin_enqueue(handle->stream, analyse, data);
         if (cudaStreamSynchronize(handle->stream) != cudaSuccess || data->unmatched)
             return CUDSS_STATUS_EXECUTION_FAILED; /* "singular after matching" */

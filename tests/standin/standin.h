@@ -33,7 +33,8 @@ typedef struct {
     /* Counted: */
     long calls, live, allocations, synchronizations, transfers, graph_launches, violations;
     long preprocessed, gemms;
-    unsigned contexts; /* bit d: device d has a context */
+    int analysis_threads; /* of cuDSS's latest */
+    unsigned contexts;    /* bit d: device d has a context */
     size_t largest_transfer, largest_download, allocated;
     char violation[200]; /* the latest */
 } standin_state;

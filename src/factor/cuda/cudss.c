@@ -1,5 +1,8 @@
 #include "factor/cuda/cudss.h"
 
+#include <dlfcn.h>
+
+#include "base/team.h"
 #include "factor/cuda/cudss_abi.h"
 
 #define CUDSS(function, ...)                                                                       \
@@ -15,11 +18,10 @@ struct cudss_factors {
 
 static rfks_status bind(cudss_functions *api, rfks_error *error) {
     static const char *const names[] = {
-        "cudssGetProperty",   "cudssCreate",          "cudssDestroy",
-        "cudssSetStream",     "cudssConfigCreate",    "cudssConfigSet",
-        "cudssConfigDestroy", "cudssDataCreate",      "cudssDataGet",
-        "cudssDataDestroy",   "cudssMatrixCreateCsr", "cudssMatrixCreateDn",
-        "cudssMatrixDestroy", "cudssExecute",         NULL};
+        "cudssGetProperty",       "cudssCreate",        "cudssDestroy",     "cudssSetStream",
+        "cudssSetThreadingLayer", "cudssConfigCreate",  "cudssConfigSet",   "cudssConfigDestroy",
+        "cudssDataCreate",        "cudssDataGet",       "cudssDataDestroy", "cudssMatrixCreateCsr",
+        "cudssMatrixCreateDn",    "cudssMatrixDestroy", "cudssExecute",     NULL};
     _Static_assert(sizeof names == sizeof *api + sizeof *names, "one name for each function");
     return gpu_bind(SONAME("cudss", DSS_MAJOR), names, api, error);
 }
@@ -53,6 +55,21 @@ static rfks_status configure(cudss_factors *f, int64_t limit) {
     return limit ? CUDSS(ConfigSet, f->config, DSS_HYBRID_LIMIT, &limit, sizeof limit) : RFKS_OK;
 }
 
+/* The analysis runs on the host, and on one thread unless cuDSS is given the file of its OpenMP
+ * layer. It is only slower without that. */
+static void offer_threads(cudss_factors *f) {
+    static const char *const names[] = {"cudssThreadingInterface", NULL};
+    team *before = team_adopt(f->gpu->config.team);
+    int threads = team_size();
+    void *layer;
+    Dl_info file;
+    team_adopt(before);
+    if (threads > 1 &&
+        gpu_bind(SONAME("cudss_mtlayer_gomp", DSS_MAJOR), names, &layer, NULL) == RFKS_OK &&
+        dladdr(layer, &file) && f->api.SetThreadingLayer(f->handle, file.dli_fname) == DSS_SUCCESS)
+        f->api.ConfigSet(f->config, DSS_HOST_THREADS, &threads, sizeof threads);
+}
+
 rfks_status cudss_analyse(gpu_backend *gpu, const cudss_system *s, double limit,
                           cudss_factors **factors, cudss_size *size) {
     TRY(ALLOCATE(*factors, 1, gpu->base.error));
@@ -65,6 +82,7 @@ rfks_status cudss_analyse(gpu_backend *gpu, const cudss_system *s, double limit,
     TRY(CUDSS(Create, &f->handle));
     TRY(CUDSS(SetStream, f->handle, gpu->stream));
     TRY(configure(f, (int64_t)limit));
+    offer_threads(f);
     TRY(CUDSS(DataCreate, f->handle, &f->data));
     TRY(CUDSS(MatrixCreateCsr, &f->matrix, s->n, s->n, s->entries, m->offsets, NULL, m->indices,
               m->values, CUDA_R_32I, CUDA_R_32I, type, DSS_GENERAL, DSS_FULL, DSS_FROM_ZERO));

@@ -17,6 +17,7 @@ enum {
     DSS_MATCHING = 3,
     DSS_HYBRID_MEMORY = 11,
     DSS_HYBRID_LIMIT = 12,
+    DSS_HOST_THREADS = 14,
     DSS_DETERMINISTIC = 24,
     DSS_LARGEST_PRODUCT = 5,
     /* Queries: */
@@ -44,6 +45,7 @@ typedef struct {
     int (*Create)(void **handle);
     int (*Destroy)(void *handle);
     int (*SetStream)(void *handle, cudaStream_t);
+    int (*SetThreadingLayer)(void *handle, const char *file);
     int (*ConfigCreate)(void **config);
     int (*ConfigSet)(void *config, int setting, const void *value, size_t bytes);
     int (*ConfigDestroy)(void *config);

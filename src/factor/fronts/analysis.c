@@ -5,8 +5,6 @@
  * each row of a front. */
 static const double PRODUCT_TIME = 0.25, ASSEMBLY_TIME = 8;
 static const double SOLVE_ENTRY_TIME = 1.3, SOLVE_ROW_TIME = 10;
-/* The speed-up is taken to be this power of the threads, until memory bounds it at this many. */
-static const double SCALING = 0.7, USEFUL_THREADS = 16;
 /* The factors grow by about this much through delayed pivots and padding. */
 static const double USUAL_GROWTH = 1.25;
 /* The fronts that are held at once take about this many times the room of the largest. */
@@ -29,9 +27,8 @@ lu_cost outline_cost(const front_tree *t) {
         entries += USUAL_GROWTH * front_entries(f) + 2 * rows;
         largest = fmax(largest, rows * rows);
     }
-    double speed_up = pow(fmin(team_size(), USEFUL_THREADS), SCALING);
-    cost.factor_time /= speed_up;
-    cost.solve_time /= speed_up;
+    cost.factor_time /= lu_speed_up();
+    cost.solve_time /= lu_speed_up();
     cost.bytes = sizeof(cplx) * (entries + HELD_FRONTS * largest);
     return cost;
 }
