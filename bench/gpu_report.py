@@ -19,8 +19,8 @@ PROBLEMS = {
     ),
     "3-D flow, n = 127,999": ("gallery:box,N=32", "--mass=gallery:box,N=32,mass=1"),
 }
-# Seconds, which keep the whole under ten minutes.
-SOLVE_LIMIT, SELFTEST_LIMIT, SANITIZER_LIMIT = 35, 60, 180
+# Seconds, which together keep the whole under ten minutes. A solve may overrun by the grace.
+PROBE_LIMIT, SELFTEST_LIMIT, SANITIZER_LIMIT, SOLVE_LIMIT, GRACE = 15, 60, 180, 30, 10
 
 
 def run(command: list[str], limit: float, **environment: str) -> tuple[int | None, str, str]:
@@ -51,7 +51,7 @@ def sanitized(build: Path) -> list[str]:
 
 def solve(rfks: str, problem: tuple[str, ...], device: str) -> dict[str, Any]:
     command = [rfks, "solve", *problem, "-k4", "--json", f"--device={device}"]
-    _, output, errors = run([*command, f"--max-time={SOLVE_LIMIT}"], SOLVE_LIMIT + 10)
+    _, output, errors = run([*command, f"--max-time={SOLVE_LIMIT}"], SOLVE_LIMIT + GRACE)
     return dict(json.loads(output)) if output.endswith("}}\n") else {"status": errors.strip()}
 
 
@@ -90,7 +90,7 @@ def main() -> None:
     parser.add_argument("--output", type=Path, default=Path("build/gpu-report.md"))
     given = parser.parse_args()
     rfks = str(given.build / "rfks")
-    status, _, absence = run([rfks, "solve", "gallery:paper,N=8", "--device=cuda"], SELFTEST_LIMIT)
+    status, _, absence = run([rfks, "solve", "gallery:paper,N=8", "--device=cuda"], PROBE_LIMIT)
     selftest = run([rfks, "selftest"], SELFTEST_LIMIT)
     lines = ["# rfks on this machine", ""]
     if status != 0:

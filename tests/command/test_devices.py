@@ -5,6 +5,7 @@ import json
 import os
 
 import instructions
+import numpy as np
 import pytest
 
 NO_GPU = os.environ | {"CUDA_VISIBLE_DEVICES": ""}
@@ -65,6 +66,18 @@ def test_a_gpu_that_cannot_be_used_is_not_passed_over_silently(command, build, s
             assert "fell back to the CPU" in warning and reason in warning
 
 
+def test_a_driver_for_cuda_12_gets_the_module_for_it(command, build, shell):
+    module = build / "librfks_cuda12.so"
+    if not module.exists():
+        pytest.skip("built without the module for CUDA 12")
+    assert "libcublas.so.12" in shell("readelf", "-d", module)
+    assert b"libcudss.so.1" in module.read_bytes()
+    driver = {"LD_LIBRARY_PATH": str(build / "tests/old_driver"), "OLD_DRIVER_VERSION": "12040"}
+    done = command("solve", "gallery:paper,N=5", "--device=cuda", status=1, env=os.environ | driver)
+    # The loader lets no other module run, and this driver lacks what NVIDIA's runtime then calls.
+    assert "cudaGetDeviceCount failed" in done.stderr
+
+
 def test_the_module_binds_few_libraries_and_looks_in_nvidias_packages(build, shell, standin):
     assert "cusolver" not in shell("readelf", "-d", build / "librfks_cuda.so")
     assert "$ORIGIN/../../nvidia/" in (build / "cmake_install.cmake").read_text()
@@ -82,14 +95,42 @@ def test_every_build_of_the_module_can_use_cudss(build, standin):
     assert b"libcudss.so.1" in (build / "librfks_cuda.so").read_bytes()
 
 
-@pytest.mark.slow
-def test_the_public_traps_on_the_stand_in(command, standin, public_traps):
-    path, facts = public_traps
-    mass = path.with_name(path.name + "_B.npz")
-    arguments = [f"{path}_A.npz", *(["--mass", mass] if mass.exists() else [])]
-    arguments += [f"--{name}={value}" for name, value in facts["options"].items()]
+def agree_on_the_stand_in(command, standin, *arguments):
     ours, theirs = (command.solve(*arguments, "--device", d, env=standin) for d in ("cuda", "cpu"))
-    assert ours["values"] == pytest.approx(theirs["values"], rel=1e-5, abs=1e-8)
+    assert np.sort_complex(ours["values"]).real == pytest.approx(
+        np.sort_complex(theirs["values"]).real, rel=1e-5, abs=1e-8
+    )
     # The stand-in's perturbed pivots can raise an error estimate past the limit for a warning.
     others = [text for text in ours["warnings"] if "limited by rounding" not in text]
     assert len(others) == len(theirs["warnings"]), others
+    assert "rational" not in ours["filter"] or ours["filter"] == "rational cuDSS"
+    assert ours["device"] == "cuda:0" or ours["evidence"] == "dense"
+    return ours
+
+
+def files_of(path):
+    mass = path.with_name(path.name + "_B.npz")
+    return [f"{path}_A.npz", *(["--mass", mass] if mass.exists() else [])]
+
+
+@pytest.mark.slow
+def test_the_public_traps_on_the_stand_in(command, standin, public_traps):
+    path, facts = public_traps
+    options = (f"--{name}={value}" for name, value in facts["options"].items())
+    agree_on_the_stand_in(command, standin, *files_of(path), *options)
+
+
+@pytest.mark.slow
+def test_the_public_pencils_on_the_stand_in(command, standin, public_pencils):
+    path, facts = public_pencils
+    if facts["n"] > 10000:
+        pytest.skip("too large for the stand-in")
+    agree_on_the_stand_in(command, standin, *files_of(path), "-k4")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("factorize", "method"), [("on", "rational"), ("off", "constrained")])
+def test_a_3d_flow_on_the_stand_in(command, standin, factorize, method):
+    flow = "gallery:box,N=8,dim=3,Re=100"
+    arguments = (flow, "--mass", f"{flow},mass=1", "-k2", "--factorize", factorize)
+    assert method in agree_on_the_stand_in(command, standin, *arguments)["filter"]

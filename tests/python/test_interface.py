@@ -85,3 +85,36 @@ print(result.device, abs(result.eigenvalues[0] - rfks.solve(a).eigenvalues[0]) <
 
 def test_a_matrix_with_the_cuda_array_interface(shell, standin):
     assert shell(sys.executable, "-c", DEVICE_MATRIX, env=standin).split() == ["cuda:0", "True"]
+
+
+# The arrays are on the second GPU and still queued, and the first GPU is current.
+DEVICE_PACKAGES = """
+import sys, cupy, cupyx, numpy as np, rfks, torch
+kind, a = eval(sys.argv[1]), rfks.read(sys.argv[2])
+a = a.astype(np.complex64 if a.dtype.kind == "c" else np.float32) if sys.argv[3] == "1" else a
+with cupy.cuda.Device(0 if kind is cupyx.LinearOperator else 1):
+    matrix = kind(a)
+result = rfks.solve(matrix, 2)
+x, expected = result.eigenvectors.get(), rfks.solve(a.astype(complex), 2).eigenvalues
+assert np.allclose(result.eigenvalues[:2].real, expected[:2].real) and not result.warnings
+assert np.linalg.norm(a @ x - x * result.eigenvalues) < 1e-5 and cupy.current_device() == 0
+print(result.device, type(result.eigenvectors).__module__)
+"""
+
+
+@pytest.mark.parametrize(
+    ("kind", "problem", "single", "expected"),
+    [
+        ("cupyx.csr_matrix", "convdiff2d,N=20", 1, "cuda:1 cupy"),
+        ("cupyx.LinearOperator", "ginzburg,N=6", 0, "cuda:0 cupy"),
+        ("cupyx.LinearOperator", "convdiff2d,N=8", 0, "cuda:0 cupy"),
+        ("torch.SparseTensor", "convdiff2d,N=20", 1, "cuda:1 torch"),
+        ("torch.SparseTensor", "ginzburg,N=20", 0, "cuda:1 torch"),
+    ],
+)
+def test_arrays_of_other_packages_stay_on_their_gpu(
+    shell, standin, root, kind, problem, single, expected
+):
+    path = os.pathsep.join([str(root / "tests/standin/packages"), *sys.path])
+    arguments = ("-c", DEVICE_PACKAGES, kind, f"gallery:{problem}", single)
+    assert shell(sys.executable, *arguments, env=standin | {"PYTHONPATH": path}).strip() == expected
