@@ -138,10 +138,11 @@ struct backend {
     char device[32];
     /* Set by constraint/constraint.h, which stands in front of the table: */
     void *constraint;
-    bool approximates;   /* the filter's operator has errors that filter_setup can bound */
-    int64_t multipliers; /* the pressures, which the columns leave out */
-    int64_t constraints; /* how many of them are independent */
-    double confine_cost; /* for one column, in reads of one */
+    bool approximates;       /* the filter's operator has errors that filter_setup can bound */
+    int64_t multipliers;     /* the pressures, which the columns leave out */
+    int64_t multiplier_rows; /* those of them that this process holds */
+    int64_t constraints;     /* how many of them are independent */
+    double confine_cost;     /* for one column, in reads of one */
     /* Set by prepare_filter: */
     char filter_name[64];
     bool single;              /* it does run in FP32 */

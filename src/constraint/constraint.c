@@ -39,7 +39,7 @@ static double share_left(const constraint *c, int cycles, bool single) {
 /* How far an eigenvalue moves for each unit of the share that is left. K makes a gradient of a
  * vector in the null space, the damping keeps that small, and K brings it back; or M does. */
 static double leverage(const constraint *c) {
-    return c->norm * (c->norm / fabs(c->damping) + (c->m ? 1 / c->mass.low : 0));
+    return c->norm * (c->norm / fabs(c->damping) + (has_mass(c) ? 1 / c->mass.low : 0));
 }
 
 static double drift_of(const constraint *c, int cycles, bool single) {
@@ -50,13 +50,14 @@ static double drift_of(const constraint *c, int cycles, bool single) {
 
 /* The cheapest accuracy that meets the set-up's bounds. */
 static accuracy choose_accuracy(const constraint *c, const filter_setup *setup) {
+    bool allowed = setup->single && !c->projector.distributed;
     if (setup->drift == 0) {
-        bool single = setup->single && share_left(c, MOST_CYCLES, true) < CRUDE / 2;
+        bool single = allowed && share_left(c, MOST_CYCLES, true) < CRUDE / 2;
         return (accuracy){.single = single, .cycles = cycles_for(c, CRUDE, single)};
     }
-    bool single = setup->single && drift_of(c, MOST_CYCLES, true) < setup->drift / 2;
+    bool single = allowed && drift_of(c, MOST_CYCLES, true) < setup->drift / 2;
     accuracy a = {.single = single, .cycles = cycles_for(c, setup->drift / leverage(c), single)};
-    if (c->m) {
+    if (has_mass(c)) {
         a.mass_steps = chebyshev_count(c->mass, setup->mass_drift / (has_constraints(c) ? 2 : 1));
         a.mass_cycles = cycles_for(c, setup->mass_drift / 2 / c->mass_coupling, single);
     }
@@ -130,7 +131,7 @@ static void destroy(backend *be) {
 static rfks_status measure_mass_coupling(constraint *c, double *const work[4]) {
     backend *be = c->be;
     const sparse_table *t = be->table->sparse;
-    int64_t n = be->n;
+    int64_t n = be->rows;
     accuracy a = {.mass_cycles = cycles_for(c, CRUDE / 10, false)};
     double share = share_left(c, a.mass_cycles, false), *x = work[0], before, after = 0;
     a.mass_steps = chebyshev_count(c->mass, share / 10);
@@ -161,8 +162,8 @@ static rfks_status measure_norm(constraint *c, double *const work[4]) {
     for (int step = 0; step < NORM_STEPS; step++) {
         double *x = work[step % 2], *y = work[1 - step % 2];
         TRY(be->table->apply(be, OPERATOR_A, step % 2, 1 - step % 2));
-        TRY(t->dot(be, be->n, x, x, &before));
-        TRY(t->dot(be, be->n, y, y, &after));
+        TRY(t->dot(be, be->rows, x, x, &before));
+        TRY(t->dot(be, be->rows, y, y, &after));
         if (!isnormal(after / before))
             return RFKS_OK;
         growth = fmax(growth, sqrt(after / before));
@@ -178,10 +179,13 @@ static rfks_status set_up(constraint *c) {
     TRY(be->table->reserve(be, COUNT(work), 0));
     for (int j = 0; j < COUNT(work); j++)
         work[j] = t->column(be, j);
-    if (c->m) {
-        definite_operator mass = {be, be->n, .work = {work[0], work[1], work[2]},
+    if (has_mass(c)) {
+        definite_operator mass = {be, be->rows, .work = {work[0], work[1], work[2]},
                                   .most_steps = MOST_MASS_STEPS};
-        TRY(t->hold(be, c->m, false, &mass.matrix));
+        if (c->m)
+            TRY(t->hold(be, c->m, false, &mass.matrix));
+        else
+            mass.matrix = c->projector.distributed->m;
         TRY(find_bounds(&mass, &c->mass));
         if (c->mass.low == 0)
             return FAIL(be->error, RFKS_ERROR_INPUT,
@@ -191,20 +195,21 @@ static rfks_status set_up(constraint *c) {
         return RFKS_OK;
     TRY(measure_norm(c, work));
     TRY(projector_open(&c->projector, work));
-    return c->m ? measure_mass_coupling(c, work) : RFKS_OK;
+    return has_mass(c) ? measure_mass_coupling(c, work) : RFKS_OK;
 }
 
 rfks_status constraint_attach(backend *be, const constrained_pencil *pencil) {
     constraint *c;
     TRY(ALLOCATE(c, 1, be->error));
-    *c = (constraint){*be->table,
-                      be->table,
-                      be,
-                      pencil->k,
-                      pencil->m,
-                      pencil->norm,
-                      .projector = {.be = be, .saddle = pencil->saddle},
-                      .mass = {1, 1}};
+    *c = (constraint){
+        *be->table,
+        be->table,
+        be,
+        pencil->k,
+        pencil->m,
+        pencil->norm,
+        .projector = {.be = be, .saddle = pencil->saddle, .distributed = pencil->distributed},
+        .mass = {1, 1}};
     rfks_status status = set_up(c);
     if (status != RFKS_OK) {
         release(c);
@@ -222,15 +227,20 @@ rfks_status constraint_attach(backend *be, const constrained_pencil *pencil) {
     c->table.confine = confine_columns;
     c->table.keep_vector = NULL; /* the pressures join the velocities on the host */
     be->slow_apply = false;
-    be->multipliers = pencil->saddle->pressures;
-    be->constraints = pencil->saddle->constraints;
-    be->confine_cost = reads_for(c, projector_confine_entries(&c->projector), true);
+    const distributed_saddle *spread = pencil->distributed;
+    be->multipliers = spread ? spread->pressures : pencil->saddle->pressures;
+    be->multiplier_rows = spread ? spread->pressure_rows : be->multipliers;
+    be->constraints = spread ? spread->constraints : pencil->saddle->constraints;
+    be->confine_cost = reads_for(c, projector_confine_entries(&c->projector), !spread);
     return RFKS_OK;
 }
 
 void constraint_describe(const backend *be, rfks_error *text) {
     const projector *p = &((const constraint *)be->constraint)->projector;
-    error_format(text, "%lld pressures on %d %s; a cycle leaves %.2g of the error",
-                 (long long)p->saddle->pressures, p->hierarchy.count,
-                 p->hierarchy.count == 1 ? "grid" : "grids", chebyshev_error(p->spectrum, 1));
+    error_format(text, "%lld pressures", (long long)be->multipliers);
+    if (p->hierarchy.count > 0)
+        error_format(text, "%s on %d %s", text->message, p->hierarchy.count,
+                     p->hierarchy.count == 1 ? "grid" : "grids");
+    error_format(text, "%s; a cycle leaves %.2g of the error", text->message,
+                 chebyshev_error(p->spectrum, 1));
 }

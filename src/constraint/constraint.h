@@ -6,13 +6,14 @@
 #ifndef RFKS_CONSTRAINT_CONSTRAINT_H
 #define RFKS_CONSTRAINT_CONSTRAINT_H
 
-#include "backend/backend.h"
+#include "constraint/distributed.h"
 #include "matrix/saddle.h"
 
 typedef struct {
-    const csr *k, *m;     /* those of the back end, and real; m may be NULL */
-    double norm;          /* of K */
-    const saddle *saddle; /* for D; or NULL */
+    const csr *k, *m;                      /* those of the back end, and real; m may be NULL */
+    double norm;                           /* of K */
+    const saddle *saddle;                  /* for D; or NULL */
+    const distributed_saddle *distributed; /* unless NULL, it stands for all the matrices above */
 } constrained_pencil;
 
 /* Everything is borrowed until the back end is destroyed. Fails with RFKS_ERROR_INPUT, and says

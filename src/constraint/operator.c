@@ -11,25 +11,32 @@ rfks_status operator_load(constraint *c, bool single) {
         TRY(projector_load(&c->projector, single));
     if (own->k)
         return RFKS_OK;
-    for (int j = 0; j < (c->m ? BUNDLES : INNER); j++)
-        TRY(t->allocate(c->be, bundle_bytes(c->k->n, single), &own->bundles[j]));
+    for (int j = 0; j < (has_mass(c) ? BUNDLES : INNER); j++)
+        TRY(t->allocate(c->be, bundle_bytes(c->be->rows, single), &own->bundles[j]));
+    if (c->projector.distributed) {
+        own->k = c->projector.distributed->k;
+        own->m = c->projector.distributed->m;
+        return RFKS_OK;
+    }
     if (c->m)
         TRY(t->hold(c->be, c->m, single, &own->m));
     return t->hold(c->be, c->k, single, &own->k);
 }
 
 double operator_entries(const constraint *c, accuracy a) {
-    double mass = c->m ? (double)csr_entries(c->m) : 0, outer = 0, inner = 0;
+    const distributed_saddle *spread = c->projector.distributed;
+    double k = spread ? spread->entries.k : (double)csr_entries(c->k), outer = 0, inner = 0;
+    double mass = spread ? spread->entries.m : c->m ? (double)csr_entries(c->m) : 0;
     if (has_constraints(c)) {
         outer = projector_entries(&c->projector, a.cycles) * (a.mass_steps ? 2 : 1);
         inner = projector_entries(&c->projector, a.mass_cycles);
     }
-    return (double)csr_entries(c->k) + mass + outer + MAX(a.mass_steps - 1, 0) * (mass + inner);
+    return k + mass + outer + MAX(a.mass_steps - 1, 0) * (mass + inner);
 }
 
 /* A step on the velocities. */
 static rfks_status run(const constraint *c, bool single, int lanes, sparse_step step) {
-    step.rows = c->k->n;
+    step.rows = c->be->rows;
     step.lanes = lanes;
     step.single = single;
     return c->be->table->sparse->step(c->be, &step);
@@ -111,9 +118,9 @@ static rfks_status form_force(const constraint *c, const recurrence *r, lane_wei
             (sparse_step){.matrix = own->k,
                           .x = times(c->unit, r->now),
                           .terms = {times(1, own->bundles[SOURCE]),
-                                    {r->now, c->m ? diagonal : plus(diagonal, -1, shift)}},
+                                    {r->now, has_mass(c) ? diagonal : plus(diagonal, -1, shift)}},
                           .y = force}));
-    if (c->m)
+    if (has_mass(c))
         TRY(run(c, a.single, r->lanes,
                 (sparse_step){.matrix = own->m,
                               .x = {r->now, scaled(-1, shift)},
@@ -165,7 +172,7 @@ rfks_status operator_filter(const constraint *c, const filter_block *block) {
     TRY(run(c, single, r.lanes, (sparse_step){.y = r.now}));
     TRY(run(c, single, r.lanes, (sparse_step){.y = bundles[SOURCE]}));
     for (int l = 0; l < used; l++)
-        TRY(t->transfer(be, be->n, whole_lane(t->column(be, block->from + map.column[l])),
+        TRY(t->transfer(be, be->rows, whole_lane(t->column(be, block->from + map.column[l])),
                         map.scale[l],
                         (lane_view){correction ? bundles[SOURCE] : r.now, r.lanes, l, single}));
     TRY(run(c, single, r.lanes, (sparse_step){.terms = {times(1, r.now)}, .y = r.previous}));
@@ -176,7 +183,7 @@ rfks_status operator_filter(const constraint *c, const filter_block *block) {
         TRY(advance(c, &r, bundles[FORCE]));
     }
     for (int l = 0; l < used; l++)
-        TRY(t->transfer(be, be->n, (lane_view){r.now, r.lanes, l, single}, 1,
+        TRY(t->transfer(be, be->rows, (lane_view){r.now, r.lanes, l, single}, 1,
                         whole_lane(t->column(be, block->to + map.column[l]))));
     return RFKS_OK;
 }

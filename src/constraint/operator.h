@@ -28,9 +28,9 @@ typedef struct {
     backend_table table;
     const backend_table *inner;
     backend *be;
-    const csr *k, *m;     /* m may be NULL */
+    const csr *k, *m;     /* unless they are distributed; m may be NULL */
     double norm;          /* of K */
-    projector projector;  /* its saddle is NULL if there are no constraints */
+    projector projector;  /* it has no saddle if there are no constraints */
     interval mass;        /* the spectrum of M */
     double mass_coupling; /* the error of the inverse of M, for a unit error of its projections */
     operator_parts parts[2]; /* in FP64 and in FP32 */
@@ -42,7 +42,11 @@ typedef struct {
 } constraint;
 
 static inline bool has_constraints(const constraint *c) {
-    return c->projector.saddle != NULL;
+    return c->projector.saddle || c->projector.distributed;
+}
+
+static inline bool has_mass(const constraint *c) {
+    return c->m || (c->projector.distributed && c->projector.distributed->m);
 }
 
 rfks_status operator_load(constraint *c, bool single);

@@ -15,15 +15,15 @@ static const double MEASURED_MARGIN = 3; /* on an error that was seen in one vec
 static const double MOST_FILL = 30;      /* of D D^T, against D */
 
 static int64_t velocities(const projector *p) {
-    return p->saddle->k.n;
+    return p->be->rows;
 }
 
 static int64_t pressures(const projector *p) {
-    return p->saddle->d.n;
+    return p->distributed ? p->distributed->pressure_rows : p->saddle->d.n;
 }
 
 static const double *null_vector(const projector *p) {
-    return pressures(p) > p->saddle->pressures ? p->saddle->smooth : NULL;
+    return p->saddle && pressures(p) > p->saddle->pressures ? p->saddle->smooth : NULL;
 }
 
 rfks_status projector_load(projector *p, bool single) {
@@ -31,10 +31,16 @@ rfks_status projector_load(projector *p, bool single) {
     const sparse_table *t = p->be->table->sparse;
     if (own->d)
         return RFKS_OK;
-    TRY(t->hold(p->be, &p->saddle->d, single, &own->d));
-    TRY(t->hold(p->be, &p->gradient, single, &own->gradient));
     TRY(t->allocate(p->be, bundle_bytes(pressures(p), single), &own->divergence));
     TRY(t->allocate(p->be, bundle_bytes(pressures(p), single), &own->pressure));
+    if (p->distributed) {
+        own->d = p->distributed->d;
+        own->gradient = p->distributed->gradient;
+        return multigrid_adopt(p->be, pressures(p), p->distributed->poisson, p->distributed->cycle,
+                               &own->multigrid);
+    }
+    TRY(t->hold(p->be, &p->saddle->d, single, &own->d));
+    TRY(t->hold(p->be, &p->gradient, single, &own->gradient));
     return multigrid_load(p->be, &p->hierarchy, single, &own->multigrid);
 }
 
@@ -44,9 +50,7 @@ double projector_error(const projector *p, int cycles, bool single) {
 }
 
 double projector_entries(const projector *p, int cycles) {
-    double fine = (double)csr_entries(&p->hierarchy.grids[0].a);
-    return 2 * (double)csr_entries(&p->gradient) + cycles * hierarchy_cycle_entries(&p->hierarchy) +
-           (cycles - 1) * fine;
+    return 2 * p->entries.gradient + cycles * p->entries.cycle + (cycles - 1) * p->entries.poisson;
 }
 
 rfks_status projector_prepare(const projector *p, bool single, int cycles, int lanes, const void *x,
@@ -103,7 +107,7 @@ typedef struct {
 } schedule;
 
 static schedule confining_schedule(const projector *p) {
-    bool single = p->round_error < WORTHWHILE_ROUND;
+    bool single = !p->distributed && p->round_error < WORTHWHILE_ROUND;
     double floor = p->round_error * (single ? 1 : DBL_EPSILON / FLT_EPSILON);
     int rounds = (int)fmax(2, ceil(log(CONFINED) / log(fmin(floor, 0.5))));
     return (schedule){single, rounds, chebyshev_count(p->spectrum, pow(CONFINED, 1.0 / rounds))};
@@ -143,9 +147,17 @@ done:
     return status;
 }
 
-static rfks_status build_hierarchy(projector *p, double *const work[4]) {
-    const multigrid *cycle = &p->parts[false].multigrid;
+static rfks_status build_hierarchy(projector *p) {
+    TRY(form_poisson(p, p->be->error));
     TRY(hierarchy_build(&p->hierarchy, p->saddle->smooth, null_vector(p), p->be->error));
+    p->entries = (saddle_entries){.gradient = (double)csr_entries(&p->gradient),
+                                  .poisson = (double)csr_entries(&p->hierarchy.grids[0].a),
+                                  .cycle = hierarchy_cycle_entries(&p->hierarchy)};
+    return RFKS_OK;
+}
+
+static rfks_status measure_cycle(projector *p, double *const work[4]) {
+    const multigrid *cycle = &p->parts[false].multigrid;
     TRY(projector_load(p, false));
     TRY(find_bounds(&(definite_operator){p->be,
                                          pressures(p),
@@ -160,40 +172,45 @@ static rfks_status build_hierarchy(projector *p, double *const work[4]) {
     return RFKS_OK;
 }
 
-/* Rounding does most harm to a smooth gradient, whose pressure is large. */
-static rfks_status measure_single(projector *p, double *const work[4]) {
+/* Rounding does most harm to a smooth gradient, whose pressure is large. It is measured in FP32, or
+ * else in FP64 and scaled up. */
+static rfks_status measure_rounding(projector *p, double *const work[4]) {
     backend *be = p->be;
     const sparse_table *t = be->table->sparse;
     const projector_parts *exact = &p->parts[false];
     int64_t n = velocities(p);
-    int cycles = chebyshev_count(p->spectrum, FLT_EPSILON);
+    bool single = !p->distributed;
+    double unit = single ? FLT_EPSILON : DBL_EPSILON;
+    int cycles = chebyshev_count(p->spectrum, unit);
     double squares[3];
-    TRY(projector_load(p, true));
+    TRY(projector_load(p, single));
     TRY(draw_lane(be, pressures(p), 2, null_vector(p), work[0]));
     TRY(multigrid_cycle(&exact->multigrid, 1, work[0], work[1]));
     TRY(t->step(be, &(sparse_step){n, 1, false, exact->gradient, times(1, work[1]), .y = work[0]}));
     for (int round = 0; round < COUNT(squares); round++) {
         if (round > 0)
-            TRY(refine(p, true, cycles, 1, work, NULL, true));
+            TRY(refine(p, single, cycles, 1, work, NULL, true));
         TRY(t->dot(be, n, work[0], work[0], &squares[round]));
     }
-    p->single_error =
-        MEASURED_MARGIN * fmin(fmax(sqrt(squares[1] / squares[0]), FLT_EPSILON), 1 / FLT_EPSILON);
-    p->round_error = MEASURED_MARGIN *
-                     fmin(fmax(pow(squares[2] / squares[0], 0.25), FLT_EPSILON), 1 / FLT_EPSILON);
+    double first = sqrt(squares[1] / squares[0]) * FLT_EPSILON / unit;
+    double each = single ? pow(squares[2] / squares[0], 0.25) : first;
+    p->single_error = MEASURED_MARGIN * fmin(fmax(first, FLT_EPSILON), 1 / FLT_EPSILON);
+    p->round_error = MEASURED_MARGIN * fmin(fmax(each, FLT_EPSILON), 1 / FLT_EPSILON);
     return RFKS_OK;
 }
 
 rfks_status projector_open(projector *p, double *const work[4]) {
     rfks_error *error = p->be->error;
-    rfks_status status = form_poisson(p, error);
+    if (p->distributed)
+        p->entries = p->distributed->entries;
+    rfks_status status = p->distributed ? RFKS_OK : build_hierarchy(p);
     if (status == RFKS_OK)
-        status = build_hierarchy(p, work);
+        status = measure_cycle(p, work);
     if (status == RFKS_ERROR_INPUT)
         return FAIL(error, status, "its constraints are dependent, or defeat the multigrid (%s)",
                     error->message);
     TRY(status);
-    return measure_single(p, work);
+    return measure_rounding(p, work);
 }
 
 void projector_free(projector *p) {

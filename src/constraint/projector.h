@@ -6,8 +6,8 @@
 #ifndef RFKS_CONSTRAINT_PROJECTOR_H
 #define RFKS_CONSTRAINT_PROJECTOR_H
 
+#include "constraint/distributed.h"
 #include "matrix/saddle.h"
-#include "multigrid/cycle.h"
 
 /* What is needed in one precision. It is loaded when it is first asked for. */
 typedef struct {
@@ -19,6 +19,8 @@ typedef struct {
 typedef struct {
     backend *be;
     const saddle *saddle;
+    const distributed_saddle *distributed; /* in its place */
+    saddle_entries entries;                /* but for K and M */
     csr gradient;
     hierarchy hierarchy;
     interval spectrum;   /* of a cycle times D D^T */
@@ -27,7 +29,7 @@ typedef struct {
     projector_parts parts[2]; /* in FP64 and in FP32 */
 } projector;
 
-/* Set the first two members. Fails with RFKS_ERROR_INPUT if the constraints are dependent, or
+/* Set the first three members. Fails with RFKS_ERROR_INPUT if the constraints are dependent, or
  * defeat the multigrid. `work` are four vectors of one lane, as long as the velocities. */
 rfks_status projector_open(projector *p, double *const work[4]);
 void projector_free(projector *p);

@@ -13,7 +13,7 @@ rfks_status draw_lane(backend *be, int64_t rows, uint64_t seed, const double *nu
     double *host;
     TRY(ALLOCATE(host, rows, be->error));
     for (int64_t i = 0; i < rows; i++)
-        host[i] = random_uniform(seed, (uint64_t)i);
+        host[i] = random_uniform(seed, (uint64_t)(be->first_row + i));
     if (null)
         cblas_daxpy((int)rows,
                     -cblas_ddot((int)rows, null, 1, host, 1) /

@@ -24,15 +24,28 @@ void chebyshev_weights(interval s, int step, double *gain, double *momentum) {
     *momentum = step == 0 ? 0 : middle * *gain - 1;
 }
 
+static rfks_status allocate_grid(multigrid *m, int level, int64_t rows) {
+    loaded_grid *own = &m->grids[level];
+    void **bundles[] = {&own->b, &own->x, &own->r, &m->other};
+    own->rows = rows;
+    for (int j = 0; j < COUNT(bundles) - (level > 0); j++)
+        TRY(m->be->table->sparse->allocate(m->be, bundle_bytes(rows, m->single), bundles[j]));
+    return RFKS_OK;
+}
+
+rfks_status multigrid_adopt(backend *be, int64_t rows, const void *matrix, foreign_cycle *cycle,
+                            multigrid *m) {
+    *m = (multigrid){.be = be, .foreign = cycle, .grids[0].a = matrix};
+    return allocate_grid(m, 0, rows);
+}
+
 rfks_status multigrid_load(backend *be, const hierarchy *h, bool single, multigrid *m) {
     const sparse_table *table = be->table->sparse;
     *m = (multigrid){.be = be, .h = h, .single = single};
     for (int level = 0; level < h->count; level++) {
         const grid *g = &h->grids[level];
         loaded_grid *own = &m->grids[level];
-        void **bundles[] = {&own->b, &own->x, &own->r, &m->other};
-        for (int j = 0; j < COUNT(bundles) - (level > 0); j++)
-            TRY(table->allocate(be, bundle_bytes(g->a.n, single), bundles[j]));
+        TRY(allocate_grid(m, level, g->a.n));
         TRY(table->hold(be, &g->a, single, &own->a));
         if (level + 1 == h->count)
             break;
@@ -44,7 +57,7 @@ rfks_status multigrid_load(backend *be, const hierarchy *h, bool single, multigr
 
 /* One sparse step on the rows of a grid. */
 static rfks_status run(const multigrid *m, int level, int lanes, sparse_step step) {
-    step.rows = m->h->grids[level].a.n;
+    step.rows = m->grids[level].rows;
     step.lanes = lanes;
     step.single = m->single;
     return m->be->table->sparse->step(m->be, &step);
@@ -92,7 +105,7 @@ static rfks_status descend(const multigrid *m, int level, int lanes, const void 
 }
 
 rfks_status multigrid_cycle(const multigrid *m, int lanes, const void *b, void *x) {
-    return descend(m, 0, lanes, b, x);
+    return m->foreign ? m->foreign(m->be, lanes, b, x) : descend(m, 0, lanes, b, x);
 }
 
 rfks_status multigrid_solve(const multigrid *m, interval spectrum, int cycles, int lanes,

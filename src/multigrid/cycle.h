@@ -18,7 +18,11 @@ int chebyshev_count(interval spectrum, double error);
  *     next = x + momentum (x - previous) + gain residual. */
 void chebyshev_weights(interval spectrum, int step, double *gain, double *momentum);
 
+/* x = C b, for a symmetric C that is close to the inverse of some matrix. */
+typedef rfks_status foreign_cycle(backend *, int lanes, const void *b, void *x);
+
 typedef struct {
+    int64_t rows;
     const void *a, *prolongation, *restriction;
     void *b, *x, *r; /* bundles; on the finest grid the first two serve multigrid_solve */
 } loaded_grid;
@@ -26,7 +30,8 @@ typedef struct {
 /* The hierarchy in a back end's memory, in one precision. */
 typedef struct {
     backend *be;
-    const hierarchy *h;
+    const hierarchy *h; /* or NULL, and the cycle is `foreign` */
+    foreign_cycle *foreign;
     bool single;
     loaded_grid grids[MOST_LEVELS];
     const void *inverse;
@@ -34,6 +39,10 @@ typedef struct {
 } multigrid;
 
 rfks_status multigrid_load(backend *be, const hierarchy *h, bool single, multigrid *m);
+
+/* In place of that, for a matrix in FP64 that the back end holds, with a cycle of its own. */
+rfks_status multigrid_adopt(backend *be, int64_t rows, const void *matrix, foreign_cycle *cycle,
+                            multigrid *m);
 
 /* x = C b, where C is close to the inverse of the finest matrix. */
 rfks_status multigrid_cycle(const multigrid *m, int lanes, const void *b, void *x);

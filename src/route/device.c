@@ -41,7 +41,7 @@ static rfks_status attach_constraints(given_problem *p, backend *be, rfks_result
         (!mass || w->needs_lu || w->hermitian || be->planes == 2 || w->options->which == WHICH_LM))
         return RFKS_OK;
     rfks_status status = constraint_attach(
-        be, &(constrained_pencil){&p->a.stored, mass, w->profile.norm, w->saddle});
+        be, &(constrained_pencil){&p->a.stored, mass, w->profile.norm, w->saddle, NULL});
     if (status == RFKS_ERROR_INPUT && w->saddle)
         *next = (handover){HANDOVER_TO_LU, p->error->message, .failure = status};
     if (status == RFKS_OK && w->saddle) {

@@ -61,8 +61,10 @@ static rfks_status take_vector(solver *s, int width) {
         TRY(be->table->download(be, x + part, own));
         if (be->multipliers)
             TRY(be->table->download(be, s->space.scratch + WEIGHTED + part, pressures));
-        if (be->multipliers)
-            saddle_pressure(s->problem->saddle, pressures, -1, own + be->n);
+        if (s->problem->saddle)
+            saddle_pressure(s->problem->saddle, pressures, -1, own + be->rows);
+        for (int64_t j = 0; !s->problem->saddle && j < be->multiplier_rows; j++)
+            own[be->rows + j] = -pressures[j];
     }
     team_rows(r->n, join_rows, &(parts){buffer, width == 2 ? buffer + r->n : NULL, vector});
     return RFKS_OK;

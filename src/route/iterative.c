@@ -97,7 +97,7 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_re
                              .mgs = o->mgs,
                              .seed = random_mix((uint64_t)o->seed),
                              .refine = refinement_for(o->relax)}}};
-    result->n = be->rows + be->multipliers;
+    result->n = be->rows + be->multiplier_rows;
     result->real = be->planes == 1;
     result->stop = RFKS_STOP_CONVERGED;
     result->evidence = EVIDENCE_NONE;
