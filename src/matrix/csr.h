@@ -40,6 +40,14 @@ static inline double csr_abs(const csr *a, int64_t p) {
     return scalar_abs(a->values, a->planes, p);
 }
 
+/* Whether row i has only zeros outside the column `but`, which may be -1. */
+static inline bool csr_row_is_empty(const csr *a, int64_t i, int64_t but) {
+    for (int64_t q = a->offsets[i]; q < a->offsets[i + 1]; q++)
+        if (a->columns[q] != but && csr_value(a, q) != 0)
+            return false;
+    return true;
+}
+
 /* Refuses a size that the indices or this machine's memory cannot hold. */
 rfks_status csr_check_size(double n, double entries, int planes, rfks_error *error);
 

@@ -25,6 +25,13 @@ typedef struct {
     double *log_scale, *signs;
 } saddle;
 
+/* What the prices of its methods depend on. */
+typedef struct {
+    int64_t n, entries, mass_entries;
+    int64_t levels;   /* of a breadth-first search through A */
+    double stiffness; /* the largest ratio of the diagonals of A and B, over a typical one */
+} flow_shape;
+
 /* Whether B has empty rows, and the same columns empty, as it must. That is quick to tell. */
 rfks_status saddle_is_likely(const csr *a, const csr *b, bool *likely, rfks_error *error);
 

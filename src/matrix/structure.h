@@ -9,9 +9,9 @@ typedef struct {
     double norm;         /* the 1-norm */
     double typical_norm; /* the median 1-norm of the non-zero columns */
     double left, right;  /* Gershgorin bounds on the real parts of the eigenvalues */
-    int64_t largest_row, largest_column;
-    double largest;          /* the magnitude of the largest entry */
-    double largest_coupling; /* and of the largest off the diagonal */
+    int64_t largest_row, largest_column; /* the row is -1 if they are not known */
+    double largest;                      /* the magnitude of the largest entry */
+    double largest_coupling;             /* and of the largest off the diagonal */
     int off_diagonal; /* +1 or -1 if all off-diagonal entries are real and of that sign; else 0 */
     double least_diagonal, greatest_diagonal; /* of their real parts */
     double imbalance; /* the relative squared difference of the row sums and the column sums */

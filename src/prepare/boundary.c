@@ -15,15 +15,47 @@ static const double PENALTY = 1e14, PENALTY_GAP = 1e8;
 /* The part of a unit eigenvector on the boundary that no error of the iteration explains. */
 static const double BOUNDARY_SHARE = 1e-5;
 
-static bool is_empty(const csr *m, int64_t i, int64_t but) {
-    for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++)
-        if (m->columns[q] != but && csr_value(m, q) != 0)
-            return false;
-    return true;
+/* The column of the diagonal in row i. */
+static int64_t own_column(const boundary *rows, int64_t i) {
+    return rows->peers ? rows->peers->first_row + i : i;
+}
+
+static int64_t all_rows(const boundary *rows) {
+    return rows->peers ? rows->peers->n : rows->a->n;
+}
+
+static double combined(const boundary *rows, double number, bool maximum) {
+    if (rows->peers)
+        rows->peers->combine(rows->peers, &number, 1, maximum);
+    return number;
+}
+
+static int64_t total(const boundary *rows, int64_t count) {
+    return (int64_t)combined(rows, (double)count, false);
+}
+
+static double length_of(const boundary *rows, const cplx *x) {
+    double own = dense_norm(rows->a->n, x);
+    return rows->peers ? sqrt(combined(rows, own * own, false)) : own;
+}
+
+static cplx diagonal_of(const boundary *rows, int64_t i) {
+    return csr_at(rows->a, i, own_column(rows, i));
 }
 
 static cplx mass_of(const boundary *rows, int64_t i) {
-    return rows->b ? csr_at(rows->b, i, i) : 1;
+    return rows->b ? csr_at(rows->b, i, own_column(rows, i)) : 1;
+}
+
+bool boundary_keeps(const boundary *rows, int64_t i) {
+    return !rows->kinds || rows->kinds[i] < ELIMINATED;
+}
+
+static int64_t count_kept(const boundary *rows) {
+    int64_t count = 0;
+    for (int64_t i = 0; i < rows->a->n; i++)
+        count += boundary_keeps(rows, i);
+    return count;
 }
 
 /* The least diagonal entry that is a penalty, or infinity. *mass is the largest of B's in the rest.
@@ -34,11 +66,14 @@ static double find_penalty(const boundary *rows, const matrix_profile *profile, 
     if (!(limit > 0 && profile->largest >= limit))
         return INFINITY;
     for (int64_t i = 0; i < rows->a->n; i++) {
-        double size = cabs(csr_at(rows->a, i, i));
+        double size = cabs(diagonal_of(rows, i));
         least = size >= limit ? fmin(least, size) : least;
         ordinary = size < limit ? fmax(ordinary, size) : ordinary;
         *mass = size < limit ? fmax(*mass, cabs(mass_of(rows, i))) : *mass;
     }
+    least = -combined(rows, -least, true);
+    ordinary = combined(rows, ordinary, true);
+    *mass = combined(rows, *mass, true);
     return *mass > 0 && least >= PENALTY_GAP * ordinary ? least : INFINITY;
 }
 
@@ -60,25 +95,27 @@ static void mark_coupled(const csr *m, bool *coupled) {
  * positive, and either others depend on it or most diagonal entries have one sign, as on a mesh. */
 static void count_suspects(boundary *rows, const matrix_profile *profile, const bool *coupled,
                            double penalty) {
-    int64_t n = rows->a->n, marked = 0, signs = 0;
-    for (int64_t i = 0; i < n; i++) {
-        double diagonal = rows->kinds[i] == INTERIOR ? creal(csr_at(rows->a, i, i)) : 0;
+    int64_t n = all_rows(rows), marked = 0, signs = 0;
+    for (int64_t i = 0; i < rows->a->n; i++) {
+        double diagonal = rows->kinds[i] == INTERIOR ? creal(diagonal_of(rows, i)) : 0;
         marked += rows->kinds[i] == SUSPECT;
         signs += (diagonal > 0) - (diagonal < 0);
     }
-    bool one_sign = 2 * llabs(signs) > n - marked;
+    marked = total(rows, marked);
+    bool one_sign = 2 * llabs(total(rows, signs)) > n - marked;
     bool mesh = rows->b && (double)marked >= sqrt((double)n) / 2;
     bool positive = !rows->b && profile->off_diagonal > 0 && profile->least_diagonal >= 0;
-    for (int64_t i = 0; i < n; i++) {
+    for (int64_t i = 0; i < rows->a->n; i++) {
         if (rows->kinds[i] != SUSPECT)
             continue;
-        cplx diagonal = csr_at(rows->a, i, i);
+        cplx diagonal = diagonal_of(rows, i);
         if (cabs(diagonal) >= penalty ||
             (2 * marked < n && (mesh || (diagonal == 1 && !positive && (coupled[i] || one_sign)))))
             rows->suspects++;
         else
             rows->kinds[i] = INTERIOR;
     }
+    rows->suspects = total(rows, rows->suspects);
 }
 
 rfks_status boundary_find(boundary *rows, const matrix_profile *profile, const rfks_options *o) {
@@ -86,19 +123,23 @@ rfks_status boundary_find(boundary *rows, const matrix_profile *profile, const r
     double ordinary_mass, penalty = find_penalty(rows, profile, &ordinary_mass);
     int64_t far = 0;
     bool *coupled;
-    rows->kept = a->n;
+    rows->kept = all_rows(rows);
     if (!b && !o->drop_boundary && isinf(penalty) && profile->rooted) /* no row stands alone */
         return RFKS_OK;
     TRY(ALLOCATE(rows->kinds, a->n, rows->error));
     TRY(ALLOCATE(coupled, a->n, rows->error));
-    mark_coupled(a, coupled);
-    mark_coupled(b, coupled);
+    if (rows->peers) {
+        memcpy(coupled, rows->peers->coupled, sizeof *coupled * (size_t)a->n);
+    } else {
+        mark_coupled(a, coupled);
+        mark_coupled(b, coupled);
+    }
     for (int64_t i = 0; i < a->n; i++) {
-        bool alone = is_empty(a, i, i);
+        bool alone = csr_row_is_empty(a, i, own_column(rows, i));
         if (!alone && isinf(penalty))
             continue;
-        cplx diagonal = csr_at(a, i, i), mass = mass_of(rows, i);
-        bool huge = cabs(diagonal) >= penalty, massless = b && is_empty(b, i, -1);
+        cplx diagonal = diagonal_of(rows, i), mass = mass_of(rows, i);
+        bool huge = cabs(diagonal) >= penalty, massless = b && csr_row_is_empty(b, i, -1);
         if (diagonal == 0) /* an unknown that nothing mentions would make the pencil singular */
             rows->kinds[i] = alone && massless && !coupled[i] ? DROPPED : INTERIOR;
         else if (alone || huge)
@@ -110,14 +151,13 @@ rfks_status boundary_find(boundary *rows, const matrix_profile *profile, const r
             rows->kinds[i] = ELIMINATED;
             far += mass != 0;
         }
-        rows->kept -= rows->kinds[i] >= ELIMINATED;
     }
-    if (far > 0 && o->k > rows->kept) /* so many are wanted that the far ones are among them */
+    /* So many may be wanted that the far ones are among them. */
+    if (total(rows, far) > 0 && o->k > total(rows, count_kept(rows)))
         for (int64_t i = 0; i < a->n; i++)
-            if (rows->kinds[i] == ELIMINATED && mass_of(rows, i) != 0) {
+            if (rows->kinds[i] == ELIMINATED && mass_of(rows, i) != 0)
                 rows->kinds[i] = SUSPECT;
-                rows->kept++;
-            }
+    rows->kept = total(rows, count_kept(rows));
     count_suspects(rows, profile, coupled, penalty);
     free(coupled);
     return RFKS_OK;
@@ -164,8 +204,11 @@ done:
 }
 
 /* r = (A - value B) x or, for the left side, its adjoint times x. */
-static void apply_pencil(const boundary *rows, rfks_side side, cplx value, const cplx *x, cplx *r) {
+static rfks_status apply_pencil(const boundary *rows, rfks_side side, cplx value, const cplx *x,
+                                cplx *r) {
     const csr *both[] = {rows->a, rows->b};
+    if (rows->peers) /* which has no left vectors */
+        return rows->peers->apply(rows->peers, value, x, r);
     for (int64_t i = 0; i < rows->a->n; i++)
         r[i] = rows->b ? 0 : -(side == RFKS_LEFT ? conj(value) : value) * x[i];
     for (int m = 0; m < (rows->b ? 2 : 1); m++)
@@ -177,23 +220,27 @@ static void apply_pencil(const boundary *rows, rfks_side side, cplx value, const
                 else
                     r[i] += entry * x[both[m]->columns[q]];
             }
+    return RFKS_OK;
 }
 
-/* Returns the length of the whole vector, before it is normalised. */
-static double extend(const boundary *rows, rfks_side side, cplx value, const cplx *part, cplx *x,
-                     cplx *r) {
+/* The condition number grows with the length of the whole vector, before that is normalised. */
+static rfks_status extend(const boundary *rows, rfks_side side, rfks_eigenvalue *e,
+                          const cplx *part, cplx *x, cplx *r) {
+    cplx value = CMPLX(e->re, e->im);
     int64_t n = rows->a->n;
     for (int64_t i = 0; i < n; i++)
         x[i] = rows->kinds[i] < ELIMINATED ? *part++ : 0;
-    apply_pencil(rows, side, value, x, r);
+    TRY(apply_pencil(rows, side, value, x, r));
     for (int64_t i = 0; i < n; i++)
         if (rows->kinds[i] == ELIMINATED && r[i] != 0) {
-            cplx pivot = csr_at(rows->a, i, i) - value * mass_of(rows, i);
+            cplx pivot = diagonal_of(rows, i) - value * mass_of(rows, i);
             x[i] = -r[i] / (side == RFKS_LEFT ? conj(pivot) : pivot);
         }
-    double length = dense_norm(n, x);
-    dense_normalize(n, x);
-    return length;
+    double length = length_of(rows, x);
+    for (int64_t i = 0; length > 0 && i < n; i++)
+        x[i] /= length;
+    e->condition *= length;
+    return RFKS_OK;
 }
 
 rfks_status boundary_restore(const boundary *rows, rfks_result *result) {
@@ -204,19 +251,20 @@ rfks_status boundary_restore(const boundary *rows, rfks_result *result) {
     for (rfks_side side = RFKS_RIGHT; side <= (result->left ? RFKS_LEFT : RFKS_RIGHT); side++) {
         cplx *whole;
         TRY_OR_CLEAN(ALLOCATE(whole, n * result->count, rows->error));
-        for (int j = 0; j < result->count; j++)
-            result->values[j].condition *=
-                extend(rows, side, result_value(result, j), &AT(*sides[side], rows->kept, 0, j),
-                       &AT(whole, n, 0, j), r);
+        for (int j = 0; j < result->count && status == RFKS_OK; j++)
+            status = extend(rows, side, &result->values[j], &AT(*sides[side], result->n, 0, j),
+                            &AT(whole, n, 0, j), r);
         free(*sides[side]);
         *sides[side] = whole;
+        TRY_OR_CLEAN(status);
     }
     result->n = n;
     for (int j = 0; j < result->count; j++) {
-        apply_pencil(rows, RFKS_RIGHT, result_value(result, j), &AT(result->right, n, 0, j), r);
+        TRY_OR_CLEAN(apply_pencil(rows, RFKS_RIGHT, result_value(result, j),
+                                  &AT(result->right, n, 0, j), r));
         for (int64_t i = 0; i < n; i++)
             r[i] = rows->kinds[i] == DROPPED ? 0 : r[i];
-        result->values[j].residual = dense_norm(n, r);
+        result->values[j].residual = length_of(rows, r);
     }
 done:
     free(r);
@@ -231,15 +279,19 @@ void boundary_warn(const boundary *rows, rfks_result *result) {
         double share = 0;
         for (int64_t i = 0; i < rows->a->n; i++)
             share += rows->kinds[i] == SUSPECT ? abs2(AT(result->right, result->n, i, j)) : 0;
-        theirs += sqrt(share) > BOUNDARY_SHARE;
+        theirs += sqrt(combined(rows, share, false)) > BOUNDARY_SHARE;
     }
-    if (theirs)
+    warn_of_boundary_values(theirs, rows->suspects, result);
+}
+
+void warn_of_boundary_values(int values, int64_t rows, rfks_result *result) {
+    if (values > 0)
         WARN(
             result,
             "%d of the eigenvalues %s to boundary rows: %lld rows of A have a diagonal entry alone "
             "or a huge one, and keep their mass; --drop-boundary (drop_boundary in Python) removes "
             "such rows",
-            theirs, theirs == 1 ? "belongs" : "belong", (long long)rows->suspects);
+            values, values == 1 ? "belongs" : "belong", (long long)rows);
 }
 
 void boundary_free(boundary *rows) {

@@ -7,8 +7,20 @@
 
 #include "model/working_problem.h"
 
+/* What it takes to treat matrices whose rows are spread over several processes. */
+typedef struct boundary_peers boundary_peers;
+struct boundary_peers {
+    int64_t first_row, n;
+    const bool *coupled; /* whether A or B has an entry off the diagonal in each own column */
+    /* Replaces each number by its sum, or its maximum, over the processes. */
+    void (*combine)(const boundary_peers *, double *numbers, int count, bool maximum);
+    /* r = (A - value B) x, in the own rows. */
+    rfks_status (*apply)(const boundary_peers *, cplx value, const cplx *x, cplx *r);
+};
+
 typedef struct {
-    const csr *a, *b; /* the caller's; b may be NULL */
+    const csr *a, *b;            /* the caller's, or this process's rows of them; b may be NULL */
+    const boundary_peers *peers; /* NULL if those are all */
     rfks_error *error;
     unsigned char *kinds; /* of each row; NULL if none is a boundary row */
     int64_t kept;         /* how many unknowns the reduced problem has */
@@ -20,7 +32,10 @@ typedef struct {
 /* Classifies the rows. `profile` is that of A. */
 rfks_status boundary_find(boundary *rows, const matrix_profile *profile, const rfks_options *o);
 
-/* Builds the problem without the unknowns that go, and makes the options those for it. */
+bool boundary_keeps(const boundary *rows, int64_t i);
+
+/* Builds the problem without the unknowns that go, and makes the options those for it. It is not
+ * for rows that are spread. */
 rfks_status boundary_remove(boundary *rows, const rfks_matrix *matrix, rfks_options *o);
 
 /* Puts those unknowns back into the vectors of its result, and measures the residuals again. */
@@ -28,6 +43,10 @@ rfks_status boundary_restore(const boundary *rows, rfks_result *result);
 
 /* Warns if some value of the result belongs to a boundary row that stayed. */
 void boundary_warn(const boundary *rows, rfks_result *result);
+
+/* The warning itself, unless there are no such values. */
+void warn_of_boundary_values(int values, int64_t rows, rfks_result *result);
+
 void boundary_free(boundary *rows);
 
 #endif

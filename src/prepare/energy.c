@@ -111,9 +111,7 @@ static energy_proof prove_with_other_sign(const prover *v, double alpha) {
     if (ALLOCATE(a.values, csr_entries(&a) * a.planes, v->means.error) != RFKS_OK)
         return NO_PROOF;
     for (int64_t i = 0; i < a.n; i++) {
-        double sign = -1;
-        for (int64_t q = b->offsets[i]; q < b->offsets[i + 1]; q++)
-            sign = csr_value(b, q) != 0 ? 1 : sign;
+        double sign = csr_row_is_empty(b, i, -1) ? -1 : 1;
         for (int64_t q = a.offsets[i]; q < a.offsets[i + 1]; q++)
             scalar_set(a.values, a.planes, q, sign * csr_value(v->p->user_a, q));
     }
@@ -125,7 +123,7 @@ static energy_proof prove_with_other_sign(const prover *v, double alpha) {
 energy_proof prove_by_energy(const given_problem *p, double alpha, rfks_result *result) {
     const rfks_options *o = p->working.options;
     const polynomial *q = &o->polynomial;
-    bool lu_is_due = p->mass_fault.message[0] && p->levels == 0;
+    bool lu_is_due = p->mass_fault.message[0] && p->flow.levels == 0;
     prover v = {p,
                 p->user_a->n,
                 {o->factorize == FACTORIZE_OFF ? 0
@@ -134,7 +132,7 @@ energy_proof prove_by_energy(const given_problem *p, double alpha, rfks_result *
                  &result->factorizations, p->error}};
     if (q->degree != 2) {
         energy_proof proof = prove_for_pencil(&v, p->user_a, alpha);
-        return proof == NO_PROOF && p->levels > 0 ? prove_with_other_sign(&v, alpha) : proof;
+        return proof == NO_PROOF && p->flow.levels > 0 ? prove_with_other_sign(&v, alpha) : proof;
     }
     v.n = q->coefficients[0]->stored.n;
     if (alpha > 0 && structure_is_passive(&v, q, 0))

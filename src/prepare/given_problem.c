@@ -16,9 +16,10 @@ static rfks_status describe_saddle(given_problem *p) {
         largest = fmax(largest, rates[i] = mass > 0 ? cabs(csr_at(a, i, i)) / mass : 0);
     }
     double typical = sample_quantile(rates, a->n, 0.5);
-    p->stiffness = typical > 0 ? largest / typical : 1;
+    p->flow = (flow_shape){a->n, csr_entries(a), csr_entries(p->user_b),
+                           .stiffness = typical > 0 ? largest / typical : 1};
     free(rates);
-    return count_levels(a, &p->levels, p->error);
+    return count_levels(a, &p->flow.levels, p->error);
 }
 
 rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_options *options,

@@ -23,8 +23,7 @@ typedef struct {
     double *log_rows;  /* of L, for a pencil */
     double *row_factors, *start;
     double *pins;     /* added to the diagonal of the working A, in the caller's order; or NULL */
-    int64_t levels;   /* of A, if it is likely to be a saddle point; else 0 */
-    double stiffness; /* then the largest |a_ii / b_ii|, over a typical one */
+    flow_shape flow;  /* if it is likely to be a saddle point; else all 0 */
     saddle saddle;    /* all zero until it is looked for, and if there is none */
     bool constrained; /* the working problem is its K and M, whose arrays it lends */
     host_solver lu;

@@ -3,6 +3,7 @@
 #include "dense/dense.h"
 #include "factor/lu.h"
 #include "model/working_problem.h"
+#include "prepare/boundary.h"
 #include "prepare/linearize.h"
 #include "route/whole.h"
 
@@ -91,12 +92,7 @@ static void warn_of_lone_rows(const linearization *l, rfks_result *r) {
             share += l->lone[i] ? abs2(AT(r->right, l->n, i, j)) : 0;
         theirs += sqrt(share) > BOUNDARY_SHARE;
     }
-    if (theirs)
-        WARN(
-            r,
-            "%d of the eigenvalues %s to boundary rows: %lld rows have diagonal entries alone, and "
-            "keep their mass; --drop-boundary (drop_boundary in Python) removes such rows",
-            theirs, theirs == 1 ? "belongs" : "belong", (long long)l->lone_count);
+    warn_of_boundary_values(theirs, l->lone_count, r);
 }
 
 /* A start vector does not tell its eigenvalue, so its links begin at zero. */

@@ -47,19 +47,18 @@ double lapack_price(const given_problem *p) {
     return real ? time : COMPLEX_FACTOR * time;
 }
 
-static double constrained_steps(const given_problem *p) {
-    double steps =
-        fmax(STEPS_PER_LEVEL * (double)p->levels, LEAST_STEPS) * (p->working.options->k + 4) / 8;
-    return steps * sqrt(fmax(1, p->stiffness / USUAL_STIFFNESS));
+static double constrained_steps(flow_shape flow, int k) {
+    double steps = fmax(STEPS_PER_LEVEL * (double)flow.levels, LEAST_STEPS) * (k + 4) / 8;
+    return steps * sqrt(fmax(1, flow.stiffness / USUAL_STIFFNESS));
 }
 
-static double constrained_work(const given_problem *p) {
-    double couplings = fmax(0, (double)(csr_entries(p->user_b) - p->user_b->n));
-    return STEP_TIME * (double)csr_entries(p->user_a) + MASS_TIME * couplings;
+static double constrained_work(flow_shape flow) {
+    double couplings = fmax(0, (double)(flow.mass_entries - flow.n));
+    return STEP_TIME * (double)flow.entries + MASS_TIME * couplings;
 }
 
-double constrained_price(const given_problem *p) {
-    return constrained_steps(p) * (LEAST_STEP_TIME + constrained_work(p) / team_size());
+double constrained_price(flow_shape flow, int k) {
+    return constrained_steps(flow, k) * (LEAST_STEP_TIME + constrained_work(flow) / team_size());
 }
 
 static double lu_work(double n, double levels) {
@@ -68,18 +67,20 @@ static double lu_work(double n, double levels) {
            ENTRY_TIME * (SQUARE_ENTRIES * width * width + ROW_ENTRIES * n);
 }
 
-double lu_price(const given_problem *p) {
-    return lu_work((double)p->user_a->n, (double)p->levels) / lu_speed_up();
+double lu_price(flow_shape flow) {
+    return lu_work((double)flow.n, (double)flow.levels) / lu_speed_up();
 }
 
 double gpu_saving(const given_problem *p) {
     const csr *a = &p->a.stored;
     double entries = (double)(csr_entries(a) + csr_entries(&p->b.stored)) * a->planes;
     if (p->constrained)
-        return constrained_price(p) - constrained_steps(p) * (CYCLE_LAUNCHES * LAUNCH_TIME +
-                                                              constrained_work(p) / GPU_CORES);
+        return constrained_price(p->flow, p->working.options->k) -
+               constrained_steps(p->flow, p->working.options->k) *
+                   (CYCLE_LAUNCHES * LAUNCH_TIME + constrained_work(p->flow) / GPU_CORES);
     if (p->working.needs_lu) {
-        double work = lu_work((double)a->n, p->levels ? (double)p->levels : steps_across(a));
+        double work =
+            lu_work((double)a->n, p->flow.levels ? (double)p->flow.levels : steps_across(a));
         return work / lu_speed_up() - work / GPU_LU_CORES - CUDSS_ENTRY_TIME * entries;
     }
     double steps =

@@ -7,9 +7,9 @@
 
 double lapack_price(const given_problem *p);
 
-/* For a likely saddle point. These need given_problem's `levels`. */
-double constrained_price(const given_problem *p);
-double lu_price(const given_problem *p);
+/* For a likely saddle point, and k values. */
+double constrained_price(flow_shape flow, int k);
+double lu_price(flow_shape flow);
 
 /* How much less the attempt that is prepared would take on a GPU, by the method that it would use
  * there. It may be negative. */

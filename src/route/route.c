@@ -103,7 +103,7 @@ static bool lu_is_left(const route *r) {
 /* Products find interior values so slowly that they are used only where there is nothing else. */
 static bool filter_is_open(const route *r) {
     const rfks_options *o = r->options;
-    return r->p->levels > 0 && !r->no_filter.message[0] && o->factorize != FACTORIZE_ON &&
+    return r->p->flow.levels > 0 && !r->no_filter.message[0] && o->factorize != FACTORIZE_ON &&
            cimag(o->sigma) == 0 &&
            (!lu_is_allowed(r) || (o->which != WHICH_SM && o->which != WHICH_SI && !o->band.given));
 }
@@ -147,7 +147,8 @@ static rfks_status take_iteration(route *r) {
     bool took_lu = last && last->took_lu && lu_is_allowed(r);
     r->p->working.lu_first = took_lu;
     bool filtered = !took_lu && filter_is_open(r) &&
-                    (!lu_is_allowed(r) || constrained_price(r->p) < lu_price(r->p));
+                    (!lu_is_allowed(r) || constrained_price(r->p->flow, r->p->working.options->k) <
+                                              lu_price(r->p->flow));
     return turn_to(r, filtered ? BY_CONSTRAINTS : BY_ITERATION);
 }
 
@@ -243,7 +244,7 @@ static rfks_status set_up_constraints(route *r) {
     TRY(status);
     TRY(given_constrain(p));
     if (lu_is_open(r))
-        p->working.lu_price = fmax(lu_price(p), r->analysed_price);
+        p->working.lu_price = fmax(lu_price(p->flow), r->analysed_price);
     return RFKS_OK;
 }
 
@@ -252,15 +253,16 @@ static rfks_status set_up_whole(route *r) {
     working_problem *w = &p->working;
     if (r->method == BY_ITERATION && p->mass_fault.message[0] && !lu_is_open(r))
         return refuse(r);
-    if (p->levels > 0 && !p->pins)
+    if (p->flow.levels > 0 && !p->pins)
         TRY(pin_free_pressures(p));
     TRY(given_transform(p, r->balance, r->method == BY_ITERATION));
     w->polish = w->shifted && !r->options->paper ? given_polish : NULL;
     w->lu_needs_handover = p->user_b && !w->needs_lu; /* only then is a pencil balanced */
     w->lu_price = 0;
-    w->filter_price = !filter_is_open(r)         ? 0
-                      : r->tried[BY_CONSTRAINTS] ? INFINITY
-                                                 : FILTER_DOUBT * constrained_price(p);
+    w->filter_price = !filter_is_open(r) ? 0
+                      : r->tried[BY_CONSTRAINTS]
+                          ? INFINITY
+                          : FILTER_DOUBT * constrained_price(p->flow, p->working.options->k);
     return RFKS_OK;
 }
 

@@ -120,13 +120,16 @@ void add_warnings(const rfks_options *options, const matrix_profile *profile,
             worst = j;
         }
     }
+    rfks_error place = {""};
+    if (profile->largest_row >= 0)
+        error_format(&place, " at row %lld, column %lld", (long long)profile->largest_row + 1,
+                     (long long)profile->largest_column + 1);
     if (floor_bound && profile->norm > HUGE_NORM * profile->typical_norm)
         WARN(result,
-             "a few huge entries, such as %.3g at row %lld, column %lld, raise the rounding floor "
+             "a few huge entries, such as %.3g%s, raise the rounding floor "
              "of the stopping test to %.3g, while a typical column has norm %.3g; if they are "
              "penalty rows, remove those unknowns",
-             profile->largest, (long long)profile->largest_row + 1,
-             (long long)profile->largest_column + 1, FLOOR_FACTOR * DBL_EPSILON * profile->norm,
+             profile->largest, place.message, FLOOR_FACTOR * DBL_EPSILON * profile->norm,
              profile->typical_norm);
     warn_of_noise(options, unit, result);
     if (doubtful)
