@@ -10,10 +10,23 @@ typedef struct {
     backend *local;
     int64_t *place, live; /* of each row in `local`, where this many live ones come first */
     double *buffer;       /* one column, in that order */
+    void *extension;
 } host_backend;
 
 static host_backend *self(backend *be) {
     return (host_backend *)be;
+}
+
+void host_backend_extend(backend *be, void *state) {
+    self(be)->extension = state;
+}
+
+void *host_backend_extension(backend *be) {
+    return self(be)->extension;
+}
+
+backend *host_backend_local(backend *be) {
+    return self(be)->local;
 }
 
 /* Or NULL, if only live rows matter and this rank has none. */
