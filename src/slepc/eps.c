@@ -8,10 +8,10 @@
 #include "slepc/run.h"
 
 /* Those of our options that SLEPc has no word for, and that mean something on this back end. */
-static const char *const passed_on[] = {"method",       "degree",    "paper",  "seed",
-                                        "search",       "scaling",   "relax",  "weights",
-                                        "restart-from", "ellipse",   "zeta",   "orthogonalize",
-                                        "right-of",     "factorize", "verbose"};
+static const char *const passed_on[] = {
+    "method",   "degree",    "paper",        "seed",    "search",       "scaling",
+    "relax",    "weights",   "restart-from", "ellipse", "zeta",         "orthogonalize",
+    "right-of", "factorize", "verbose",      "band",    "drop-boundary"};
 
 typedef struct {
     EPSWhich theirs;
@@ -98,9 +98,9 @@ static PetscErrorCode read_selection(EPS eps) {
     PetscCall(PetscObjectTypeCompare((PetscObject)eps->st, STSINVERT, &inverts));
     c->right_of = c->options.right_of;
     if (!eps->which)
-        eps->which = !isnan(c->right_of) ? EPS_LARGEST_REAL
-                     : inverts           ? EPS_TARGET_MAGNITUDE
-                                         : EPS_LARGEST_MAGNITUDE;
+        eps->which = !isnan(c->right_of) || c->options.band.given ? EPS_LARGEST_REAL
+                     : inverts                                    ? EPS_TARGET_MAGNITUDE
+                                                                  : EPS_LARGEST_MAGNITUDE;
     c->wanted = NULL;
     for (int i = 0; i < COUNT(selections); i++)
         c->wanted = selections[i].theirs == eps->which ? &selections[i] : c->wanted;
@@ -208,7 +208,9 @@ static PetscErrorCode hand_over(EPS eps, Mat b) {
     MPI_Comm comm = PetscObjectComm((PetscObject)eps);
     for (eps->nconv = 0; eps->nconv < r->count && r->values[eps->nconv].converged;)
         eps->nconv++;
-    if (!isnan(c->right_of)) /* as for an interval, nev becomes the count */
+    bool band_is_short =
+        c->options.band.given && r->stop == RFKS_STOP_CONVERGED && eps->nconv < eps->nev;
+    if (!isnan(c->right_of) || band_is_short) /* as for an interval, nev becomes the count */
         write_size(eps, NEV, eps->nconv);
     if (eps->nconv > eps->ncv) {
         write_size(eps, NCV, eps->nconv);

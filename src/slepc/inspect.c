@@ -1,9 +1,23 @@
 #include "slepc/inspect.h"
 
-enum { NORM, LEFT, RIGHT, TOP, BOTTOM, NEGATIVE, POSITIVE, MAXIMA }; /* minima are negated */
+enum {
+    NORM,
+    LEFT,
+    RIGHT,
+    TOP,
+    BOTTOM,
+    NEGATIVE,
+    POSITIVE,
+    LARGEST,
+    COUPLING,
+    MAXIMA
+}; /* minima are negated */
 
 /* The lower quartile of the rows' stiffness is about this share of the typical one. */
 static const double QUARTILE_SHARE = 0.8;
+/* Each level takes a product. With more than this the domain is long and thin, or flat, and the
+ * count only makes an LU look cheaper still. */
+enum { MOST_LEVELS_COUNTED = 3000 };
 
 /* A geometric mean of the positive values: like a median, but one reduction. */
 static PetscErrorCode typical(MPI_Comm comm, const double *values, PetscInt count, double *mean) {
@@ -29,6 +43,9 @@ static PetscErrorCode scan_row(Mat a, PetscInt row, double *maxima, double *diag
         double imaginary = fabs(PetscImaginaryPart(values[p])); /* has neither sign */
         *diagonal += PetscRealPart(values[p]) - off;
         radius += imaginary == 0 ? fabs(off) : hypot(off, imaginary);
+        maxima[LARGEST] = fmax(maxima[LARGEST], PetscAbsScalar(values[p]));
+        maxima[COUPLING] =
+            fmax(maxima[COUPLING], columns[p] == row ? 0 : PetscAbsScalar(values[p]));
         maxima[NEGATIVE] = fmax(maxima[NEGATIVE], fmax(-off, imaginary));
         maxima[POSITIVE] = fmax(maxima[POSITIVE], fmax(off, imaginary));
     }
@@ -52,21 +69,45 @@ PetscErrorCode inspect_rows(Mat m, Mat *readable) {
     return PetscObjectReference((PetscObject)*readable);
 }
 
-PetscErrorCode inspect_matrix(Mat a, working_problem *problem, double **factors) {
-    MPI_Comm comm = PetscObjectComm((PetscObject)a);
+/* Unless NULL, `diagonals` and `norms` get those of each row. */
+static PetscErrorCode scan_rows(Mat a, double maxima[MAXIMA], double *diagonals, double *norms,
+                                matrix_profile *profile) {
     PetscInt first, last;
     PetscCall(MatGetOwnershipRange(a, &first, &last));
-    PetscInt rows = last - first;
-    PetscCall(PetscCalloc1(2 * rows + 1, factors));
-    double *stiffness = *factors, *norms = stiffness + rows, cap;
-    double maxima[MAXIMA] = {0, -INFINITY, -INFINITY, -INFINITY, -INFINITY};
-    for (PetscInt i = 0; i < rows; i++)
-        PetscCall(scan_row(a, first + i, maxima, &stiffness[i], &norms[i]));
-    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, maxima, MAXIMA, MPI_DOUBLE, MPI_MAX, comm));
-    matrix_profile *profile = &problem->profile;
-    *profile =
-        (matrix_profile){.norm = maxima[NORM], .left = -maxima[LEFT], .right = maxima[RIGHT]};
+    for (int m = 0; m < MAXIMA; m++)
+        maxima[m] = m >= LEFT && m <= BOTTOM ? -INFINITY : 0;
+    for (PetscInt i = 0; i < last - first; i++) {
+        double diagonal = 0, norm;
+        PetscCall(scan_row(a, first + i, maxima, diagonals ? &diagonals[i] : &diagonal,
+                           norms ? &norms[i] : &norm));
+    }
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, maxima, MAXIMA, MPI_DOUBLE, MPI_MAX,
+                               PetscObjectComm((PetscObject)a)));
+    *profile = (matrix_profile){.norm = maxima[NORM],
+                                .left = -maxima[LEFT],
+                                .right = maxima[RIGHT],
+                                .largest_row = -1,
+                                .largest = maxima[LARGEST],
+                                .largest_coupling = maxima[COUPLING],
+                                .least_diagonal = -maxima[BOTTOM],
+                                .greatest_diagonal = maxima[TOP]};
     profile->off_diagonal = maxima[NEGATIVE] <= 0 ? 1 : maxima[POSITIVE] <= 0 ? -1 : 0;
+    return 0;
+}
+
+PetscErrorCode inspect_entries(Mat a, matrix_profile *profile) {
+    double maxima[MAXIMA];
+    return scan_rows(a, maxima, NULL, NULL, profile);
+}
+
+PetscErrorCode inspect_matrix(Mat a, working_problem *problem, double **factors) {
+    MPI_Comm comm = PetscObjectComm((PetscObject)a);
+    PetscInt rows;
+    PetscCall(MatGetLocalSize(a, &rows, NULL));
+    PetscCall(PetscCalloc1(2 * rows + 1, factors));
+    double *stiffness = *factors, *norms = stiffness + rows, cap, maxima[MAXIMA];
+    matrix_profile *profile = &problem->profile;
+    PetscCall(scan_rows(a, maxima, stiffness, norms, profile));
     PetscCall(typical(comm, norms, rows, &profile->typical_norm));
 
     problem->largest_ratio = profile->norm > 0 ? profile->norm : 1;
@@ -151,6 +192,83 @@ PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live, i
     PetscCall(VecSum(*live, &count));
     *dimension = (int64_t)PetscRealPart(count);
     return PetscFree2(ratios, masses);
+}
+
+/* One level further: a row is reached once it reads an unknown that is. The marks are random, so
+ * that no sum of them cancels. *newest becomes one of the rows that this has added, or -1. */
+static PetscErrorCode spread(Mat a, Vec reached, Vec product, PetscInt *newest) {
+    PetscInt first, last;
+    PetscScalar *marks;
+    const PetscScalar *sums;
+    PetscCall(MatMult(a, reached, product));
+    PetscCall(VecGetOwnershipRange(reached, &first, &last));
+    PetscCall(VecGetArray(reached, &marks));
+    PetscCall(VecGetArrayRead(product, &sums));
+    *newest = -1;
+    for (PetscInt i = 0; i < last - first; i++)
+        if (marks[i] == 0 && sums[i] != 0)
+            marks[i] = 2 + random_uniform(0, (uint64_t)(*newest = first + i));
+    PetscCall(VecRestoreArrayRead(product, &sums));
+    PetscCall(VecRestoreArray(reached, &marks));
+    PetscCallMPI(
+        MPI_Allreduce(MPI_IN_PLACE, newest, 1, MPIU_INT, MPI_MAX, PetscObjectComm((PetscObject)a)));
+    return 0;
+}
+
+/* As count_levels: from the first row, and again from the last that this reaches. */
+static PetscErrorCode count_steps_across(Mat a, int64_t *levels) {
+    Vec reached, product;
+    PetscInt start = 0, newest;
+    PetscCall(MatCreateVecs(a, &reached, &product));
+    for (int pass = 0; pass < 2; pass++) {
+        PetscCall(VecZeroEntries(reached));
+        PetscCall(VecSetValue(reached, start, 1, INSERT_VALUES));
+        PetscCall(VecAssemblyBegin(reached));
+        PetscCall(VecAssemblyEnd(reached));
+        for (*levels = 1; *levels < MOST_LEVELS_COUNTED; ++*levels, start = newest) {
+            PetscCall(spread(a, reached, product, &newest));
+            if (newest < 0)
+                break;
+        }
+    }
+    PetscCall(VecDestroy(&reached));
+    return VecDestroy(&product);
+}
+
+PetscErrorCode inspect_flow(Mat a, Mat b, Vec live, flow_shape *shape) {
+    MPI_Comm comm = PetscObjectComm((PetscObject)a);
+    PetscInt n, rows;
+    PetscScalar velocities, *entries[2];
+    MatInfo counts[2];
+    Vec diagonals[2];
+    double *rates, largest = 0, usual;
+    *shape = (flow_shape){0};
+    PetscCall(VecGetSize(live, &n));
+    PetscCall(VecGetLocalSize(live, &rows));
+    PetscCall(VecSum(live, &velocities));
+    if (PetscRealPart(velocities) == n || 2 * PetscRealPart(velocities) <= n)
+        return 0;
+    for (int m = 0; m < 2; m++) {
+        PetscCall(MatGetInfo(m ? b : a, MAT_GLOBAL_SUM, &counts[m]));
+        PetscCall(VecDuplicate(live, &diagonals[m]));
+        PetscCall(MatGetDiagonal(m ? b : a, diagonals[m]));
+        PetscCall(VecGetArray(diagonals[m], &entries[m]));
+    }
+    PetscCall(PetscMalloc1(rows + 1, &rates));
+    for (PetscInt i = 0; i < rows; i++) {
+        rates[i] = entries[1][i] != 0 ? PetscAbsScalar(entries[0][i] / entries[1][i]) : 0;
+        largest = fmax(largest, rates[i]);
+    }
+    PetscCall(typical(comm, rates, rows, &usual));
+    PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, comm));
+    *shape = (flow_shape){n, (int64_t)counts[0].nz_used, (int64_t)counts[1].nz_used,
+                          .stiffness = usual > 0 ? largest / usual : 1};
+    for (int m = 0; m < 2; m++) {
+        PetscCall(VecRestoreArray(diagonals[m], &entries[m]));
+        PetscCall(VecDestroy(&diagonals[m]));
+    }
+    PetscCall(PetscFree(rates));
+    return count_steps_across(a, &shape->levels);
 }
 
 /* One Jacobi sweep of perron_bound_holds. *failures counts the rows that did not comply. */

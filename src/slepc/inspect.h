@@ -9,6 +9,9 @@
 /* A new reference to m or to a copy of it whose whole rows can be read; NULL if there is none. */
 PetscErrorCode inspect_rows(Mat m, Mat *readable);
 
+/* The profile, but for the typical norm. */
+PetscErrorCode inspect_entries(Mat a, matrix_profile *profile);
+
 /* Fills in the problem's profile and row factors. *factors is to be released with PetscFree. */
 PetscErrorCode inspect_matrix(Mat a, working_problem *problem, double **factors);
 
@@ -20,6 +23,9 @@ PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live, i
  * wanted side. */
 PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack,
                               PetscBool *holds);
+
+/* For a likely saddle point; else shape->levels is 0. `live` is that of inspect_mass. */
+PetscErrorCode inspect_flow(Mat a, Mat b, Vec live, flow_shape *shape);
 
 /* Whether no entry has an imaginary part. */
 PetscErrorCode inspect_reality(Mat m, bool *real);

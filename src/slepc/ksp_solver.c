@@ -4,6 +4,7 @@
 #include <slepcsys.h>
 
 #include "slepc/host_backend.h"
+#include "slepc/rows.h"
 
 /* Modelled nanoseconds for each entry, as of MUMPS on a flow. Every rank must take the same
  * decisions, so no clock can be asked. */
@@ -16,13 +17,21 @@ enum { FIRST_SLACK = 100, MOST_DOUBLINGS = 5 };
 enum { MUMPS_ORDERING = 7, QAMD = 6 };
 enum { MUMPS_MATCHING = 6, MUMPS_SCALING = 8, EACH_TIME = 7, MUMPS_SLACK = 14 };
 
+/* PETSc skips a sum whose factor is 0, so it is given a matrix of zeros. */
+static PetscErrorCode add_pattern(Mat to, Mat from) {
+    Mat zeros;
+    PetscCall(MatDuplicate(from, MAT_DO_NOT_COPY_VALUES, &zeros));
+    PetscCall(MatAXPY(to, 1, zeros, DIFFERENT_NONZERO_PATTERN));
+    return MatDestroy(&zeros);
+}
+
 static PetscErrorCode make_terms(ksp_solver *s) {
     Mat *terms = s->terms;
     PetscInt rows, n;
     PetscCall(MatConvert(s->a, MATAIJ, MAT_INITIAL_MATRIX, &terms[0]));
     if (s->b) {
         PetscCall(MatConvert(s->b, MATAIJ, MAT_INITIAL_MATRIX, &terms[1]));
-        PetscCall(MatAXPY(terms[0], 0, terms[1], DIFFERENT_NONZERO_PATTERN));
+        PetscCall(add_pattern(terms[0], terms[1]));
     }
     Mat identity; /* PETSc's own factorisations need the diagonal to be there */
     PetscCall(MatGetLocalSize(s->a, &rows, NULL));
@@ -32,7 +41,7 @@ static PetscErrorCode make_terms(ksp_solver *s) {
     PetscCall(MatCreateVecs(s->a, &s->vector, &s->product));
     PetscCall(VecSet(s->product, 1));
     PetscCall(MatDiagonalSet(identity, s->product, INSERT_VALUES));
-    PetscCall(MatAXPY(terms[0], 0, identity, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(add_pattern(terms[0], identity));
     Mat mass = s->b ? terms[1] : identity;
     PetscCall(MatDuplicate(terms[0], MAT_DO_NOT_COPY_VALUES, &terms[1]));
     PetscCall(MatAXPY(terms[1], 1, mass, SUBSET_NONZERO_PATTERN));
@@ -180,6 +189,7 @@ static PetscErrorCode set_up(ksp_solver *s, shifted_system *system, bool *failed
             return 0;
         PetscCheck(s->doublings < MOST_DOUBLINGS, comm, PETSC_ERR_MEM,
                    "rfks: the factors of A - sigma B do not fit in memory");
+        PetscCall(PetscInfo(s->example, "rfks: MUMPS wants more room; trying again\n"));
     }
 }
 
@@ -191,16 +201,10 @@ static PetscErrorCode solve_system(shifted_system *system, KSPConvergedReason *r
 /* One step of refinement shows the relative error. The right side is B's, as it will be in use. */
 static PetscErrorCode measure(const ksp_solver *s, shifted_system *system, double *error) {
     KSPConvergedReason reasons[2];
-    PetscInt first, last;
-    PetscScalar *entries;
     PetscReal norms[2];
     Vec noise, residual;
     PetscCall(MatCreateVecs(s->terms[1], &noise, NULL));
-    PetscCall(VecGetOwnershipRange(noise, &first, &last));
-    PetscCall(VecGetArrayWrite(noise, &entries));
-    for (PetscInt i = first; i < last; i++)
-        entries[i - first] = random_uniform(0, (uint64_t)i);
-    PetscCall(VecRestoreArrayWrite(noise, &entries));
+    PetscCall(rows_draw(noise, 0));
     PetscCall(MatMult(s->terms[1], noise, s->product));
     PetscCall(VecZeroEntries(system->rhs));
     PetscCall(VecStrideScatter(s->product, 0, system->rhs, INSERT_VALUES));

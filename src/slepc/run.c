@@ -5,9 +5,12 @@
 #include "dense/dense.h"
 #include "prepare/noise.h"
 #include "route/iterative.h"
+#include "route/prices.h"
 #include "route/warnings.h"
+#include "slepc/constrained.h"
 #include "slepc/host_backend.h"
 #include "slepc/inspect.h"
+#include "slepc/interior.h"
 #include "slepc/ksp_solver.h"
 #include "slepc/petsc_backend.h"
 
@@ -32,7 +35,7 @@ static rfks_status judge(const working_problem *problem, rfks_result *result, do
 /* No analysis can price PETSc's solves, so they are used only where they are needed or asked for.
  */
 static const char *reason_for_solves(const rfks_options *o, bool pencil, bool stored) {
-    bool interior = o->which == WHICH_SM || o->which == WHICH_SI;
+    bool interior = o->which == WHICH_SM || o->which == WHICH_SI || o->band.given;
     return o->factorize == FACTORIZE_ON ? "it was asked for"
            : pencil                     ? "the problem is a generalised one"
            : interior && stored && o->method == METHOD_RFKS && o->factorize != FACTORIZE_OFF
@@ -62,45 +65,90 @@ static void make_start_real(const petsc_problem *given, int64_t rows) {
             PetscRealPart(given->start[i]) + PetscImaginaryPart(given->start[i]);
 }
 
-/* The solver computes with infinities on purpose, which -fp_trap would not let it. */
-static PetscErrorCode iterate(const petsc_problem *given, const ksp_solver *solver, bool stored,
-                              working_problem *problem, rfks_result *result, rfks_error *error,
-                              rfks_status *status) {
+static rfks_status solve_whole(const petsc_problem *given, const ksp_solver *solver,
+                               working_problem *problem, rfks_result *result, rfks_error *error) {
+    rfks_status status;
+    const rfks_options *o = given->options;
+    bool stored = solver->a && (solver->b || !given->b);
     backend *be = NULL;
     int planes = SCALAR_PLANES;
-    PetscCall(choose_planes(solver, problem, &planes));
-    PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
-    blas_serial_begin();
-    *status = problem->needs_lu
-                  ? host_backend_create(given->a, given->b, solver->live, planes, &be, error)
-                  : petsc_backend_create(given->a, given->b, &be, error);
-    if (*status == RFKS_OK && planes < SCALAR_PLANES)
+    if (problem->needs_lu && (!stored || o->method != METHOD_RFKS || o->factorize == FACTORIZE_OFF))
+        return FAIL(error, RFKS_ERROR_INPUT, "solves are needed, as %s; and they need %s",
+                    problem->needs_lu,
+                    stored ? "the method rfks, without factorize off" : "assembled matrices");
+    if (solver->base.dimension == 0)
+        return FAIL(error, RFKS_ERROR_INPUT, "B is zero, so there is no finite eigenvalue");
+    TRY(petsc_status(error, choose_planes(solver, problem, &planes), "MatGetRow"));
+    TRY_OR_CLEAN(problem->needs_lu
+                     ? host_backend_create(given->a, given->b, solver->live, planes, &be, error)
+                     : petsc_backend_create(given->a, given->b, &be, error));
+    if (planes < SCALAR_PLANES)
         make_start_real(given, be->rows);
-    if (*status == RFKS_OK && !stored)
-        *status = inspect_by_products(be, problem, result);
-    if (*status == RFKS_OK)
-        *status = iterative_solve(be, problem, result, NULL);
-    if (*status == RFKS_OK)
-        add_warnings(given->options, &problem->profile, problem, result);
-    blas_serial_end();
+    if (!stored)
+        TRY_OR_CLEAN(inspect_by_products(be, problem, result));
+    status = iterative_solve(be, problem, result, NULL);
+done:
     backend_destroy(be);
-    feclearexcept(FE_ALL_EXCEPT);
-    return PetscFPTrapPop();
+    return status;
 }
 
-PetscErrorCode petsc_solve(const petsc_problem *given, rfks_result *result) {
-    MPI_Comm comm = PetscObjectComm((PetscObject)given->a);
+/* As in route/route.c: a flow goes to the constrained filter if that is priced lower, or if there
+ * may be no LU. attempt->live stays NULL otherwise. */
+static PetscErrorCode consider_filter(const ksp_solver *solver, constrained_attempt *attempt) {
+    const rfks_options *o = attempt->whole->options;
+    bool may_factorize = o->factorize != FACTORIZE_OFF && o->method == METHOD_RFKS, real = true;
+    bool interior = o->which == WHICH_SM || o->which == WHICH_SI || o->band.given;
+    flow_shape shape;
+    if (!solver->live || o->factorize == FACTORIZE_ON || cimag(o->sigma) != 0 ||
+        (interior && may_factorize) || (SCALAR_PLANES == 2 && o->which >= WHICH_LI))
+        return 0;
+    for (int m = 0; m < 2 && real && SCALAR_PLANES == 2; m++)
+        PetscCall(inspect_reality(m ? solver->b : solver->a, &real));
+    if (!real)
+        return 0;
+    PetscCall(inspect_flow(solver->a, solver->b, solver->live, &shape));
+    if (shape.levels == 0 || (may_factorize && constrained_price(shape, o->k) > lu_price(shape)))
+        return 0;
+    attempt->live = solver->live;
+    attempt->lu_price = may_factorize ? lu_price(shape) : 0;
+    return 0;
+}
+
+/* The rational method follows a filter that hands over, stagnates, or leaves the search undecided.
+ */
+static rfks_status make_attempts(const petsc_problem *given, const ksp_solver *solver,
+                                 working_problem *problem, rfks_result *result, rfks_error *error) {
+    constrained_attempt attempt = {solver->a, solver->b, .example = given->example,
+                                   .whole = problem};
+    handover next = {0};
+    TRY(petsc_status(error, consider_filter(solver, &attempt), "MatMult"));
+    if (!attempt.live)
+        return solve_whole(given, solver, problem, result, error);
+    TRY(solve_constrained(&attempt, result, &next, error));
+    bool undecided = result->stop == RFKS_STOP_CONVERGED && result->evidence == EVIDENCE_NONE &&
+                     given->options->search;
+    if (attempt.lu_price == 0 && next.to != NO_HANDOVER)
+        return FAIL(
+            error, RFKS_ERROR_INPUT,
+            "without solves only the constrained filter is left, and it cannot serve, as %s",
+            next.reason);
+    if (attempt.lu_price == 0 ||
+        (next.to == NO_HANDOVER && result->stop != RFKS_STOP_STAGNATED && !undecided))
+        return RFKS_OK;
+    NOTE(given->options, result, "%s; next: a sparse LU",
+         next.to != NO_HANDOVER ? next.reason : "the constrained filter fell short");
+    return solve_whole(given, solver, problem, result, error);
+}
+
+/* `readable` are A and B in a form whose rows can be read, where there is one. */
+static PetscErrorCode solve_interior(const petsc_problem *given, const Mat readable[2],
+                                     rfks_result *result, rfks_error *error, rfks_status *status) {
     const rfks_options *o = given->options;
-    rfks_error error = {"a PETSc call failed"};
-    rfks_status status = RFKS_OK;
-    ksp_solver solver = {.example = given->example};
+    ksp_solver solver = {.a = readable[0], .b = readable[1], .example = given->example};
+    bool stored = solver.a && (solver.b || !given->b);
     double *factors = NULL;
     PetscInt n;
     PetscCall(MatGetSize(given->a, &n, NULL));
-    PetscCall(inspect_rows(given->a, &solver.a));
-    if (given->b)
-        PetscCall(inspect_rows(given->b, &solver.b));
-    bool stored = solver.a && (solver.b || !given->b);
     working_problem problem = {.options = o,
                                .value_unit = 1,
                                .needs_lu = reason_for_solves(o, given->b != NULL, stored),
@@ -116,19 +164,58 @@ PetscErrorCode petsc_solve(const petsc_problem *given, rfks_result *result) {
         PetscCall(inspect_mass(solver.a, solver.b, &problem, &solver.live, &dimension));
     ksp_solver_init(&solver, dimension);
     problem.shifted = problem.needs_lu ? &solver.base : NULL;
-    if (problem.needs_lu && (!stored || o->method != METHOD_RFKS || o->factorize == FACTORIZE_OFF))
-        status = FAIL(&error, RFKS_ERROR_INPUT, "solves are needed, as %s; and they need %s",
-                      problem.needs_lu,
-                      stored ? "the method rfks, without factorize off" : "assembled matrices");
-    else if (dimension == 0)
-        status = FAIL(&error, RFKS_ERROR_INPUT, "B is zero, so there is no finite eigenvalue");
-    else
-        PetscCall(iterate(given, &solver, stored, &problem, result, &error, &status));
+    *status = make_attempts(given, &solver, &problem, result, error);
+    if (*status == RFKS_OK)
+        add_warnings(o, &problem.profile, &problem, result);
     PetscCall(ksp_solver_free(&solver));
     PetscCall(VecDestroy(&solver.live));
-    PetscCall(MatDestroy(&solver.a));
-    PetscCall(MatDestroy(&solver.b));
-    PetscCall(PetscFree(factors));
-    PetscCheck(status == RFKS_OK, comm, PETSC_ERR_LIB, "rfks: %s", error.message);
+    return PetscFree(factors);
+}
+
+static PetscErrorCode solve_stored(const petsc_problem *given, const Mat readable[2],
+                                   rfks_result *result, rfks_error *error, rfks_status *status) {
+    petsc_interior in;
+    rfks_options options = *given->options;
+    PetscCall(interior_find(readable[0], readable[1], &options, error, &in));
+    int64_t gone = in.peers.n - in.rows.kept;
+    petsc_problem reduced = {in.a,     in.b,         given->example,
+                             &options, given->start, given->start_count};
+    options.k = (int)MIN(options.k, in.rows.kept);
+    interior_restrict(&in, given->start, given->start_count);
+    if (gone > 0)
+        NOTE(&options, result, "%lld boundary rows are left out", (long long)gone);
+    if (in.rows.kept == 0)
+        *status = result_make_empty(result, in.own[0].n, EVIDENCE_DENSE, error);
+    else
+        PetscCall(solve_interior(gone > 0 ? &reduced : given, (Mat[]){in.a, in.b}, result, error,
+                                 status));
+    if (*status == RFKS_OK && gone > 0)
+        *status = boundary_restore(&in.rows, result);
+    if (*status == RFKS_OK)
+        boundary_warn(&in.rows, result);
+    return interior_free(&in);
+}
+
+/* The solver computes with infinities on purpose, which -fp_trap would not let it. */
+PetscErrorCode petsc_solve(const petsc_problem *given, rfks_result *result) {
+    rfks_error error = {"a PETSc call failed"};
+    rfks_status status = RFKS_OK;
+    Mat readable[2] = {NULL, NULL};
+    PetscCall(inspect_rows(given->a, &readable[0]));
+    if (given->b)
+        PetscCall(inspect_rows(given->b, &readable[1]));
+    bool stored = readable[0] && (readable[1] || !given->b);
+    PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF));
+    blas_serial_begin();
+    PetscErrorCode code =
+        (stored ? solve_stored : solve_interior)(given, readable, result, &error, &status);
+    blas_serial_end();
+    feclearexcept(FE_ALL_EXCEPT);
+    PetscCall(PetscFPTrapPop());
+    PetscCall(code);
+    PetscCall(MatDestroy(&readable[0]));
+    PetscCall(MatDestroy(&readable[1]));
+    PetscCheck(status == RFKS_OK, PetscObjectComm((PetscObject)given->a), PETSC_ERR_LIB, "rfks: %s",
+               error.message);
     return 0;
 }

@@ -5,7 +5,11 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+import scipy.sparse as sp
+
+import rfks
 
 pytestmark = pytest.mark.slow
 FLAVOURS = os.environ.get("RFKS_SLEPC_FLAVOURS", "slepc slepc-complex slepc-int64").split()
@@ -25,7 +29,8 @@ class Slepc:
     def mpirun(self, ranks, *command):
         options = ("--allow-run-as-root", "--oversubscribe", "-x", "OPENBLAS_NUM_THREADS=1")
         quick = ("--mca", "pml", "ob1", "--mca", "btl", "self,vader")  # looks for no network
-        return self.shell("mpirun", *options, *quick, "-n", ranks, *command)
+        launch = ("mpirun", *options, *quick, "-n", ranks, *command)
+        return self.shell("bash", "-c", '"$@" 2>&1', "-", *launch)
 
     def peer(self, ranks, matrices, k, *options, basis=0):
         a, *b = [matrices] if isinstance(matrices, str) else matrices
@@ -103,6 +108,91 @@ def test_other_selections_of_a_pencil(slepc, command, theirs, ours):
     same(slepc.solve(2, [FLOW, FLOW + ",mass=1"], 2, *theirs), serial, count)
 
 
+BOX = "gallery:box,N=7,Re=100"
+BY_FILTER = ("-eps_rfks_factorize", "off", "-eps_rfks_verbose")
+
+
+def saved(folder, *matrices):
+    for name, matrix in zip("AB", matrices, strict=False):
+        sp.save_npz(folder / name, sp.csr_matrix(matrix))
+    return [folder / f"{name}.npz" for name in "AB"[: len(matrices)]]
+
+
+@pytest.mark.parametrize(("ranks", "layout"), LAYOUTS[::2])
+def test_a_3d_flow_by_the_constrained_filter(slepc, command, ranks, layout):
+    flow = BOX + (",pin=0" if layout else "")
+    serial = command.solve(flow, "--mass", flow + ",mass=1", "-k", 3)["values"]
+    output = slepc.solve(ranks, [flow, flow + ",mass=1"], 3, *BY_FILTER, *layout, "-eps_view")
+    same(output, serial, 3)
+    assert "0 factorisations" in output and "missed: search" in output and "warning" not in output
+
+
+def untidy_flow():
+    """With a mass matrix, rescaled constraints, wall rows, and its unknowns shuffled."""
+    a, b = rfks.read(BOX), rfks.read(BOX + ",mass=1")
+    rng, n, velocities = np.random.default_rng(0), a.shape[0], b.count_nonzero()
+    mass = sp.diags_array([0.1, 2, 0.1], offsets=(-1, 0, 1), shape=(velocities,) * 2)
+    a = sp.diags_array(np.r_[np.ones(velocities), rng.uniform(-3, -0.3, n - velocities)]) @ a
+    a = sp.block_diag([a, sp.eye_array(40)], format="csr")
+    b = sp.block_diag([mass, sp.csr_array((n + 40 - velocities,) * 2)], format="csr")
+    order = rng.permutation(n + 40)
+    return a[order][:, order], b[order][:, order]
+
+
+def test_an_untidy_flow(slepc, tmp_path):
+    a, b = untidy_flow()
+    output = slepc.solve(2, saved(tmp_path, a, b), 2, *BY_FILTER)
+    expected = rfks.solve(a, 2, M=b).eigenvalues
+    same(output, expected, 2)
+    same(slepc.solve(2, saved(tmp_path, a, b), 2, "-eps_rfks_factorize", "on"), expected, 2)
+    assert "40 boundary rows are left out" in output and "a saddle point" in output
+
+
+def test_what_the_filter_cannot_serve_is_named(one_slepc, tmp_path):
+    a, b = untidy_flow()
+    stabilised = saved(tmp_path, a - 1e-3 * sp.diags_array(1.0 * (b.diagonal() == 0)), b)
+    with pytest.raises(AssertionError, match="read their own unknowns"):
+        one_slepc.solve(2, stabilised, 2, *BY_FILTER)
+    lopsided = saved(tmp_path, a @ sp.diags_array(np.linspace(1, 2, a.shape[0])), b)
+    with pytest.raises(AssertionError, match="not the transpose of its gradient"):
+        one_slepc.solve(2, lopsided, 2, *BY_FILTER)
+    with pytest.raises(AssertionError, match="not one fixed, symmetric cycle"):
+        one_slepc.solve(2, saved(tmp_path, a, b), 2, *BY_FILTER, "-st_projection_ksp_type", "cg")
+
+
+@pytest.mark.parametrize("band", ["0.3:0.8", "500:501"])
+def test_a_band(slepc, command, band):
+    serial = command.solve(FLOW, "--mass", FLOW + ",mass=1", "-k", 2, "--band", band)["values"]
+    output = slepc.solve(2, [FLOW, FLOW + ",mass=1"], 2, "-eps_rfks_band", band)
+    assert len(serial) == (0 if band == "500:501" else 2) and "warning" not in output
+    same(output, serial, len(serial))
+
+
+@pytest.mark.parametrize("diagonal", [1, -1e30])
+def test_boundary_rows(slepc, tmp_path, diagonal):
+    """The ends of a rod keep their rows: as unit rows, or under a penalty."""
+    rod = sp.diags_array([1.1, -2, 0.9], offsets=(-1, 0, 1), shape=(60, 60), format="lil")
+    expected = rfks.solve(rod[1:-1, 1:-1], 2).eigenvalues
+    rod[0, 0] = rod[-1, -1] = diagonal
+    if diagonal == 1:
+        rod[0, 1] = rod[-1, -2] = 0
+        assert "2 of the eigenvalues belong to" in slepc.solve(2, saved(tmp_path, rod), 2)
+    drop = ("-eps_rfks_drop_boundary",) * (diagonal == 1)
+    output = slepc.solve(3, saved(tmp_path, rod), 2, *drop, "-empty_rank")
+    same(output, expected, 2)
+    assert "warning" not in output
+
+
+def test_mumps_factorises_again_with_more_room(one_slepc, tmp_path):
+    """Moving the equations along leaves the diagonal without pivots, so most are delayed."""
+    mesh = rfks.read("gallery:convdiff2d,N=30")
+    move = sp.eye_array(900, k=450) + sp.eye_array(900, k=-450)
+    expected = rfks.solve(mesh, 2).eigenvalues
+    output = one_slepc.solve(1, saved(tmp_path, move @ mesh, move), 2, "-info", ":ksp")
+    assert "MUMPS wants more room" in output
+    same(output, expected, 2)
+
+
 def test_complex_scalars_keep_a_real_pencil_real(shell, build, command):
     slepc, matrix = Slepc(shell, build, "slepc-complex"), "gallery:brusselator,N=14"
     output = slepc.solve(2, matrix, 1, "-eps_rfks_factorize", "on")
@@ -150,7 +240,8 @@ def test_slepc4py_with_an_initial_space(shell, build, root):
         pytest.skip("Debian's slepc4py is not installed")
     path = ("-x", "PYTHONPATH=" + ":".join(map(str, folders)))
     script = root / "tests/integration/ordinary_slepc4py.py"
-    cold, warm = json.loads(slepc.mpirun(2, *path, "/usr/bin/python3", script, *slepc.plug_in))
+    output = slepc.mpirun(2, *path, "/usr/bin/python3", script, *slepc.plug_in)
+    cold, warm = json.loads(output.splitlines()[-1])
     assert cold["type"] == "rfks" and warm["iterations"] < cold["iterations"]
     assert cold["value"] == pytest.approx(-9.8696, rel=1e-4) == warm["value"]
 
