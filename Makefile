@@ -16,7 +16,7 @@ compile = cmake -S . -B $(1) $(2) $(CMAKE_FLAGS) --log-level=WARNING && \
           cmake --build $(1) -j $(JOBS)
 
 .PHONY: all run install wheel developer test test-slow test-wheel test-newest-slepc sanitize lint \
-        test-cuda12 gpu-report bench paper reliability fuzz clean
+        test-cuda12 test-oldest test-arm64 gpu-report bench paper reliability fuzz clean
 
 all:
 	$(call compile,build)
@@ -50,11 +50,21 @@ test-slow: developer
 	$(PYTHON) -m pytest tests/integration/test_slepc.py
 
 test-wheel: wheel
+	tools/setup test
+	$(PYTHON) -m pytest tests/integration/built_wheel.py
 	tests/integration/bare_debian dist/rfks-*.whl
 
 test-cuda12: developer
 	cd build && ctest --output-on-failure -R nvrtc
 	$(PYTHON) -m pytest tests/command/test_devices.py -k cuda_12
+
+test-oldest:
+	tools/setup oldest
+	tools/oldest build/oldest
+
+test-arm64:
+	tools/setup arm64
+	tools/arm64 build/arm64
 
 gpu-report:
 	tools/setup test

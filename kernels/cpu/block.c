@@ -24,9 +24,9 @@ INLINE vector load(const float *x) {
 
 INLINE vector partner(vector v) {
 #if LANES == 4
-    return __builtin_shufflevector(v, v, 1, 0, 3, 2);
+    return (vector){v[1], v[0], v[3], v[2]};
 #else
-    return __builtin_shufflevector(v, v, 1, 0, 3, 2, 5, 4, 7, 6);
+    return (vector){v[1], v[0], v[3], v[2], v[5], v[4], v[7], v[6]};
 #endif
 }
 

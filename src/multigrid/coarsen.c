@@ -22,8 +22,8 @@ static rfks_status keep_strong(const csr *a, const double *smooth, csr *strong, 
     for (int64_t i = 0, next = 0; i < a->n; strong->offsets[++i] = next) {
         double strongest = 0, diagonal = 0, kept = 0;
         int64_t own = next;
-        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++)
-            strongest = fmax(strongest, -a->values[p] * smooth[a->columns[p]]);
+        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) /* fmax crashes GCC 12 on ARM */
+            strongest = MAX(strongest, -a->values[p] * smooth[a->columns[p]]);
         double least = strongest > NEGLIGIBLE * smooth[i] ? STRONG * strongest : INFINITY;
         for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
             double coupling = -a->values[p] * smooth[a->columns[p]];

@@ -107,3 +107,17 @@ def test_a_missing_library_is_named(root, tmp_path, shell):
     environment = CLEAN | {"PKG_CONFIG_LIBDIR": str(tmp_path), "PKG_CONFIG_PATH": ""}
     with pytest.raises(AssertionError, match=r"apt-get install.*libmatio-dev"):
         shell("cmake", "-S", root, "-B", tmp_path, env=environment)
+
+
+def test_without_sudo_the_packages_are_named_for_each_system(root, tmp_path, shell):
+    """As an ordinary user of a machine that has no package, no sudo and no nvcc."""
+    tools = tmp_path / "bin"
+    tools.mkdir()
+    for name in ("dirname", "cat", "bash"):
+        (tools / name).symlink_to(shutil.which(name))
+    (tools / "dpkg-query").symlink_to(shutil.which("false"))
+    script = f"PATH={tools}; . /dev/stdin build 2>&1"
+    text = (root / "tools/setup").read_text().replace("EUID", "1000")
+    advice = shell("bash", "-c", script, input=text, cwd=tmp_path)
+    assert all(f"{name} install" in advice for name in ("apt-get", "dnf", "conda"))
+    assert "no sudo" in advice and "libmetis-dev" in advice

@@ -23,6 +23,7 @@ static block_kernel *choose_kernel(const cpu_backend *cpu, int lanes) {
     if (has_wide_registers(cpu))
         return lanes == 4 ? block_avx2_4 : block_avx2_8;
 #endif
+    (void)cpu, (void)lanes;
     return block_portable_4;
 }
 
