@@ -86,8 +86,7 @@ target_link_libraries(rfks_core PUBLIC core_objects)
 
 file(GLOB io_sources CONFIGURE_DEPENDS src/io/*.c src/gallery/*.c)
 add_library(io_objects OBJECT ${io_sources})
-target_link_libraries(io_objects PUBLIC rfks_flags Threads::Threads PkgConfig::MATIO PkgConfig::HDF5
-                      PkgConfig::ARCHIVE PkgConfig::ZLIB)
+target_link_libraries(io_objects PUBLIC rfks_flags Threads::Threads file_libraries)
 add_library(rfks_files STATIC)
 target_link_libraries(rfks_files PUBLIC io_objects rfks_core)
 
@@ -95,6 +94,10 @@ add_library(rfks SHARED ${kernel_objects})
 target_link_libraries(rfks PRIVATE core_objects)
 add_library(rfks_io SHARED src/base/base.c src/base/limits.c src/matrix/csr.c)
 target_link_libraries(rfks_io PUBLIC rfks PRIVATE io_objects)
+if(RFKS_EMBED_READERS)
+  target_sources(rfks_io PRIVATE src/io/embedded/streams.c)
+  target_link_options(rfks_io PRIVATE LINKER:--wrap=stdout,--wrap=stderr,--exclude-libs,ALL,--no-undefined)
+endif()
 foreach(library rfks rfks_io)
   target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                              $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

@@ -30,3 +30,19 @@ if(missing_packages)
                       "  sudo apt-get install${missing_packages}\n"
                       "Elsewhere, or without sudo, `make run` gives the names for dnf and conda.")
 endif()
+
+# Debian's shared HDF5 brings curl, OpenSSL and Kerberos, and its libarchive brings ICU. The readers
+# call none of those, so a wheel takes only what it needs from the archives.
+option(RFKS_EMBED_READERS "Link matio, HDF5 and libarchive from Debian's static archives" OFF)
+add_library(file_libraries INTERFACE)
+if(RFKS_EMBED_READERS)
+  foreach(name matio hdf5_serial archive)
+    find_library(ARCHIVE_OF_${name} lib${name}.a REQUIRED)
+    target_link_libraries(file_libraries INTERFACE ${ARCHIVE_OF_${name}})
+  endforeach()
+  target_link_libraries(file_libraries INTERFACE z sz lzma bz2 zstd nettle)
+  target_include_directories(file_libraries SYSTEM INTERFACE ${HDF5_INCLUDE_DIRS})
+else()
+  target_link_libraries(file_libraries INTERFACE PkgConfig::MATIO PkgConfig::HDF5 PkgConfig::ARCHIVE
+                        PkgConfig::ZLIB)
+endif()
