@@ -85,7 +85,7 @@ rfks_status options_resolve(rfks_options *o, int64_t n, bool pencil, rfks_error 
         o->restart = o->restart ? o->restart : (o->method == METHOD_AC ? 20 : 40) + 2 * (o->k - 1);
         o->balance = o->search = false;
     }
-    if (o->paper || o->method != METHOD_RFKS) /* who names a method wants to see it run */
+    if (o->paper || o->method != METHOD_RFKS) /* a named method runs even on a small problem */
         o->dense_limit = 0;
     return RFKS_OK;
 }

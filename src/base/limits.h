@@ -3,6 +3,8 @@
 #ifndef RFKS_BASE_LIMITS_H
 #define RFKS_BASE_LIMITS_H
 
+#include <stdbool.h>
+
 typedef struct {
     double memory;      /* bytes; infinite for no limit, as are the others */
     double free_memory; /* of that, what no process of the group has taken for itself */
@@ -19,5 +21,11 @@ double memory_available(void);
 
 /* The cores that it may run on, or fewer if its groups or OMP_NUM_THREADS say so. */
 int usable_cores(void);
+
+/* Whether this many bytes are more than the limit. That takes several files to find, so it is not
+ * asked for what any machine has. */
+static inline bool exceeds_memory(double bytes) {
+    return bytes > 1e8 && bytes > memory_limit();
+}
 
 #endif

@@ -39,7 +39,8 @@ static double least_disc(const disc *discs, int64_t count, const cell *c, double
     return least;
 }
 
-/* The gain of f or, close to a Ritz value, that of its vector, which lacks that root. */
+/* The gain of f over the cell. Close to a Ritz value f is small, as that is one of its roots. The
+ * Ritz vector is the same function without that root, so its gain is used there instead. */
 static gain gain_over(const sighting *s, cell *c) {
     const factored_function *h = s->history;
     double radius = radius_of(c), best = 1, floor = 0;

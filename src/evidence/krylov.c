@@ -39,7 +39,7 @@ enum { MOST_SOLVES_PER_POLE = 150 }; /* a sweep that needs no new pole must end 
 static const double LONG_SWEEP = 30e9;
 enum {
     SHARED_EDGE = 2
-}; /* other values that tie with the k-th; the sweep is then a dear one too */
+}; /* other values that tie with the k-th; the sweep is then cut short as early */
 
 /* Errors grow fastest where T is small, far from the base. Once a basis has been spoilt, the base
  * moves out to this share of the usual distance of what is open, if that is this many times
@@ -215,7 +215,8 @@ static rfks_status audit(search_round *r, iteration *it, bool last) {
                                   : cover_copy(r->open, &r->audited, s->be->error);
 }
 
-/* Solves are dear, so a rational round goes on after a find, until all that is left is blocked. */
+/* Solves are expensive, so a rational round goes on after it has found a value. It ends when only
+ * another random vector could rule out the squares that are left. */
 static rfks_status review_sweep(search_round *r, iteration *it, decision *next) {
     solver *s = &it->solver;
     const cover *open = r->open;

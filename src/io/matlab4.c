@@ -28,7 +28,7 @@ static rfks_status read_variable(input *in, variable *v) {
     v->kind = kinds[type % 100 / 10];
     v->size = (unsigned char)sizes[type % 100 / 10];
     double bytes = (double)v->rows * (double)v->columns * v->size * v->planes;
-    if (bytes > memory_limit())
+    if (exceeds_memory(bytes))
         return INPUT_FAIL(in, "%lld x %lld is too large for the memory", (long long)v->rows,
                           (long long)v->columns);
     TRY(input_read(in, v->name, length));

@@ -37,7 +37,7 @@ static rfks_status parse_header(input *in, const char *header, array *a) {
         count *= extent;
         box *= fmax(extent, 1);
     }
-    if (box * a->size > 1e8 && box * a->size > memory_limit())
+    if (exceeds_memory(box * a->size))
         return INPUT_FAIL(in, "an array of %.0f items is too large for the memory", box);
     a->count = (int64_t)count;
     return RFKS_OK;

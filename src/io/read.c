@@ -45,7 +45,7 @@ rfks_status rfks_read_start(const char *path, rfks_options *options, rfks_error 
     entry_list list = {0};
     cplx *vectors = NULL;
     TRY_OR_CLEAN(read_entries(path, &list, error));
-    if (32.0 * (double)list.rows * (double)list.columns > memory_limit())
+    if (exceeds_memory(32.0 * (double)list.rows * (double)list.columns))
         TRY_OR_CLEAN(FAIL(error, RFKS_ERROR_INPUT,
                           "%s: %lld start vectors are too many for the memory", path,
                           (long long)list.columns));

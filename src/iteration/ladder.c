@@ -26,7 +26,7 @@ static bool is_filtered(const iteration *it) {
     return it->expansion->filter != NULL;
 }
 
-/* Who names a method or a degree wants to see it run. */
+/* A caller who names a method or a degree gets exactly that, so the ladder does not replace it. */
 static bool is_ours_to_tune(const iteration *it) {
     const rfks_options *o = it->solver.options;
     return o->method == METHOD_RFKS && !o->degree;
@@ -306,15 +306,8 @@ static const char *reason_for_arnoldi(const solver *s) {
 
 /* Why products will not do, or NULL. For a B that does not suit them, the error says more. */
 static rfks_status reason_for_lu(solver *s, const char **reason) {
-    const rfks_options *o = s->options;
-    bool allowed = s->problem->shifted && o->method == METHOD_RFKS && !o->paper;
-    *reason = !allowed                       ? NULL
-              : s->problem->needs_lu         ? s->problem->needs_lu
-              : s->problem->lu_first         ? "the last solve ended with it"
-              : o->factorize == FACTORIZE_ON ? "it was asked for"
-              : o->which == WHICH_SM || o->which == WHICH_SI || o->band.given
-                  ? "the wanted values are interior"
-                  : NULL;
+    bool allowed = problem_allows_lu(s->problem);
+    *reason = problem_lu_reason(s->problem);
     rfks_status status = s->be->pencil && !*reason ? check_mass(s) : RFKS_OK;
     if (status != RFKS_ERROR_INPUT || !allowed)
         return status;

@@ -5,7 +5,7 @@ rfks_status csr_check_size(double n, double entries, int planes, rfks_error *err
         return FAIL(error, RFKS_ERROR_INPUT, "the matrix has %.0f rows; it needs at least one", n);
     /* The matrix, and the few vectors without which nothing can be done with it. */
     double bytes = entries * (4 + 8 * planes) + n * (8 + 64 * planes);
-    if (bytes > 1e8 && bytes > memory_limit())
+    if (exceeds_memory(bytes))
         return FAIL(error, RFKS_ERROR_INPUT,
                     "a matrix of %.0f rows and %.0f entries is too large: it needs %.3g GB of "
                     "memory, and there is %.3g GB",

@@ -100,6 +100,14 @@ static inline double problem_value_scale(const working_problem *problem, double 
     return problem->typical_ratio > 0 ? fmin(norm, problem->typical_ratio) : norm;
 }
 
+static inline bool problem_allows_lu(const working_problem *problem) {
+    return problem->shifted && problem->options->method == METHOD_RFKS && !problem->options->paper;
+}
+
+/* Why the iteration will begin with a factorisation, as far as that is known before it runs; or
+ * NULL. */
+const char *problem_lu_reason(const working_problem *problem);
+
 /* The residual that the stopping rule allows; `scale` is |lambda|, or |lambda B x|. */
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
                       double norm);

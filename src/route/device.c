@@ -15,7 +15,7 @@ static bool gpu_pays(const given_problem *p) {
     int version[3];
     if (gpu_saving(p) <= GPU_WORTHWHILE || !cuda_is_expected())
         return false;
-    return p->constrained || !p->working.needs_lu ||
+    return !problem_lu_reason(&p->working) ||
            cuda_table_load("rfks_cuda_solver", (const void **)&cudss, NULL) != RFKS_OK ||
            cudss->find(version, NULL) == RFKS_OK;
 }

@@ -44,7 +44,7 @@ static rfks_status run(iteration *it) {
         if (v.excess <= 1 && v.doubt > 1 && retries < (it->loose ? 1 : RETRIES_FOR_DIGITS))
             v.excess = v.doubt;
         if (!(v.excess <= 1)) {
-            if (++retries > RETRIES || it->loose) { /* rounding has had the last word */
+            if (++retries > RETRIES || it->loose) { /* rounding allows no smaller residual */
                 if (it->polishing || s->space.inverted) {
                     r->stop = RFKS_STOP_STAGNATED;
                     return RFKS_OK;

@@ -78,7 +78,7 @@ double gpu_saving(const given_problem *p) {
         return constrained_price(p->flow, p->working.options->k) -
                constrained_steps(p->flow, p->working.options->k) *
                    (CYCLE_LAUNCHES * LAUNCH_TIME + constrained_work(p->flow) / GPU_CORES);
-    if (p->working.needs_lu) {
+    if (problem_lu_reason(&p->working)) {
         double work =
             lu_work((double)a->n, p->flow.levels ? (double)p->flow.levels : steps_across(a));
         return work / lu_speed_up() - work / GPU_LU_CORES - CUDSS_ENTRY_TIME * entries;

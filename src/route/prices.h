@@ -1,5 +1,5 @@
 /* Forecasts, in modelled nanoseconds, that choose between attempts before any of them has run. They
- * only steer: an attempt that turns out dearer than its rival hands over. */
+ * only steer: an attempt that turns out to cost more than its rival hands over. */
 #ifndef RFKS_ROUTE_PRICES_H
 #define RFKS_ROUTE_PRICES_H
 

@@ -83,7 +83,7 @@ static void report_shortage(const rfks_options *o, rfks_result *r) {
         error_format(&r->verdict, "The band %s holds only %d.", r->band, r->count);
 }
 
-/* Who cares for no higher frequency than the search has reached can say so. */
+/* The warning suggests the band that the search did cover, in case that is all that matters. */
 static void warn_of_short_reach(const rfks_options *o, rfks_result *r) {
     rfks_error advice = {""};
     double low = o->band.given ? o->band.low : r->real ? 0 : -r->reach;

@@ -20,7 +20,7 @@ static rfks_status judge(const working_problem *problem, rfks_result *result, do
     int sign = o->which == WHICH_SR ? -1 : 1;
     PetscBool holds = PETSC_FALSE;
     (void)gap;
-    /* Irreducibility is dear to establish here, so the bound itself must be tight. */
+    /* Irreducibility is expensive to establish here, so the bound itself must be tight. */
     if (result->count == 1 && (o->which == WHICH_LR || o->which == WHICH_SR) &&
         !options_have_threshold(o) && problem->profile.off_diagonal == sign &&
         inspect_perron(problem->judge_context, result->right, result->values[0].re, sign,

@@ -32,7 +32,7 @@ static void copy_part(void *context, int part) {
 static rfks_status reserve(backend *be, int count, int keep) {
     cpu_backend *cpu = (cpu_backend *)be;
     double bytes = 8.0 * (double)cpu->ld * count;
-    if (bytes > 1e8 && bytes > memory_limit())
+    if (exceeds_memory(bytes))
         return FAIL(be->error, RFKS_ERROR_MEMORY,
                     "the basis of %d vectors needs %.3g GB of memory, and there is %.3g GB; "
                     "lower k or the restart length",
