@@ -215,10 +215,24 @@ def against_another_build(bench: Bench, other: Bench) -> None:
             cases += [
                 Case(path.name.split(".")[0], str(path), 4) for path in Path(data).glob(pattern)
             ]
-    for case in cases:
-        ours, theirs = bench.rfks(case), other.rfks(case)
+        inlet = Path(data) / "pencils/inlet"
+        cases.append(Case("inlet", f"{inlet}_A.npz", 4, f"{inlet}_B.npz"))
+
+    def show(case: Case, *options: str) -> None:
+        ours, theirs = bench.rfks(case, *options), other.rfks(case, *options)
+        times = (f"{seconds(run)} {run.note}".strip() for run in (ours, theirs))
         peaks = (f"{run.peak / 1e6:.0f}" for run in (ours, theirs))
-        row(case.name, seconds(ours), seconds(theirs), ratio(theirs, ours), *peaks)
+        row(" ".join([case.name, *options]), *times, ratio(theirs, ours), *peaks)
+
+    for case in cases:
+        show(case)
+    with tempfile.TemporaryDirectory() as folder:  # the other's gallery may lack these
+        files = {"matrix": f"{folder}/a.mtx", "mass": f"{folder}/b.mtx"}
+        for case in (box(320, 2), box(24, 3)):
+            for field, file in files.items():
+                name = getattr(case, field).removeprefix("gallery:")
+                subprocess.run([bench.build / "rfks", "gallery", name, "-o", file], check=True)
+            show(Case(case.name, files["matrix"], 4, files["mass"]), "--factorize", "on")
 
 
 def main() -> None:
@@ -231,9 +245,11 @@ def main() -> None:
         "kernels": kernels,
         "threads": threads,
         "flow": lambda bench: large_flows.compare(bench, [box(320, 2), box(32, 3)]),
-        "million": lambda bench: large_flows.compare(bench, [box(580, 2), box(64, 3)]),
+        "million": lambda bench: large_flows.compare(bench, [box(580, 2)], alone=[box(64, 3)]),
+        "pressure": large_flows.free_pressure,
         "bands": bands.compare,
         "plug-in": sweeps.plug_in,
+        "plug-in-flow": large_flows.plug_in,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--build", type=Path, default=Path("build"))

@@ -43,6 +43,7 @@ class Setup:
     options: tuple[str, ...] = ()
     shift: str = "none"
     note: str = ""
+    ranks: int = CORES
 
 
 def execute(command: Sequence[str | Path], limit: float, serial_blas: bool = False) -> Run:
@@ -102,8 +103,11 @@ class Bench:
         if not setup.program.startswith("slepc"):
             program = self.build / "bench" / f"peer_{setup.program}"
             return execute([program, *arguments], limit, serial_blas=setup.program != "arpack")
-        launcher = ("mpirun", "--allow-run-as-root", "--mca", "pml", "ob1", "-n", str(CORES))
-        return execute([*launcher, self.build / setup.program / "peer", *arguments], limit, True)
+        launcher = ("mpirun", "--allow-run-as-root", "--mca", "pml", "ob1", "-n", str(setup.ranks))
+        crowded = ["--oversubscribe"] * (setup.ranks > CORES)
+        return execute(
+            [*launcher, *crowded, self.build / setup.program / "peer", *arguments], limit, True
+        )
 
     def best(self, setups: Sequence[Setup], case: Case, ours: Run, limit: float) -> Run:
         """The fastest that is right; failing that the fastest that ends. Each is cut off once it

@@ -61,11 +61,15 @@ def public_pencils(bench: Bench) -> None:
             show(f"{peer}, one shift at {place}", run, ours)
 
 
+def plugged_in(bench: Bench, flavour: str) -> Setup:
+    folder = bench.build if flavour == "slepc" else bench.build / flavour
+    module = str(folder.resolve() / "librfks_slepc.so")
+    return Setup(flavour, 0, ("-dll_append", module, "-eps_type", "rfks"))
+
+
 def plug_in(bench: Bench) -> None:
     def through(flavour: str, case: Case) -> Run:
-        folder = bench.build if flavour == "slepc" else bench.build / flavour
-        loading = ("-dll_append", str(folder.resolve() / "librfks_slepc.so"), "-eps_type", "rfks")
-        setup = Setup(flavour, 0, loading)
+        setup = plugged_in(bench, flavour)
         return median(bench.once(setup, case, LIMIT), lambda: bench.once(setup, case, LIMIT), 3)
 
     heading("On two ranks", "Solver", "Seconds", "Against rfks", "Of the 4 rightmost, missed")
