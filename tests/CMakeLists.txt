@@ -68,6 +68,6 @@ endif()
 add_slepc_program(conformance integration/petsc_conformance.c PLUG_IN rfks_conformance)
 add_slepc_program(contract integration/eps_contract.c rfks_flags)
 
-# Compiled here for the linters; the Python tests build and run the first, tests/fuzz/run the other.
-add_library(linted OBJECT ../examples/rightmost.c fuzz/readers.c)
+# Compiled here for the linters; the Python tests, tests/fuzz/run and the wheel build them to run.
+add_library(linted OBJECT ../examples/rightmost.c fuzz/readers.c ../src/io/embedded/streams.c)
 target_link_libraries(linted PRIVATE rfks_flags)

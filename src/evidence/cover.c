@@ -103,7 +103,7 @@ typedef struct {
 
 static void examine_part(void *context, int part) {
     examination *e = context;
-    for (int i = part * CELLS_PER_PART; i < MIN(e->count, (part + 1) * CELLS_PER_PART); i++) {
+    for (int i = part * CELLS_PER_PART; i < MIN(e->count, (part + 1L) * CELLS_PER_PART); i++) {
         cell *c = &e->cells[e->first + i];
         e->lacked[i] = c->shortfall;
         e->fates[i] = examine(e->seen, c);
