@@ -70,8 +70,12 @@ def plug_in(bench: Bench) -> None:
     }
     for ranks, run in runs.items():
         row(
-            f"{ranks} ranks", "rfks", seconds(run), ratio(run, runs[2]), len(missed(run, serial, 4))
+            f"Ranks: {ranks}",
+            "rfks",
+            seconds(run),
+            ratio(run, runs[2]),
+            len(missed(run, serial, 4)),
         )
     peer = bench.once(replace(projected(60), ranks=2), case, PLUG_IN_PATIENCE * runs[2].seconds)
     lacking = len(missed(peer, serial, 4)) if peer.values else ""
-    row("2 ranks", "projected Krylov-Schur", seconds(peer), ratio(peer, runs[2]), lacking)
+    row("Ranks: 2", "projected Krylov-Schur", seconds(peer), ratio(peer, runs[2]), lacking)
