@@ -55,7 +55,7 @@ if(TARGET cuda_objects)
   set(standin RFKS_TEST_DEVICE=cuda RFKS_CUDA_MODULE=$<TARGET_FILE:rfks_standin>)
   add_suite(solver-on-stand-in test_solver ${standin})
   add_suite(gpu-discipline test_gpu ${standin})
-  set_tests_properties(solver-on-stand-in gpu-discipline PROPERTIES LABELS slow)
+  set_tests_properties(solver-on-stand-in gpu-discipline PROPERTIES LABELS slow COST 100) # start first
 endif()
 
 if(TARGET cuda12_kernels)

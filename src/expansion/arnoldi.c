@@ -108,7 +108,8 @@ static symptom diagnose(expansion *e, const solver *s) {
     (void)e;
     if (s->problem->dear_products) /* it has several steps to a restart, at first */
         patience += (int64_t)(log(s->space.capacity) / DEAR_STRIDE);
-    bool ends_soon = s->space.capacity >= s->space.dimension; /* one basis holds every value */
+    /* One basis may hold every value. Under constraints even that takes many projections. */
+    bool ends_soon = s->space.capacity >= s->space.dimension && !s->be->multipliers;
     if (!ends_soon && over_budget(s, foreseen_reads(s)))
         return EXPENSIVE;
     return s->target.stalled > patience ? STALLED : HEALTHY;
