@@ -28,8 +28,8 @@ static const double CUBE_FLOPS = 80, SQUARE_ENTRIES = 30, ROW_ENTRIES = 60, FLOP
  * mesh, but no fewer than the second; a step takes the third in nanoseconds for each entry. */
 static const double STEPS_PER_STEP = 7, LEAST_FILTER_STEPS = 200, FILTER_ENTRY_TIME = 0.3;
 
-/* A model of a workstation's GPU, from data sheets. It does the work of this many cores, or of the
- * second number in an LU, since it is slow in double precision. A launch takes the third in
+/* A workstation's GPU, by assumption and not measured. It does the work of this many cores, or of
+ * the second number in an LU, since it is slow in double precision. A launch takes the third in
  * nanoseconds, and a step of the constrained filter the fourth in launches. */
 static const double GPU_CORES = 50, GPU_LU_CORES = 20, LAUNCH_TIME = 3000, CYCLE_LAUNCHES = 40;
 /* cuDSS analyses each pole anew on the host: nanoseconds for each entry, over a whole solve. */
