@@ -30,9 +30,9 @@ typedef struct {
     const double *row_factors;
     double unit;
     bool single; /* FP32 is allowed */
-    /* The rest is for a back end that `approximates`. Unless `drift` is 0, the filter must run on
-     * B^-1 A itself, and may move an eigenvalue at z by drift + mass_drift |z - shift|. */
-    double drift, mass_drift;
+    /* The rest is for a back end with constraints, whose projections within the filter are inexact.
+     * They may disturb A by a matrix of the norm `drift`; or as they like, if that is 0. */
+    double drift;
     double damping; /* whatever violates the constraints acts like the eigenvalue shift - damping */
 } filter_setup;
 
@@ -133,27 +133,27 @@ struct backend {
     double product_scale; /* unless 0, the caller's products with A are multiplied by it */
     int planes;
     bool pencil;
-    bool on_host;    /* so a column can be downloaded at the cost of a copy */
-    bool slow_apply; /* one FP64 filter step is several times faster than `apply` */
+    double mass_floor; /* a lower bound on the eigenvalues of a definite B; 0 until that is known */
+    bool on_host;      /* so a column can be downloaded at the cost of a copy */
+    bool slow_apply;   /* one FP64 filter step is several times faster than `apply` */
     char device[32];
     /* Set by constraint/constraint.h, which stands in front of the table: */
     void *constraint;
-    bool approximates;       /* the filter's operator has errors that filter_setup can bound */
     int64_t multipliers;     /* the pressures, which the columns leave out */
     int64_t multiplier_rows; /* those of them that this process holds */
     int64_t constraints;     /* how many of them are independent */
     double confine_cost;     /* for one column, in reads of one */
     /* Set by prepare_filter: */
     char filter_name[64];
-    bool single;              /* it does run in FP32 */
-    double drift, mass_drift; /* see filter_setup; those that it has */
-    double step_bytes;        /* what one real step reads and writes, before any reuse in cache */
-    double step_cost;         /* the modelled time of that step, in reads of one column */
-    int block_lanes;          /* 0 if there is no filter_block */
-    double block_cost;        /* step_cost for a block of four lanes */
-    double queued_seconds;    /* that queued filters and solves have taken, by the device's clock */
-    double transfer_seconds;  /* spent so far on moving matrices and long vectors */
-    char warning[256];        /* for the user; empty if all is well */
+    bool single;             /* it does run in FP32 */
+    double drift;            /* see filter_setup; the one that it has */
+    double step_bytes;       /* what one real step reads and writes, before any reuse in cache */
+    double step_cost;        /* the modelled time of that step, in reads of one column */
+    int block_lanes;         /* 0 if there is no filter_block */
+    double block_cost;       /* step_cost for a block of four lanes */
+    double queued_seconds;   /* that queued filters and solves have taken, by the device's clock */
+    double transfer_seconds; /* spent so far on moving matrices and long vectors */
+    char warning[256];       /* for the user; empty if all is well */
 };
 
 typedef enum {

@@ -10,10 +10,7 @@ static const double CRUDE = 0.3;
 static const double COEFFICIENT_ERRORS = 2;
 /* A mass matrix whose conjugate gradients take more steps than this is too ill-conditioned. */
 enum { MOST_MASS_STEPS = 300, MOST_CYCLES = 100 };
-/* The inverse of the mass matrix is tried on a vector this often, and its error has this margin. */
-enum { COUPLING_STEPS = 3 };
-static const double COUPLING_MARGIN = 2;
-/* Likewise for the norm of K. */
+/* K is tried on a vector this often, and the norm that this shows has this margin. */
 enum { NORM_STEPS = 12 };
 static const double NORM_MARGIN = 1.3;
 /* Modelled nanoseconds for each entry of a step in FP32, on one lane; and the factors for a whole
@@ -26,79 +23,56 @@ static double reads_for(const constraint *c, double entries, bool single) {
 
 /* The fewest cycles that leave this share of a gradient; or, if rounding leaves more, no more. */
 static int cycles_for(const constraint *c, double share, bool single) {
-    if (!has_constraints(c))
-        return 0;
     double floor = projector_error(&c->projector, INT32_MAX, single);
     return MIN(chebyshev_count(c->projector.spectrum, fmax(share - floor, floor)), MOST_CYCLES);
 }
 
-static double share_left(const constraint *c, int cycles, bool single) {
-    return has_constraints(c) ? projector_error(&c->projector, cycles, single) : 0;
-}
-
-/* How far an eigenvalue moves for each unit of the share that is left. K makes a gradient of a
- * vector in the null space, the damping keeps that small, and K brings it back; or M does. */
+/* The norm of the disturbance, for each unit of the share of a gradient that is left. K makes a
+ * gradient of a vector in the null space, the damping keeps that small, and K brings it back; or M
+ * does. */
 static double leverage(const constraint *c) {
-    return c->norm * (c->norm / fabs(c->damping) + (has_mass(c) ? 1 / c->mass.low : 0));
+    return c->norm * (c->norm / fabs(c->damping) + (has_mass(c) ? 1 / c->mass.low : 1));
 }
 
 static double drift_of(const constraint *c, int cycles, bool single) {
     double rounding =
         COEFFICIENT_ERRORS * (single ? FLT_EPSILON : DBL_EPSILON) * c->norm / c->mass.low;
-    return rounding + (has_constraints(c) ? share_left(c, cycles, single) * leverage(c) : 0);
+    return rounding + projector_error(&c->projector, cycles, single) * leverage(c);
 }
 
-/* The cheapest accuracy that meets the set-up's bounds. */
+/* The cheapest accuracy that meets the set-up's bound. */
 static accuracy choose_accuracy(const constraint *c, const filter_setup *setup) {
-    bool allowed = setup->single && !c->projector.distributed;
-    if (setup->drift == 0) {
-        bool single = allowed && share_left(c, MOST_CYCLES, true) < CRUDE / 2;
-        return (accuracy){.single = single, .cycles = cycles_for(c, CRUDE, single)};
-    }
-    bool single = allowed && drift_of(c, MOST_CYCLES, true) < setup->drift / 2;
-    accuracy a = {.single = single, .cycles = cycles_for(c, setup->drift / leverage(c), single)};
-    if (has_mass(c)) {
-        a.mass_steps = chebyshev_count(c->mass, setup->mass_drift / (has_constraints(c) ? 2 : 1));
-        a.mass_cycles = cycles_for(c, setup->mass_drift / 2 / c->mass_coupling, single);
-    }
-    return a;
+    bool crude = setup->drift == 0;
+    bool single = setup->single && !c->projector.distributed &&
+                  (crude ? projector_error(&c->projector, MOST_CYCLES, true) < CRUDE / 2
+                         : drift_of(c, MOST_CYCLES, true) < setup->drift / 2);
+    return (accuracy){single, cycles_for(c, crude ? CRUDE : setup->drift / leverage(c), single)};
 }
 
 static rfks_status prepare_filter(backend *be, const filter_setup *setup) {
     constraint *c = be->constraint;
-    c->own_filter = has_constraints(c) || setup->drift > 0;
-    be->drift = be->mass_drift = 0;
-    if (!c->own_filter)
-        return c->inner->prepare_filter(be, setup);
     c->unit = setup->unit;
     c->damping = setup->damping;
     const accuracy a = c->accuracy = choose_accuracy(c, setup);
     TRY(operator_load(c, a.single));
     be->single = a.single;
     be->drift = drift_of(c, a.cycles, a.single);
-    if (a.mass_steps)
-        be->mass_drift = chebyshev_error(c->mass, a.mass_steps) +
-                         c->mass_coupling * share_left(c, a.mass_cycles, a.single);
     be->step_bytes = operator_entries(c, a) * (a.single ? 8 : 12);
     be->step_cost = reads_for(c, operator_entries(c, a), a.single);
     be->block_lanes = BUNDLE_LANES;
     be->block_cost = BUNDLE_FACTOR * be->step_cost;
-    snprintf(be->filter_name, sizeof be->filter_name, "%s %s",
-             has_constraints(c) ? "constrained, with multigrid," : "inverted mass",
+    snprintf(be->filter_name, sizeof be->filter_name, "constrained, with multigrid, %s",
              a.single ? "FP32" : "FP64");
     return RFKS_OK;
 }
 
 static rfks_status filter(backend *be, const filter_call *call, column_set x, column_set y) {
-    const constraint *c = be->constraint;
-    return c->own_filter
-               ? operator_filter(c, &(filter_block){1, x.first, y.first, {*call}, {x.count}})
-               : c->inner->filter(be, call, x, y);
+    return operator_filter(be->constraint,
+                           &(filter_block){1, x.first, y.first, {*call}, {x.count}});
 }
 
 static rfks_status filter_bundle(backend *be, const filter_block *block) {
-    const constraint *c = be->constraint;
-    return c->own_filter ? operator_filter(c, block) : c->inner->filter_block(be, block);
+    return operator_filter(be->constraint, block);
 }
 
 static rfks_status confine_columns(backend *be, column_set x, int multipliers) {
@@ -125,32 +99,6 @@ static void destroy(backend *be) {
     be->table = c->inner;
     be->table->destroy(be);
     release(c);
-}
-
-/* The power method on the error of the inverse of M, when only its projections are inexact. */
-static rfks_status measure_mass_coupling(constraint *c, double *const work[4]) {
-    backend *be = c->be;
-    const sparse_table *t = be->table->sparse;
-    int64_t n = be->rows;
-    accuracy a = {.mass_cycles = cycles_for(c, CRUDE / 10, false)};
-    double share = share_left(c, a.mass_cycles, false), *x = work[0], before, after = 0;
-    a.mass_steps = chebyshev_count(c->mass, share / 10);
-    TRY(operator_load(c, false));
-    double *force = c->parts[false].bundles[FORCE];
-    TRY(draw_lane(be, n, 3, NULL, x));
-    TRY(projector_confine(&c->projector, 1, &x, NULL));
-    for (int step = 0; step < COUPLING_STEPS; step++) {
-        void *z;
-        TRY(t->dot(be, n, x, x, &before));
-        TRY(t->step(be, &(sparse_step){n, 1, false, c->parts[false].m, times(1, x), .y = force}));
-        TRY(projector_confine(&c->projector, 1, &force, NULL));
-        TRY(operator_invert_mass(c, a, 1, &z));
-        TRY(t->step(be, &(sparse_step){n, 1, .terms = {times(1, x), times(-1, z)}, .y = x}));
-        TRY(projector_confine(&c->projector, 1, &x, NULL));
-        TRY(t->dot(be, n, x, x, &after));
-    }
-    c->mass_coupling = fmax(COUPLING_MARGIN * sqrt(after / before) / share, DBL_EPSILON);
-    return RFKS_OK;
 }
 
 /* The 1-norm of a finite-element matrix is several times what it does to any vector. */
@@ -191,11 +139,8 @@ static rfks_status set_up(constraint *c) {
             return FAIL(be->error, RFKS_ERROR_INPUT,
                         "its mass matrix is indefinite or ill-conditioned");
     }
-    if (!has_constraints(c))
-        return RFKS_OK;
     TRY(measure_norm(c, work));
-    TRY(projector_open(&c->projector, work));
-    return has_mass(c) ? measure_mass_coupling(c, work) : RFKS_OK;
+    return projector_open(&c->projector, work);
 }
 
 rfks_status constraint_attach(backend *be, const constrained_pencil *pencil) {
@@ -221,9 +166,7 @@ rfks_status constraint_attach(backend *be, const constrained_pencil *pencil) {
     c->table.destroy = destroy;
     be->table = &c->table;
     be->constraint = c;
-    be->approximates = true;
-    if (!has_constraints(c))
-        return RFKS_OK;
+    be->mass_floor = c->mass.low;
     c->table.confine = confine_columns;
     c->table.keep_vector = NULL; /* the pressures join the velocities on the host */
     be->slow_apply = false;

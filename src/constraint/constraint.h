@@ -1,8 +1,7 @@
 /* Makes a back end for K and M one for a saddle point, by standing in front of its table.
  *
  * The columns hold velocities. `confine` keeps the basis in the null space of the constraints, and
- * the filter runs there. Without constraints it only adds what the search needs for a mass matrix:
- * a filter that is a polynomial in M^-1 K. */
+ * the filter runs there. */
 #ifndef RFKS_CONSTRAINT_CONSTRAINT_H
 #define RFKS_CONSTRAINT_CONSTRAINT_H
 
@@ -12,7 +11,7 @@
 typedef struct {
     const csr *k, *m;                      /* those of the back end, and real; m may be NULL */
     double norm;                           /* of K */
-    const saddle *saddle;                  /* for D; or NULL */
+    const saddle *saddle;                  /* for D */
     const distributed_saddle *distributed; /* unless NULL, it stands for all the matrices above */
 } constrained_pencil;
 

@@ -7,11 +7,10 @@
 rfks_status operator_load(constraint *c, bool single) {
     operator_parts *own = &c->parts[single];
     const sparse_table *t = c->be->table->sparse;
-    if (has_constraints(c))
-        TRY(projector_load(&c->projector, single));
+    TRY(projector_load(&c->projector, single));
     if (own->k)
         return RFKS_OK;
-    for (int j = 0; j < (has_mass(c) ? BUNDLES : INNER); j++)
+    for (int j = 0; j < BUNDLES; j++)
         TRY(t->allocate(c->be, bundle_bytes(c->be->rows, single), &own->bundles[j]));
     if (c->projector.distributed) {
         own->k = c->projector.distributed->k;
@@ -25,13 +24,9 @@ rfks_status operator_load(constraint *c, bool single) {
 
 double operator_entries(const constraint *c, accuracy a) {
     const distributed_saddle *spread = c->projector.distributed;
-    double k = spread ? spread->entries.k : (double)csr_entries(c->k), outer = 0, inner = 0;
+    double k = spread ? spread->entries.k : (double)csr_entries(c->k);
     double mass = spread ? spread->entries.m : c->m ? (double)csr_entries(c->m) : 0;
-    if (has_constraints(c)) {
-        outer = projector_entries(&c->projector, a.cycles) * (a.mass_steps ? 2 : 1);
-        inner = projector_entries(&c->projector, a.mass_cycles);
-    }
-    return k + mass + outer + MAX(a.mass_steps - 1, 0) * (mass + inner);
+    return k + mass + projector_entries(&c->projector, a.cycles);
 }
 
 /* A step on the velocities. */
@@ -65,9 +60,8 @@ typedef struct {
 
 /* next = now + momentum (now - previous) + gain (P force - damping now). */
 static rfks_status advance(const constraint *c, recurrence *r, const void *force) {
-    sparse_step step = {0};
-    if (has_constraints(c))
-        TRY(projector_prepare(&c->projector, r->single, r->cycles, r->lanes, force, &step));
+    sparse_step step;
+    TRY(projector_prepare(&c->projector, r->single, r->cycles, r->lanes, force, &step));
     step.x.weight = scaled(-1, r->gain);
     step.terms[0] = (sparse_term){force, r->gain};
     step.terms[1] = (sparse_term){r->previous, scaled(-1, r->momentum)};
@@ -79,64 +73,24 @@ static rfks_status advance(const constraint *c, recurrence *r, const void *force
     return run(c, r->single, r->lanes, step);
 }
 
-rfks_status operator_invert_mass(const constraint *c, accuracy a, int lanes, void **z) {
-    const operator_parts *own = &c->parts[a.single];
-    void *b = own->bundles[FORCE], *force = own->bundles[INNER_FORCE];
-    double gain = 0, momentum;
-    recurrence r = {a.single,
-                    lanes,
-                    a.mass_cycles,
-                    own->bundles[INNER],
-                    own->bundles[INNER_PREVIOUS],
-                    .damping = (c->mass.low + c->mass.high) / 2};
-    chebyshev_weights(c->mass, 0, &gain, &momentum);
-    TRY(run(c, a.single, lanes, (sparse_step){.y = r.previous}));
-    TRY(run(c, a.single, lanes, (sparse_step){.terms = {times(gain, b)}, .y = r.now}));
-    for (int step = 1; step < a.mass_steps; step++) {
-        chebyshev_weights(c->mass, step, &gain, &momentum);
-        r.gain = all_lanes(gain);
-        r.momentum = all_lanes(momentum);
-        TRY(run(c, a.single, lanes,
-                (sparse_step){.matrix = own->m,
-                              .x = times(-1, r.now),
-                              .terms = {times(r.damping, r.now), times(1, b)},
-                              .y = force}));
-        TRY(advance(c, &r, force));
-    }
-    *z = r.now;
-    return RFKS_OK;
-}
-
-/* FORCE = (unit K - shift M) t + source + damping t, with M inverted on all but the last term if
- * the accuracy asks for that. */
+/* FORCE = (unit K - shift M) t + source + damping t. */
 static rfks_status form_force(const constraint *c, const recurrence *r, lane_weight shift) {
-    const accuracy a = c->accuracy;
-    const operator_parts *own = &c->parts[a.single];
-    void *force = own->bundles[FORCE], *z;
-    lane_weight diagonal = all_lanes(a.mass_steps ? 0 : r->damping);
-    TRY(run(c, a.single, r->lanes,
+    const operator_parts *own = &c->parts[r->single];
+    void *force = own->bundles[FORCE];
+    lane_weight diagonal = all_lanes(r->damping);
+    TRY(run(c, r->single, r->lanes,
             (sparse_step){.matrix = own->k,
                           .x = times(c->unit, r->now),
                           .terms = {times(1, own->bundles[SOURCE]),
                                     {r->now, has_mass(c) ? diagonal : plus(diagonal, -1, shift)}},
                           .y = force}));
-    if (has_mass(c))
-        TRY(run(c, a.single, r->lanes,
-                (sparse_step){.matrix = own->m,
-                              .x = {r->now, scaled(-1, shift)},
-                              .terms = {times(1, force)},
-                              .y = force}));
-    if (!a.mass_steps)
+    if (!has_mass(c))
         return RFKS_OK;
-    if (has_constraints(c)) {
-        sparse_step removal;
-        TRY(projector_prepare(&c->projector, a.single, a.cycles, r->lanes, force, &removal));
-        removal.y = force;
-        TRY(run(c, a.single, r->lanes, removal));
-    }
-    TRY(operator_invert_mass(c, a, r->lanes, &z));
-    return run(c, a.single, r->lanes,
-               (sparse_step){.terms = {times(1, z), times(r->damping, r->now)}, .y = force});
+    return run(c, r->single, r->lanes,
+               (sparse_step){.matrix = own->m,
+                             .x = {r->now, scaled(-1, shift)},
+                             .terms = {times(1, force)},
+                             .y = force});
 }
 
 /* The scalar at `offset` of step `number`, for each lane. */
@@ -168,7 +122,7 @@ rfks_status operator_filter(const constraint *c, const filter_block *block) {
                     c->accuracy.cycles,
                     bundles[ITERATE],
                     bundles[PREVIOUS],
-                    .damping = has_constraints(c) ? c->unit * c->damping : 0};
+                    .damping = c->unit * c->damping};
     TRY(run(c, single, r.lanes, (sparse_step){.y = r.now}));
     TRY(run(c, single, r.lanes, (sparse_step){.y = bundles[SOURCE]}));
     for (int l = 0; l < used; l++)

@@ -21,8 +21,7 @@ static double tie_at(const sighting *s, const cell *c) {
 
 static bool is_beyond_edge(const sighting *s, cell *c) {
     spectrum_end which = s->wanted.which;
-    double middle = merit_anywhere(s->wanted, c->center),
-           edge = s->edge + tie_at(s, c) - s->lean * (cabs(c->center) + radius_of(c));
+    double middle = merit_anywhere(s->wanted, c->center), edge = s->edge + tie_at(s, c);
     double spread = which == WHICH_LM || which == WHICH_SM ? radius_of(c) : c->half;
     c->at_edge = middle - spread <= edge;
     return middle + spread > edge && cell_distance(c) < s->reach &&

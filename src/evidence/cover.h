@@ -34,7 +34,6 @@ typedef struct {
 typedef struct {
     selection wanted; /* if it is real, only the upper half plane is covered */
     double edge, reach;
-    double lean;                      /* the edge is drawn in by this times |z| */
     double tolerance, floor, ceiling; /* of a tie: relative to |z|, its least, and its most */
     double needed;                    /* see needed_gain */
 

@@ -25,7 +25,7 @@ rfks_status edge_place_points(traced_edge *e, int known) {
     tracer *t = &e->tracer;
     cplx next = known > v->locked ? v->values[v->locked] : s->target.value;
     bool circle = v->wanted.which == WHICH_LM;
-    double sign = v->wanted.which == WHICH_SR ? -1 : 1, unit = s->filter.unit;
+    double sign = v->wanted.which == WHICH_SR ? -1 : 1;
     double middle = subspace_real(v) ? 0 : circle ? carg(next) : cimag(next);
     double height = circle ? M_PI
                            : fmax(fmax(height_of(v->values, known, middle),
@@ -40,10 +40,7 @@ rfks_status edge_place_points(traced_edge *e, int known) {
             else if (i == 0 || offset > tie_margin(s))
                 t->points[t->count++] = CMPLX(sign * e->score, middle + side * offset);
     }
-    t->mass = s->be->pencil ? s->problem->mass_typical : 1;
-    t->row_factor = s->filter.factor;
-    t->unit = unit;
-    t->drift = circle ? 0 : -sign * FLT_EPSILON / 2 / unit;
+    t->unit = s->filter.unit;
     return RFKS_OK;
 }
 
@@ -64,7 +61,6 @@ bool edge_is_crowded(const traced_edge *e) {
     if (subspace_active(v) == 0)
         return false;
     const cplx *next = v->values + v->locked;
-    double factor = near_factor(e->solver);
     bool crowded = false;
     for (int i = 1; i < subspace_active(v); i++)
         crowded |= crowds_edge(e, next[i], *next) &&
@@ -72,9 +68,9 @@ bool edge_is_crowded(const traced_edge *e) {
     for (int i = 0; i < outlier_count(f); i++)
         crowded |= crowds_edge(e, f->outliers[i], *next);
     for (int i = 0; i < f->far.count; i++) {
-        cplx z = f->far.values[i] / factor + f->far_shift;
-        crowded |= crowds_edge(e, z, *next) &&
-                   cabs(z - *next) * factor > SURVEY_RESOLUTION * f->far.diameter;
+        cplx z = f->far.values[i] + f->far_shift;
+        crowded |=
+            crowds_edge(e, z, *next) && cabs(z - *next) > SURVEY_RESOLUTION * f->far.diameter;
     }
     return crowded;
 }
@@ -97,15 +93,23 @@ static double amplification(const traced_edge *e, int point) {
                      (residual * residual);
 }
 
-void edge_rule_out(traced_edge *e, int probe, double radius) {
+static void rule_out(traced_edge *e, int probe, double size, double radius) {
     tracer *t = &e->tracer;
     double needed = exp(2 * needed_gain(e->solver)), least = INFINITY;
     for (int i = t->count - 1; i >= 0; i--) {
-        double reached = probe < 0 ? amplification(e, i) : abs2(traced(t, probe)[i]);
+        double reached = probe < 0 ? amplification(e, i) : abs2(traced(t, probe)[i] / size);
         if (!(reached < needed) || cabs(t->points[i] - e->solver->target.value) <= radius)
             tracer_drop(t, i);
         else
             least = fmin(least, reached);
     }
     e->shortfall = fmin(e->shortfall, 0.5 * log(needed / least));
+}
+
+void edge_rule_out_by_probe(traced_edge *e, int probe, double size) {
+    rule_out(e, probe, size, -1);
+}
+
+void edge_rule_out_by_basis(traced_edge *e, double radius) {
+    rule_out(e, -1, 1, radius);
 }

@@ -1,6 +1,7 @@
 #include "evidence/filtered.h"
 
 #include "evidence/probe.h"
+#include "evidence/rough.h"
 #include "iteration/ladder.h"
 #include "iteration/monitor.h"
 #include "iteration/target.h"
@@ -10,9 +11,6 @@ static const double TIE_RESIDUAL = 10;
 /* The filter may favour its target over the rest of the edge only while the edge is sure to be
  * ruled out first, by e to this power. */
 static const double FAVOUR_MARGIN = 3;
-/* The share of any y that a Schur vector may hold, and still be deflated. */
-static const double HARMLESS_SHARE = 0.5;
-static const double CANCELLATION = 100 * DBL_EPSILON; /* in |A v|^2 - |H e|^2, relative */
 
 typedef struct {
     goal goal;
@@ -39,7 +37,7 @@ static bool edge_is_clear(search_round *r, const solver *s) {
         return true;
     bool settled = s->target.residual <= s->target.aim;
     r->settled |= settled;
-    edge_rule_out(&r->edge, -1, settled ? 2 * s->target.aim / ETA : -1);
+    edge_rule_out_by_basis(&r->edge, settled ? 2 * s->target.aim / ETA : -1);
     return r->settled && r->edge.tracer.count == 0;
 }
 
@@ -78,7 +76,7 @@ static rfks_status follow(iteration *it, search_round *r, int known, bool *dampe
     int locked = v->locked;
     cplx next = v->values[locked];
     *damped = true;
-    if (s->be->pencil || known < locked + 2) {
+    if (known < locked + 2) {
         v->size = locked;
         TRY(probe_draw(e));
     } else {
@@ -96,32 +94,6 @@ static rfks_status follow(iteration *it, search_round *r, int known, bool *dampe
     return RFKS_OK;
 }
 
-/* A Schur vector with residual r, at a distance d from the edge, holds at most r / d of any y.
- * While that is small the probe may deflate it too, which widens the gap at no cost. Keeps only
- * those. */
-static rfks_status keep_harmless_vectors(solver *s, double edge) {
-    subspace *v = &s->space;
-    int j = v->locked;
-    for (int width; !v->arnoldi && !s->be->pencil && j < v->size - 2; j += width) {
-        width = subspace_width(v, v->values[j]);
-        double product, distance = edge - subspace_merit(v, v->values[j]);
-        TRY(subspace_norm(v, span(v->w + j, width), &product));
-        double square = product * product * (1 + CANCELLATION);
-        for (int c = j; c < j + width; c++)
-            square -= pow(dense_norm(j + width, &AT(v->h, v->ld, 0, c)), 2);
-        if (!(sqrt(square) < HARMLESS_SHARE * distance))
-            break;
-    }
-    v->size = j;
-    return RFKS_OK;
-}
-
-/* A pencil's filter is no polynomial in B^-1 A, and may damp an unstable mode. If A is Hermitian,
- * Sylvester's law of inertia keeps every value on its side of the edge all the same. */
-static bool filter_is_faithful(const solver *s) {
-    return !s->be->pencil || s->problem->hermitian;
-}
-
 rfks_status filtered_round(iteration *it, round_outcome *outcome, const char **objection) {
     solver *s = &it->solver;
     search_round r = {.goal = {aim, review, regroup},
@@ -132,17 +104,14 @@ rfks_status filtered_round(iteration *it, round_outcome *outcome, const char **o
                       .best_shortfall = INFINITY};
     traced_edge *e = &r.edge;
     int known = s->space.size;
-    bool faithful = filter_is_faithful(s), damped = false;
+    bool damped = false;
     s->guide = (guidance){.alone = true};
     s->target.value = locked_edge_value(s);
     e->crowded = edge_is_crowded(e);
-    *objection = faithful ? "the edge is too crowded for a filtered search"
-                          : "a filtered search of this pencil could not be believed";
-    if (!faithful || (e->crowded && s->be->pencil))
-        return RFKS_OK;
-    TRY(keep_harmless_vectors(s, e->score));
-    if (s->filter.scaled && !s->be->pencil)
-        TRY(spectrum_drop_scaling(s, e->filter, s->filter.single));
+    *objection = "the edge is too crowded for a filtered search";
+    TRY(rough_keep(e));
+    TRY(s->filter.scaled ? spectrum_drop_scaling(s, e->filter, false)
+                         : prepare_filter(s, false, false));
     TRY(edge_place_points(e, known));
     rfks_status status = tracer_attach(&e->tracer, s->be, s->space.columns);
     if (status == RFKS_OK) {

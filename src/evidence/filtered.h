@@ -1,4 +1,5 @@
-/* A round of the search under Chebyshev filters.
+/* A round of the search for a single matrix, under Chebyshev filters. They run in FP64 and without
+ * scaling, so that they are polynomials in A to within rounding.
  *
  * A tracer follows p at points along the edge, which is where |p| is least provided that no root
  * lies beyond it. That holds while the random vector sees filters and deflation alone. If a value

@@ -32,6 +32,9 @@ static inline double needed_gain(const solver *s) {
 /* A round may lock this many values beyond the k wanted: better ones, ties, and those in the way.
  */
 enum { ROUND_LOCKS = 9 };
+/* And it may begin with this many, which widen the gap. A counted round keeps all that it has room
+ * for, as it has locked them for lying too near the edge. */
+enum { KEPT_LOCKED = 3 };
 
 static inline bool round_has_room(const solver *s) {
     return s->space.locked <= MIN(s->k + ROUND_LOCKS, s->space.capacity - 1);

@@ -2,9 +2,10 @@
  * only one copy of a multiple eigenvalue. */
 #include "evidence/search.h"
 
+#include "evidence/counted.h"
 #include "evidence/filtered.h"
 #include "evidence/krylov.h"
-#include "evidence/screen.h"
+#include "evidence/rough.h"
 #include "evidence/sensitivity.h"
 #include "expansion/rational.h"
 #include "iteration/ladder.h"
@@ -13,9 +14,6 @@
 /* An inconclusive round has still taught the next where the spectrum lies. After the first number
  * of them the filter is given up, and after the second the search. */
 enum { FILTER_TRIES = 2, ALL_TRIES = 5 };
-/* Locked values beyond the k wanted that a round may begin with; they widen the gap. A screening
- * round keeps all that it has room for, as it cannot tell them from the edge. */
-enum { KEPT_LOCKED = 3 };
 
 static const double SAME_BASE = 0.01; /* a base pole that moves by this share is no new one */
 
@@ -30,8 +28,8 @@ bool edge_meets_gershgorin(const solver *s) {
 static rfks_status amplify(iteration *it, cover *open, int failures, round_outcome *outcome) {
     if (it->expansion->filter) {
         const char *objection = "the filtered search was inconclusive";
-        if (failures < FILTER_TRIES && it->solver.be->approximates)
-            return screening_round(it, failures > 0, outcome);
+        if (failures < FILTER_TRIES && needs_counting(&it->solver))
+            return counted_round(it, failures > 0, outcome);
         if (failures < FILTER_TRIES)
             TRY(filtered_round(it, outcome, &objection));
         if (!objection)
@@ -45,7 +43,7 @@ static rfks_status run_round(iteration *it, cover *open, int failures, round_out
     solver *s = &it->solver;
     subspace *v = &s->space;
     sensitivity probe;
-    int kept = s->be->approximates && it->expansion->filter ? ROUND_LOCKS : KEPT_LOCKED;
+    int kept = needs_counting(s) && it->expansion->filter ? ROUND_LOCKS : KEPT_LOCKED;
     if (v->locked > MIN(s->k + kept, v->capacity - 2))
         TRY(subspace_prune(v, s->k));
     rfks_status status = sensitivity_begin(&probe, it);
@@ -103,6 +101,8 @@ rfks_status search_for_missed(iteration *it, bool *found) {
     *found = false;
     s->work = 0; /* that has bought the values; another expansion would save only the search */
     it->tolerance = fmin(s->options->tol, SEARCH_TOLERANCE);
+    if (it->expansion->filter && !needs_counting(s))
+        TRY(rough_sharpen(it, found));
     for (int failures = 0;
          outcome != ROUND_CLEAR && s->space.locked < s->space.dimension && !solver_stopped(s);) {
         cplx base = s->space.base; /* a round with a new one is no repetition */

@@ -40,8 +40,7 @@ rfks_status sensitivity_begin(sensitivity *probe, iteration *it) {
     solver *s = &it->solver;
     subspace *v = &s->space;
     *probe = (sensitivity){.tracer = {.count = 2 * v->locked,
-                                      .mass = 1,
-                                      .row_factor = 1,
+
                                       .unit = s->filter.unit,
                                       .watch = watch}};
     if (v->inverted || s->be->pencil || v->locked == 0)

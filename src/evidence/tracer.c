@@ -51,7 +51,7 @@ static rfks_status fill(backend *be, int to, double mean, double spread, uint64_
 static rfks_status apply(backend *be, operator_name name, int from, int to) {
     tracer *t = tracer_of(be);
     for (int i = 0; i < t->count; i++)
-        traced(t, to)[i] = t->mass * (name == OPERATOR_A ? t->points[i] : 1) * traced(t, from)[i];
+        traced(t, to)[i] = (name == OPERATOR_A ? t->points[i] : 1) * traced(t, from)[i];
     PASS_ON(apply(be, name, from, to));
 }
 
@@ -89,7 +89,6 @@ static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
 static rfks_status prepare_filter(backend *be, const filter_setup *setup) {
     tracer *t = tracer_of(be);
     t->unit = setup->unit;
-    t->row_factor = setup->row_factors ? t->row_factor : 1;
     PASS_ON(prepare_filter(be, setup));
 }
 
@@ -97,9 +96,8 @@ static rfks_status prepare_filter(backend *be, const filter_setup *setup) {
 static cplx response(const tracer *t, const filter_call *call, cplx z) {
     cplx source = call->correction ? call->scale : 0, x = call->scale - source, change = 0;
     for (const filter_step *s = call->steps; s < call->steps + call->degree; s++) {
-        cplx force = t->mass * (t->unit * z - scalar_get(s->shift, 2, 0)) * x + source;
-        change = scalar_get(s->momentum, 2, 0) * change +
-                 scalar_get(s->gain, 2, 0) * t->row_factor * force;
+        cplx force = (t->unit * z - scalar_get(s->shift, 2, 0)) * x + source;
+        change = scalar_get(s->momentum, 2, 0) * change + scalar_get(s->gain, 2, 0) * force;
         x += change;
         if (!isfinite(creal(x)))
             break;
@@ -112,8 +110,7 @@ static cplx response(const tracer *t, const filter_call *call, cplx z) {
 static rfks_status filter(backend *be, const filter_call *call, column_set x, column_set y) {
     tracer *t = tracer_of(be);
     for (int i = 0; i < t->count; i++) {
-        /* The correction form takes its source from the exact matrix, and so does not drift. */
-        cplx z = t->points[i] + (be->single && !call->correction ? t->drift : 0);
+        cplx z = t->points[i];
         cplx re = traced(t, x.first)[i], im = x.count == 2 ? traced(t, x.first + 1)[i] : 0;
         cplx plus = response(t, call, z) * (re + I * im);
         cplx minus = x.count == 2 ? conj(response(t, call, conj(z))) * (re - I * im) : plus;

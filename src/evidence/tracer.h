@@ -18,9 +18,7 @@ typedef struct tracer {
     /* Set by the caller, who owns the points: */
     int count;
     cplx *points;
-    double mass, row_factor; /* of the imaginary rows; 1 but for a pencil */
-    double unit;             /* as in filter_setup */
-    double drift;            /* how far rounding A to FP32 may move a point */
+    double unit; /* as in filter_setup */
     /* Unless NULL, it is told of each column that was combined, or drawn at random. */
     void (*watch)(struct tracer *, int column, bool drawn);
 } tracer;

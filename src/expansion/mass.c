@@ -1,5 +1,7 @@
 #include "expansion/mass.h"
 
+#include <lapacke.h>
+
 /* A Rayleigh quotient of B within this of zero, or that many steps, is beyond conjugate gradients.
  */
 static const double SINGULAR_QUOTIENT = 1e-12;
@@ -7,10 +9,19 @@ enum { MAX_CG_STEPS = 5000 };
 enum { CG_STEP_READS = 40 }; /* of one column: a product and five vector operations */
 /* A random vector has less than this part of its usual share of an eigenvector about this often. */
 static const double UNLIKELY_SHARE = 1e-5;
-/* With a unit diagonal, a 1-norm below 2 shows by Gershgorin's theorem that B is definite. */
-static const double DOMINANT_NORM = 2 - 1e-6;
+/* With a unit diagonal, Gershgorin's theorem bounds the eigenvalues by 2 less the 1-norm. That is
+ * taken if it leaves this much. */
+static const double USEFUL_FLOOR = 0.05;
+static const double RITZ_MARGIN = 0.9; /* the least Ritz value is a little above the eigenvalue */
 
-rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
+/* Lanczos's tridiagonal matrix, which conjugate gradients yield on the way. */
+typedef struct {
+    int order;
+    double diagonal[MAX_CG_STEPS + 1], beside[MAX_CG_STEPS];
+} lanczos;
+
+/* `t` may be NULL. */
+static rfks_status conjugate_gradients(solver *s, int b, int x, double tolerance, lanczos *t) {
     backend *be = s->be;
     subspace *v = &s->space;
     int r = v->scratch, p = r + 1, q = r + 2;
@@ -38,19 +49,41 @@ rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
         TRY(be->table->combine(be, column(q), &(cplx){-alpha}, 1, column(r)));
         TRY(confine(be, column(r)));
         TRY(subspace_norm(v, column(r), &norm));
-        TRY(be->table->combine(be, column(r), &(cplx){1}, norm * norm / (old * old), column(p)));
+        double beta = norm * norm / (old * old);
+        TRY(be->table->combine(be, column(r), &(cplx){1}, beta, column(p)));
+        if (t) {
+            t->diagonal[step] += 1 / creal(alpha);
+            t->beside[step] = sqrt(beta) / creal(alpha);
+            t->diagonal[++t->order] = beta / creal(alpha);
+        }
     }
     return RFKS_OK;
+}
+
+rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
+    return conjugate_gradients(s, b, x, tolerance, NULL);
 }
 
 /* While all its curvatures are positive, CG cannot shrink the part of a random right-hand side that
  * lies along an eigenvalue <= 0. So if it gets well below that part's likely size, there is none.
  */
 rfks_status check_mass(solver *s) {
+    rfks_status status;
+    backend *be = s->be;
     subspace *v = &s->space;
-    if (s->problem->mass_norm < DOMINANT_NORM || s->be->approximates) /* which has checked it */
+    lanczos *t;
+    if (be->mass_floor == 0 && 2 - s->problem->mass_norm >= USEFUL_FLOOR)
+        be->mass_floor = 2 - s->problem->mass_norm;
+    if (be->mass_floor > 0)
         return RFKS_OK;
     TRY(subspace_reserve(v, 1));
-    TRY(s->be->table->fill(s->be, v->w, 0, 1, ++v->seed));
-    return solve_mass(s, v->w, v->v, UNLIKELY_SHARE / sqrt((double)s->be->n));
+    TRY(be->table->fill(be, v->w, 0, 1, ++v->seed));
+    TRY(ALLOCATE(t, 1, be->error));
+    TRY_OR_CLEAN(conjugate_gradients(s, v->w, v->v, UNLIKELY_SHARE / sqrt((double)be->n), t));
+    TRY_OR_CLEAN(
+        lapack_check(LAPACKE_dsterf(t->order, t->diagonal, t->beside), "sterf", be->error));
+    be->mass_floor = RITZ_MARGIN * t->diagonal[0];
+done:
+    free(t);
+    return status;
 }

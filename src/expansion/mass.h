@@ -8,7 +8,8 @@
 /* Solves B x = b. Uses the RESIDUAL and SPARE columns. */
 rfks_status solve_mass(solver *s, int b, int x, double tolerance);
 
-/* Refuses a B that is not positive definite. For an empty basis. */
+/* Refuses a B that is not positive definite, and sets the back end's mass_floor. For an empty
+ * basis. */
 rfks_status check_mass(solver *s);
 
 #endif

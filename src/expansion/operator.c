@@ -2,13 +2,6 @@
 
 #include "backend/lanes.h"
 
-/* What violates the constraints is put this share of the norm from the shift. For diffusion that is
- * near the middle of the spectrum, where it costs nothing. */
-static const double DAMPING_SHARE = 0.4;
-/* The shares of the gap by which an exact filter may move a value: by its projections, and by its
- * inverse of B. The evidence loses that much of the gap. The second is never above the third. */
-static const double DRIFT_SHARE = 0.25, MASS_DRIFT_SHARE = 0.3, MOST_MASS_DRIFT = 0.05;
-
 static rfks_status set_up(solver *s, bool scaled, bool single) {
     filter_operator *f = &s->filter;
     const matrix_profile *profile = &s->problem->profile;
@@ -20,11 +13,8 @@ static rfks_status set_up(solver *s, bool scaled, bool single) {
     f->scaled = scaled;
     f->damping =
         (s->space.wanted.which == WHICH_SR ? -1 : 1) * DAMPING_SHARE * (norm > 0 ? norm : 1);
-    const filter_setup setup = {scaled ? s->problem->row_factors : NULL,
-                                f->unit,
-                                single,
-                                f->drift,
-                                f->mass_drift,
+    const filter_setup setup = {scaled ? s->problem->row_factors : NULL, f->unit, single, f->drift,
+
                                 f->damping};
     TRY(s->be->table->prepare_filter(s->be, &setup));
     f->single = single && s->be->single;
@@ -38,12 +28,11 @@ rfks_status prepare_filter(solver *s, bool scaled, bool single) {
                                                                       : set_up(s, scaled, single);
 }
 
-rfks_status prepare_exact_filter(solver *s, double gap, double distance) {
-    filter_operator *f = &s->filter;
-    gap = fmax(gap, FLOOR_FACTOR * rounding_level(s));
-    f->mass_drift = fmin(MASS_DRIFT_SHARE * gap / distance, MOST_MASS_DRIFT);
-    f->drift = DRIFT_SHARE * gap;
-    return set_up(s, false, f->single);
+rfks_status limit_drift(solver *s, double drift) {
+    if (!s->be->multipliers)
+        return RFKS_OK;
+    s->filter.drift = fmax(drift, FLOOR_FACTOR * rounding_level(s));
+    return set_up(s, false, s->options->fp32);
 }
 
 rfks_status restore_filter(solver *s, filter_operator earlier) {
@@ -52,7 +41,7 @@ rfks_status restore_filter(solver *s, filter_operator earlier) {
 }
 
 double near_factor(const solver *s) {
-    return s->filter.factor * (filter_has_mass(s) ? s->problem->mass_typical : 1);
+    return s->filter.factor * (s->be->pencil ? s->problem->mass_typical : 1);
 }
 
 cplx near_image(const solver *s, cplx theta, cplx z) {

@@ -4,21 +4,20 @@
 
 #include "expansion/state.h"
 
-/* Whether the filter runs on A - theta B as it stands, and not on B^-1 A. */
-static inline bool filter_has_mass(const solver *s) {
-    return s->be->pencil && s->filter.drift == 0;
-}
+/* What violates the constraints is put this share of the norm from the shift. For diffusion that is
+ * near the middle of the spectrum, where it costs nothing. */
+#define DAMPING_SHARE 0.4
 
 static inline bool filter_is_polynomial(const solver *s) {
-    return !s->filter.scaled && (s->filter.drift > 0 || (!s->be->pencil && !s->be->multipliers));
+    return !s->filter.scaled && !s->be->pencil && (s->filter.drift > 0 || !s->be->multipliers);
 }
 
 /* Prepares the back end's filter, unless it already is so. */
 rfks_status prepare_filter(solver *s, bool scaled, bool single);
 
-/* For a back end that approximates: makes the filter a polynomial in B^-1 A, with errors that are
- * small against a gap at this distance from the shift. */
-rfks_status prepare_exact_filter(solver *s, double gap, double distance);
+/* Makes the projections within the filter disturb A by no more than this, as far as rounding
+ * allows. Without constraints there is nothing to do. */
+rfks_status limit_drift(solver *s, double drift);
 
 rfks_status restore_filter(solver *s, filter_operator earlier);
 

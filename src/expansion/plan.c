@@ -84,11 +84,12 @@ static double allowed_growth(const solver *s, bool locked, double distance) {
         return locked ? LOCKED_GROWTH : ACTIVE_GROWTH;
     /* The operator's errors turn a locked vector by this angle, out of what is projected out. */
     double error = s->be->drift > 0 ? s->be->drift : FLT_EPSILON / 2 / s->filter.unit;
-    double angle = error / distance + s->be->mass_drift;
+    double angle = error / distance;
     return fmin(fmax(-1.5 * log(angle), ACTIVE_GROWTH), LOCKED_GROWTH_FP32);
 }
 
-int highest_degree(const solver *s, const filter_plan *f, const cplx *values, int inside_cut) {
+int highest_degree(const solver *s, const filter_plan *f, const cplx *values, int inside_cut,
+                   double most_growth) {
     const subspace *v = &s->space;
     double own = ellipse_level(&f->ellipse, f->theta), least = own;
     for (int i = 0; solver_in_blocks(s) && i < MIN(f->followed, inside_cut); i++)
@@ -98,9 +99,9 @@ int highest_degree(const solver *s, const filter_plan *f, const cplx *values, in
     for (int i = -v->locked; i < inside_cut; i++) {
         cplx z = near_image(s, f->theta, i < 0 ? v->values[-1 - i] : values[i]);
         double growth = log(ellipse_level(&f->ellipse, z) / (i < 0 ? least : own));
+        double allowed = fmin(allowed_growth(s, i < 0, cabs(z - f->theta)), most_growth);
         if (growth > 0)
-            degree =
-                fmin(degree, fmax(1, floor(allowed_growth(s, i < 0, cabs(z - f->theta)) / growth)));
+            degree = fmin(degree, fmax(1, floor(allowed / growth)));
     }
     return (int)degree;
 }
@@ -223,7 +224,7 @@ void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool 
     }
     f->theta = plain && real ? creal(goal.target) : goal.target;
     f->followed = count_followed(s, f, values);
-    int highest = rate > 0 ? highest_degree(s, f, values, cut) : 0;
+    int highest = rate > 0 ? highest_degree(s, f, values, cut, INFINITY) : 0;
     f->degree = !(rate > 0) ? 0
                 : o->degree ? o->degree
                             : (int)fmin(choose_degree(s, f, damping_left(s, f, values, rate), rate),

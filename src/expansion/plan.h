@@ -8,8 +8,10 @@
  * the problem is real. */
 void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool plain);
 
-/* The highest degree that is safe, given the values inside the cut and the locked ones. */
-int highest_degree(const solver *s, const filter_plan *f, const cplx *values, int inside_cut);
+/* The highest degree that is safe, given the values inside the cut and the locked ones. None of
+ * them grows by more than e to the last power. */
+int highest_degree(const solver *s, const filter_plan *f, const cplx *values, int inside_cut,
+                   double most_growth);
 
 /* The cost of a filter step for each column, in reads of one. */
 double column_step_cost(const solver *s);

@@ -42,15 +42,6 @@ rfks_status spectrum_drop_scaling(solver *s, filter_plan *f, bool single) {
     return spectrum_survey(s, f, 0, 0);
 }
 
-rfks_status spectrum_make_exact(solver *s, filter_plan *f, double gap, double distance) {
-    bool changes = filter_has_mass(s) || s->filter.scaled;
-    TRY(prepare_exact_filter(s, gap, distance));
-    if (!changes)
-        return RFKS_OK;
-    TRY(subspace_draw(&s->space));
-    return spectrum_survey(s, f, 0, 0);
-}
-
 /* Far from theta the eigenvalues are the surveyed ones, moved by the change of shift times
  * something between 0 and the norm of S B. Returns the extent of them all. */
 static double add_far_points(const solver *s, const filter_plan *f, cplx theta, point_set *set) {
@@ -66,7 +57,7 @@ static double add_far_points(const solver *s, const filter_plan *f, cplx theta, 
     for (int i = 0; i <= f->far.count; i++) {
         if (!filter_is_polynomial(s))
             add_point(set, theta + values[i]);
-        double weight = filter_has_mass(s) ? s->problem->mass_norm : 1;
+        double weight = s->be->pencil ? s->problem->mass_norm : 1;
         add_point(set, theta + values[i] - weight * (theta - f->far_shift));
     }
     if (s->be->multipliers)

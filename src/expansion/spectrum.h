@@ -37,9 +37,6 @@ rfks_status spectrum_survey(solver *s, filter_plan *f, int steps, int vectors);
 /* Turns to a true polynomial, and surveys its spectrum in the free columns of V. */
 rfks_status spectrum_drop_scaling(solver *s, filter_plan *f, bool single);
 
-/* The same for a back end that approximates; see prepare_exact_filter. */
-rfks_status spectrum_make_exact(solver *s, filter_plan *f, double gap, double distance);
-
 /* Surveys from column x, which holds what the last filter failed to damp, in the free columns of V.
  * What lies outside that ellipse joins the outliers. */
 rfks_status spectrum_survey_survivors(solver *s, filter_plan *f, int x);

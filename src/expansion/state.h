@@ -39,8 +39,8 @@ typedef struct {
 typedef struct {
     bool scaled, single;
     double unit; /* see filter_setup; 0 before the first preparation */
-    /* See filter_setup. While `drift` is 0, the back end may approximate as it likes. */
-    double drift, mass_drift, damping;
+    /* See filter_setup. */
+    double drift, damping;
     double factor; /* how far S draws eigenvalues near theta towards it */
 } filter_operator;
 

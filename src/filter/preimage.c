@@ -31,10 +31,6 @@ void filter_preimages(const filter_polynomial *q, cplx w, cplx *roots) {
     }
 }
 
-double filter_log_leading(const filter_polynomial *q) {
-    return -q->degree * log(cabs(u_of(q, q->theta))) - log(cabs(1 + minor_share(q)));
-}
-
 double filter_slope(const filter_polynomial *q, cplx z) {
     cplx unit = u_of(q, q->theta), u = u_of(q, z), v = z - q->ellipse.d - u;
     cplx quotient = cabs(u - v) > sqrt(DBL_EPSILON) * cabs(u)

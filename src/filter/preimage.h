@@ -11,9 +11,8 @@ typedef struct {
     int degree;
 } filter_polynomial;
 
-/* The `degree` roots of q(z) = w. Then q(z) - w is their product times exp(log_leading). */
+/* The `degree` roots of q(z) = w. */
 void filter_preimages(const filter_polynomial *q, cplx w, cplx *roots);
-double filter_log_leading(const filter_polynomial *q);
 
 /* |q'(z)|. */
 double filter_slope(const filter_polynomial *q, cplx z);

@@ -16,6 +16,9 @@ static const double WELL_ABOVE = 1.25;
 /* A coarse grid's inverse has one shift. With more values than this, blocks are as fast. */
 enum { COARSE_VALUES = 2 };
 
+/* A projection that is made more exact may move a value by this share of the filter's gap. */
+static const double DRIFT_SHARE = 0.25;
+
 /* A base that moves out goes at least this many times as far from 0. */
 static const double BASE_STEP = 4;
 enum { MOST_BASE_MOVES = 6 };
@@ -132,9 +135,7 @@ static rfks_status drop_fp32(iteration *it) {
 }
 
 static rfks_status sharpen_projection(iteration *it) {
-    solver *s = &it->solver;
-    TRY(subspace_truncate(&s->space, thick_restart_size(s)));
-    return spectrum_make_exact(s, it->expansion->filter, it->expansion->filter->gap, 0);
+    return limit_drift(&it->solver, DRIFT_SHARE * it->expansion->filter->gap);
 }
 
 static rfks_status switch_to_arnoldi(iteration *it) {
@@ -286,6 +287,17 @@ rfks_status ladder_leave_filter(iteration *it, const char *reason) {
     NOTE(s->options, s->result, "step %lld: %s; next: Krylov-Schur",
          (long long)s->result->iterations, reason);
     return switch_to_arnoldi(it);
+}
+
+rfks_status ladder_lu_is_due(iteration *it, bool *due) {
+    if (over_budget(&it->solver, 0) && lu_is_unpriced(it))
+        TRY(climb(it, EXPENSIVE));
+    *due = over_budget(&it->solver, 0) && (may_factorize(it) || lu_is_elsewhere(it));
+    return RFKS_OK;
+}
+
+rfks_status ladder_take_lu(iteration *it) {
+    return climb(it, EXPENSIVE);
 }
 
 /* Why no filter can serve, or NULL. */

@@ -21,13 +21,6 @@ static int64_t find_asymmetry(const csr *a, int64_t i) {
     return -1;
 }
 
-bool csr_is_hermitian(const csr *a) {
-    for (int64_t i = 0; i < a->n; i++)
-        if (find_asymmetry(a, i) >= 0)
-            return false;
-    return true;
-}
-
 rfks_status check_mass_entries(const csr *b, rfks_error *error) {
     for (int64_t i = 0; i < b->n; i++) {
         double diagonal = creal(csr_at(b, i, i));

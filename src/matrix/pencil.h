@@ -9,7 +9,6 @@
 rfks_status check_mass_entries(const csr *b, rfks_error *error);
 
 /* To within what assembly in another order can leave. */
-bool csr_is_hermitian(const csr *a);
 
 /* Logarithms of diagonal L and R that make L B R of order 1 and L A R close to normal. If `balance`
  * is off, and B's diagonal is positive, they are equal and give B a unit diagonal. */

@@ -49,7 +49,6 @@ typedef struct working_problem {
      * two. */
     double lapack_price, lu_price, filter_price;
     const saddle *saddle; /* if the back end has only its K and M; else NULL */
-    bool hermitian;       /* A is; this is only looked into where there is a definite B */
     const csr
         *fine_mesh;     /* A, if it is diffusion on a mesh that is worth a coarse grid; else NULL */
     bool dear_products; /* their number is what counts */

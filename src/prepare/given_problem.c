@@ -184,7 +184,6 @@ rfks_status given_transform(given_problem *p, bool balance, bool reorder) {
     } else {
         TRY(transformed_copy(p, b, planes, &p->b.stored));
         TRY(describe_mass(p));
-        e->hermitian = !e->needs_lu && csr_is_hermitian(a);
     }
     if (p->pins)
         TRY(add_pins(p));

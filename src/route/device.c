@@ -32,19 +32,17 @@ static rfks_status solve_on_gpu(given_problem *p, backend *be, rfks_result *resu
     return status;
 }
 
-/* A definite mass matrix that does not suit is left to the iteration, which has other ways. */
 static rfks_status attach_constraints(given_problem *p, backend *be, rfks_result *result,
                                       handover *next) {
     const working_problem *w = &p->working;
     const csr *mass = be->pencil ? &p->b.stored : NULL;
-    if (!w->saddle &&
-        (!mass || w->needs_lu || w->hermitian || be->planes == 2 || w->options->which == WHICH_LM))
+    if (!w->saddle)
         return RFKS_OK;
     rfks_status status = constraint_attach(
         be, &(constrained_pencil){&p->a.stored, mass, w->profile.norm, w->saddle, NULL});
-    if (status == RFKS_ERROR_INPUT && w->saddle)
+    if (status == RFKS_ERROR_INPUT)
         *next = (handover){HANDOVER_TO_LU, p->error->message, .failure = status};
-    if (status == RFKS_OK && w->saddle) {
+    if (status == RFKS_OK) {
         rfks_error text;
         constraint_describe(be, &text);
         NOTE(w->options, result, "a saddle point, with %s", text.message);

@@ -163,8 +163,7 @@ Test(subspace, the_tracer_follows_an_eigenvalue_through_a_filter_and_a_restart) 
         put(&list, i, i, -1 + 0.01 * i);
     fixture f = {.a = end_matrix(&list)};
     subspace *s = &f.s;
-    tracer t = {
-        .count = 1, .points = &(cplx){-1 + 0.01 * (N - 1)}, .mass = 1, .row_factor = 1, .unit = 1};
+    tracer t = {.count = 1, .points = &(cplx){-1 + 0.01 * (N - 1)}, .unit = 1};
     filter_step steps[9];
     cplx v[N * CAPACITY];
     OK(test_factory()(&(backend_config){.a = f.a}, &s->be, &last_error));
