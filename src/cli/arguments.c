@@ -31,8 +31,28 @@ static const char *solver_option_values(const command_line *line, const char *na
     return NULL;
 }
 
+typedef struct {
+    char name[64];
+    const char *value;
+} setting;
+
+static void note_repetition(command_line *line, const setting *earlier, const setting *latest) {
+    const setting *last = NULL;
+    for (const setting *s = earlier; s < latest; s++)
+        last = strcmp(s->name, latest->name) == 0 ? s : last;
+    if (last && strcmp(last->value, latest->value) != 0)
+        error_format(&line->repeated, "%s%s%s%s is given twice: '%s' replaces '%s'",
+                     line->repeated.message, line->repeated.message[0] ? "; " : "",
+                     latest->name[1] ? "--" : "-", latest->name, latest->value, last->value);
+}
+
+void print_warning(const char *text) {
+    if (text[0])
+        fprintf(stderr, "rfks: warning: %s\n", text);
+}
+
 /* Takes --name value, --name=value, -k value, -k4, --name and --no-name. */
-static rfks_status parse_option(command_line *line, int argc, char **argv, int *at,
+static rfks_status parse_option(command_line *line, int argc, char **argv, int *at, setting *taken,
                                 rfks_error *error) {
     const char *argument = argv[*at], *start = argument + (argument[1] == '-' ? 2 : 1);
     size_t length = argument[1] == '-' ? strcspn(start, "=") : 1;
@@ -54,14 +74,20 @@ static rfks_status parse_option(command_line *line, int argc, char **argv, int *
     if (!value && *at + 1 == argc)
         return FAIL(error, RFKS_ERROR_INPUT, "%s needs a value", argument);
     value = value ? value : argv[++*at];
+    snprintf(taken->name, sizeof taken->name, "%s", name);
+    taken->value = own && own->values ? "" : value;
     if (!own)
         return rfks_options_set(line->options, name, value, error);
     own->value = value;
+    if (own->values)
+        own->values[own->count++] = value;
     return RFKS_OK;
 }
 
-rfks_status parse_arguments(command_line *line, int argc, char **argv, rfks_error *error) {
+static rfks_status parse_words(command_line *line, int argc, char **argv, setting *settings,
+                               rfks_error *error) {
     bool options_ended = false;
+    setting *next = settings;
     for (int at = 0; at < argc; at++) {
         const char *argument = argv[at];
         if (options_ended || argument[0] != '-' || !argument[1]) {
@@ -79,8 +105,17 @@ rfks_status parse_arguments(command_line *line, int argc, char **argv, rfks_erro
             line->helped = true;
             return RFKS_OK;
         } else {
-            TRY(parse_option(line, argc, argv, &at, error));
+            TRY(parse_option(line, argc, argv, &at, next, error));
+            note_repetition(line, settings, next++);
         }
     }
     return RFKS_OK;
+}
+
+rfks_status parse_arguments(command_line *line, int argc, char **argv, rfks_error *error) {
+    setting *settings;
+    TRY(ALLOCATE(settings, argc, error));
+    rfks_status status = parse_words(line, argc, argv, settings, error);
+    free(settings);
+    return status;
 }

@@ -168,12 +168,15 @@ static rfks_status bench_all(session *s, const command_line *line, rfks_error *e
 
 int command_bench(int argc, char **argv) {
     flag flags[FLAGS] = {
-        [MASS] = {"mass", "FILE", "the mass matrix", NULL},
-        [VARIABLE] = {"variable", "NAME", "which matrix of a MATLAB file or archive", NULL},
-        [SWEEP] = {"sweep", "KEY=V,V,...", "repeat for these values of a gallery parameter", NULL},
-        [REPEATS] = {"repeats", "N", "timed runs after one warm-up; the median is shown [3]", "3"},
-        [CSV] = {"csv", NULL, "print CSV instead of the table", NULL},
-        [JSON] = {"json", NULL, "print JSON instead of the table", NULL},
+        [MASS] = {.name = "mass", "FILE", "the mass matrix"},
+        [VARIABLE] = {.name = "variable", "NAME", "which matrix of a MATLAB file or archive"},
+        [SWEEP] = {.name = "sweep",
+                   "KEY=V,V,...",
+                   "repeat for these values of a gallery parameter"},
+        [REPEATS] = {"repeats", "N", "timed runs after one warm-up; the median is shown [3]",
+                     .value = "3"},
+        [CSV] = {.name = "csv", NULL, "print CSV instead of the table"},
+        [JSON] = {.name = "json", NULL, "print JSON instead of the table"},
     };
     command_line line = {
         .usage = "bench MATRIX [options]",
@@ -185,6 +188,7 @@ int command_bench(int argc, char **argv) {
     session s = {.flags = flags};
     TRY_OR_CLEAN(rfks_options_create(&line.options, &error));
     TRY_OR_CLEAN(parse_arguments(&line, argc, argv, &error));
+    print_warning(line.repeated.message);
     if (line.helped)
         goto done;
     char *end;

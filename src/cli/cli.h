@@ -10,7 +10,10 @@ enum { EXIT_CONVERGED = 0, EXIT_MACHINE = 1, EXIT_USAGE = 2, EXIT_STOPPED = 3 };
 /* An option of the command itself. One without a placeholder is a switch, whose value is "". */
 typedef struct {
     const char *name, *placeholder, *help;
-    const char *value;
+    const char *value; /* the last that was given */
+    /* If set, there is room here for all its values, and the command makes sense of several. */
+    const char **values;
+    int count;
 } flag;
 
 typedef struct {
@@ -21,10 +24,15 @@ typedef struct {
     const char *operand;
     const char **more; /* room for the operands after the first, if the command takes any */
     int more_count;
+    /* Of an option that is given twice the last value counts, and this then warns of it. */
+    rfks_error repeated;
     bool helped; /* --help was answered, and there is nothing more to do */
 } command_line;
 
 rfks_status parse_arguments(command_line *line, int argc, char **argv, rfks_error *error);
+
+/* To standard error, unless it is empty. */
+void print_warning(const char *text);
 
 /* Prints the message of a failure, and returns the exit status that goes with it. */
 int exit_status(rfks_status status, const rfks_error *error);

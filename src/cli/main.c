@@ -18,13 +18,14 @@ static const char usage[] =
     "machine failed, 2 for bad usage or input, and 3 if it stopped early with the best so far.\n";
 
 static int command_gallery(int argc, char **argv) {
-    flag output = {"o", "FILE", "write Matrix Market to this file, not to standard output", NULL};
+    flag output = {.name = "o", "FILE", "write Matrix Market to this file, not to standard output"};
     command_line line = {.usage = "gallery [NAME,key=value,... -o FILE]",
                          .summary = "Lists the built-in problems, or writes one.",
                          .flags = &output,
                          .flag_count = 1};
     rfks_error error;
     rfks_status status = parse_arguments(&line, argc, argv, &error);
+    print_warning(line.repeated.message);
     if (status == RFKS_OK && output.value && !line.operand && !line.helped)
         status = FAIL(&error, RFKS_ERROR_INPUT, "name the problem to write");
     if (status != RFKS_OK || line.helped)

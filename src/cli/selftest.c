@@ -170,7 +170,9 @@ done:
 }
 
 int command_selftest(int argc, char **argv) {
-    flag timed = {"rates", "MATRIX", "what a GPU's filters are timed on [gallery:medium3d,N=160]",
+    flag timed = {.name = "rates",
+                  "MATRIX",
+                  "what a GPU's filters are timed on [gallery:medium3d,N=160]",
                   "gallery:medium3d,N=160"};
     command_line line = {.usage = "selftest [options]",
                          .flags = &timed,
@@ -178,6 +180,7 @@ int command_selftest(int argc, char **argv) {
                          .summary = "Checks each usable back end, and prints a report to send in."};
     rfks_error error;
     rfks_status status = parse_arguments(&line, argc, argv, &error);
+    print_warning(line.repeated.message);
     if (status == RFKS_OK && line.operand)
         status = FAIL(&error, RFKS_ERROR_INPUT, "unexpected argument '%s'", line.operand);
     if (status != RFKS_OK || line.helped)

@@ -4,7 +4,7 @@
 
 #include "cli/cli.h"
 #include "io/output.h"
-#include "matrix/csr.h"
+#include "model/result.h"
 
 enum {
     MASS,
@@ -130,6 +130,14 @@ static rfks_status check_operands(const command_line *line, rfks_error *error) {
         return FAIL(
             error, RFKS_ERROR_INPUT,
             "--mass cannot go with --polynomial: give the mass matrix as the last coefficient");
+    const flag *names = &flags[VARIABLE];
+    for (int j = 1; j < names->count && names->count != line->more_count + 1; j++)
+        if (strcmp(names->values[j], names->values[0]) != 0)
+            return FAIL(error, RFKS_ERROR_INPUT,
+                        "--variable is given %d times for %d %s: give it once, or once for each "
+                        "matrix in their order; --mass-variable names the mass matrix",
+                        names->count, line->more_count + 1,
+                        line->more_count ? "matrices" : "matrix");
     return RFKS_OK;
 }
 
@@ -141,10 +149,11 @@ static rfks_status read_problem(const command_line *line, rfks_matrix **a, rfks_
     const char *mass = flags[MASS].value            ? flags[MASS].value
                        : flags[MASS_VARIABLE].value ? source
                                                     : NULL;
-    TRY(rfks_read_matrix_as(source, flags[VARIABLE].value, flags[READ_AS].value, a, error));
-    for (int j = 0; j < line->more_count; j++)
-        TRY(rfks_read_matrix_as(line->more[j], flags[VARIABLE].value, flags[READ_AS].value,
-                                &a[j + 1], error));
+    const flag *names = &flags[VARIABLE];
+    for (int j = 0; j <= line->more_count; j++)
+        TRY(rfks_read_matrix_as(j ? line->more[j - 1] : source,
+                                names->count > line->more_count ? names->values[j] : names->value,
+                                flags[READ_AS].value, &a[j], error));
     if (mass)
         TRY(rfks_read_matrix_as(mass, flags[MASS_VARIABLE].value, flags[READ_AS].value, b, error));
     const char *other = (*a)->remarks.likely_mass;
@@ -188,7 +197,7 @@ static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks
         print_table(o);
     fflush(stdout);
     for (int j = 0; rfks_result_warning(r, j); j++)
-        fprintf(stderr, "rfks: warning: %s\n", rfks_result_warning(r, j));
+        print_warning(rfks_result_warning(r, j));
     if (rfks_result_stop(r) != RFKS_STOP_CONVERGED)
         fprintf(stderr, "rfks: stopped early (%s); these are the best results so far\n",
                 rfks_result_text(r, "status"));
@@ -197,22 +206,28 @@ static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks
 
 int command_solve(int argc, char **argv) {
     flag flags[FLAGS] = {
-        [MASS] = {"mass", "FILE", "solve A x = lambda B x with this B, which may be singular",
-                  NULL},
-        [POLYNOMIAL] = {"polynomial", NULL,
-                        "the matrices are A0 A1 A2 ... of (A0 + lambda A1 + ...) x = 0, as K D M",
-                        NULL},
-        [VARIABLE] = {"variable", "NAME", "which matrix of the file, by name or position", NULL},
-        [MASS_VARIABLE] = {"mass-variable", "NAME",
-                           "the same for the mass matrix; by default, in that file too", NULL},
-        [READ_AS] = {"read-as", "WORD",
-                     "dense or triplets; or a PETSc file's scalars, as complex64", NULL},
-        [START] = {"start", "FILE", "read start vectors", NULL},
-        [VECTORS] = {"vectors", "FILE", "write the eigenvectors (.mtx, .npy or .mat)", NULL},
-        [LEFT_VECTORS] = {"left-vectors", "FILE",
-                          "write the left eigenvectors; implies --condition", NULL},
-        [HISTORY] = {"history", "FILE", "write one CSV line for each step", NULL},
-        [JSON] = {"json", NULL, "print one JSON object instead of the table", NULL},
+        [MASS] = {.name = "mass",
+                  "FILE",
+                  "solve A x = lambda B x with this B, which may be singular"},
+        [POLYNOMIAL] = {.name = "polynomial",
+                        NULL,
+                        "the matrices are A0 A1 A2 ... of (A0 + lambda A1 + ...) x = 0, as K D M"},
+        [VARIABLE] = {.name = "variable",
+                      "NAME",
+                      "which matrix of the file, by name or position; or once for each MATRIX"},
+        [MASS_VARIABLE] = {.name = "mass-variable",
+                           "NAME",
+                           "the same for the mass matrix; by default, in that file too"},
+        [READ_AS] = {.name = "read-as",
+                     "WORD",
+                     "dense or triplets; or a PETSc file's scalars, as complex64"},
+        [START] = {.name = "start", "FILE", "read start vectors"},
+        [VECTORS] = {.name = "vectors", "FILE", "write the eigenvectors (.mtx, .npy or .mat)"},
+        [LEFT_VECTORS] = {.name = "left-vectors",
+                          "FILE",
+                          "write the left eigenvectors; implies --condition"},
+        [HISTORY] = {.name = "history", "FILE", "write one CSV line for each step"},
+        [JSON] = {.name = "json", NULL, "print one JSON object instead of the table"},
     };
     command_line line = {
         .usage = "solve MATRIX [MATRIX ... --polynomial] [options]",
@@ -226,6 +241,7 @@ int command_solve(int argc, char **argv) {
     watcher w = {.terminal = isatty(STDERR_FILENO)};
     TRY_OR_CLEAN(rfks_options_create(&line.options, &error));
     TRY_OR_CLEAN(ALLOCATE(line.more, argc, &error));
+    TRY_OR_CLEAN(ALLOCATE(flags[VARIABLE].values, argc, &error));
     TRY_OR_CLEAN(ALLOCATE(matrices, argc + 1, &error)); /* NOLINT(bugprone-sizeof-expression) */
     TRY_OR_CLEAN(parse_arguments(&line, argc, argv, &error));
     if (line.helped)
@@ -258,6 +274,8 @@ int command_solve(int argc, char **argv) {
                  : rfks_solve(matrices[0], line.options, &result, &error);
     if (w.shown > 0)
         fputs("\r\033[K", stderr);
+    if (status == RFKS_OK && line.repeated.message[0])
+        WARN(result, "%s", line.repeated.message);
     if (status == RFKS_OK)
         status = deliver(&(outcome){matrices[0], result, read_seconds, w.last,
                                     (const double *)w.poles, w.pole_count, polynomial},
@@ -271,6 +289,7 @@ done:
         rfks_matrix_destroy(matrices[j]);
     free(matrices);
     free(line.more);
+    free(flags[VARIABLE].values);
     rfks_matrix_destroy(mass);
     return stopped ? EXIT_STOPPED : exit_status(status, &error);
 }

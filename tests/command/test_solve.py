@@ -259,3 +259,9 @@ def test_left_vectors_are_written_or_their_absence_is_told(command, tmp_path):
     )
     assert "was not written" in command(*problem, "--max-steps", 1, status=3).stderr
     assert not file.exists() and command(*problem, "--verbose") and file.exists()
+
+
+def test_an_option_that_is_given_twice_is_not_dropped_in_silence(command):
+    report = command.solve("gallery:paper,N=8", "-k", 1, "-k", 3)
+    assert len(report["values"]) == 3 and "'3' replaces '1'" in report["warnings"][0]
+    assert not command.solve("gallery:paper,N=8", "-k", 3, "-k3")["warnings"]
