@@ -15,7 +15,8 @@ typedef struct {
     int64_t places[ROLES]; /* of each role among the fields */
     int64_t width;         /* fields in a line; with a header that names the roles, the most */
     bool header, named, muddled; /* there is one; it names the roles; it hints at another order */
-    bool labelled;               /* the first column is only the lines' labels */
+    bool numbered; /* the first line of data may be a header that numbers the columns */
+    bool labelled; /* the first column is only the lines' labels */
 } table;
 
 static bool is_named(const char *field, const char *prefix, char letter) {
@@ -59,14 +60,20 @@ static void read_header(table *t) {
     memcpy(t->places, places, sizeof t->places);
 }
 
-/* A data frame's header: an empty field above its labels, and then a count from 0 or from 1. */
-static bool numbers_the_columns(const record *r) {
-    bool counts = r->count > 2 && !*r->fields[0];
-    for (int64_t f = 1; counts && f < r->count; f++) {
+/* Whether the fields from `first` on count up from 0 or from 1, as a data frame's header does. */
+static bool counts_up(const record *r, int64_t first) {
+    bool counts = r->count > first + 1;
+    for (int64_t f = first; counts && f < r->count; f++) {
         char *end;
-        counts = strtoll(r->fields[f], &end, 10) == f - (*r->fields[1] == '0') && !*end;
+        counts = strtoll(r->fields[f], &end, 10) == f - first + (*r->fields[first] != '0') &&
+                 end != r->fields[f] && !*end;
     }
     return counts;
+}
+
+/* The empty field above its labels gives such a header away. */
+static bool numbers_the_columns(const record *r) {
+    return !*r->fields[0] && counts_up(r, 1);
 }
 
 /* A line whose fields are mostly words is a title or a header. After a header that names the roles,
@@ -158,18 +165,19 @@ static rfks_status infer_size(input *in, entry_list *list) {
                          list->planes);
 }
 
-/* ---- As many lines as fields: three or four of each may be either ---- */
+/* ---- As many lines as fields: three or four of each may be either; or one more, with a header
+ * ---- */
 
 typedef struct {
-    cplx numbers[ROLES + 1][ROLES];
-    int64_t lines[ROLES + 1];
+    cplx numbers[ROLES + 2][ROLES];
+    int64_t lines[ROLES + 2];
     int count;
     bool plain_indices, decimal_value; /* as written: no index has a point, and some value has */
 } opening;
 
 static rfks_status read_opening(table *t, opening *o) {
     o->plain_indices = true;
-    for (; t->r.count > 0 && o->count <= t->width; o->count++) {
+    for (; t->r.count > 0 && o->count <= t->width + t->numbered; o->count++) {
         TRY(parse_triplet(t, o->numbers[o->count]));
         o->lines[o->count] = t->in->line;
         for (int role = ROW; role <= VALUE; role++) {
@@ -201,20 +209,23 @@ static bool makes_sense_as_triplets(const opening *o) {
 
 static rfks_status choose_reading(table *t, const opening *o, bool *dense) {
     *dense = false;
-    if (o->count != t->width || t->named || is_read_as(t->list, "triplets"))
+    bool headed = t->numbered && o->count == t->width + 1;
+    if ((o->count != t->width && !headed) || t->named || is_read_as(t->list, "triplets"))
         return RFKS_OK;
     for (int i = 0; i < o->count; i++)
         *dense |= !is_index(o->numbers[i][ROW]) || !is_index(o->numbers[i][COLUMN]);
-    if (*dense || t->header || (o->plain_indices && o->decimal_value))
+    *dense |= headed && !o->plain_indices; /* a header has no points, and a matrix may */
+    if (*dense || t->header || (o->plain_indices && o->decimal_value && !headed))
         return RFKS_OK;
     t->in->line = 0;
     t->list->remarks.might_be_dense = true;
     return makes_sense_as_triplets(o)
                ? RFKS_OK
-               : INPUT_FAIL(t->in,
-                            "this may be a dense %d x %d matrix, or %d triplets of row, column and "
-                            "value; say which with --read-as dense or --read-as triplets",
-                            o->count, o->count, o->count);
+               : INPUT_FAIL(
+                     t->in,
+                     "this may be a dense %d x %d matrix%s, or %d triplets of row, column and "
+                     "value; say which with --read-as dense or --read-as triplets",
+                     (int)t->width, (int)t->width, headed ? " under a header" : "", o->count);
 }
 
 static rfks_status read_triplets(table *t) {
@@ -230,10 +241,10 @@ static rfks_status read_triplets(table *t) {
         TRY(read_opening(t, &o));
     TRY(choose_reading(t, &o, &dense));
     if (dense) {
-        TRY(entries_begin(list, t->in, o.count, o.count, o.count * o.count, 1));
-        for (int p = 0; p < o.count * o.count; p++)
-            TRY(entries_add(list, t->in, p / o.count, p % o.count,
-                            o.numbers[p / o.count][p % o.count]));
+        int n = (int)t->width;
+        TRY(entries_begin(list, t->in, n, n, n * n, 1));
+        for (int p = 0; p < n * n; p++)
+            TRY(entries_add(list, t->in, p / n, p % n, o.numbers[o.count - n + p / n][p % n]));
         return RFKS_OK;
     }
     if (unnamed || t->muddled)
@@ -256,6 +267,19 @@ static rfks_status read_triplets(table *t) {
 
 /* ---- Dense ---- */
 
+/* The first line was a header after all. */
+static void drop_first_row(entry_list *list) {
+    int64_t first = 0;
+    while (first < list->count && list->positions[first].row == 0)
+        first++;
+    list->count -= first;
+    memmove(list->values, list->values + first * list->planes,
+            sizeof *list->values * (size_t)(list->count * list->planes));
+    for (int64_t p = 0; p < list->count; p++)
+        list->positions[p] =
+            (position){list->positions[p + first].row - 1, list->positions[p + first].column};
+}
+
 static rfks_status read_dense(table *t) {
     entry_list *list = t->list;
     int64_t width = t->r.count, rows = 0;
@@ -266,7 +290,7 @@ static rfks_status read_dense(table *t) {
         if (t->r.count != width)
             return INPUT_FAIL(t->in, "%lld fields, where the first line has %lld",
                               (long long)t->r.count, (long long)width);
-        if (list->square && rows == list->columns)
+        if (list->square && rows == list->columns + t->numbered)
             return INPUT_FAIL(t->in,
                               "%lld fields in a line: that is no row, column and value, and as a "
                               "dense matrix the table is not square",
@@ -279,6 +303,10 @@ static rfks_status read_dense(table *t) {
         }
         TRY(record_next(t->in, &t->r));
     }
+    if (list->square && rows == list->columns + 1) {
+        drop_first_row(list);
+        rows--;
+    }
     return entries_begin(list, t->in, (double)rows, (double)list->columns, (double)list->count,
                          list->planes);
 }
@@ -287,6 +315,7 @@ rfks_status read_table(input *in, entry_list *list) {
     rfks_status status;
     table t = {in, list, .places = {0, 1, 2, -1}};
     TRY_OR_CLEAN(read_headings(&t));
+    t.numbered = !t.header && counts_up(&t.r, 0);
     bool narrow = !t.labelled && (t.r.count == 3 || t.r.count == 4);
     if (is_read_as(list, "triplets") && !narrow && !t.named)
         TRY_OR_CLEAN(INPUT_FAIL(in, "%lld fields, where an entry has a row, a column and a value",

@@ -345,3 +345,23 @@ def test_the_unicode_minus(command, tmp_path, encoding):
     text = "\u22122,0\n0,\u22125e\u22121 #### a comment\n"
     (tmp_path / "a.csv").write_text(text, encoding=encoding)
     assert command.solve(tmp_path / "a.csv", "-k", 2)["values"] == [-0.5, -2]
+
+
+@pytest.mark.parametrize("n", [2, 3, 4, 6])
+@pytest.mark.parametrize("first", [0, 1])
+def test_a_header_that_numbers_the_columns_is_no_row(command, tmp_path, n, first):
+    """pandas writes that for a frame without its index."""
+    a = np.triu(np.arange(1.0, n * n + 1).reshape(n, n))
+    header = ",".join(str(first + j) for j in range(n))
+    np.savetxt(tmp_path / "a.csv", a, "%.1f", ",", header=header, comments="")
+    report = command.solve(tmp_path / "a.csv")
+    assert report["n"] == n and report["values"] == [pytest.approx(n * n)]
+
+
+def test_a_variable_is_given_once_or_once_for_each_matrix(command, tmp_path):
+    path = tmp_path / "model.mat"
+    scipy.io.savemat(path, {"K": np.diag([4.0, 9]), "D": np.eye(2), "M": 2 * np.eye(2)})
+    names = ["--variable", "K", "--variable", "D", "--variable", "M"]
+    report = command.solve(path, path, path, "--polynomial", *names, "--sigma", "1.4i")
+    assert report["values"][0] == pytest.approx(np.roots([2, 1, 4])[0])
+    assert "given 3 times for 1 matrix" in command.refuses("solve", path, *names)
