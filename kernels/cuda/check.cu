@@ -48,7 +48,7 @@ __device__ void measure(const check_operands &o, int64_t i, tally &t) {
 }
 
 __device__ void make_positive(const check_operands &o, int64_t i, tally &t) {
-    o.y[i] = fmax(fabs(o.x[2 * i]), DBL_MIN / DBL_EPSILON);
+    o.y[i] = pow(fmax(fabs(o.x[2 * i]), DBL_MIN / DBL_EPSILON), o.power);
     t.largest = fmax(t.largest, -o.x[2 * i]);
 }
 

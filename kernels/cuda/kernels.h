@@ -136,7 +136,7 @@ typedef struct {
     const int32_t *order;
     double *y;
     csr_view a, b;
-    double value[2], units[2], level, slack;
+    double value[2], units[2], level, slack, power;
     int64_t peak;
     int sign;
 } check_operands;

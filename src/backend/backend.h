@@ -8,7 +8,7 @@
 
 #include "backend/sparse_table.h"
 #include "base/team.h"
-#include "matrix/csr.h"
+#include "matrix/structure.h"
 #include "slice.h"
 
 /* The columns first, first + stride, ... of the workspace. */
@@ -78,8 +78,7 @@ struct resident_vectors {
                            double *residual, double *mass);
     /* As perron_bound_holds, from the first vector once it is restored, unless that has an entry
      * below -noise. */
-    rfks_status (*perron)(resident_vectors *, int sign, double value, double slack, double noise,
-                          bool *holds);
+    rfks_status (*perron)(resident_vectors *, const perron_trial *, double noise, bool *holds);
     rfks_status (*copy)(const resident_vectors *, int count, void *to, rfks_memory, rfks_error *);
     void (*destroy)(resident_vectors *);
 };

@@ -29,7 +29,15 @@ static int raise_run(const csr *a, int sign, double value, double slack, double 
     return raised;
 }
 
-bool perron_bound_holds(const csr *a, int sign, double value, double slack, double *x) {
+/* A power a little below 1 raises the small entries smoothly. By Jensen's inequality it adds at
+ * most (1 - power) (row sum - value) to a ratio, which may take half of the slack. It takes far
+ * more away where the vector falls off towards a boundary, and that is where its errors count most.
+ */
+perron_trial perron_plan(int sign, double value, double slack, double row_sum) {
+    return (perron_trial){sign, value, slack, 1 - slack / 2 / fmax(row_sum - value, slack)};
+}
+
+bool perron_bound_holds(const csr *a, const perron_trial *trial, double *x) {
     int64_t runs = (a->n + RUN - 1) / RUN, budget = MOST_PASSES * MAX(runs, RUN);
     bool *touched = allocate(runs, sizeof *touched, NULL), holds = false;
     for (bool whole = true; touched && !holds && budget > 0;) {
@@ -38,7 +46,7 @@ bool perron_bound_holds(const csr *a, int sign, double value, double slack, doub
             if (!whole && !touched[run])
                 continue;
             touched[run] = false;
-            int count = raise_run(a, sign, value, slack, x, run, touched);
+            int count = raise_run(a, trial->sign, trial->value, trial->slack, x, run, touched);
             budget = count < 0 ? 0 : budget - 1;
             raised += count;
         }

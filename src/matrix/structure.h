@@ -44,9 +44,18 @@ static inline bool scaling_pays(double stiffest, double typical, double typical_
 rfks_status stiff_row_factors(const csr *a, const matrix_profile *profile, spectrum_end which,
                               double **factors, double *typical, rfks_error *error);
 
-/* Whether no eigenvalue of sign A, whose off-diagonal entries are not negative, lies to the right
- * of value + slack. x is a positive approximate eigenvector for `value`, and is changed. */
-bool perron_bound_holds(const csr *a, int sign, double value, double slack, double *x);
+/* The claim that no eigenvalue of sign A, whose off-diagonal entries are not negative, lies right
+ * of value + slack. It is tried with the entries of an approximate eigenvector to this power. */
+typedef struct {
+    int sign;
+    double value, slack, power;
+} perron_trial;
+
+/* `row_sum` is the greatest of sign A. */
+perron_trial perron_plan(int sign, double value, double slack, double row_sum);
+
+/* x is that positive vector, and is changed. */
+bool perron_bound_holds(const csr *a, const perron_trial *trial, double *x);
 
 /* Strongly connected components: block b holds the rows order[start[b]] to order[start[b+1] - 1],
  * and refers only to itself and to earlier blocks. */

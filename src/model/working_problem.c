@@ -34,6 +34,15 @@ double trusted_error(const rfks_options *options, double size, double value_scal
                 ZERO_LEVEL * value_scale);
 }
 
+/* A bound within this share of the value is as sharp as the search is, whatever the tolerance. It
+ * is never allowed the second share. */
+static const double SHARP_BOUND = 1e-6, LOOSEST_BOUND = 0.01;
+
+double perron_slack(const rfks_options *options, double value, double norm) {
+    return fmax(fmin(fmax(options->tol, SHARP_BOUND), LOOSEST_BOUND) * fabs(value),
+                FLOOR_FACTOR * DBL_EPSILON * norm);
+}
+
 double noise_error(double noise, double size) {
     return fmin(ORDINARY_CONDITION * noise, NOISY_DIGITS * size + NOISY_ZERO * noise);
 }

@@ -2,7 +2,7 @@
 #ifndef RFKS_WORKING_PROBLEM_H
 #define RFKS_WORKING_PROBLEM_H
 
-#include "factor/shifted.h"
+#include "factor/radius.h"
 #include "matrix/saddle.h"
 #include "matrix/structure.h"
 #include "model/options.h"
@@ -18,6 +18,7 @@
 typedef struct {
     double excess; /* the largest ratio of a residual to what the stopping rule allows */
     double doubt;  /* by how much a smaller residual could, and should, cut an error estimate */
+    double gap;    /* from the edge to the nearest other value that is known; 0 if none is */
     bool perron;   /* the Perron argument shows that the value is the rightmost */
 } verdict;
 
@@ -58,12 +59,14 @@ typedef struct working_problem {
     int start_count;
     double started; /* by clock_seconds */
 
-    /* Turns the result into the caller's coordinates and measures it there; `gap` estimates the
-     * distance to the next eigenvalue. If NULL, the back end's operator is the caller's. */
-    rfks_status (*judge)(const struct working_problem *, rfks_result *, double gap, verdict *);
+    /* Turns the result into the caller's coordinates and measures it there. If NULL, the back end's
+     * operator is the caller's. */
+    rfks_status (*judge)(const struct working_problem *, rfks_result *, verdict *);
     /* Improves the judged pairs that fall short, if a factorisation takes no more than `budget`
      * modelled nanoseconds. May be NULL. */
     rfks_status (*polish)(const struct working_problem *, rfks_result *, double budget, verdict *);
+    /* Bounds the finite eigenvalues by other means than solves, if it can. May be NULL. */
+    rfks_status (*bound_radius)(const struct working_problem *, spectral_radius *);
     /* Whether the judged values tie with many, and nothing can lie beyond them. May be NULL. */
     bool (*prove_tie)(const struct working_problem *, rfks_result *);
     void *judge_context;
@@ -113,7 +116,10 @@ double stopping_bound(const rfks_options *options, const rfks_result *result, do
 
 /* The largest error estimate that passes without a warning, for a value of this size. */
 double trusted_error(const rfks_options *options, double size, double value_scale);
-/* The same for what noisy products alone account for. */
+/* How far beyond a value the bound of Perron's argument may lie, for a matrix of this norm.
+ * Whatever it lets through ties with the value. */
+double perron_slack(const rfks_options *options, double value, double norm);
+/* The error that noisy products alone account for. */
 double noise_error(double noise, double size);
 
 /* Applies the stopping rule to the residuals that the back end measured, and turns the values into

@@ -4,8 +4,6 @@
 
 #include "dense/dense.h"
 
-/* The Perron bound must fall within this share of the gap to the next value. */
-static const double PERRON_SLACK = 0.01;
 /* Negative entries of a unit vector up to this size are its errors, and the bound is worth trying.
  */
 static const double PERRON_NOISE = 1e-6;
@@ -187,30 +185,33 @@ static rfks_status measure_pair(const given_problem *p, rfks_result *result, int
     return RFKS_OK;
 }
 
-/* If no off-diagonal entry is negative, the rightmost eigenvalue is real, and in an irreducible
- * matrix no other has a positive vector. Asking for a bound on it that falls well inside the gap
- * makes sure that x is not positive by an accident of its errors. */
-static rfks_status try_perron(const given_problem *p, const rfks_result *result, double gap,
-                              double *work, bool *holds) {
+/* If no off-diagonal entry is negative, any positive vector bounds the real parts. The eigenvector
+ * gives a bound that ties with its value, unless there is a value further right. A bound that is
+ * any looser proves nothing: the vector may be positive only by its errors where another mode
+ * lives.
+ */
+static rfks_status try_perron(const given_problem *p, const rfks_result *result, double *work,
+                              bool *holds) {
     const rfks_options *o = p->working.options;
     int sign = o->which == WHICH_SR ? -1 : 1;
     if (result->count != 1 || !result->values[0].converged || o->k > 1 || o->which > WHICH_SR ||
         options_have_threshold(o) || p->blocks.count != 1 || p->user_profile.off_diagonal != sign)
         return RFKS_OK;
     double value = sign * result->values[0].re, negative = 0;
-    double slack = gap > 0 ? PERRON_SLACK * gap : trusted_error(o, fabs(value), 0);
+    double slack = perron_slack(o, value, p->user_profile.typical_norm);
+    double row_sum = sign > 0 ? p->user_profile.right : -p->user_profile.left;
+    const perron_trial trial = perron_plan(sign, value, slack, row_sum);
     if (result->resident)
-        return result->resident->perron(result->resident, sign, value, slack, PERRON_NOISE, holds);
+        return result->resident->perron(result->resident, &trial, PERRON_NOISE, holds);
     for (int64_t i = 0; i < result->n; i++) {
-        work[i] = MAX(fabs(creal(result->right[i])), DBL_MIN / DBL_EPSILON);
+        work[i] = pow(MAX(fabs(creal(result->right[i])), DBL_MIN / DBL_EPSILON), trial.power);
         negative = MAX(negative, -creal(result->right[i]));
     }
-    *holds = negative <= PERRON_NOISE && perron_bound_holds(p->user_a, sign, value, slack, work);
+    *holds = negative <= PERRON_NOISE && perron_bound_holds(p->user_a, &trial, work);
     return RFKS_OK;
 }
 
-rfks_status given_judge(const working_problem *problem, rfks_result *result, double gap,
-                        verdict *found) {
+rfks_status given_judge(const working_problem *problem, rfks_result *result, verdict *found) {
     rfks_status status;
     const given_problem *p = problem->judge_context;
     double residual = 0, mass = 1;
@@ -229,7 +230,7 @@ rfks_status given_judge(const working_problem *problem, rfks_result *result, dou
         if (!e->converged)
             found->excess = fmax(found->excess, fmin(residual / bound, DBL_MAX));
     }
-    status = try_perron(p, result, gap * problem->value_unit, (double *)work, &found->perron);
+    status = try_perron(p, result, (double *)work, &found->perron);
 done:
     free(work);
     return status;

@@ -18,7 +18,6 @@ void given_residual(const given_problem *p, cplx *x, cplx value, double *residua
 double given_bound(const given_problem *p, const rfks_result *result, cplx value, double mass);
 
 /* The judge of a working_problem whose judge_context is a given_problem. */
-rfks_status given_judge(const working_problem *problem, rfks_result *result, double gap,
-                        verdict *found);
+rfks_status given_judge(const working_problem *problem, rfks_result *result, verdict *found);
 
 #endif

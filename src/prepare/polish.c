@@ -11,6 +11,8 @@ enum { STEPS = 4 };
 static const double SETTLED = 0.01;
 /* A value that moves by more than this many times its error estimate has become another one. */
 static const double FURTHEST_MOVE = 10;
+/* A move of less than this share of the value, and of the gap to the next, changes no rank. */
+static const double HARMLESS_MOVE = 1e-4;
 enum { MOST_FAILURES = 2 }; /* after which the other pairs are left as they are */
 
 /* One pair in the working coordinates. The left vector is w, with w^T A = value w^T B. */
@@ -110,8 +112,8 @@ static bool needs_polish(const given_problem *p, const rfks_result *result, int 
 }
 
 /* The old value was ranked among others that may be as wrong as it was, so the distance that it has
- * moved stays in its estimate. */
-static rfks_status polish_pair(triple *t, rfks_result *result, int j) {
+ * moved stays in its estimate, unless no other is near. */
+static rfks_status polish_pair(triple *t, rfks_result *result, int j, double gap) {
     const given_problem *p = t->p;
     rfks_eigenvalue *e = &result->values[j];
     cplx *vector = &AT(result->right, t->n, 0, j), old = result_value(result, j);
@@ -127,9 +129,12 @@ static rfks_status polish_pair(triple *t, rfks_result *result, int j) {
     given_from_working(p, t->x, t->r, RFKS_RIGHT);
     given_residual(p, t->x, value, &residual, &mass);
     bool converged = residual <= given_bound(p, result, value, mass);
-    if (!converged && !(residual < e->residual && !e->converged))
+    if (!converged && !(residual < e->residual && !e->converged)) { /* the old pair stays */
+        e->error = e[paired].error = fmin(e->error, unit * error + moved);
         return RFKS_OK;
-    error = isfinite(error) ? fmax(unit * error, moved) : e->error + moved;
+    }
+    bool harmless = moved < HARMLESS_MOVE * fmin(cabs(value), gap);
+    error = isfinite(error) ? fmax(unit * error, harmless ? 0 : moved) : e->error + moved;
     *e = (rfks_eigenvalue){creal(value), cimag(value), residual, error, e->condition, converged};
     memcpy(vector, t->x, sizeof *vector * (size_t)t->n);
     if (paired) {
@@ -160,7 +165,7 @@ rfks_status given_polish(const working_problem *problem, rfks_result *result, do
     bool converged = true;
     for (int j = 0; j < result->count; j++) {
         if (!result_mirrors(result, j) && failures < MOST_FAILURES && needs_polish(p, result, j)) {
-            TRY_OR_CLEAN(polish_pair(&t, result, j));
+            TRY_OR_CLEAN(polish_pair(&t, result, j, found->gap));
             failures += needs_polish(p, result, j);
         }
         converged &= result->values[j].converged != 0;

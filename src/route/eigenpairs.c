@@ -182,6 +182,17 @@ static rfks_status collect(iteration *it, schur_form *form, double *doubt) {
     return add_batch(it, &b, form->m, doubt);
 }
 
+static double gap_at_edge(const solver *s) {
+    const subspace *v = &s->space;
+    double gap = v->size > v->locked ? INFINITY : 0, edge = locked_edge(s);
+    for (int j = 0, own = 0; j < v->size; j++) {
+        double distance = fabs(subspace_merit(v, v->values[j]) - edge);
+        if (distance > 0 || ++own > subspace_width(v, v->values[j]))
+            gap = fmin(gap, distance);
+    }
+    return gap * s->problem->value_unit;
+}
+
 rfks_status extract_eigenpairs(iteration *it, verdict *found) {
     solver *s = &it->solver;
     subspace *v = &s->space;
@@ -189,11 +200,10 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
     enter_phase(s, TIME_CHECK);
     /* After an early stop the best pairs may be anywhere in the basis. */
     int m = v->locked >= s->k || !solver_stopped(s) ? v->locked : v->size;
-    double gap = v->size > v->locked ? locked_edge(s) - subspace_merit(v, s->target.value) : 0;
+    *found = (verdict){.gap = gap_at_edge(s)};
     for (int j = 0; j < v->locked; j++) /* ties are now measured by the least value */
         if (j == 0 || cabs(v->values[j]) < cabs(s->target.value))
             s->target.value = v->values[j];
-    *found = (verdict){0};
     schur_form form;
     rfks_status status = schur_factor_graded(subspace_real(v), m, v->h, v->ld,
                                              (ordering){noise_of_image, it}, &form, s->be->error);
@@ -204,7 +214,7 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
 
     r->norm_seen = v->norm_seen;
     if (s->problem->judge)
-        TRY(s->problem->judge(s->problem, r, gap, found));
+        TRY(s->problem->judge(s->problem, r, found));
     else
         judge_by_own_residuals(s->problem, r, found);
     if (s->problem->polish && (v->inverted || it->polishing) && !solver_stopped(s))

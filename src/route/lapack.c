@@ -37,11 +37,11 @@ rfks_status dense_solve(given_problem *p, rfks_result *result) {
     const rfks_options *o = p->working.options;
     verdict v = {0};
     bool decided = true;
-    double began = clock_seconds();
+    double began = clock_seconds(), rival = 0;
     if (!p->user_b)
         NOTE(o, result, "LAPACK's QR, on each irreducible block");
-    TRY(p->user_b ? solve_pencil(p, result, &decided) : direct_solve(p, result));
-    TRY(given_judge(&p->working, result, 0, &v));
+    TRY(p->user_b ? solve_pencil(p, result, &decided) : direct_solve(p, result, &rival));
+    TRY(given_judge(&p->working, result, &v));
     if (p->working.polish)
         TRY(p->working.polish(&p->working, result, INFINITY, &v));
     TRY(result_sort(result, options_selection(o, result->real), p->error));

@@ -31,12 +31,10 @@ static rfks_status whole_vector(const context *c, const rfks_result *result, int
 }
 
 /* By the caller's matrices alone. The vectors stay the flow's, as the iteration may go on. */
-static rfks_status judge(const working_problem *problem, rfks_result *result, double gap,
-                         verdict *found) {
+static rfks_status judge(const working_problem *problem, rfks_result *result, verdict *found) {
     const context *c = problem->judge_context;
     const constrained_attempt *given = c->given;
     cplx *x = c->work, *r = x + c->rows;
-    (void)gap;
     for (int j = 0; j < result->count; j++, result->matvecs++) {
         TRY(whole_vector(c, result, j, x));
         CHECKED(rows_apply_pencil(given->a, given->b, result_value(result, j), x, r,

@@ -298,8 +298,7 @@ static PetscErrorCode raise_entries(Mat a, Vec x, Vec product, Vec diagonal, dou
     return VecRestoreArray(x, &entries);
 }
 
-PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack,
-                              PetscBool *holds) {
+PetscErrorCode inspect_perron(Mat a, const cplx *x, const perron_trial *trial, PetscBool *holds) {
     enum { MAX_SWEEPS = 300, SWEEPS_PER_REDUCTION = 10 };
     Vec v, product, diagonal;
     PetscScalar *entries;
@@ -310,11 +309,12 @@ PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, doub
     PetscCall(VecGetLocalSize(v, &rows));
     PetscCall(VecGetArrayWrite(v, &entries));
     for (PetscInt i = 0; i < rows; i++)
-        entries[i] = cabs(x[i]);
+        entries[i] = pow(cabs(x[i]), trial->power);
     PetscCall(VecRestoreArrayWrite(v, &entries));
     *holds = PETSC_FALSE;
     for (int sweep = 0, failures; sweep < MAX_SWEEPS && !*holds; sweep++) {
-        PetscCall(raise_entries(a, v, product, diagonal, value, sign, slack, &failures));
+        PetscCall(raise_entries(a, v, product, diagonal, trial->sign * trial->value, trial->sign,
+                                trial->slack, &failures));
         if (sweep % SWEEPS_PER_REDUCTION != 0)
             continue;
         PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &failures, 1, MPI_INT, MPI_MAX,

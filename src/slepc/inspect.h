@@ -19,10 +19,8 @@ PetscErrorCode inspect_matrix(Mat a, working_problem *problem, double **factors)
  */
 PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live, int64_t *dimension);
 
-/* Whether a positive vector close to |x| has every (A x)_i / x_i within `slack` of `value` on the
- * wanted side. */
-PetscErrorCode inspect_perron(Mat a, const cplx *x, double value, int sign, double slack,
-                              PetscBool *holds);
+/* As perron_bound_holds, from |x|. */
+PetscErrorCode inspect_perron(Mat a, const cplx *x, const perron_trial *trial, PetscBool *holds);
 
 /* For a likely saddle point; else shape->levels is 0. `live` is that of inspect_mass. */
 PetscErrorCode inspect_flow(Mat a, Mat b, Vec live, flow_shape *shape);

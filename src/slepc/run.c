@@ -14,19 +14,20 @@
 #include "slepc/ksp_solver.h"
 #include "slepc/petsc_backend.h"
 
-static rfks_status judge(const working_problem *problem, rfks_result *result, double gap,
-                         verdict *found) {
+static rfks_status judge(const working_problem *problem, rfks_result *result, verdict *found) {
     const rfks_options *o = problem->options;
+    const matrix_profile *profile = &problem->profile;
     int sign = o->which == WHICH_SR ? -1 : 1;
     PetscBool holds = PETSC_FALSE;
-    (void)gap;
-    /* Irreducibility is expensive to establish here, so the bound itself must be tight. */
     if (result->count == 1 && (o->which == WHICH_LR || o->which == WHICH_SR) &&
-        !options_have_threshold(o) && problem->profile.off_diagonal == sign &&
-        inspect_perron(problem->judge_context, result->right, result->values[0].re, sign,
-                       trusted_error(o, fabs(result->values[0].re), problem->profile.typical_norm),
-                       &holds))
-        return RFKS_ERROR_DEVICE;
+        !options_have_threshold(o) && profile->off_diagonal == sign) {
+        double value = sign * result->values[0].re;
+        const perron_trial trial =
+            perron_plan(sign, value, perron_slack(o, value, profile->typical_norm),
+                        sign > 0 ? profile->right : -profile->left);
+        if (inspect_perron(problem->judge_context, result->right, &trial, &holds))
+            return RFKS_ERROR_DEVICE;
+    }
     found->perron = holds;
     judge_by_own_residuals(problem, result, found);
     return RFKS_OK;

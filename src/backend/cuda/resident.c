@@ -81,14 +81,15 @@ static rfks_status restore(resident_vectors *vectors, const caller_frame *frame,
     return RFKS_OK;
 }
 
-static rfks_status perron(resident_vectors *vectors, int sign, double value, double slack,
-                          double noise, bool *holds) {
+static rfks_status perron(resident_vectors *vectors, const perron_trial *trial, double noise,
+                          bool *holds) {
     const kept_vectors *kept = (kept_vectors *)vectors;
     check_operands o = operands_for(kept->gpu, vector(kept, 0));
     tally total;
-    o.sign = sign;
-    o.value[0] = value;
-    o.slack = slack;
+    o.sign = trial->sign;
+    o.value[0] = trial->value;
+    o.slack = trial->slack;
+    o.power = trial->power;
     TRY(reduce(kept->gpu, CHECK_POSITIVE, &o, &total));
     double *halves = o.y; /* of a complex vector */
     bool positive = total.largest <= noise;
