@@ -89,15 +89,18 @@ static rfks_status swap_pairs(rfks_result *r, int i, int j, rfks_error *error) {
     return RFKS_OK;
 }
 
+rfks_status result_keep_pair(rfks_result *r, int j, int *kept, rfks_error *error) {
+    int place = (*kept)++;
+    return place < j ? swap_pairs(r, place, j, error) : RFKS_OK;
+}
+
 rfks_status result_apply_threshold(rfks_result *r, double threshold, rfks_error *error) {
     int kept = 0;
     r->undecided_count = 0;
     for (int j = 0; j < r->count; j++) {
         const rfks_eigenvalue e = r->values[j];
         if (e.re - threshold > e.error) {
-            if (kept < j)
-                TRY(swap_pairs(r, kept, j, error));
-            kept++;
+            TRY(result_keep_pair(r, j, &kept, error));
         } else if (!(threshold - e.re > e.error)) {
             r->line_crowded |= r->undecided_count == MOST_UNDECIDED;
             if (r->undecided_count < MOST_UNDECIDED)

@@ -47,6 +47,7 @@ struct rfks_result {
     rfks_eigenvalue undecided[MOST_UNDECIDED];
     bool line_crowded;
     bool line_unexamined; /* the evidence is energy, which allows values on the line itself */
+    bool energy_in_doubt; /* a proof by energy failed only by rounding, which could hide growth */
     rfks_error verdict;   /* in words */
     char band[64];        /* as LO:HI; or empty */
     double work;          /* the modelled nanoseconds of all the iterative attempts */
@@ -70,6 +71,16 @@ static inline bool result_mirrors(const rfks_result *r, int j) {
     return r->real && r->values[j].im < 0;
 }
 
+static inline bool result_has_evidence(const rfks_result *r) {
+    return r->evidence != EVIDENCE_NONE && !r->reach_cut_short && !r->radius_unknown;
+}
+
+/* Whether the pairs have converged, but the search that was asked for leaves room for a missed one.
+ */
+static inline bool result_is_undecided(const rfks_result *r, bool searched) {
+    return searched && r->stop == RFKS_STOP_CONVERGED && !result_has_evidence(r);
+}
+
 /* Empties the list of pairs and makes room for `most`. */
 rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error);
 
@@ -81,6 +92,10 @@ rfks_status result_fetch_vectors(rfks_result *r, rfks_error *error);
 
 /* Restores the order, which refining the values one by one can upset among those that tie. */
 rfks_status result_sort(rfks_result *r, selection wanted, rfks_error *error);
+
+/* Moves the pair to the place *kept, which is not after it, and counts it. So a pass over the pairs
+ * closes up those that it keeps. */
+rfks_status result_keep_pair(rfks_result *r, int j, int *kept, rfks_error *error);
 
 /* Keeps the values that are right of the threshold by more than their errors, and sets those aside
  * that cannot be told from it. */

@@ -312,9 +312,7 @@ static outcome outcome_of(const route *r, rfks_status status) {
         return wishes[r->handover.to];
     if (result->stop != RFKS_STOP_CONVERGED)
         return result->stop == RFKS_STOP_STAGNATED ? STAGNATED : FINISHED;
-    bool lacking =
-        result->evidence == EVIDENCE_NONE || result->reach_cut_short || result->radius_unknown;
-    return lacking && r->options->search ? UNDECIDED : FINISHED;
+    return result_is_undecided(result, r->options->search) ? UNDECIDED : FINISHED;
 }
 
 rfks_status solve_stored(given_problem *p, const rfks_matrix *matrix, rfks_result *result) {

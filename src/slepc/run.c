@@ -126,15 +126,13 @@ static rfks_status make_attempts(const petsc_problem *given, const ksp_solver *s
     if (!attempt.live)
         return solve_whole(given, solver, problem, result, error);
     TRY(solve_constrained(&attempt, result, &next, error));
-    bool undecided = result->stop == RFKS_STOP_CONVERGED && result->evidence == EVIDENCE_NONE &&
-                     given->options->search;
     if (attempt.lu_price == 0 && next.to != NO_HANDOVER)
         return FAIL(
             error, RFKS_ERROR_INPUT,
             "without solves only the constrained filter is left, and it cannot serve, as %s",
             next.reason);
-    if (attempt.lu_price == 0 ||
-        (next.to == NO_HANDOVER && result->stop != RFKS_STOP_STAGNATED && !undecided))
+    if (attempt.lu_price == 0 || (next.to == NO_HANDOVER && result->stop != RFKS_STOP_STAGNATED &&
+                                  !result_is_undecided(result, given->options->search)))
         return RFKS_OK;
     NOTE(given->options, result, "%s; next: a sparse LU",
          next.to != NO_HANDOVER ? next.reason : "the constrained filter fell short");
