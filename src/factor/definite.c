@@ -138,6 +138,18 @@ static void inspect(const hermitian_part *h, int side, bool *dominant, bool *hop
     }
 }
 
+bool is_network(const hermitian_part *h) {
+    const csr *m = &h->part;
+    for (int64_t i = 0; i < m->n; i++) {
+        long double surplus = 0;
+        for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++)
+            surplus += m->columns[q] == i ? m->values[q] : -fabs(m->values[q]);
+        if (surplus < -sqrt((double)csr_row_length(m, i)) * DBL_EPSILON * h->sizes[i])
+            return false;
+    }
+    return true;
+}
+
 rfks_status count_negative(const hermitian_part *h, int side, inertia_means means, int64_t *count) {
     rfks_status status;
     const csr *m = &h->part;

@@ -1,7 +1,9 @@
 /* Whether the Hermitian part of a sum of matrices is semi-definite.
  *
  * Rounding leaves a zero eigenvalue on either side of 0, so each diagonal entry is first moved by a
- * tiny share of the terms that make it up. That treats all scalings of the unknowns alike. */
+ * tiny share of the terms that make it up. That treats all scalings of the unknowns alike. With the
+ * diagonal lowered, a test proves that the matrix is definite. With it raised, a test shows only
+ * that it is semi-definite within rounding, as a finely meshed column is some way past buckling. */
 #ifndef RFKS_FACTOR_DEFINITE_H
 #define RFKS_FACTOR_DEFINITE_H
 
@@ -36,5 +38,9 @@ typedef struct {
  * that are all zero do not count. The answer is -1 if it would take too long, or if some single
  * entry shows that the matrix is far from semi-definite. */
 rfks_status count_negative(const hermitian_part *h, int side, inertia_means means, int64_t *count);
+
+/* Whether no row's other entries outweigh its diagonal one, but for the rounding of their sum. Such
+ * a matrix is semi-definite as a network of springs or resistors is. */
+bool is_network(const hermitian_part *h);
 
 #endif

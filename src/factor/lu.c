@@ -232,7 +232,7 @@ done:
     return status;
 }
 
-rfks_status lu_is_regular(sparse_lu *lu, cplx shift, bool *regular) {
+rfks_status lu_is_regular(sparse_lu *lu, cplx shift, double limit, bool *regular) {
     bool singular;
     double error = INFINITY;
     TRY(lu_analyse(lu));
@@ -240,7 +240,7 @@ rfks_status lu_is_regular(sparse_lu *lu, cplx shift, bool *regular) {
     if (!singular)
         TRY(lu_measure_error(lu, SPARE_POLE, &error));
     lu_release(lu, SPARE_POLE);
-    *regular = error < SINGULAR_ERROR;
+    *regular = error < limit;
     return RFKS_OK;
 }
 

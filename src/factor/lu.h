@@ -60,8 +60,9 @@ void lu_release(sparse_lu *lu, pole_slot slot);
  * whose zero pivot rounding has hidden. */
 rfks_status lu_measure_error(sparse_lu *lu, pole_slot slot, double *error);
 
-/* Whether a solve with this shift has correct digits, by factors that are then released. */
-rfks_status lu_is_regular(sparse_lu *lu, cplx shift, bool *regular);
+/* Whether a solve with this shift has a relative error below `limit`, by factors that are then
+ * released. */
+rfks_status lu_is_regular(sparse_lu *lu, cplx shift, double limit, bool *regular);
 
 /* How many eigenvalues of a real symmetric matrix are positive. That is -1 if it is singular, or if
  * its factors would take more than `budget` modelled nanoseconds. */

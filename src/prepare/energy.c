@@ -8,6 +8,14 @@ static const double CHEAP_PROOF = 1e9;
  * lie on the line, which says more than the proof. */
 enum { FEW_LOSSLESS = 32 };
 static const double UNREMARKABLE = 0.731; /* a share of the norms' ratio that is no eigenvalue */
+/* Growth below this share of a value's size is none, as the value cannot be told from the line. */
+static const double NEGLIGIBLE_GROWTH = 1e-6;
+/* Rounding in the damping hides rates of up to this share of the fastest one. The factor allows for
+ * a mass matrix that is not diagonal. */
+static const double HIDDEN_RATE = 100 * DEFINITE_TOLERANCE;
+/* Where B is singular within rounding, A must be firm enough for solves with this accuracy. The
+ * values that rounding makes there are then huge, and stand for infinite ones. */
+static const double FIRM = 1e-6;
 
 typedef struct {
     const given_problem *p;
@@ -15,15 +23,25 @@ typedef struct {
     inertia_means means;
 } prover;
 
-/* Whether the sum's Hermitian part is semi-definite and, if that is asked, all of it. */
-static bool is_semidefinite(const prover *v, const weighted *terms, int count, bool hermitian) {
-    hermitian_part h;
+typedef enum { INDEFINITE, WITHIN_ROUNDING, SEMIDEFINITE } definiteness;
+
+static bool none_negative(const prover *v, const hermitian_part *h, int side) {
     int64_t negative = -1;
+    return count_negative(h, side, v->means, &negative) == RFKS_OK && negative == 0;
+}
+
+/* Of the sum's Hermitian part. If `hermitian`, that must be all of it. What cannot be shown counts
+ * as indefinite. */
+static definiteness examine(const prover *v, const weighted *terms, int count, bool hermitian) {
+    hermitian_part h;
+    definiteness found = INDEFINITE;
     if (hermitian_part_of(v->n, terms, count, &h, v->means.error) == RFKS_OK &&
-        (h.hermitian || !hermitian) && count_negative(&h, 1, v->means, &negative) != RFKS_OK)
-        negative = -1;
+        (h.hermitian || !hermitian))
+        found = is_network(&h) || none_negative(v, &h, -1) ? SEMIDEFINITE
+                : none_negative(v, &h, 1)                  ? WITHIN_ROUNDING
+                                                           : INDEFINITE;
     hermitian_part_free(&h);
-    return negative == 0;
+    return found;
 }
 
 /* The equations may have been written with either sign. */
@@ -34,73 +52,93 @@ static double sign_of(const csr *mass) {
     return trace < 0 ? -1 : 1;
 }
 
-/* With lambda = alpha + mu. That the polynomial is regular was seen to when it was linearised. */
-static bool structure_is_passive(const prover *v, const polynomial *q, double alpha) {
-    const csr *k = &q->coefficients[0]->stored, *d = &q->coefficients[1]->stored,
-              *m = &q->coefficients[2]->stored;
-    double s = sign_of(m);
-    return is_semidefinite(v, (weighted[]){{d, s}, {m, 2 * s * alpha}}, 2, false) &&
-           is_semidefinite(v, (weighted[]){{k, s}, {d, s * alpha}, {m, s * alpha * alpha}}, 3,
-                           true) &&
-           is_semidefinite(v, (weighted[]){{m, s}}, 1, true);
+static double fastest_rate(const csr *d, const csr *m) {
+    double fastest = 0;
+    for (int64_t i = 0; i < m->n; i++)
+        if (csr_at(m, i, i) != 0)
+            fastest = fmax(fastest, cabs(csr_at(d, i, i) / csr_at(m, i, i)));
+    return fastest;
 }
 
-/* In how many directions, of those that have mass, the loss is not clearly positive; or -1. */
-static int64_t count_lossless(const prover *v, const hermitian_part *loss) {
+/* With lambda = alpha + mu. That the polynomial is regular was seen to when it was linearised.
+ *
+ * Rounding in the damping can hide slow growth. That is shown to be negligible against the lowest
+ * frequency. Rounding in the stiffness can hide a divergence, which is never negligible. Rounding
+ * in the mass only makes huge values of infinite ones. */
+static energy_proof prove_for_structure(const prover *v, polynomial q, double alpha) {
+    const csr *k = &q.coefficients[0]->stored, *d = &q.coefficients[1]->stored,
+              *m = &q.coefficients[2]->stored;
+    double s = sign_of(m), hidden = 0;
+    definiteness damping = examine(v, (weighted[]){{d, s}, {m, 2 * s * alpha}}, 2, false);
+    if (damping == WITHIN_ROUNDING) {
+        hidden = HIDDEN_RATE * fastest_rate(d, m);
+        damping = examine(v, (weighted[]){{d, s}, {m, 2 * s * (alpha + hidden)}}, 2, false);
+    }
+    if (damping != SEMIDEFINITE)
+        return NO_PROOF;
+    double lowest = hidden / NEGLIGIBLE_GROWTH;
+    definiteness stiffness =
+        examine(v, (weighted[]){{k, s}, {d, s * alpha}, {m, s * (alpha * alpha - lowest * lowest)}},
+                3, true);
+    if (stiffness == INDEFINITE || examine(v, (weighted[]){{m, s}}, 1, true) == INDEFINITE)
+        return NO_PROOF;
+    return stiffness == SEMIDEFINITE ? NONE_BEYOND : IN_DOUBT;
+}
+
+/* In how many directions the loss is not clearly positive: the `count` in which it is in doubt, and
+ * the unknowns with mass that it does not read. */
+static int64_t count_lossless(const prover *v, const hermitian_part *loss, int64_t count) {
     const csr *b = v->p->user_b;
-    int64_t count, planes = loss->part.n / v->n;
-    if (count_negative(loss, -1, v->means, &count) != RFKS_OK || count < 0)
-        return -1;
+    int64_t planes = loss->part.n / v->n;
     for (int64_t i = 0; i < loss->part.n; i++)
         count +=
             csr_row_length(&loss->part, i) == 0 && (!b || csr_at(b, i / planes, i / planes) != 0);
     return count / planes + count % planes;
 }
 
-static bool is_regular(const prover *v, double alpha) {
+static bool is_regular(const prover *v, double alpha, double limit) {
     const given_problem *p = v->p;
     sparse_lu lu = {.a = p->user_a, .b = p->user_b, .error = p->error};
     bool regular = false;
     double shift = alpha + UNREMARKABLE * p->user_profile.norm / p->user_mass_norm;
     if (lu_analyse(&lu) == RFKS_OK && lu.cost.factor_time <= v->means.budget) {
         ++*v->means.factorizations;
-        regular = lu_is_regular(&lu, shift, &regular) == RFKS_OK && regular;
+        regular = lu_is_regular(&lu, shift, limit, &regular) == RFKS_OK && regular;
     }
     lu_free(&lu);
     return regular;
 }
 
-/* Whether B is Hermitian and semi-definite, with no null vector in common with A. */
-static bool mass_suits(const prover *v, double sign, double alpha) {
+/* B must be Hermitian and semi-definite, with no null vector in common with A. If it is, the
+ * `proof` stands. */
+static energy_proof check_mass(const prover *v, double sign, double alpha, energy_proof proof) {
     hermitian_part h;
-    int64_t doubtful = -1;
     const weighted mass = {v->p->user_b, sign};
-    if (hermitian_part_of(v->n, &mass, 1, &h, v->means.error) != RFKS_OK || !h.hermitian ||
-        count_negative(&h, -1, v->means, &doubtful) != RFKS_OK)
-        doubtful = -1;
-    bool definite = doubtful == 0;
-    for (int64_t i = 0; definite && i < h.part.n; i++)
-        definite = csr_row_length(&h.part, i) > 0;
+    bool usable = hermitian_part_of(v->n, &mass, 1, &h, v->means.error) == RFKS_OK && h.hermitian;
+    bool sure = usable && none_negative(v, &h, -1), full = sure;
+    for (int64_t i = 0; full && i < h.part.n; i++)
+        full = csr_row_length(&h.part, i) > 0;
+    usable = sure || (usable && none_negative(v, &h, 1));
     hermitian_part_free(&h);
-    return definite || (doubtful >= 0 && (doubtful == 0 || is_semidefinite(v, &mass, 1, true)) &&
-                        is_regular(v, alpha));
+    if (full || (usable && is_regular(v, alpha, sure ? SINGULAR_ERROR : FIRM)))
+        return proof;
+    return usable && !sure ? IN_DOUBT : NO_PROOF;
 }
 
+/* Where the loss is semi-definite only within rounding, the search must look at the line. */
 static energy_proof prove_for_pencil(const prover *v, const csr *a, double alpha) {
     const given_problem *p = v->p;
     double sign = sign_of(p->user_b);
     hermitian_part loss;
-    int64_t lossless = -1, gaining = 0;
+    int64_t doubtful = -1, lossless = -1;
     const weighted terms[] = {{p->user_b, sign * alpha}, {a, -sign}};
-    if (hermitian_part_of(v->n, terms, 2, &loss, p->error) == RFKS_OK)
-        lossless = count_lossless(v, &loss);
-    bool holds =
-        lossless == 0 || (lossless > FEW_LOSSLESS &&
-                          count_negative(&loss, 1, v->means, &gaining) == RFKS_OK && gaining == 0);
+    if (hermitian_part_of(v->n, terms, 2, &loss, p->error) == RFKS_OK &&
+        count_negative(&loss, -1, v->means, &doubtful) == RFKS_OK && doubtful >= 0)
+        lossless = count_lossless(v, &loss, doubtful);
+    bool holds = lossless == 0 || (lossless > FEW_LOSSLESS && (doubtful == 0 || is_network(&loss)));
     hermitian_part_free(&loss);
-    if (!holds || (p->user_b && !mass_suits(v, sign, alpha)))
-        return NO_PROOF;
-    return lossless == 0 ? NONE_ON_OR_BEYOND : NONE_BEYOND;
+    energy_proof proof = !holds ? NO_PROOF : lossless == 0 ? NONE_ON_OR_BEYOND : NONE_BEYOND;
+    return holds && p->user_b ? check_mass(v, sign, alpha, proof) : proof;
 }
 
 /* An equation without mass has no sign of its own. A flow's constraints are often written to make A
@@ -135,9 +173,9 @@ energy_proof prove_by_energy(const given_problem *p, double alpha, rfks_result *
         return proof == NO_PROOF && p->flow.levels > 0 ? prove_with_other_sign(&v, alpha) : proof;
     }
     v.n = q->coefficients[0]->stored.n;
-    if (alpha > 0 && structure_is_passive(&v, q, 0))
+    if (alpha > 0 && prove_for_structure(&v, *q, 0) == NONE_BEYOND)
         return NONE_ON_OR_BEYOND;
-    return structure_is_passive(&v, q, alpha) ? NONE_BEYOND : NO_PROOF;
+    return prove_for_structure(&v, *q, alpha);
 }
 
 /* The values tie if one line passes through all their error bars. Values on the imaginary axis are

@@ -11,6 +11,7 @@
 
 typedef enum {
     NO_PROOF,
+    IN_DOUBT,    /* it fails only by rounding in the stored energy, which could hide growth */
     NONE_BEYOND, /* but there may be values on the line, too many to look for */
     NONE_ON_OR_BEYOND
 } energy_proof;

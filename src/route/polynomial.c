@@ -18,7 +18,8 @@ static rfks_status check_regular(const linearization *l, rfks_result *result, rf
     bool regular = false;
     for (int j = 0; j < COUNT(TRIAL_SHIFTS) && status == RFKS_OK && !regular; j++) {
         result->factorizations++;
-        status = lu_is_regular(&lu, l->gamma * scalar_get(TRIAL_SHIFTS[j], 2, 0), &regular);
+        status = lu_is_regular(&lu, l->gamma * scalar_get(TRIAL_SHIFTS[j], 2, 0), SINGULAR_ERROR,
+                               &regular);
     }
     lu_free(&lu);
     TRY(status);

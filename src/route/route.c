@@ -269,7 +269,8 @@ static rfks_status set_up_whole(route *r) {
 static rfks_status try_proof(route *r) {
     energy_proof proof = prove_by_energy(r->p, r->options->right_of, r->result);
     r->result->line_unexamined = proof == NONE_BEYOND;
-    if (proof == NO_PROOF)
+    r->result->energy_in_doubt = proof == IN_DOUBT;
+    if (proof == NO_PROOF || proof == IN_DOUBT)
         return RFKS_OK;
     r->result->real = r->p->user_a->planes == 1 && (!r->p->user_b || r->p->user_b->planes == 1);
     return result_make_empty(r->result, r->p->user_a->n, EVIDENCE_ENERGY, r->p->error);

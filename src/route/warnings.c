@@ -43,21 +43,26 @@ static void warn_of_undecided(const rfks_options *o, rfks_result *r) {
              !r->line_crowded   ? ""
              : names.message[0] ? ", and perhaps more"
                                 : "some that were not looked for");
+    else if (r->energy_in_doubt && r->count == 0)
+        WARN(r,
+             "rounding leaves it open whether anything grows: %s is singular to within a relative "
+             "%.0e of its entries, as near buckling, with rigid-body modes or on too fine a mesh",
+             o->polynomial.degree ? "the stiffness matrix" : "B", DEFINITE_TOLERANCE);
 }
 
 /* The answer to the option right-of, as one sentence that claims no more than is known. */
 static void state_verdict(const rfks_options *o, rfks_result *r) {
-    bool whole = r->stop == RFKS_STOP_CONVERGED && r->evidence != EVIDENCE_NONE &&
-                 !r->reach_cut_short && !r->radius_unknown;
+    bool whole = r->stop == RFKS_STOP_CONVERGED && result_has_evidence(r);
     int count = 0;
     for (int j = 0; j < r->count; j++)
         count += r->values[j].converged != 0;
     rfks_error *v = &r->verdict;
     if (count == 0)
         error_format(v, "No eigenvalue %s",
-                     whole && !r->undecided_count && !r->line_crowded ? "lies"
-                     : whole                                          ? "lies clearly"
-                                                                      : "was found");
+                     whole && !r->undecided_count && !r->line_crowded && !r->energy_in_doubt
+                         ? "lies"
+                     : whole ? "lies clearly"
+                             : "was found");
     else
         error_format(v, "%s%d %s", whole ? "" : "At least ", count,
                      count == 1 ? "eigenvalue lies" : "eigenvalues lie");
@@ -65,8 +70,8 @@ static void state_verdict(const rfks_options *o, rfks_result *r) {
     if (o->band.given)
         error_format(v, "%s in the band %s", v->message, r->band);
     if (r->evidence == EVIDENCE_ENERGY)
-        error_format(v, "%s, by definiteness to a relative %.0e in the entries%s", v->message,
-                     DEFINITE_TOLERANCE, r->line_unexamined ? "; some may lie on that line" : "");
+        error_format(v, "%s, by definiteness%s", v->message,
+                     r->line_unexamined ? "; some may lie on that line" : "");
     if (r->undecided_count > 0 || r->line_crowded)
         error_format(v, "%s; %d%s cannot be told from that line", v->message, r->undecided_count,
                      r->line_crowded ? " or more" : "");
