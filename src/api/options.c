@@ -7,6 +7,7 @@
 #include <strings.h>
 
 #include "backend/backend.h"
+#include "route/band.h"
 
 typedef enum {
     WHOLE,
@@ -142,7 +143,7 @@ static rfks_status parse_band(const char *text, frequency_band *band, rfks_error
     if (low > high)
         return FAIL(error, RFKS_ERROR_INPUT, "the band '%s' is reversed: its lower end comes first",
                     text);
-    *band = (frequency_band){true, low, high};
+    *band = band_with_margins(low, high);
     return RFKS_OK;
 }
 

@@ -99,6 +99,9 @@ static inline double score(spectrum_end which, cplx z) {
 typedef struct {
     bool given;
     double low, high;
+    /* The solver also takes values that are this share of an end's size outside it, since their
+     * errors may reach across; see route/band.h. For an end at 0, it is a share of their own. */
+    double margins[2];
 } frequency_band;
 
 typedef struct {
@@ -108,13 +111,17 @@ typedef struct {
     frequency_band band;
 } selection;
 
-/* Whether some point within `margin` of z is in the band. A value on its border is, to the digits
- * that are usual. */
-static inline bool meets_band(selection s, cplx z, double margin) {
-    if (!s.band.given)
-        return true;
-    double height = s.real ? fabs(cimag(z)) : cimag(z), slack = margin + 1e-9 * cabs(z);
-    return height + slack >= s.band.low && height - slack <= s.band.high;
+static inline double band_margin_unit(double end, cplx z) {
+    return end != 0 ? fabs(end) : cabs(z);
+}
+
+/* Whether some point within `distance` of z is in the band or its margins. */
+static inline bool meets_band(selection s, cplx z, double distance) {
+    const frequency_band *b = &s.band;
+    double height = s.real ? fabs(cimag(z)) : cimag(z);
+    return !b->given ||
+           (height + distance >= b->low - b->margins[0] * band_margin_unit(b->low, z) &&
+            height - distance <= b->high + b->margins[1] * band_margin_unit(b->high, z));
 }
 
 /* The score, for any selection. It changes no faster than z does. */

@@ -1,6 +1,7 @@
 #include "route/whole.h"
 
 #include "prepare/boundary.h"
+#include "route/band.h"
 #include "route/condition.h"
 #include "route/opaque.h"
 #include "route/route.h"
@@ -41,16 +42,10 @@ static rfks_status solve_matrices(given_problem *p, boundary *rows, rfks_options
     return boundary_restore(rows, result);
 }
 
-rfks_status solve_whole(const rfks_matrix *matrix, const rfks_options *o, double started,
-                        rfks_result *result, rfks_error *error) {
+/* *again if it is to be repeated with the options as they then are. */
+static rfks_status solve_once(const rfks_matrix *matrix, rfks_options *o, double started,
+                              rfks_result *result, bool *again, rfks_error *error) {
     rfks_status status;
-    const cuda_module *cuda;
-    if (o->device >= 0)
-        TRY(cuda_module_load(&cuda, error));
-    if (o->mass && o->mass->stored.n != matrix->stored.n)
-        return FAIL(error, RFKS_ERROR_INPUT,
-                    "the mass matrix has the wrong size: %lld rows, against the matrix's %lld",
-                    (long long)o->mass->stored.n, (long long)matrix->stored.n);
     given_problem p = {.error = error,
                        .working = {.options = o, .value_unit = 1, .started = started}};
     boundary rows = {.a = &matrix->stored, .b = o->mass ? &o->mass->stored : NULL, .error = error};
@@ -58,6 +53,9 @@ rfks_status solve_whole(const rfks_matrix *matrix, const rfks_options *o, double
     bool opaque = matrix->product || (o->mass && o->mass->product) || o->shifted_solve;
     TRY_OR_CLEAN(opaque ? solve_opaque(&p, matrix, result)
                         : solve_matrices(&p, &rows, &reduced, matrix, result));
+    TRY_OR_CLEAN(band_settle(o, result, again, error));
+    if (*again)
+        goto done;
     if (matrix->memory == RFKS_HOST || rows.suspects > 0) {
         double began = clock_seconds();
         bool moves = result->resident != NULL;
@@ -70,4 +68,19 @@ done:
     given_free(&p);
     boundary_free(&rows);
     return status;
+}
+
+rfks_status solve_whole(const rfks_matrix *matrix, const rfks_options *o, double started,
+                        rfks_result *result, rfks_error *error) {
+    const cuda_module *cuda;
+    rfks_options own = *o;
+    if (o->device >= 0)
+        TRY(cuda_module_load(&cuda, error));
+    if (o->mass && o->mass->stored.n != matrix->stored.n)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the mass matrix has the wrong size: %lld rows, against the matrix's %lld",
+                    (long long)o->mass->stored.n, (long long)matrix->stored.n);
+    for (bool again = true; again;)
+        TRY(solve_once(matrix, &own, started, result, &again, error));
+    return RFKS_OK;
 }

@@ -4,6 +4,7 @@
 
 #include "dense/dense.h"
 #include "prepare/noise.h"
+#include "route/band.h"
 #include "route/iterative.h"
 #include "route/prices.h"
 #include "route/warnings.h"
@@ -142,7 +143,7 @@ static rfks_status make_attempts(const petsc_problem *given, const ksp_solver *s
 /* `readable` are A and B in a form whose rows can be read, where there is one. */
 static PetscErrorCode solve_interior(const petsc_problem *given, const Mat readable[2],
                                      rfks_result *result, rfks_error *error, rfks_status *status) {
-    const rfks_options *o = given->options;
+    rfks_options own = *given->options, *o = &own;
     ksp_solver solver = {.a = readable[0], .b = readable[1], .example = given->example};
     bool stored = solver.a && (solver.b || !given->b);
     double *factors = NULL;
@@ -163,7 +164,14 @@ static PetscErrorCode solve_interior(const petsc_problem *given, const Mat reada
         PetscCall(inspect_mass(solver.a, solver.b, &problem, &solver.live, &dimension));
     ksp_solver_init(&solver, dimension);
     problem.shifted = problem.needs_lu ? &solver.base : NULL;
-    *status = make_attempts(given, &solver, &problem, result, error);
+    for (bool again = true; again;) {
+        working_problem fresh = problem;
+        again = false;
+        *status = make_attempts(given, &solver, &fresh, result, error);
+        if (*status == RFKS_OK)
+            *status = band_settle(o, result, &again, error);
+        problem = again ? problem : fresh;
+    }
     if (*status == RFKS_OK)
         add_warnings(o, &problem.profile, &problem, result);
     PetscCall(ksp_solver_free(&solver));
