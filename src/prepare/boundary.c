@@ -10,8 +10,8 @@ enum {
 };
 
 /* A penalty is this many times any entry off the diagonal, so that what its unknown passes on to
- * the others is rounding; and the second number times any ordinary diagonal entry. */
-static const double PENALTY = 1e14, PENALTY_GAP = 1e8;
+ * the others is rounding. */
+static const double PENALTY = 1e14;
 /* The part of a unit eigenvector on the boundary that no error of the iteration explains. */
 static const double BOUNDARY_SHARE = 1e-5;
 
@@ -75,6 +75,11 @@ static double find_penalty(const boundary *rows, const matrix_profile *profile, 
     ordinary = combined(rows, ordinary, true);
     *mass = combined(rows, *mass, true);
     return *mass > 0 && least >= PENALTY_GAP * ordinary ? least : INFINITY;
+}
+
+double least_penalty(const csr *a, const matrix_profile *profile) {
+    double mass;
+    return find_penalty(&(boundary){.a = a}, profile, &mass);
 }
 
 static bool is_far_and_unwanted(const rfks_options *o, cplx value) {
@@ -272,14 +277,19 @@ done:
 }
 
 /* The boundary rows make the pencil block triangular. So an eigenvector of the interior is zero on
- * them, and one of theirs is not. */
+ * them, and one of theirs is not. But a penalty's own vector may be far larger on unknowns without
+ * mass, as a pressure, so those do not count. */
 void boundary_warn(const boundary *rows, rfks_result *result) {
     int theirs = 0;
     for (int j = 0; rows->suspects && j < result->count; j++) {
-        double share = 0;
-        for (int64_t i = 0; i < rows->a->n; i++)
-            share += rows->kinds[i] == SUSPECT ? abs2(AT(result->right, result->n, i, j)) : 0;
-        theirs += sqrt(combined(rows, share, false)) > BOUNDARY_SHARE;
+        double share = 0, all = 0;
+        for (int64_t i = 0; i < rows->a->n; i++) {
+            double square = abs2(AT(result->right, result->n, i, j));
+            share += rows->kinds[i] == SUSPECT ? square : 0;
+            all += !rows->b || !csr_row_is_empty(rows->b, i, -1) ? square : 0;
+        }
+        theirs += combined(rows, share, false) >
+                  BOUNDARY_SHARE * BOUNDARY_SHARE * combined(rows, all, false);
     }
     warn_of_boundary_values(theirs, rows->suspects, result);
 }

@@ -29,6 +29,12 @@ typedef struct {
     cplx *start;
 } boundary;
 
+/* A penalty is this many times any ordinary entry on the diagonal. */
+#define PENALTY_GAP 1e8
+
+/* The least diagonal entry of a matrix that is a penalty, or infinity. */
+double least_penalty(const csr *a, const matrix_profile *profile);
+
 /* Classifies the rows. `profile` is that of A. */
 rfks_status boundary_find(boundary *rows, const matrix_profile *profile, const rfks_options *o);
 

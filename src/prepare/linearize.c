@@ -2,8 +2,28 @@
 
 #include "matrix/structure.h"
 
+/* A few stiff springs raise a norm, but say nothing of most values. So the scale follows a norm
+ * only up to this many times that of a typical column. */
+static const double OUTLIER_NORM = 1e3;
+
+/* By Horner's rule. */
+void polynomial_apply(polynomial q, cplx value, polynomial_form form, const cplx *x, cplx *y,
+                      cplx *work) {
+    int64_t n = polynomial_coefficient(q, 0)->n;
+    memset(y, 0, sizeof *y * (size_t)n);
+    for (int power = q.degree; power >= (form == DERIVATIVE); power--) {
+        if (form == TRANSPOSED)
+            csr_multiply_transposed(polynomial_coefficient(q, power), x, work);
+        else
+            csr_multiply(polynomial_coefficient(q, power), 2, (const double *)x, (double *)work, 0,
+                         n);
+        for (int64_t i = 0; i < n; i++)
+            y[i] = value * y[i] + (form == DERIVATIVE ? power : 1) * work[i];
+    }
+}
+
 static const csr *coefficient(const linearization *l, int power) {
-    return &l->q.coefficients[power]->stored;
+    return polynomial_coefficient(l->q, power);
 }
 
 static int64_t place_of(const linearization *l, int64_t j, int power) {
@@ -32,18 +52,20 @@ static void find_lone_rows(linearization *l) {
 
 static rfks_status choose_scale(linearization *l, rfks_error *error) {
     int lowest = -1, highest = -1;
+    double first = 0, last = 0;
     for (int power = 0; power <= l->q.degree; power++) {
         matrix_profile profile;
         TRY(profile_matrix(coefficient(l, power), &profile, error));
         l->norms[power] = profile.norm;
-        highest = profile.norm > 0 ? power : highest;
+        if (profile.norm == 0)
+            continue;
+        highest = power;
+        last = fmin(profile.norm, OUTLIER_NORM * profile.typical_norm);
+        first = lowest < 0 ? last : first;
         lowest = lowest < 0 ? highest : lowest;
     }
     /* A power of two scales without rounding. */
-    l->gamma =
-        highest > lowest
-            ? exp2(round((log2(l->norms[lowest]) - log2(l->norms[highest])) / (highest - lowest)))
-            : 1;
+    l->gamma = highest > lowest ? exp2(round((log2(first) - log2(last)) / (highest - lowest))) : 1;
     return RFKS_OK;
 }
 

@@ -9,6 +9,15 @@
 #include "matrix/csr.h"
 #include "model/options.h"
 
+static inline const csr *polynomial_coefficient(polynomial q, int power) {
+    return &q.coefficients[power]->stored;
+}
+
+/* y = P(value) x, its transpose times x, or P'(value) x. `work` is as long as x. */
+typedef enum { PLAIN, TRANSPOSED, DERIVATIVE } polynomial_form;
+void polynomial_apply(polynomial q, cplx value, polynomial_form form, const cplx *x, cplx *y,
+                      cplx *work);
+
 typedef struct {
     polynomial q;
     int64_t n;

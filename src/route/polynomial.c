@@ -5,6 +5,7 @@
 #include "model/working_problem.h"
 #include "prepare/boundary.h"
 #include "prepare/linearize.h"
+#include "prepare/penalties.h"
 #include "route/whole.h"
 
 /* Times gamma: places where a regular polynomial will hardly be singular at all three. */
@@ -30,18 +31,6 @@ static rfks_status check_regular(const linearization *l, rfks_result *result, rf
                           "or stiffness");
 }
 
-/* y = P(value) x, or P'(value) x, by Horner's rule. `work` is as long as x. */
-static void evaluate(const linearization *l, cplx value, bool derivative, const cplx *x, cplx *y,
-                     cplx *work) {
-    memset(y, 0, sizeof *y * (size_t)l->n);
-    for (int power = l->q.degree; power >= derivative; power--) {
-        csr_multiply(&l->q.coefficients[power]->stored, 2, (const double *)x, (double *)work, 0,
-                     l->n);
-        for (int64_t i = 0; i < l->n; i++)
-            y[i] = value * y[i] + (derivative ? power : 1) * work[i];
-    }
-}
-
 /* Returns the residual of the unit vector x, whose largest entry is real and positive. */
 static double extract(const linearization *l, cplx value, bool ends, const cplx *whole, cplx *x,
                       cplx *work) {
@@ -52,7 +41,7 @@ static double extract(const linearization *l, cplx value, bool ends, const cplx 
         largest = abs2(x[i]) > abs2(largest) ? x[i] : largest;
     for (int64_t i = 0; i < l->n; i++)
         x[i] = x[i] == largest ? cabs(largest) : x[i] * (conj(largest) / cabs(largest));
-    evaluate(l, value, false, x, work, work + l->n);
+    polynomial_apply(l->q, value, PLAIN, x, work, work + l->n);
     return dense_norm(l->n, work);
 }
 
@@ -80,9 +69,21 @@ static void restore_pair(const linearization *l, const rfks_options *o, rfks_res
         return;
     cplx *y = memmove(&AT(r->left, n, 0, j), &AT(r->left, r->n, 0, j), sizeof *y * (size_t)n);
     dense_normalize(n, y);
-    evaluate(l, value, true, x, work, work + n);
+    polynomial_apply(l->q, value, DERIVATIVE, x, work, work + n);
     dense_multiply(true, 1, 1, (int)n, y, (int)n, work, (int)n, &overlap, 1);
     e->condition = 1 / cabs(overlap);
+}
+
+static void restore_penalties(const penalties *p, rfks_result *r, cplx *work) {
+    for (int j = 0; p->rows && j < r->count; j++) {
+        cplx value = result_value(r, j), *x = &AT(r->right, r->n, 0, j);
+        penalties_restore(p, RFKS_RIGHT, value, x, work);
+        if (r->left)
+            penalties_restore(p, RFKS_LEFT, value, &AT(r->left, r->n, 0, j), work);
+        polynomial_apply(p->given, value, PLAIN, x, work, work + r->n);
+        r->values[j].residual = dense_norm(r->n, work);
+    }
+    penalties_warn(p, r);
 }
 
 static void warn_of_lone_rows(const linearization *l, rfks_result *r) {
@@ -110,11 +111,14 @@ static rfks_status pad_start(const linearization *l, rfks_options *o, rfks_error
 rfks_status solve_polynomial(const rfks_options *o, double started, rfks_result *result,
                              rfks_error *error) {
     rfks_status status;
-    linearization l;
+    linearization l = {0};
+    penalties fixed;
     rfks_options own = *o;
     cplx *work = NULL;
     own.start = NULL;
-    TRY_OR_CLEAN(linearize(o->polynomial, o->drop_boundary, &l, error));
+    TRY_OR_CLEAN(penalties_tame(o, &fixed, error));
+    own.polynomial = fixed.tame;
+    TRY_OR_CLEAN(linearize(fixed.tame, o->drop_boundary, &l, error));
     TRY_OR_CLEAN(check_regular(&l, result, error));
     own.mass = &l.b;
     own.k = (int)MIN(o->k, l.a.stored.n);
@@ -125,9 +129,11 @@ rfks_status solve_polynomial(const rfks_options *o, double started, rfks_result 
     for (int j = 0; j < result->count; j++)
         restore_pair(&l, o, result, j, work);
     result->n = l.n;
+    restore_penalties(&fixed, result, work);
     warn_of_lone_rows(&l, result);
 done:
     linearization_free(&l);
+    penalties_free(&fixed);
     free(own.start);
     free(work);
     return status;
