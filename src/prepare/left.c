@@ -44,6 +44,15 @@ static void conjugate(int64_t n, cplx *x) {
         x[i] = conj(x[i]);
 }
 
+bool left_vector_fits(const given_problem *p, const rfks_result *result, int j, const cplx *y,
+                      double allowed, cplx *work) {
+    int64_t n = result->n;
+    cplx value = result_value(result, j), *w = memcpy(work + 2 * n, y, sizeof *y * (size_t)n);
+    conjugate(n, w);
+    double mass = transposed_residual(p->user_a, p->user_b, value, w, work, work + n);
+    return dense_norm(n, work) <= given_bound(p, result, value, mass) + allowed * mass;
+}
+
 /* *pole is the one that is factorised, or NaN. */
 static rfks_status find_one(given_problem *p, rfks_result *result, int j, cplx *pole, cplx *y,
                             cplx *work, bool *good) {
@@ -62,10 +71,8 @@ static rfks_status find_one(given_problem *p, rfks_result *result, int j, cplx *
     TRY(iterate(p, own, y, work));
     result->solves += STEPS;
     given_from_working(p, y, work, RFKS_LEFT);
-    double mass = transposed_residual(p->user_a, p->user_b, value, y, work, work + n);
-    *good = dense_norm(n, work) <=
-            given_bound(p, result, value, mass) + ERROR_MARGIN * result->values[j].error * mass;
     conjugate(n, y);
+    *good = left_vector_fits(p, result, j, y, ERROR_MARGIN * result->values[j].error, work);
     return RFKS_OK;
 }
 
@@ -89,7 +96,7 @@ rfks_status find_left_by_solves(given_problem *p, rfks_result *result) {
     for (pole_slot slot = BASE_POLE; slot < POLE_SLOTS; slot++)
         lu_release(&p->lu.lu, slot);
     TRY_OR_CLEAN(ALLOCATE(left, n * result->count, p->error));
-    TRY_OR_CLEAN(ALLOCATE(work, 2 * n, p->error));
+    TRY_OR_CLEAN(ALLOCATE(work, 3 * n, p->error));
     for (int j = 0; j < result->count && good; j++)
         if (result_mirrors(result, j))
             conjugate_into_next(&AT(left, n, 0, j - 1), n);

@@ -10,4 +10,9 @@
  * cost more than another solve, or if one of them falls short of the stopping rule. */
 rfks_status find_left_by_solves(given_problem *p, rfks_result *result);
 
+/* Whether y^H A = value y^H B for value j of the result, by the caller's matrices: to the stopping
+ * rule, and to what an error of `allowed` in the value explains. `work` is thrice as long as y. */
+bool left_vector_fits(const given_problem *p, const rfks_result *result, int j, const cplx *y,
+                      double allowed, cplx *work);
+
 #endif
