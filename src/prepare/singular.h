@@ -2,15 +2,17 @@
  *
  * Let A x = B x = 0 and y^H A = y^H B = 0, with x_j and y_j not zero. Adding to a_jj makes the
  * pencil regular, with one more infinite eigenvalue. Multiplying by y^H shows that its eigenvectors
- * vanish in entry j, so that they are eigenvectors of the original pencil too. */
+ * vanish in entry j, so that they are eigenvectors of the original pencil too. With several null
+ * vectors, the same holds for a set of unknowns on which both sides are independent. */
 #ifndef RFKS_SINGULAR_H
 #define RFKS_SINGULAR_H
 
 #include "prepare/given_problem.h"
 
-/* Looks for a vector that the working A and B both annihilate, from the left and from the right. If
- * there is one, it adds to the pins. Leaves the error as it is unless it fails itself. */
-rfks_status pin_null_vector(given_problem *p, bool *pinned);
+/* Looks for the vectors that the working A and B both annihilate, from the left and from the right,
+ * and adds a pin for each. If there are very many it takes some, and must be called again. Leaves
+ * the error as it is unless it fails itself. */
+rfks_status pin_null_vectors(given_problem *p, bool *pinned);
 
 /* The same for the constant pressures of an enclosed flow, which takes no factorisation. */
 rfks_status pin_free_pressures(given_problem *p);

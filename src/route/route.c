@@ -19,7 +19,6 @@ enum { LAST_RESORT = 10 };
 /* An analysed LU has a sure price, and the constrained filter has not. So the LU is left for it
  * only if that promises to be this many times as fast. */
 static const double FILTER_DOUBT = 2;
-enum { MOST_PINS = 16 }; /* each takes a few factorisations */
 
 typedef enum {
     BY_ENERGY, /* a proof that nothing lies right of the threshold */
@@ -55,7 +54,6 @@ typedef struct {
     /* What the earlier ones have left: */
     handover handover;
     bool tried[METHODS];
-    int pins;
     /* For a saddle point: why the LU, or the constrained filter, cannot be had; or empty. */
     rfks_error no_lu, no_filter;
     rfks_status lu_status;
@@ -71,7 +69,7 @@ static bool fits_lapack(const given_problem *p, int64_t limit) {
 /* ---- When a turn applies ---- */
 
 static bool may_pin(const route *r) {
-    return r->p->user_b && r->p->working.shifted && r->pins < MOST_PINS;
+    return r->p->user_b && r->p->working.shifted;
 }
 
 /* Undoing a balancing can magnify errors in a vector beyond repair (Watkins, 2006). */
@@ -170,8 +168,7 @@ static rfks_status take_filter(route *r) {
 
 static rfks_status pin(route *r) {
     bool pinned;
-    r->pins++;
-    TRY(pin_null_vector(r->p, &pinned));
+    TRY(pin_null_vectors(r->p, &pinned));
     return pinned ? RFKS_OK : refuse_singular_pencil(r->p->error);
 }
 
@@ -200,7 +197,7 @@ static const turn turns[] = {
     {WANTS_LAPACK, NULL, take_lapack, "LAPACK"},
     {UNPROVEN, is_small, take_lapack, "LAPACK"},
     {UNPROVEN, NULL, take_iteration, "the iteration"},
-    {SINGULAR, may_pin, pin, "fixing an unknown of a null vector that A and B have in common"},
+    {SINGULAR, may_pin, pin, "fixing an unknown for each null vector that A and B have in common"},
     {STAGNATED, lu_is_left, take_lu, "a sparse LU"},
     {STAGNATED, was_balanced, drop_balance, "the same without balancing"},
     {STAGNATED, lu_was_optional, drop_lu, "the same without a factorisation"},
