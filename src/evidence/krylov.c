@@ -45,6 +45,9 @@ enum {
  * moves out to this share of the usual distance of what is open, if that is this many times
  * further. */
 static const double SAFE_BASE = 0.1, WORTH_A_MOVE = 4;
+/* It moves further while T is as large as if an eigenvalue were this share of the way to the edge.
+ */
+static const double PSEUDOSPECTRUM = 0.01;
 static const double CELL_TIME = 20; /* nanoseconds for each open cell and Ritz value, in a step */
 
 typedef struct {
@@ -287,30 +290,45 @@ static rfks_status regroup(goal *g, iteration *it, decision *next) {
     return RFKS_OK;
 }
 
-static double usual_distance(const cover *open) {
+/* The geometric mean of |z| over what is open. Before the first sound look that is everything from
+ * the base to the horizon. */
+static double usual_distance(const solver *s, const cover *open) {
     double mean = 0;
     for (const cell *c = open->cells; c < open->cells + open->count; c++)
         mean += log(cabs(c->center)) / (double)open->count;
-    return exp(mean);
+    return open->count ? exp(mean) : sqrt(cabs(s->space.base) * s->horizon);
 }
 
-/* If all that is open is out of the base's range, or the last round was `blurred` there, the base
- * moves out to it. */
+/* The noise that was put up with is that of the old base. */
+static rfks_status move_base(iteration *it, cplx base) {
+    it->solver.basis_noise = 0;
+    return rational_rebase(it->expansion, &it->solver, base);
+}
+
+/* The base moves out if a basis has been spoilt, or if all that is open is out of its range. If the
+ * last round was `blurred`, it also moves to what is open when that is far away on either side. */
 static rfks_status bring_into_range(iteration *it, const cover *open, bool blurred) {
     solver *s = &it->solver;
-    const cell *nearest = open->cells;
+    const subspace *v = &s->space;
+    cplx nearest = v->base;
+    double least = INFINITY, usual = usual_distance(s, open);
     for (const cell *c = open->cells; c < open->cells + open->count; c++)
-        nearest = cell_distance(c) < cell_distance(nearest) ? c : nearest;
-    double distance = open->count ? cabs(nearest->center - s->space.base) : 0;
-    double safer = it->basis_was_spoilt && open->count
-                       ? fmin(SAFE_BASE * usual_distance(open), FAR_OUT * cabs(nearest->center))
-                       : 0;
-    if (safer > WORTH_A_MOVE * cabs(s->space.base))
-        return rational_rebase(it->expansion, s, step_outward(&s->space, 0, safer));
-    if (distance < base_range(s) / 4 && !(blurred && distance > FAR_OUT * cabs(s->space.base)))
+        if (cell_distance(c) < least) {
+            least = cell_distance(c);
+            nearest = c->center;
+        }
+    double distance = cabs(nearest - v->base);
+    double safer = it->basis_was_spoilt ? fmin(SAFE_BASE * usual, FAR_OUT * cabs(nearest)) : 0;
+    double lead = merit_anywhere(v->wanted, v->base) - locked_edge(s);
+    if (blurred && it->basis_was_spoilt && base_clearance(v) < PSEUDOSPECTRUM * lead)
+        safer = fmax(safer, fmin(cabs(v->base) / SAFE_BASE, s->horizon));
+    if (safer > WORTH_A_MOVE * cabs(v->base))
+        return move_base(it, step_outward(v, 0, safer));
+    if (blurred && it->basis_was_spoilt && open->count && cabs(v->base) > usual / SAFE_BASE)
+        return move_base(it, step_outward(v, 0, 2 * usual));
+    if (distance < base_range(s) / 4 && !(blurred && distance > FAR_OUT * cabs(v->base)))
         return RFKS_OK;
-    double side = creal(nearest->center) < 0 ? -1 : 1;
-    return rational_rebase(it->expansion, s, side * distance);
+    return move_base(it, (creal(nearest) < 0 ? -1 : 1) * distance);
 }
 
 rfks_status krylov_round(iteration *it, cover *open, round_outcome *outcome) {

@@ -15,7 +15,7 @@
  * of them the filter is given up, and after the second the search. */
 enum { FILTER_TRIES = 2, ALL_TRIES = 5 };
 
-static const double SAME_BASE = 0.01; /* a base pole that moves by this share is no new one */
+static const double SAME_BASE = 0.01; /* a base pole that grows by this share is no new one */
 
 bool edge_meets_gershgorin(const solver *s) {
     const matrix_profile *p = &s->problem->profile;
@@ -105,13 +105,13 @@ rfks_status search_for_missed(iteration *it, bool *found) {
         TRY(rough_sharpen(it, found));
     for (int failures = 0;
          outcome != ROUND_CLEAR && s->space.locked < s->space.dimension && !solver_stopped(s);) {
-        cplx base = s->space.base; /* a round with a new one is no repetition */
+        cplx base = s->space.base; /* a round with one further out is no repetition */
         if (s->space.inverted && !region_is_bounded(s))
             TRY_OR_CLEAN(rational_settle_horizon(it->expansion, s));
         TRY_OR_CLEAN(run_round(it, &open, failures, &outcome));
         *found |= outcome == ROUND_FOUND;
         failures +=
-            outcome == ROUND_INCONCLUSIVE && cabs(s->space.base - base) <= SAME_BASE * cabs(base);
+            outcome == ROUND_INCONCLUSIVE && cabs(s->space.base) <= (1 + SAME_BASE) * cabs(base);
         if (failures == ALL_TRIES && !solver_stopped(s))
             r->stop = RFKS_STOP_STAGNATED;
     }

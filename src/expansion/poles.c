@@ -161,6 +161,8 @@ rfks_status measure_horizon(solver *s, pole_slot slot) {
     TRY(measure_radius(
         &(radius_probe){s->be, shifted, slot, s->space.scratch, s->problem->largest_ratio},
         &radius));
+    if (!radius.complete && s->problem->bound_radius)
+        TRY(s->problem->bound_radius(s->problem, &radius));
     enter_phase(s, phase);
     s->result->factorizations += radius.factorizations;
     s->result->solves += radius.solves;

@@ -1,6 +1,7 @@
 #include "route/lapack.h"
 
 #include "prepare/coordinates.h"
+#include "prepare/staircase.h"
 #include "route/direct.h"
 #include "route/inverse.h"
 #include "route/qz.h"
@@ -8,8 +9,8 @@
 /* Up to this order QZ, which is the more accurate, takes under a second. */
 enum { QZ_ORDER = 300 };
 
-/* LAPACK cannot tell a large eigenvalue from an infinite one that rounding has moved. Without the
- * sparse LU the radius stays unknown, which is no error. */
+/* LAPACK cannot tell a large eigenvalue from an infinite one that rounding has moved. A radius that
+ * stays unknown is no error. */
 static rfks_status find_radius(given_problem *p, spectral_radius *radius) {
     backend *be;
     shifted_solver *lu = &p->lu.base;
@@ -20,7 +21,8 @@ static rfks_status find_radius(given_problem *p, spectral_radius *radius) {
         status =
             measure_radius(&(radius_probe){be, lu, BASE_POLE, 0, p->working.largest_ratio}, radius);
     backend_destroy(be);
-    return status;
+    return status == RFKS_OK && !radius->complete ? given_bound_radius(&p->working, radius)
+                                                  : status;
 }
 
 static rfks_status solve_pencil(given_problem *p, rfks_result *result, bool *decided) {

@@ -7,6 +7,7 @@
 #include "prepare/energy.h"
 #include "prepare/polish.h"
 #include "prepare/singular.h"
+#include "prepare/staircase.h"
 #include "route/device.h"
 #include "route/direct.h"
 #include "route/lapack.h"
@@ -254,6 +255,7 @@ static rfks_status set_up_whole(route *r) {
         TRY(pin_free_pressures(p));
     TRY(given_transform(p, r->balance, r->method == BY_ITERATION));
     w->polish = w->shifted && !r->options->paper ? given_polish : NULL;
+    w->bound_radius = p->user_b ? given_bound_radius : NULL;
     w->lu_needs_handover = p->user_b && !w->needs_lu; /* only then is a pencil balanced */
     w->lu_price = 0;
     w->filter_price = !filter_is_open(r) ? 0
