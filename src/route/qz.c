@@ -15,6 +15,9 @@ static const double INFINITE_ERROR = 0.1;
 /* If the measured radius is above this many times every row's ratio, QZ must find a value within
  * the second factor of it. */
 static const double REMARKABLE = 10, GROWTH_MARGIN = 10;
+/* Rounding may carry a value across a threshold from this share of the largest ratio away, if the
+ * pencil is nearly singular. Its own error then decides whether it counts. */
+static const double FARTHEST_MOVE = 1e-4;
 static const double CLUSTER = 1e-10; /* values this close, relatively, are copies */
 
 typedef struct {
@@ -114,10 +117,15 @@ static rfks_status collect(const given_problem *p, const spectrum *s, rfks_resul
         cplx value = s->values[j];
         if (isinf(finite_merit(&wanted, value)))
             break;
-        if ((result->real && cimag(value) < 0) || (counting && !is_near_or_beyond(p, value)))
+        bool near = !counting || is_near_or_beyond(p, value);
+        double distance = near ? 0 : problem_threshold(&p->working) - creal(value);
+        if ((result->real && cimag(value) < 0) ||
+            distance > FARTHEST_MOVE * p->working.largest_ratio)
             continue;
         double error = BACKWARD_ERROR * (s->a_norm + cabs(value) * s->b_norm) / sqrt(n) *
                        condition_of(p, s, j);
+        if (distance > sqrt(n) * error)
+            continue;
         if (cabs(value) > p->working.largest_ratio && !(error < INFINITE_ERROR * cabs(value))) {
             *decided &= !s->radius->complete; /* which says that there may be a true one here */
             continue;
