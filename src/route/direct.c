@@ -14,6 +14,9 @@ static const double BACKWARD_ERROR = 10 * DBL_EPSILON; /* of the QR algorithm, r
 /* Values this share of a typical row, or of themselves, short of a threshold are examined, in case
  * they are on it. */
 static const double NEAR_THRESHOLD = 1e-8;
+/* A value that is passed over may have been moved there by rounding, if its condition number is
+ * above this. */
+static const double ILL_CONDITIONED = 1e3;
 /* A vector is scaled down once an entry passes the first; no pivot lets one pass the second. */
 static const double SAFE_GROWTH = 1e100, LARGEST_STEP = 1e200;
 
@@ -38,7 +41,7 @@ typedef struct {
 
 typedef struct {
     cplx value;
-    double score;
+    double score, norm; /* that of its block */
     int32_t block, index;
 } candidate;
 
@@ -136,7 +139,53 @@ bool is_near_or_beyond(const given_problem *p, cplx value) {
                               NEAR_THRESHOLD * fmax(p->working.typical_ratio, cabs(value));
 }
 
-rfks_status direct_solve(const given_problem *p, rfks_result *result) {
+/* The error of a value short of the edge, if that could hide a value beyond the edge; else 0. Only
+ * those are examined that are within the distance by which rounding moves a double value. */
+static rfks_status hidden_error(workspace *w, const csr *a, candidate c, double edge,
+                                double *error) {
+    double distance = edge - c.score;
+    *error = 0;
+    if (block_rows(w, c.block) == 1 || !(distance < sqrt(BACKWARD_ERROR) * c.norm))
+        return RFKS_OK;
+    TRY(factor_block(w, a, c.block));
+    double condition = schur_eigenvector(&w->form, c.index, NULL, NULL);
+    if (condition > ILL_CONDITIONED && BACKWARD_ERROR * c.norm * condition > distance)
+        *error = fmin(BACKWARD_ERROR * condition, sqrt(BACKWARD_ERROR)) * c.norm;
+    return RFKS_OK;
+}
+
+static int by_block(const void *x, const void *y) {
+    return ((const candidate *)x)->block - ((const candidate *)y)->block;
+}
+
+/* Moves the values to be returned to the front of the sorted list. */
+static rfks_status choose_values(const given_problem *p, workspace *w, candidate *all, int *count,
+                                 double *rival) {
+    const rfks_options *o = p->working.options;
+    bool counting = options_have_threshold(o);
+    int n = (int)p->a.stored.n;
+    *count = 0;
+    for (int j = 0; j < n && isfinite(all[j].score); j++)
+        if (counting ? is_near_or_beyond(p, all[j].value) : j < o->k) {
+            candidate chosen = all[j];
+            all[j] = all[*count];
+            all[(*count)++] = chosen;
+        }
+    double edge = counting ? problem_threshold(&p->working) : all[MAX(*count, 1) - 1].score;
+    qsort(all + *count, (size_t)(n - *count), sizeof *all, by_block);
+    for (int j = *count; j < n; j++) {
+        double error;
+        TRY(hidden_error(w, &p->a.stored, all[j], edge, &error));
+        if (error > 0 && counting)
+            all[(*count)++] = all[j];
+        else if (error > 0)
+            *rival = fmax(*rival, (all[j].score + error - edge) * p->working.value_unit);
+    }
+    qsort(all, (size_t)*count, sizeof *all, best_first);
+    return RFKS_OK;
+}
+
+rfks_status direct_solve(const given_problem *p, rfks_result *result, double *rival) {
     rfks_status status;
     const csr *a = &p->a.stored;
     const rfks_options *o = p->working.options;
@@ -157,16 +206,14 @@ rfks_status direct_solve(const given_problem *p, rfks_result *result) {
         TRY_OR_CLEAN(factor_block(&w, a, b));
         for (int j = 0; j < w.form.m; j++)
             all[p->blocks.start[b] + j] =
-                (candidate){w.form.values[j], merit(wanted, w.form.values[j]), b, j};
+                (candidate){w.form.values[j], merit(wanted, w.form.values[j]), w.norm, b, j};
     }
     qsort(all, (size_t)n, sizeof *all, best_first);
 
     result->n = n;
     result->real = a->planes == 1;
-    int count = 0;
-    for (int j = 0; j < n && isfinite(all[j].score); j++)
-        if (options_have_threshold(o) ? is_near_or_beyond(p, all[j].value) : j < o->k)
-            all[count++] = all[j];
+    int count;
+    TRY_OR_CLEAN(choose_values(p, &w, all, &count, rival));
     TRY_OR_CLEAN(result_reset_pairs(result, count + 1, o->condition, p->error));
     if (o->condition)
         TRY_OR_CLEAN(csr_adjoint(a, &adjoint, p->error));

@@ -47,6 +47,11 @@ rfks_status dense_solve(given_problem *p, rfks_result *result) {
     if (p->working.polish)
         TRY(p->working.polish(&p->working, result, INFINITY, &v));
     TRY(result_sort(result, options_selection(o, result->real), p->error));
+    for (int j = result->count - 1; j >= 0; j--) { /* the last value, or pair, may have to yield */
+        result->values[j].error = fmax(result->values[j].error, rival);
+        if (!result_mirrors(result, j))
+            break;
+    }
     result->line_crowded = false;
     if (options_have_threshold(o))
         TRY(result_apply_threshold(result, o->right_of, p->error));
