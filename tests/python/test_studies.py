@@ -64,7 +64,7 @@ def test_a_second_mode_that_crosses_first_is_found(factorize):
 def test_stability_may_be_lost_downwards_and_in_a_polynomial():
     found = rfks.critical(lambda p: modes(1 / p - 0.4 + 2j), 1, 9)
     assert found.kind == "oscillatory" and found.parameter == pytest.approx(2.5, rel=1e-6)
-    assert len(found.path) <= 9
+    assert len(found.path) <= 11
 
     def rotor(speed):
         return [

@@ -1,38 +1,28 @@
 """The value of a parameter at which a system loses its stability."""
 
 import math
-import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Any, Literal, NoReturn
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import CubicHermiteSpline
 
-from ._device import on_host
-from ._mode import Matrices, derivative
 from ._result import Result
+from ._sampler import FIRST_STEP, CriticalError, Point, Sample, Sampler
 from ._solve import Reuse
 
-MOST_SAMPLES = 60  # bisection alone reaches rounding level in fewer
-NEIGHBOURS = 3  # values that are found around a followed one, in case it has moved among them
-# Shares of the range: the step that gives the first derivative, and the least that gives any.
-FIRST_STEP, LEAST_STEP = 1e-3, 1e-7
-# Newton's error is about the square of its step. After a step below this many square roots of the
-# tolerance, the next point is likely to be the last, and gets the full search at once.
-LAST_STEP = 1.0
-SAME_MODE = 0.7  # two unit eigenvectors that overlap by more than this belong to one branch
-
-
-@dataclass(frozen=True)
-class Sample:
-    """One point of the path."""
-
-    parameter: float
-    eigenvalue: complex
-    derivative: complex  # of the eigenvalue, by the parameter
-    searched: bool  # it had the full search; otherwise one mode was only followed there
+MOST_SAMPLES = 150  # every third is a bisection, and those alone reach rounding level in fewer
+# In tolerances: an end this near to the estimate stays, and a new one is put this far past it.
+NEAR_ENOUGH, OVERSHOOT = 0.8, 0.1
+# Beside neutral modes only a point that grows teaches anything, so a step stops this share short.
+CAUTION = 0.03
+BLURRED = 100  # in tolerances: an error of the parameter that earns a warning
+# Where two modes meet, the growth rises like the root of the distance. One that is this many times
+# larger still has jumped.
+JUMP = 100
+CLEAR = 5  # a growth of this many times its error is known well enough for a secant
 
 
 @dataclass(frozen=True)
@@ -43,7 +33,7 @@ class Critical:
     """
 
     parameter: float
-    error: float  # an estimate, for the parameter
+    error: float  # for the parameter: the last bracket, and what the eigenvalue's error adds
     eigenvalue: complex
     kind: Literal["steady", "oscillatory"]
     eigenvector: NDArray[np.complex128]
@@ -53,161 +43,120 @@ class Critical:
     warnings: tuple[str, ...]
 
 
-class CriticalError(ValueError):
-    """No critical value can be given. ``path`` holds the samples so far."""
-
-    def __init__(self, message: str, path: tuple[Sample, ...] = ()) -> None:
-        super().__init__(message)
-        self.path = path
-
-
 class NoCrossing(CriticalError):
     """The system is stable at both ends of the range, or unstable at both."""
 
 
-@dataclass(frozen=True)
-class _Point:
-    sample: Sample
-    error: float  # of the eigenvalue
-    right: NDArray[np.complex128]
-    left: NDArray[np.complex128]
-    result: Result
+@dataclass
+class _Bracket:
+    """The verdicts nearest to the crossing. Slopes only steer where the next is sought."""
+
+    unstable: Point
+    far_end: float  # of the range
+    stable: Point | None = None
+    earlier: Point | None = None  # the unstable one before, if that was of the same mode
+    moves: list[float] = field(default_factory=list)  # from each sample to the next
 
     @property
-    def at(self) -> float:
-        return self.sample.parameter
+    def other_end(self) -> float:
+        return self.stable.at if self.stable else self.far_end
 
-    @property
-    def growth(self) -> float:
-        return self.sample.eigenvalue.real
+    def holds(self, parameter: float) -> bool:
+        return (parameter - self.unstable.at) * (self.other_end - parameter) > 0
 
-    @property
-    def slope(self) -> float:
-        return self.sample.derivative.real
+    def take(self, point: Point) -> None:
+        if not point.grows:
+            self.stable = point
+            return
+        same = point.shares_mode(self.unstable)
+        unsearched = self.stable if self.stable and not self.stable.sample.searched else None
+        if unsearched and (point.at == unsearched.at or (point.sample.searched and not same)):
+            self.stable, self.moves = None, []  # that was stable for another mode only
+        self.earlier, self.unstable = self.unstable if same else None, point
 
-    @property
-    def step(self) -> float:
-        """Newton's, to where the growth is zero."""
-        usable = self.slope != 0 and math.isfinite(self.slope)
-        return -self.growth / self.slope if usable else math.inf
-
-    @property
-    def blur(self) -> float:
-        """What the error of the eigenvalue amounts to in the parameter."""
-        return self.error / abs(self.slope) if math.isfinite(self.step) else 0
-
-
-class _Sampler:
-    """Calls the problem, solves it, and keeps the path."""
-
-    def __init__(
-        self, problem: Callable[[float], Any], low: float, high: float, options: dict[str, Any]
-    ) -> None:
-        self.problem, self.low, self.high = problem, low, high
-        self.options = {"k": 4, "reuse": Reuse(), **options, "condition": True}
-        self.recent: list[Matrices] = []
-        self.path: list[Sample] = []
-        self.warnings: list[str] = []
-
-    def fail(self, message: str, kind: type[CriticalError] = CriticalError) -> NoReturn:
-        raise kind("; ".join([message, *self.warnings]), tuple(self.path))
-
-    def matrices(self, parameter: float) -> Matrices:
-        known = [m for m in self.recent if m.parameter == parameter]
-        found = known[0] if known else Matrices(parameter, self.problem(parameter))
-        if self.recent and found.size != self.recent[0].size:
-            sizes = (f"{m.size} at {m.parameter:.9g}" for m in (self.recent[0], found))
-            self.fail("the size of the problem changes, from {} to {}".format(*sizes))
-        self.recent = [*(m for m in self.recent if m is not found), found][-3:]
-        return found
-
-    def neighbours(self, parameter: float) -> list[Matrices]:
-        width = self.high - self.low
-        near: list[Matrices] = []
-        for m in sorted(self.recent, key=lambda m: abs(m.parameter - parameter)):
-            taken = (parameter, *(other.parameter for other in near))
-            if all(abs(m.parameter - p) > LEAST_STEP * width for p in taken):
-                near.append(m)
-        inward = math.copysign(FIRST_STEP * width, (self.low + self.high) / 2 - parameter)
-        return near or [self.matrices(parameter + inward)]
-
-    def solve(self, matrices: Matrices, followed: _Point | None, search: bool) -> Result:
-        options = self.options | {"k": min(self.options["k"], matrices.size)}
-        if followed and not search:
-            options |= {"search": False}
-        if followed and not search and followed.result.factorizations > 0:
-            sample = followed.sample
-            move = sample.derivative * (matrices.parameter - sample.parameter)
-            expected = sample.eigenvalue + (move if np.isfinite(move) else 0)
-            sigma = expected if sample.eigenvalue.imag else expected.real
-            options |= {"sigma": sigma, "band": None, "k": min(NEIGHBOURS, matrices.size)}
-            options |= {"start": followed.right}
-        result = matrices.solve(**options)
-        if not search and (result.status != "converged" or result.left_eigenvectors is None):
-            return self.solve(matrices, followed, True)
-        where = f"at {matrices.parameter:.9g}"
-        self.warnings += [f"{where}: {text}" for text in result.warnings if search]
-        if result.status != "converged":
-            self.fail(f"the solve {where} stopped early ({result.status})")
-        if result.left_eigenvectors is None:
-            self.fail(f"the solve {where} gave no eigenvalue with a left vector")
-        return result
-
-    def sample(self, parameter: float, followed: _Point | None, search: bool) -> _Point:
-        """The least stable mode if that is unstable, and otherwise the one that is followed."""
-        matrices = self.matrices(parameter)
-        result = self.solve(matrices, followed, search)
-        rights, lefts = on_host(result.eigenvectors), on_host(result.left_eigenvectors)
-        j = int(np.argmax(result.eigenvalues.real - result.errors))
-        if followed and result.eigenvalues[j].real <= result.errors[j]:
-            overlaps = abs(followed.right.conj() @ rights)  # several modes may share one shape
-            alike = overlaps >= SAME_MODE * overlaps.max()
-            j = int(np.argmax(np.where(alike, result.eigenvalues.real, -np.inf)))
-        value = complex(result.eigenvalues[j])
-        rate = derivative(value, lefts[:, j], rights[:, j], matrices, self.neighbours(parameter))
-        self.path.append(Sample(parameter, value, rate, search))
-        if sys.stderr.isatty():
-            what = "searched" if search else "followed"
-            print(f"rfks: {what} at {parameter:.9g}: {value:.6g}", file=sys.stderr)
-        return _Point(self.path[-1], result.errors[j], rights[:, j], lefts[:, j], result)
-
-
-def _propose(unstable: _Point, stable: _Point | None, far_end: float, bisect: bool) -> float:
-    """Within the bracket, the root of the cubic with both ends' values and slopes."""
-    if stable is None:
-        step = unstable.step * math.copysign(1, far_end - unstable.at)
-        inside = 0 < step < abs(far_end - unstable.at) and not bisect
-        return unstable.at + unstable.step if inside else far_end
-    a, b = sorted((unstable, stable), key=lambda point: point.at)
-    if a.at < b.at and not bisect and math.isfinite(a.slope + b.slope):
+    def interpolate(self) -> float | None:
+        """The root of the cubic with both ends' values and slopes, if they are of one mode."""
+        stable = self.stable
+        if not stable or not stable.shares_mode(self.unstable):
+            return None
+        a, b = sorted((self.unstable, stable), key=lambda point: point.at)
+        neutral = stable.growth >= -stable.error and not stable.slope / self.unstable.slope > 0.5
+        if neutral or not math.isfinite(a.slope + b.slope):
+            return None
+        if stable.growth >= 0:
+            return stable.at
         cubic = CubicHermiteSpline([a.at, b.at], [a.growth, b.growth], [a.slope, b.slope])
-        if roots := [float(x) for x in cubic.roots(extrapolate=False) if a.at < x < b.at]:
-            return min(roots, key=lambda x: abs(x - unstable.at))
-    return (a.at + b.at) / 2
+        roots = [float(x) for x in cubic.roots(extrapolate=False)]
+        return min(roots, key=lambda x: abs(x - self.unstable.at), default=None)
+
+    def extrapolate(self) -> float:
+        """Newton's step, shortened where the growth is like a root of the distance. That is how
+        two neutral modes leave the axis, and the last two steps show it."""
+        now, before, power = self.unstable, self.earlier, 1.0
+        if before and math.isfinite(before.step + now.step) and before.step != now.step:
+            power = (now.at - before.at) / (before.step - now.step)
+        return now.at + now.step * (max(power, 0.5) if 0 < power < 1 else 1)
+
+    def propose(self, tolerance: float) -> tuple[float, bool]:
+        """The next parameter, and whether it is meant to be the stable end of the last bracket."""
+        usable = math.isfinite(self.unstable.step)
+        root = self.interpolate() if usable else None
+        cautious = root is None and self.stable is not None
+        root = self.extrapolate() if root is None else root
+        outward = math.copysign(tolerance, self.far_end - self.unstable.at)
+        closing = abs(root - self.unstable.at) <= NEAR_ENOUGH * tolerance
+        short = max(OVERSHOOT, cautious * CAUTION * abs(root - self.unstable.at) / tolerance)
+        parameter = root + outward * (OVERSHOOT if closing else -short)
+        slow = len(self.moves) > 2 and self.moves[-1] > self.moves[-3] / 2
+        noisy = self.stable and abs(self.stable.at - self.unstable.at) < 2 * self.unstable.blur
+        if self.holds(parameter) and not slow and not noisy:
+            return parameter, closing
+        self.moves.clear()
+        return (self.unstable.at + self.stable.at) / 2 if self.stable else self.far_end, False
 
 
-def _conclude(sampler: _Sampler, point: _Point) -> Critical:
-    value = point.sample.eigenvalue
+def _first_bracket(sampler: Sampler) -> _Bracket:
+    high = sampler.sample(sampler.high, None, True)
+    if high.grows:
+        return _Bracket(high, sampler.low)
+    low = sampler.sample(sampler.low, None, True)
+    if not low.grows:
+        sampler.fail(f"no crossing: stable at both {low.at:g} and {high.at:g}", NoCrossing)
+    return _Bracket(low, sampler.high, high)
+
+
+def _blur(unstable: Point, path: list[Sample]) -> float:
+    """Where the growth is barely above its error, the slope is noise. A secant is not."""
+    clear = [s for s in path if s.eigenvalue.real > CLEAR * unstable.error]
+    secants = [(abs(s.parameter - unstable.at), s.eigenvalue.real) for s in clear]
+    distance, growth = min(secants, default=(0.0, 1.0))
+    return max(unstable.blur, 2 * unstable.error * distance / growth)
+
+
+def _conclude(sampler: Sampler, unstable: Point, stable: Point, tolerance: float) -> Critical:
+    value, warnings = unstable.sample.eigenvalue, sampler.warnings
+    fastest = max(sample.eigenvalue.real for sample in sampler.path)
+    steepest = fastest * math.sqrt(tolerance / (sampler.high - sampler.low))
+    blur = _blur(unstable, sampler.path)
+    if blur > BLURRED * tolerance:
+        warnings.append(
+            f"the growth rate is known only to {unstable.error:.1e}, which leaves the parameter "
+            f"uncertain by {blur:.1e}"
+        )
+    elif unstable.growth > JUMP * max(steepest, unstable.error):
+        warnings.append(f"the growth rate jumps to {value.real:.3g} there, and does not pass 0")
+    assert unstable.left is not None
     return Critical(
-        parameter=point.at,
-        error=abs(point.step) + point.blur,
+        parameter=stable.at,
+        error=abs(stable.at - unstable.at) + blur,
         eigenvalue=value,
-        kind="oscillatory" if abs(value.imag) > point.error else "steady",
-        eigenvector=point.right,
-        left_eigenvector=point.left,
+        kind="oscillatory" if abs(value.imag) > unstable.error else "steady",
+        eigenvector=unstable.right,
+        left_eigenvector=unstable.left,
         path=tuple(sampler.path),
-        result=point.result,
-        warnings=tuple(sampler.warnings),
+        result=stable.result,
+        warnings=tuple(warnings),
     )
-
-
-def _unstable_end(sampler: _Sampler) -> tuple[_Point, float]:
-    """An end at which the system is unstable, and the other end."""
-    for end, other in ((sampler.high, sampler.low), (sampler.low, sampler.high)):
-        point = sampler.sample(end, None, True)
-        if point.growth > point.error:
-            return point, other
-    sampler.fail(f"no crossing: stable at both {sampler.low:g} and {sampler.high:g}", NoCrossing)
 
 
 def critical(
@@ -216,9 +165,9 @@ def critical(
     """Finds the parameter between low and high at which stability is lost, to a relative ``rtol``.
 
     ``problem(p)`` returns A, a tuple (A, B), or a list of a polynomial's coefficients. One end must
-    be unstable. The mode that grows there is followed to its crossing, and a full search then shows
-    that no other is unstable at that point; if one is, it is followed in its turn. An unstable
-    window between the samples, or on the stable side of the crossing, can be missed.
+    be unstable. The mode that grows there is followed, until it is seen to grow within ``rtol`` of
+    a parameter at which a full search finds nothing that does. Modes on the axis count as stable.
+    An unstable window between the samples, or on the stable side of the crossing, can be missed.
 
     The other options are those of `solve`.
     """
@@ -228,33 +177,29 @@ def critical(
         raise ValueError(f"rtol must be between 0 and 1, not {rtol}")
     if taken := {"which", "sigma", "right_of", "search"} & options.keys():
         raise ValueError(f"critical sets {min(taken)} itself")
-    sampler = _Sampler(problem, float(low), float(high), options)
-    unstable, far_end = _unstable_end(sampler)
-    last, stable, steps = unstable, None, [math.inf] * 2
+    sampler = Sampler(problem, float(low), float(high), options)
+    bracket = _first_bracket(sampler)
     while len(sampler.path) < MOST_SAMPLES:
-        # Bisection takes over whenever two steps have not halved the growth.
-        slow = len(steps) > 3 and steps[-1] > steps[-3] / 2
-        parameter = _propose(unstable, stable, far_end, slow)
-        scale = max(abs(parameter), FIRST_STEP * (high - low))
-        closing = abs(parameter - last.at) <= LAST_STEP * math.sqrt(rtol) * scale
-        nearest = min((unstable, stable or unstable), key=lambda point: abs(point.at - parameter))
-        last = sampler.sample(parameter, nearest, closing)
-        steps.append(abs(last.growth))
-        if abs(last.step) <= max(rtol * scale, last.blur):
-            last = last if closing else sampler.sample(parameter, last, True)
-            if abs(last.step) <= max(rtol * scale, last.blur):
-                return _conclude(sampler, last)
-        if last.growth <= 0:
-            stable = last
-        elif parameter == far_end:
-            sampler.fail(f"no crossing: unstable at both {low:g} and {high:g}", NoCrossing)
+        unstable, stable = bracket.unstable, bracket.stable
+        scale = max(abs(unstable.at), FIRST_STEP * (high - low))
+        tolerance = max(rtol * scale, 4 * math.ulp(scale))
+        if not stable or abs(stable.at - unstable.at) > tolerance:
+            parameter, search = bracket.propose(tolerance)
+        elif not stable.sample.searched:
+            parameter, search = stable.at, True
+        elif unstable.blur > OVERSHOOT * tolerance and sampler.can_sharpen(stable):
+            sampler.options["tol"] = "best"  # what could not be told from the axis may grow
+            bracket = _Bracket(sampler.sample(unstable.at, unstable, False), bracket.far_end)
+            bracket = bracket if bracket.unstable.grows else _first_bracket(sampler)
+            continue
         else:
-            if last.sample.searched and abs(np.vdot(nearest.right, last.right)) < SAME_MODE:
-                stable, steps = None, [math.inf] * 2  # that was stable for another mode only
-            unstable = last
-    sampler.fail(
-        f"no convergence in {MOST_SAMPLES} samples; the growth may jump near {last.at:.9g}"
-    )
+            return _conclude(sampler, unstable, stable, tolerance)
+        bracket.moves.append(abs(parameter - sampler.path[-1].parameter))
+        point = sampler.sample(parameter, unstable, search)
+        if point.grows and parameter == bracket.far_end:
+            sampler.fail(f"no crossing: unstable at both {low:g} and {high:g}", NoCrossing)
+        bracket.take(point)
+    sampler.fail(f"no convergence in {MOST_SAMPLES} samples, near {bracket.unstable.at:.9g}")
 
 
 @dataclass(frozen=True)
