@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pencils
+import physics
 import polynomials
 import saddles
 import scipy.sparse as sp
@@ -31,6 +32,7 @@ SUITES = {
     "traps": range(72000, 73000),
     "saddles": range(80000, 80300),
     "polynomials": range(90000, 90500),
+    "physics": range(110000, 111000),
 }
 VARIANTS = (
     "smallest real parts",
@@ -176,6 +178,9 @@ def assess(seed: int, suite: str, cache: Path, arpack: bool) -> tuple[str, bool,
         trap = traps.generate(seed)
         dense = seed // len(traps.FAMILIES) % 4 == 0
         return trap.family, trap.decidable, {"rfks": run_trap(trap, dense_limit=300 * dense)}
+    if suite == "physics":
+        case = physics.generate(seed)
+        return case.family, case.decidable, {"rfks": physics.run(case)}
     if suite == "polynomials":
         quadratic = polynomials.generate(seed)
         return quadratic.family, quadratic.decidable, {"rfks": run_polynomial(quadratic)}

@@ -15,10 +15,11 @@ def laplacian(n):
     return sp.diags_array([1.0, -2.0, 1.0], offsets=(-1, 0, 1), shape=(n, n)).tolil()
 
 
-def test_public_traps(public_traps):
+@pytest.mark.parametrize("seed", quick_and_slow(range(1, 4), 1))
+def test_public_traps(public_traps, seed):
     path, facts = public_traps
     a, b = read(path)
-    result = rfks.solve(a, M=b, **facts["options"])
+    result = rfks.solve(a, M=b, seed=seed, **facts["options"])
     expected = [complex(*pair) for pair in facts["values"]]
     assert result.status == "converged" and len(result.eigenvalues) == len(expected)
     for value in expected[: facts.get("certain")]:
