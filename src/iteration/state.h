@@ -14,6 +14,7 @@ typedef struct {
 typedef struct {
     solver solver;
     expansion *expansion; /* the one in use */
+    char filter_name[64]; /* as it was before a search, which may change it; empty until then */
     int base_moves;
     bool priced; /* the budget is the price of an analysed LU, and no longer a lower bound */
 

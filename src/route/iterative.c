@@ -119,8 +119,9 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_re
     result->matvecs += it.solver.space.matvecs;
     result->transfer_seconds += be->transfer_seconds;
     snprintf(result->device, sizeof result->device, "%s", be->device);
+    const char *filter = it.filter_name[0] ? it.filter_name : be->filter_name;
     snprintf(result->filter, sizeof result->filter, "%s",
-             it.expansion && it.expansion->filter ? be->filter_name : "none");
+             it.expansion && it.expansion->filter ? filter : "none");
     if (it.solver.space.inverted)
         snprintf(result->filter, sizeof result->filter, "rational %s", problem->shifted->name);
     if (result->evidence == EVIDENCE_NONE)
