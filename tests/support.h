@@ -26,6 +26,10 @@ bool on_cpu(void);
 void require_device(void);
 backend_factory *test_factory(void);
 
+static inline cplx random_point(uint64_t seed, uint64_t i) {
+    return CMPLX(random_uniform(seed, 2 * i), random_uniform(seed, 2 * i + 1));
+}
+
 entry_list begin_matrix(int n, rfks_scalar scalar);
 void put(entry_list *list, int row, int column, cplx value);
 void put_tridiagonal(entry_list *list, int first, int count, cplx below, cplx diagonal, cplx above);

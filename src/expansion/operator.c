@@ -14,7 +14,6 @@ static rfks_status set_up(solver *s, bool scaled, bool single) {
     f->damping =
         (s->space.wanted.which == WHICH_SR ? -1 : 1) * DAMPING_SHARE * (norm > 0 ? norm : 1);
     const filter_setup setup = {scaled ? s->problem->row_factors : NULL, f->unit, single, f->drift,
-
                                 f->damping};
     TRY(s->be->table->prepare_filter(s->be, &setup));
     f->single = single && s->be->single;

@@ -6,10 +6,6 @@
 
 enum { TRIALS = 200, SAMPLES = 50 };
 
-static cplx random_point(uint64_t seed, uint64_t i) {
-    return CMPLX(random_uniform(seed, 2 * i), random_uniform(seed, 2 * i + 1));
-}
-
 /* ---- The ledger ---- */
 
 enum { WIDEST = 7, KEPT = 3, STEPS = 30 };

@@ -4,10 +4,6 @@
 
 enum { TRIALS = 300, POINTS = 20 };
 
-static cplx random_point(uint64_t seed, uint64_t i) {
-    return CMPLX(random_uniform(seed, 2 * i), random_uniform(seed, 2 * i + 1));
-}
-
 /* The recurrence of slice.h on the 1 x 1 matrix z. */
 static cplx recurrence(const ellipse *e, cplx theta, int degree, cplx z, bool correction) {
     filter_step steps[64];
