@@ -5,11 +5,11 @@
 enum { LD = SURVEY_MAX_STEPS + 1 };
 
 /* Orthonormalises column j against those before it, and adds the coefficients to h[0..j]. Two
- * digits are all that is needed here, so a second pass is rare. h[j] = 0 marks a breakdown. */
-static rfks_status orthonormalize(backend *be, int first, int j, cplx *h) {
+ * digits are all that is needed here, so a second pass is rare unless it is `careful`. h[j] = 0
+ * marks a breakdown. */
+static rfks_status orthonormalize(backend *be, int first, int j, bool careful, cplx *h) {
     cplx c[LD];
-    /* The gradients of a flow share one value, which converges at once and so magnifies errors. */
-    double initial = 0, least = be->multipliers ? 0.5 : 1e-3;
+    double initial = 0, least = careful ? 0.5 : 1e-3;
     for (int pass = 0; pass < 2; pass++) {
         TRY(be->table->project(be, span(first, j + 1), column(first + j), c));
         double before = creal(c[j]), after = before;
@@ -59,10 +59,13 @@ rfks_status survey_spectrum(backend *be, survey_request request, survey *found) 
     /* One plain step of unit gain multiplies by I + M, which has M's Krylov spaces. */
     const filter_step step = {.gain = {1}, .shift = {request.unit * request.shift}};
     const filter_call product = {.steps = &step, .degree = 1, .scale = 1};
-    TRY(orthonormalize(be, first, 0, start));
+    /* A value that converges magnifies the errors. That happens in a long run, and at once to the
+     * one that the gradients of a flow share. */
+    bool careful = request.steps || be->multipliers;
+    TRY(orthonormalize(be, first, 0, careful, start));
     for (bool more = true; more;) {
         TRY(be->table->filter(be, &product, column(first + m), column(first + m + 1)));
-        TRY(orthonormalize(be, first, m + 1, &AT(h, LD, 0, m)));
+        TRY(orthonormalize(be, first, m + 1, careful, &AT(h, LD, 0, m)));
         AT(h, LD, m, m) -= 1;
         for (int i = 0; i <= m + 1; i++)
             AT(h, LD, i, m) /= request.unit;
