@@ -211,9 +211,10 @@ RFKS_API const char *rfks_result_warning(const rfks_result *result, int64_t inde
  * its reason. NULL for an unknown name. */
 RFKS_API const char *rfks_result_text(const rfks_result *result, const char *name);
 
-/* "rows", "iterations", "matvecs", "factorizations", "solves", "threads", "reach" (the |lambda| up
- * to which the evidence holds; infinite for no limit), or "seconds." followed by solve, setup,
- * filter, subspace, dense, check or transfer (a part of setup and check); NaN for an unknown name.
+/* "rows", "iterations", "matvecs", "paper_matvecs" (the products as the paper counts them, with the
+ * option "paper"), "factorizations", "solves", "threads", "reach" (the |lambda| up to which the
+ * evidence holds; infinite for no limit), or "seconds." followed by solve, setup, filter, subspace,
+ * dense, check or transfer (a part of setup and check); NaN for an unknown name.
  */
 RFKS_API double rfks_result_number(const rfks_result *result, const char *name);
 RFKS_API void rfks_result_destroy(rfks_result *result);

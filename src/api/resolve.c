@@ -35,6 +35,9 @@ static rfks_status refuse_conflicts(const rfks_options *o, int64_t n, bool penci
         return FAIL(error, RFKS_ERROR_INPUT,
                     "with a mass matrix the filter starts from Ritz vectors: use the method rfks, "
                     "cd or krylov-schur, without paper or relax");
+    if (o->restart_from == RESTART_REFINED && (pencil || o->method >= METHOD_AC))
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "restart-from = refined needs the method rfks, cd or fks, and no mass matrix");
     return RFKS_OK;
 }
 
@@ -60,7 +63,24 @@ static rfks_status resolve_selection(rfks_options *o, rfks_error *error) {
     return RFKS_OK;
 }
 
+/* The paper's tables show a cycle of `restart` expansions, whose basis has one vector more. */
+static void resolve_paper(rfks_options *o) {
+    o->degree = o->degree ? o->degree : 60;
+    o->restart = o->restart ? o->restart : (o->method == METHOD_AC ? 20 : 40) + 2 * (o->k - 1);
+    o->restart += o->method < METHOD_AC && !o->as_printed;
+    o->balance = o->search = false;
+}
+
+static int usual_restart(const rfks_options *o) {
+    if (options_use_correction(o))
+        return RESTART_THICK;
+    if (o->k > 1)
+        return RESTART_COMBINATION;
+    return o->paper && !o->as_printed && o->relax >= RELAX_REFINED ? RESTART_REFINED : RESTART_RITZ;
+}
+
 rfks_status options_resolve(rfks_options *o, int64_t n, bool pencil, rfks_error *error) {
+    o->paper |= o->as_printed;
     TRY(refuse_conflicts(o, n, pencil, error));
     TRY(resolve_selection(o, error));
     o->tol_is_named = o->tol > DBL_MIN;
@@ -75,16 +95,13 @@ rfks_status options_resolve(rfks_options *o, int64_t n, bool pencil, rfks_error 
                                                         : RELAX_REFINED;
     bool corrects = options_use_correction(o);
     if (o->restart_from == RESTART_AUTO)
-        o->restart_from = corrects ? RESTART_THICK : o->k > 1 ? RESTART_COMBINATION : RESTART_RITZ;
+        o->restart_from = usual_restart(o);
     if (o->ellipse == ELLIPSE_AUTO)
         o->ellipse = o->paper ? ELLIPSE_PAPER : ELLIPSE_FITTED;
     o->fp32 &= corrects;
     o->scaling &= corrects && o->method == METHOD_RFKS && o->ellipse == ELLIPSE_FITTED;
-    if (o->paper) {
-        o->degree = o->degree ? o->degree : 60;
-        o->restart = o->restart ? o->restart : (o->method == METHOD_AC ? 20 : 40) + 2 * (o->k - 1);
-        o->balance = o->search = false;
-    }
+    if (o->paper)
+        resolve_paper(o);
     if (o->paper || o->method != METHOD_RFKS) /* a named method runs even on a small problem */
         o->dense_limit = 0;
     return RFKS_OK;

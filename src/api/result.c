@@ -118,6 +118,7 @@ double rfks_result_number(const rfks_result *result, const char *name) {
             return result->seconds[i];
     return !strcmp(name, "iterations")         ? (double)result->iterations
            : !strcmp(name, "matvecs")          ? (double)result->matvecs
+           : !strcmp(name, "paper_matvecs")    ? (double)result->paper_matvecs
            : !strcmp(name, "seconds.transfer") ? result->transfer_seconds
            : !strcmp(name, "factorizations")   ? (double)result->factorizations
            : !strcmp(name, "solves")           ? (double)result->solves

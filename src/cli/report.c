@@ -37,8 +37,8 @@ void print_json(const outcome *o) {
     const rfks_result *r = o->result;
     static const char *const texts[] = {"status",   "method",  "device", "filter",
                                         "evidence", "verdict", "band"};
-    static const char *const counts[] = {"iterations", "matvecs", "factorizations", "solves",
-                                         "threads"};
+    static const char *const counts[] = {"iterations",     "matvecs", "paper_matvecs",
+                                         "factorizations", "solves",  "threads"};
     static const char *const timers[] = {"solve", "setup", "filter",  "subspace",
                                          "dense", "check", "transfer"};
     putchar('{');
@@ -111,6 +111,8 @@ void print_table(const outcome *o) {
     printf("%s%s in %.3g s: %.0f steps, %.0f products", !empty || !verdict[0] ? "\n" : "",
            rfks_result_text(r, "status"), rfks_result_number(r, "seconds.solve"),
            rfks_result_number(r, "iterations"), rfks_result_number(r, "matvecs"));
+    if (rfks_result_number(r, "paper_matvecs") > 0)
+        printf(" (%.0f as the paper counts)", rfks_result_number(r, "paper_matvecs"));
     if (rfks_result_number(r, "solves") > 0)
         printf(", %.0f factorisations, %.0f solves", rfks_result_number(r, "factorizations"),
                rfks_result_number(r, "solves"));

@@ -9,8 +9,11 @@ rfks_status filtered_begin(solver *s) {
 rfks_status relaxation_vector(solver *s, int relax, cplx *y) {
     const weight_list *weights = &s->options->weights;
     int m = subspace_active(&s->space);
-    if (relax >= RELAX_REFINED)
-        return refined_vector(&s->space, y);
+    if (relax >= RELAX_REFINED) {
+        TRY(subspace_refine(&s->space));
+        memcpy(y, s->space.refined, sizeof *y * (size_t)m);
+        return RFKS_OK;
+    }
     for (int i = 0, age = m - 1; i < m; i++, age--)
         y[i] = relax == RELAX_RITZ    ? ritz_vector(&s->space, 0)[i]
                : relax == RELAX_LAST  ? age == 0
@@ -64,5 +67,7 @@ rfks_status filtered_restart(expansion *e, solver *s) {
         return v->size > v->capacity ? subspace_collapse(v, 1) : e->table->expand(e, s);
     if (from == RESTART_THICK)
         return subspace_truncate(v, keep);
-    return subspace_collapse(v, from == RESTART_RITZ ? 1 : MAX(2, solver_remaining(s)));
+    if (solver_tests_refined(s))
+        subspace_adopt_refined(v);
+    return subspace_collapse(v, from == RESTART_COMBINATION ? MAX(2, solver_remaining(s)) : 1);
 }

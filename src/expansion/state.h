@@ -82,6 +82,12 @@ static inline bool solver_in_blocks(const solver *s) {
     return s->block.width > 1 && !s->guide.alone && !s->space.arnoldi;
 }
 
+/* Whether the target's refined vector, and not its Ritz vector, is tested, locked and restarted
+ * from. */
+static inline bool solver_tests_refined(const solver *s) {
+    return s->options->restart_from == RESTART_REFINED && !s->space.arnoldi;
+}
+
 static inline double solver_norm(const solver *s) {
     return problem_norm(s->problem, s->space.norm_seen);
 }

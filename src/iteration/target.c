@@ -59,6 +59,11 @@ rfks_status extract_target(iteration *it) {
 static rfks_status measure_alone(solver *s) {
     subspace *v = &s->space;
     ritz_target *t = &s->target;
+    if (solver_tests_refined(s)) {
+        t->residual_formed = false;
+        TRY(subspace_refine(v));
+        return subspace_residual(v, v->refined, t->value, &t->residual);
+    }
     if (v->arnoldi)
         t->residual =
             arnoldi_residual(v, 0) * (subspace_weighted(v) ? sqrt(s->problem->mass_norm) : 1);
@@ -246,6 +251,8 @@ rfks_status lock_target(iteration *it) {
         it->conditions[it->condition_count++] = (measured){
             v->values[v->locked + rank], rank ? it->block_conditions[rank] : it->condition};
     forget_target(it);
+    if (solver_tests_refined(s))
+        subspace_adopt_refined(v);
     TRY(subspace_lock(v, count, thick_restart_size(s)));
     return options_have_threshold(s->options) ? want_more(s) : RFKS_OK;
 }

@@ -6,7 +6,7 @@
 
 enum { METHOD_RFKS, METHOD_CD, METHOD_FKS, METHOD_AC, METHOD_KRYLOV_SCHUR };
 enum { RELAX_AUTO, RELAX_LAST, RELAX_WEIGHTS, RELAX_RITZ, RELAX_REFINED, RELAX_REFINED_QR };
-enum { RESTART_AUTO, RESTART_THICK, RESTART_RITZ, RESTART_COMBINATION };
+enum { RESTART_AUTO, RESTART_THICK, RESTART_RITZ, RESTART_COMBINATION, RESTART_REFINED };
 enum { ELLIPSE_AUTO, ELLIPSE_FITTED, ELLIPSE_PAPER };
 enum { DEVICE_AUTO = -2, DEVICE_CPU = -1 }; /* otherwise the number of a GPU */
 enum { FACTORIZE_AUTO, FACTORIZE_ON, FACTORIZE_OFF };
@@ -26,8 +26,8 @@ typedef struct {
 
 /* Every choice, switch and whole number is an int; 0 stands for "auto". */
 struct rfks_options {
-    int k, which, method, degree, restart, block, paper, device, threads, condition, max_steps,
-        verbose;
+    int k, which, method, degree, restart, block, paper, as_printed, device, threads, condition,
+        max_steps, verbose;
     int64_t seed;
     double tol, max_time, zeta;
     double right_of; /* NaN for none */

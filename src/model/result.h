@@ -38,6 +38,7 @@ struct rfks_result {
     char device[32], filter[64];
     int threads;
     int64_t iterations, matvecs, factorizations, solves;
+    int64_t paper_matvecs; /* the products of the published methods, as their paper counts them */
     double reach; /* the |lambda| up to which the evidence holds; infinite if it has no limit */
     bool reach_cut_short; /* the search did not get as far as it meant to */
     bool radius_unknown;  /* there may be finite eigenvalues beyond any reach */

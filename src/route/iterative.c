@@ -72,10 +72,11 @@ static rfks_status run(iteration *it) {
     }
 }
 
-static refinement refinement_for(int relax) {
-    return relax == RELAX_REFINED      ? REFINE_GRAM
-           : relax == RELAX_REFINED_QR ? REFINE_QR
-                                       : REFINE_NONE;
+static refinement refinement_for(const rfks_options *o) {
+    if (o->relax == RELAX_REFINED_QR)
+        return REFINE_QR;
+    return o->relax == RELAX_REFINED || o->restart_from == RESTART_REFINED ? REFINE_GRAM
+                                                                           : REFINE_NONE;
 }
 
 rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_result *result,
@@ -96,7 +97,7 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_re
                              .norm_seen = problem_is_opaque(problem) ? result->norm_seen : 0,
                              .mgs = o->mgs,
                              .seed = random_mix((uint64_t)o->seed),
-                             .refine = refinement_for(o->relax)}}};
+                             .refine = refinement_for(o)}}};
     result->n = be->rows + be->multiplier_rows;
     result->real = be->planes == 1;
     result->stop = RFKS_STOP_CONVERGED;

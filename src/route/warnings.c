@@ -164,6 +164,9 @@ void add_warnings(const rfks_options *options, const matrix_profile *profile,
              "origin are too inexact: the evidence that none was missed holds only up to |lambda| "
              "= %.3g",
              result->reach);
+    if (options->paper && result->stop == RFKS_STOP_STAGNATED)
+        WARN(result, "the published method stalled, as it does where no circle parts the wanted "
+                     "value from the rest; without the option paper, other methods take over");
     if (result->evidence == EVIDENCE_NONE && all_converged)
         WARN(result, "%s, so nothing shows that no eigenvalue was missed",
              !options->search ? "the search is off"

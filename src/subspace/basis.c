@@ -53,7 +53,7 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     int64_t square = (int64_t)t.ld * t.ld, wide = s->refine == REFINE_QR ? 2 : 0;
     t.columns = t.p + (int)wide * t.ld;
     int kept = s->h ? s->size + s->arnoldi : 0;
-    t.h = allocate((6 + wide * wide) * square + 5 * (int64_t)t.ld, sizeof *t.h, be->error);
+    t.h = allocate((6 + wide * wide) * square + 6 * (int64_t)t.ld, sizeof *t.h, be->error);
     t.order = allocate(t.ld, sizeof *t.order, be->error);
     rfks_status status = t.h && t.order ? RFKS_OK : RFKS_ERROR_MEMORY;
     if (status == RFKS_OK &&
@@ -69,7 +69,9 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     t.work = t.vectors + square; /* two squares */
     t.values = t.work + 2 * square;
     t.coefficients = t.values + t.ld; /* four columns */
-    t.factor = t.coefficients + 4 * (int64_t)t.ld;
+    t.refined = t.coefficients + 4 * (int64_t)t.ld;
+    t.is_refined = false;
+    t.factor = t.refined + t.ld;
     for (int j = 0; s->h && j < s->size; j++) {
         t.values[j] = s->values[j];
         memcpy(&AT(t.h, t.ld, 0, j), &AT(s->h, s->ld, 0, j), sizeof *t.h * (size_t)kept);

@@ -35,21 +35,44 @@ double residual_from_gram(subspace *s, int rank) {
     return creal(square) > 100 * DBL_EPSILON * reach * s->norm_seen ? sqrt(creal(square)) : 0;
 }
 
+/* H-hat is semidefinite but for rounding, which a diagonal of the same size outweighs. That grows
+ * by this factor until Cholesky's method succeeds. */
+static const double SHIFT_GROWTH = 8;
+
+static bool factor_gram(subspace *s, cplx *gram) {
+    int m = subspace_active(s), q = s->locked;
+    for (double shift = DBL_EPSILON; shift < 1; shift *= SHIFT_GROWTH) { // NOLINT(cert-flp30-c)
+        form_gram(s, s->values[q], gram);
+        for (int j = 0; j < m; j++)
+            AT(gram, m, j, j) +=
+                shift * (creal(AT(s->g, s->ld, q + j, q + j)) + abs2(s->values[q]));
+        if (LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'L', m, gram, m) == 0)
+            return true;
+    }
+    return false; /* W and theta are zero, and every vector is as good as another */
+}
+
+/* Inverse iteration ends when the Rayleigh quotient changes by less than this share. Two singular
+ * values too close to be parted in this many steps have residuals that are as close. */
+static const double SETTLED = 1e-12;
+enum { MOST_INVERSE_STEPS = 100 };
+
 /* Inverse iteration from the Ritz vector. Unlike an eigensolver it respects the grading of H-hat,
- * which is what makes the squared condition number harmless until the residual is nearly lost. */
-static rfks_status from_gram(subspace *s, cplx *y) {
+ * so the vector stays accurate when rounding has long hidden the residual's square. */
+static void from_gram(subspace *s, cplx *y) {
     int m = subspace_active(s);
     memcpy(y, ritz_vector(s, 0), sizeof *y * (size_t)m);
-    if (residual_from_gram(s, 0) == 0)
-        return RFKS_OK;
-    cplx *gram = s->work; /* as the estimate left it */
-    if (LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'L', m, gram, m) != 0)
-        return RFKS_OK;
-    for (int iteration = 0; iteration < 3; iteration++) {
-        LAPACKE_zpotrs_work(LAPACK_COL_MAJOR, 'L', m, 1, gram, m, y, m);
+    if (!factor_gram(s, s->work))
+        return;
+    double growth = 0;
+    for (int step = 0; step < MOST_INVERSE_STEPS; step++) {
+        double before = growth;
+        LAPACKE_zpotrs_work(LAPACK_COL_MAJOR, 'L', m, 1, s->work, m, y, m);
+        growth = dense_norm(m, y);
         dense_normalize(m, y);
+        if (growth <= (1 + SETTLED) * before)
+            return;
     }
-    return RFKS_OK;
 }
 
 /* A QR factorisation of [v1 w1 v2 w2 ...] grows by two columns a step and serves every theta:
@@ -87,6 +110,20 @@ static rfks_status from_qr(subspace *s, cplx *y) {
     return RFKS_OK;
 }
 
-rfks_status refined_vector(subspace *s, cplx *y) {
-    return s->refine == REFINE_QR ? from_qr(s, y) : from_gram(s, y);
+rfks_status subspace_refine(subspace *s) {
+    if (s->is_refined)
+        return RFKS_OK;
+    if (s->refine == REFINE_QR)
+        TRY(from_qr(s, s->refined));
+    else
+        from_gram(s, s->refined);
+    s->is_refined = true;
+    return RFKS_OK;
+}
+
+void subspace_adopt_refined(subspace *s) {
+    int m = subspace_active(s), width = subspace_width(s, s->values[s->locked]);
+    for (int rank = 0; rank < width; rank++)
+        for (int i = 0; i < m; i++)
+            AT(s->vectors, m, i, s->order[rank]) = rank ? conj(s->refined[i]) : s->refined[i];
 }

@@ -23,6 +23,7 @@ rfks_status subspace_extract(subspace *s) {
         TRY(dense_eigenpairs(subspace_real(s), m, active_block(s), s->ld, values, s->vectors,
                              be->error));
     dense_rank(subspace_ordering(s), m, values, s->order);
+    s->is_refined = false;
     for (int i = 0; i < m; i++)
         s->values[s->locked + i] = subspace_value(s, values[s->order[i]]);
     return RFKS_OK;

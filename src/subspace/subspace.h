@@ -54,6 +54,8 @@ typedef struct {
     cplx *values; /* Ritz values; from index `locked` on, the active ones best first */
     cplx *vectors;
     int *order;
+    cplx *refined; /* the target's refined vector, if `is_refined` */
+    bool is_refined;
 } subspace;
 
 /* Columns of the scratch block: two each for a residual, a vector, and B times that. */
@@ -214,7 +216,11 @@ void bound_locked_residuals(subspace *s, int count, double *norms);
  */
 double residual_from_gram(subspace *s, int rank);
 
-/* Equation 3.2: the unit coordinates that minimise |(A - theta) V y|, for the best Ritz value. */
-rfks_status refined_vector(subspace *s, cplx *y);
+/* Equation 3.2: sets `refined` to the unit coordinates that minimise |(A - theta) V y|, for the
+ * best Ritz value. */
+rfks_status subspace_refine(subspace *s);
+
+/* Puts them in the place of that value's Ritz vector, to be locked or restarted from. */
+void subspace_adopt_refined(subspace *s);
 
 #endif

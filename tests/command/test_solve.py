@@ -12,6 +12,7 @@ import time
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 import scipy.sparse.linalg as sla
 
 SMALL = "gallery:brusselator,N=16"
@@ -75,6 +76,7 @@ def test_the_table_help_and_version(command):
         ((SMALL, "--tol", "nan"), "tol must be"),
         ((SMALL, "--which", "XM"), "LR|SR|LM"),
         ((SMALL, "-k", "5", "--restart", "4"), "too small"),
+        ((SMALL, "--method", "ac", "--restart-from", "refined"), "rfks, cd or fks"),
         ((SMALL, "--vectors", "x.txt"), "extension"),
         ((SMALL, "--vectors", "absent/x.mtx"), "cannot write absent/x.mtx"),
         ((SMALL, "--mass", "gallery:fem,mass=1"), "wrong size"),
@@ -171,6 +173,20 @@ def test_the_history_has_a_line_for_each_step(command, tmp_path):
     assert len(rows) == report["iterations"]
     assert float(rows[-1]["residual"]) <= 1e-10 * float(rows[0]["residual"])
     assert rows[-1]["degree"] == "60" and rows[-1]["major"] == rows[-1]["minor"]
+
+
+def test_a_circle_that_separates_nothing_ends_the_papers_method(command, tmp_path):
+    springs = scipy.sparse.block_diag([[[0, 1], [-j * j, -0.05 * j]] for j in range(1, 200)])
+    scipy.io.mmwrite(tmp_path / "a.mtx", springs)
+    done = command("solve", tmp_path / "a.mtx", "--paper", "--restart", 5, status=3)
+    assert "no circle parts the wanted value" in done.stderr
+
+
+@pytest.mark.slow
+def test_the_papers_count_is_reproduced(command):
+    report = command.solve("gallery:paper,N=200,case=2", "--paper")
+    assert report["iterations"] == pytest.approx(1517, rel=0.03)
+    assert report["paper_matvecs"] == pytest.approx(91774, rel=0.03)
 
 
 def test_the_seed_decides_the_bits(command):

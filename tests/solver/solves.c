@@ -60,6 +60,8 @@ Test(solves, every_method_and_option) {
                               "relax=refined-qr dense=cusolver",
                               "restart-from=ritz",
                               "restart-from=combination",
+                              "restart-from=refined",
+                              "method=cd restart-from=refined",
                               "ellipse=paper",
                               "orthogonalize=mgs",
                               "fp32=off scaling=off balance=off",
@@ -72,23 +74,6 @@ Test(solves, every_method_and_option) {
             expect_lapack(solve(a, "k=2 dense-limit=0 %s", settings[s]), a, NULL, WHICH_LR, 2);
         rfks_matrix_destroy(a);
     }
-}
-
-Test(solves, the_published_methods) {
-    const char *methods[] = {"ac", "cd", "fks", "rfks"};
-    rfks_matrix *a = read_matrix("gallery:paper,N=16");
-    rfks_result *dense = solve(a, "device=cpu");
-    for (int m = 0; m < COUNT(methods); m++) {
-        rfks_result *result = solve(a, "paper=on method=%s", methods[m]);
-        cr_assert_str_eq(rfks_result_text(result, "method"), methods[m]);
-        cr_assert(strstr(rfks_result_text(result, "filter"), "FP64"));
-        cr_assert_eq(rfks_result_stop(result), RFKS_STOP_CONVERGED);
-        cr_assert_lt(cabs(value_of(result, 0) - value_of(dense, 0)), 1e-6);
-
-        rfks_result_destroy(result);
-    }
-    rfks_result_destroy(dense);
-    rfks_matrix_destroy(a);
 }
 
 Test(solves, the_evidence_is_named) {

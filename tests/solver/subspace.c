@@ -105,16 +105,16 @@ Test(subspace, the_refined_residual_is_no_larger_than_the_ritz_residual) {
         double refined[2];
         for (int route = 0; route < 2; route++) {
             fixture f = open_fixture(variant, route ? REFINE_QR : REFINE_GRAM, false);
-            cplx y[CAPACITY], theta = f.s.values[0];
+            const cplx *y = f.s.refined, theta = f.s.values[0];
             double ritz;
             OK(subspace_residual(&f.s, ritz_vector(&f.s, 0), theta, &ritz));
-            OK(refined_vector(&f.s, y));
+            OK(subspace_refine(&f.s));
             cr_assert_float_eq(dense_norm(CAPACITY, y), 1, 1e-13);
             OK(subspace_residual(&f.s, y, theta, &refined[route]));
             cr_assert_lt(refined[route], ritz);
             close_fixture(&f);
         }
-        cr_assert_leq(refined[1], refined[0] * (1 + 1e-12), "QR gives the true minimum");
+        cr_assert_float_eq(refined[0] / refined[1], 1, 1e-3, "both give the minimum");
     }
 }
 

@@ -61,3 +61,4 @@ class Result:
     reach: float | None = None  # the |lambda| up to which the evidence holds; None for no limit
     verdict: str = ""  # with right_of: its answer in a sentence
     undecided: tuple[complex, ...] = ()  # with right_of: values that cannot be told from its line
+    paper_matvecs: int = 0  # with paper: the products as the paper counts them

@@ -150,6 +150,7 @@ def _result(handle: c.c_void_p, history: list[Step], matrix: Any) -> Result:
         reach=number("reach") if np.isfinite(number("reach")) else None,
         verdict=text("verdict"),
         undecided=tuple(undecided),
+        paper_matvecs=int(number("paper_matvecs")),
     )
 
 
