@@ -75,9 +75,10 @@ endforeach()
 # The static archives are never installed. They let the command, the modules and the tests reach
 # what the shared libraries hide.
 file(GLOB core_sources CONFIGURE_DEPENDS src/base/*.c src/matrix/*.c src/dense/*.c src/filter/*.c
-     src/subspace/*.c src/backend/*.c src/backend/cpu/*.c src/factor/*.c
-     src/multigrid/*.c src/constraint/*.c src/model/*.c src/expansion/*.c
-     src/iteration/*.c src/evidence/*.c src/prepare/*.c src/route/*.c src/api/*.c)
+     src/subspace/*.c src/backend/*.c src/backend/cpu/*.c src/solve/*.c src/factor/*.c
+     src/multigrid/*.c src/constraint/*.c src/model/*.c src/plan/*.c src/expansion/*.c
+     src/iteration/*.c src/evidence/*.c src/prepare/*.c src/lapack/*.c
+     src/route/*.c src/api/*.c)
 add_library(core_objects OBJECT ${core_sources})
 target_link_libraries(core_objects PUBLIC rfks_flags Threads::Threads
                       PkgConfig::LAPACKE PkgConfig::OPENBLAS ${CMAKE_DL_LIBS})

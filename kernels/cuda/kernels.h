@@ -98,10 +98,9 @@ typedef struct {
     bool wide; /* 64-bit indices */
 } csr_view;
 
-/* y = b + sign M x, for vectors of M's planes. A NULL x is zero. y may be x if M is the identity.
- */
-cudaError_t kernel_add_product(cudaStream_t stream, int64_t n, const double *b, double sign,
-                               const csr_view *m, const double *x, double *y);
+/* y = M x, for disjoint vectors of M's planes. */
+cudaError_t kernel_product(cudaStream_t stream, int64_t n, const csr_view *m, const double *x,
+                           double *y);
 
 /* One thread's share of a reduction. There is one for each row, up to ROW_TALLIES. They are then
  * gathered into the first TALLIES, which the host reads. */

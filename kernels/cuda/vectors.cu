@@ -39,15 +39,12 @@ __global__ void fill(int64_t count, double *x, double mean, double spread, uint6
         x[i] = mean + spread * random_uniform(seed, static_cast<uint64_t>(i));
 }
 
-__global__ void add_rows(int64_t n, const double *b, double sign, csr_view m, const double *x,
-                         double *y) {
+__global__ void multiply_rows(int64_t n, csr_view m, const double *x, double *y) {
     const int64_t i = thread_number();
     if (i >= n)
         return;
-    complex_number sum = x && !m.offsets ? entry(x, i, m.planes) : complex_number{0, 0};
-    if (x && m.offsets)
-        walk_row(m, i, [&](int64_t j, complex_number a) { sum = sum + a * entry(x, j, m.planes); });
-    sum = entry(b, i, m.planes) + sum * sign;
+    complex_number sum = {0, 0};
+    walk_row(m, i, [&](int64_t j, complex_number a) { sum = sum + a * entry(x, j, m.planes); });
     y[m.planes * i] = sum.re;
     if (m.planes == 2)
         y[2 * i + 1] = sum.im;
@@ -91,8 +88,8 @@ cudaError_t kernel_update(cudaStream_t stream, int64_t n, const update_operands 
     return for_each_row(stream, kernel, n, *operands, *step);
 }
 
-cudaError_t kernel_add_product(cudaStream_t stream, int64_t n, const double *b, double sign,
-                               const csr_view *m, const double *x, double *y) {
-    return for_each_row(stream, add_rows, n, b, sign, *m, x, y);
+cudaError_t kernel_product(cudaStream_t stream, int64_t n, const csr_view *m, const double *x,
+                           double *y) {
+    return for_each_row(stream, multiply_rows, n, *m, x, y);
 }
 #endif

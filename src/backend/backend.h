@@ -89,6 +89,8 @@ typedef struct {
     rfks_status (*upload)(backend *, const double *host, int to);
     rfks_status (*download)(backend *, int from, double *host);
     rfks_status (*copy)(backend *, int from, int to);
+    /* Zeroes the column past the first `live` rows. NULL if there can be no solves. */
+    rfks_status (*truncate)(backend *, int column, int64_t live);
     /* Double i of the column becomes mean + spread random_uniform(seed, i). */
     rfks_status (*fill)(backend *, int to, double mean, double spread, uint64_t seed);
     rfks_status (*apply)(backend *, operator_name, int from, int to);

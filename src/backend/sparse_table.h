@@ -6,6 +6,9 @@
 #include "matrix/csr.h"
 #include "sparse.h"
 
+/* Modelled nanoseconds of one core for each entry of a step, in FP32 and on one lane. */
+#define SPARSE_ENTRY_TIME 0.7
+
 typedef struct backend backend;
 
 typedef struct {
@@ -13,12 +16,13 @@ typedef struct {
      * Both belong to the back end, and go when it is destroyed. */
     rfks_status (*allocate)(backend *, size_t bytes, void **memory);
     rfks_status (*hold)(backend *, const csr *, bool single, const void **matrix);
-    /* A real column of the workspace, as a bundle of one lane in FP64; valid until `reserve`. */
+    /* A column of the workspace, as a bundle in FP64 with a lane for each plane; valid until
+     * `reserve`. */
     double *(*column)(backend *, int number);
     rfks_status (*step)(backend *, const sparse_step *);
     /* to = scale from. */
     rfks_status (*transfer)(backend *, int64_t rows, lane_view from, double scale, lane_view to);
-    /* These are for the set-up, on one lane in FP64. They wait for a GPU. */
+    /* These are on one lane in FP64. They wait for a GPU. */
     rfks_status (*dot)(backend *, int64_t rows, const double *x, const double *y, double *product);
     rfks_status (*exchange)(backend *, int64_t rows, double *host, double *own, bool to_host);
 } sparse_table;

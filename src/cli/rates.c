@@ -62,7 +62,7 @@ rfks_status measure_filter_rate(backend_factory *create, const rfks_options *opt
     team_adopt(team_create(o.threads ? o.threads : usable_cores()));
     TRY_OR_CLEAN(options_resolve(&o, a->stored.n, o.mass != NULL, error));
     TRY_OR_CLEAN(given_open(&p, &a->stored, o.mass ? &o.mass->stored : NULL, &o, 0, error));
-    TRY_OR_CLEAN(given_transform(&p, o.balance, true));
+    TRY_OR_CLEAN(given_transform(&p, &(attempt){BY_PRODUCTS, .balance = o.balance}));
     TRY_OR_CLEAN(open_backend(create, &o, &p.a, o.mass ? &p.b : NULL, &be, error));
     const filter_setup setup = {p.row_factors, 1 / fmax(p.working.profile.norm, DBL_MIN),
                                 .single = o.fp32};

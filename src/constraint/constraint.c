@@ -1,7 +1,6 @@
 #include "constraint/constraint.h"
 
 #include "constraint/operator.h"
-#include "multigrid/bounds.h"
 
 /* A filter that only proposes directions may leave this share of a gradient. */
 static const double CRUDE = 0.3;
@@ -13,12 +12,12 @@ enum { MOST_MASS_STEPS = 300, MOST_CYCLES = 100 };
 /* K is tried on a vector this often, and the norm that this shows has this margin. */
 enum { NORM_STEPS = 12 };
 static const double NORM_MARGIN = 1.3;
-/* Modelled nanoseconds for each entry of a step in FP32, on one lane; and the factors for a whole
- * bundle and for FP64. */
-static const double ENTRY_TIME = 0.7, BUNDLE_FACTOR = 1.6, DOUBLE_FACTOR = 1.4;
+/* A step takes these many times as long on a whole bundle, and in FP64. */
+static const double BUNDLE_FACTOR = 1.6, DOUBLE_FACTOR = 1.4;
 
 static double reads_for(const constraint *c, double entries, bool single) {
-    return entries * ENTRY_TIME * (single ? 1 : DOUBLE_FACTOR) / (CPU_READ_TIME * (double)c->be->n);
+    return entries * SPARSE_ENTRY_TIME * (single ? 1 : DOUBLE_FACTOR) /
+           (CPU_READ_TIME * (double)c->be->n);
 }
 
 /* The fewest cycles that leave this share of a gradient; or, if rounding leaves more, no more. */
@@ -76,7 +75,7 @@ static rfks_status filter_bundle(backend *be, const filter_block *block) {
 }
 
 static rfks_status confine_columns(backend *be, column_set x, int multipliers) {
-    const constraint *c = be->constraint;
+    constraint *c = be->constraint;
     for (int first = 0; first < x.count; first += BUNDLE_LANES) {
         double *columns[BUNDLE_LANES], *pressures[BUNDLE_LANES];
         int count = MIN(BUNDLE_LANES, x.count - first);
@@ -128,13 +127,12 @@ static rfks_status set_up(constraint *c) {
     for (int j = 0; j < COUNT(work); j++)
         work[j] = t->column(be, j);
     if (has_mass(c)) {
-        definite_operator mass = {be, be->rows, .work = {work[0], work[1], work[2]},
-                                  .most_steps = MOST_MASS_STEPS};
+        held_system mass = system_of((vector_space){be, be->rows, .lanes = 1},
+                                     c->m ? NULL : c->projector.distributed->m);
         if (c->m)
             TRY(t->hold(be, c->m, false, &mass.matrix));
-        else
-            mass.matrix = c->projector.distributed->m;
-        TRY(find_bounds(&mass, &c->mass));
+        TRY(find_spectrum(&mass.base, (double *[]){work[0], work[1], work[2], work[0]},
+                          MOST_MASS_STEPS, NULL, &c->mass));
         if (c->mass.low == 0)
             return FAIL(be->error, RFKS_ERROR_INPUT,
                         "its mass matrix is indefinite or ill-conditioned");

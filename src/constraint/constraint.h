@@ -6,7 +6,7 @@
 #define RFKS_CONSTRAINT_CONSTRAINT_H
 
 #include "constraint/distributed.h"
-#include "matrix/saddle.h"
+#include "constraint/saddle.h"
 
 typedef struct {
     const csr *k, *m;                      /* those of the back end, and real; m may be NULL */

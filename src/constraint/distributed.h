@@ -3,7 +3,7 @@
 #ifndef RFKS_CONSTRAINT_DISTRIBUTED_H
 #define RFKS_CONSTRAINT_DISTRIBUTED_H
 
-#include "multigrid/cycle.h"
+#include "solve/linear.h"
 
 /* The entries that are read, by all processes: for a product with each matrix, and in one cycle. */
 typedef struct {
@@ -11,9 +11,9 @@ typedef struct {
 } saddle_entries;
 
 typedef struct {
-    const void *k, *m;                  /* as in matrix/saddle.h; m is NULL for the identity */
-    const void *d, *gradient, *poisson; /* D, its transpose, and their product */
-    foreign_cycle *cycle;               /* for that product */
+    const void *k, *m;        /* as in constraint/saddle.h; m is NULL for the identity */
+    const void *d, *gradient; /* D and its transpose */
+    linear_solver *cycle;     /* for their product: linear and symmetric */
     saddle_entries entries;
     int64_t pressures, constraints; /* in all; the second counts the rows of D that are not empty */
     int64_t pressure_rows;          /* in this process; no more than its velocities */

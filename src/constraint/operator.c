@@ -59,7 +59,7 @@ typedef struct {
 } recurrence;
 
 /* next = now + momentum (now - previous) + gain (P force - damping now). */
-static rfks_status advance(const constraint *c, recurrence *r, const void *force) {
+static rfks_status advance(constraint *c, recurrence *r, const void *force) {
     sparse_step step;
     TRY(projector_prepare(&c->projector, r->single, r->cycles, r->lanes, force, &step));
     step.x.weight = scaled(-1, r->gain);
@@ -108,7 +108,7 @@ static lane_weight weights_of(const filter_block *block, const lane_map *map, in
     return w;
 }
 
-rfks_status operator_filter(const constraint *c, const filter_block *block) {
+rfks_status operator_filter(constraint *c, const filter_block *block) {
     backend *be = c->be;
     const sparse_table *t = be->table->sparse;
     const lane_map map = map_lanes(block, 1);

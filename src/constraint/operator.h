@@ -43,7 +43,7 @@ static inline bool has_mass(const constraint *c) {
 rfks_status operator_load(constraint *c, bool single);
 
 /* The whole filter, on the calls of a block that takes up to BUNDLE_LANES columns. */
-rfks_status operator_filter(const constraint *c, const filter_block *block);
+rfks_status operator_filter(constraint *c, const filter_block *block);
 
 /* The entries that a step reads. */
 double operator_entries(const constraint *c, accuracy a);

@@ -1,7 +1,7 @@
 #include "constraint/projector.h"
 
 #include "matrix/product.h"
-#include "multigrid/bounds.h"
+#include "solve/refine.h"
 
 /* Multigrid has failed if conjugate gradients take more steps than this, or find a larger condition
  * number. */
@@ -36,12 +36,15 @@ rfks_status projector_load(projector *p, bool single) {
     if (p->distributed) {
         own->d = p->distributed->d;
         own->gradient = p->distributed->gradient;
-        return multigrid_adopt(p->be, pressures(p), p->distributed->poisson, p->distributed->cycle,
-                               &own->multigrid);
+    } else {
+        TRY(t->hold(p->be, &p->saddle->d, single, &own->d));
+        TRY(t->hold(p->be, &p->gradient, single, &own->gradient));
+        TRY(multigrid_load(p->be, &p->hierarchy, single, &own->multigrid));
     }
-    TRY(t->hold(p->be, &p->saddle->d, single, &own->d));
-    TRY(t->hold(p->be, &p->gradient, single, &own->gradient));
-    return multigrid_load(p->be, &p->hierarchy, single, &own->multigrid);
+    own->poisson = chebyshev_iteration(
+        p->distributed ? p->distributed->cycle : &own->multigrid.base, p->spectrum);
+    return space_reserve(&own->poisson.base.space, BUNDLE_LANES, COUNT(own->poisson.work),
+                         own->poisson.work);
 }
 
 double projector_error(const projector *p, int cycles, bool single) {
@@ -53,52 +56,56 @@ double projector_entries(const projector *p, int cycles) {
     return 2 * p->entries.gradient + cycles * p->entries.cycle + (cycles - 1) * p->entries.poisson;
 }
 
-rfks_status projector_prepare(const projector *p, bool single, int cycles, int lanes, const void *x,
+/* From the divergence to the pressure. */
+static rfks_status solve_poisson(projector *p, bool single, int cycles, int lanes) {
+    projector_parts *own = &p->parts[single];
+    return linear_solve(&own->poisson.base,
+                        (solve_request){lanes, false, chebyshev_error(p->spectrum, cycles)},
+                        own->divergence, own->pressure, NULL);
+}
+
+rfks_status projector_prepare(projector *p, bool single, int cycles, int lanes, const void *x,
                               sparse_step *removal) {
     const projector_parts *own = &p->parts[single];
-    TRY(p->be->table->sparse->step(p->be, &(sparse_step){pressures(p), lanes, single, own->d,
-                                                         times(1, x), .y = own->divergence}));
+    TRY(space_multiply(&own->poisson.base.space, lanes, own->d, x, own->divergence));
     *removal =
         (sparse_step){velocities(p),         lanes, single, own->gradient, times(-1, own->pressure),
                       .terms = {times(1, x)}};
-    return multigrid_solve(&own->multigrid, p->spectrum, cycles, lanes, own->divergence,
-                           own->pressure);
+    return solve_poisson(p, single, cycles, lanes);
 }
 
-/* One round of iterative refinement. The products with D are in FP64, and the cycles need not be.
- */
-static rfks_status refine(const projector *p, bool single, int cycles, int count, double *const *x,
-                          double *const *multipliers, bool first) {
-    backend *be = p->be;
-    const sparse_table *t = be->table->sparse;
-    const projector_parts *exact = &p->parts[false], *own = &p->parts[single];
-    double *spare = exact->multigrid.other; /* free before and after a solve */
-    int64_t m = pressures(p);
-    int lanes = count > 2 ? BUNDLE_LANES : count;
-    for (int j = 0; j < lanes; j++) {
-        if (j < count)
-            TRY(t->step(be, &(sparse_step){m, 1, false, exact->d, times(1, x[j]), .y = spare}));
-        TRY(t->transfer(be, m, whole_lane(spare), 1,
-                        (lane_view){own->divergence, lanes, j, single}));
-    }
-    TRY(multigrid_solve(&own->multigrid, p->spectrum, cycles, lanes, own->divergence,
-                        own->pressure));
-    for (int j = 0; j < count; j++) {
-        TRY(t->transfer(be, m, (lane_view){own->pressure, lanes, j, single}, 1, whole_lane(spare)));
-        TRY(t->step(be, &(sparse_step){velocities(p),
-                                       1,
-                                       false,
-                                       exact->gradient,
-                                       times(-1, spare),
-                                       {times(1, x[j])},
-                                       x[j]}));
-        if (multipliers)
-            TRY(t->step(be, &(sparse_step){
-                                m, 1,
-                                .terms = {times(1, spare), times(1, first ? NULL : multipliers[j])},
-                                .y = multipliers[j]}));
-    }
-    return RFKS_OK;
+/* Confining is iterative refinement of D x = 0, around this solver for D. Its products are in FP64,
+ * and its cycles need not be. It adds up the pressures that it finds. */
+typedef struct {
+    linear_solver base;
+    projector *p;
+    bool single;
+    int cycles;
+} least_norm;
+
+enum { LATEST, SUM };
+
+static rfks_status take_divergence(linear_solver *s, solve_request q, const void *x, void *y) {
+    const projector_parts *exact = &((least_norm *)s)->p->parts[false];
+    return space_multiply(&exact->poisson.base.space, q.lanes, exact->d, x, y);
+}
+
+static rfks_status find_gradient(linear_solver *s, solve_request q, const void *b, void *x,
+                                 solve_report *report) {
+    const least_norm *l = (least_norm *)s;
+    projector *p = l->p;
+    const sparse_table *t = p->be->table->sparse;
+    const projector_parts *exact = &p->parts[false], *own = &p->parts[l->single];
+    int64_t length = pressures(p) * q.lanes;
+    (void)report;
+    TRY(t->transfer(p->be, length, whole_lane((void *)b), 1,
+                    (lane_view){own->divergence, 1, 0, l->single}));
+    TRY(solve_poisson(p, l->single, l->cycles, q.lanes));
+    TRY(t->transfer(p->be, length, (lane_view){own->pressure, 1, 0, l->single}, 1,
+                    whole_lane(p->pressures[LATEST])));
+    TRY(space_sum(&exact->poisson.base.space, q.lanes, times(1, p->pressures[SUM]),
+                  times(1, p->pressures[LATEST]), p->pressures[SUM]));
+    return space_multiply(&s->space, q.lanes, exact->gradient, p->pressures[LATEST], x);
 }
 
 typedef struct {
@@ -113,11 +120,33 @@ static schedule confining_schedule(const projector *p) {
     return (schedule){single, rounds, chebyshev_count(p->spectrum, pow(CONFINED, 1.0 / rounds))};
 }
 
-rfks_status projector_confine(const projector *p, int count, double *const *x,
-                              double *const *multipliers) {
-    const schedule s = confining_schedule(p);
+static rfks_status confine_bundle(projector *p, schedule s, int lanes, void *x) {
+    static const linear_table table = {.solve = find_gradient, .multiply = take_divergence};
+    least_norm l = {
+        {&table, .space = {p->be, velocities(p), .lanes = BUNDLE_LANES}}, p, s.single, s.cycles};
+    TRY(space_sum(&p->parts[false].poisson.base.space, lanes, times(0, NULL), times(0, NULL),
+                  p->pressures[SUM]));
     for (int round = 0; round < s.rounds; round++)
-        TRY(refine(p, s.single, s.cycles, count, x, multipliers, round == 0));
+        TRY(refine_once(&l.base, (solve_request){lanes, false, ONE_PASS}, NULL, x,
+                        p->velocities + 1, NULL));
+    return RFKS_OK;
+}
+
+rfks_status projector_confine(projector *p, int count, double *const *x,
+                              double *const *multipliers) {
+    const sparse_table *t = p->be->table->sparse;
+    int lanes = count > 2 ? BUNDLE_LANES : count;
+    void *bundle = count == 1 ? x[0] : p->velocities[0];
+    for (int j = 0; count > 1 && j < lanes; j++)
+        TRY(t->transfer(p->be, velocities(p), whole_lane(x[MIN(j, count - 1)]), 1,
+                        (lane_view){bundle, lanes, j, false}));
+    TRY(confine_bundle(p, confining_schedule(p), lanes, bundle));
+    for (int j = 0; count > 1 && j < count; j++)
+        TRY(t->transfer(p->be, velocities(p), (lane_view){bundle, lanes, j, false}, 1,
+                        whole_lane(x[j])));
+    for (int j = 0; multipliers && j < count; j++)
+        TRY(t->transfer(p->be, pressures(p), (lane_view){p->pressures[SUM], lanes, j, false}, 1,
+                        whole_lane(multipliers[j])));
     return RFKS_OK;
 }
 
@@ -157,16 +186,13 @@ static rfks_status build_hierarchy(projector *p) {
 }
 
 static rfks_status measure_cycle(projector *p, double *const work[4]) {
-    const multigrid *cycle = &p->parts[false].multigrid;
+    chebyshev_solver *poisson = &p->parts[false].poisson;
     TRY(projector_load(p, false));
-    TRY(find_bounds(&(definite_operator){p->be,
-                                         pressures(p),
-                                         cycle->grids[0].a,
-                                         cycle,
-                                         {work[0], work[1], work[2], work[3]},
-                                         MOST_STEPS,
-                                         null_vector(p)},
-                    &p->spectrum));
+    TRY(space_reserve(&poisson->base.space, BUNDLE_LANES, COUNT(p->pressures), p->pressures));
+    TRY(space_reserve(&(vector_space){p->be, .rows = velocities(p)}, BUNDLE_LANES,
+                      COUNT(p->velocities), p->velocities));
+    TRY(find_spectrum(poisson->base.inner, work, MOST_STEPS, null_vector(p), &p->spectrum));
+    poisson->spectrum = p->spectrum;
     if (!(p->spectrum.high < WORST_CONDITION * p->spectrum.low))
         return FAIL(p->be->error, RFKS_ERROR_INPUT, "its cycle leaves some errors as they are");
     return RFKS_OK;
@@ -184,12 +210,13 @@ static rfks_status measure_rounding(projector *p, double *const work[4]) {
     int cycles = chebyshev_count(p->spectrum, unit);
     double squares[3];
     TRY(projector_load(p, single));
-    TRY(draw_lane(be, pressures(p), 2, null_vector(p), work[0]));
-    TRY(multigrid_cycle(&exact->multigrid, 1, work[0], work[1]));
+    TRY(draw_lane(&exact->poisson.base.space, 2, null_vector(p), work[0]));
+    TRY(linear_solve(exact->poisson.base.inner, (solve_request){1, false, ONE_PASS}, work[0],
+                     work[1], NULL));
     TRY(t->step(be, &(sparse_step){n, 1, false, exact->gradient, times(1, work[1]), .y = work[0]}));
     for (int round = 0; round < COUNT(squares); round++) {
         if (round > 0)
-            TRY(refine(p, single, cycles, 1, work, NULL, true));
+            TRY(confine_bundle(p, (schedule){single, 1, cycles}, 1, work[0]));
         TRY(t->dot(be, n, work[0], work[0], &squares[round]));
     }
     double first = sqrt(squares[1] / squares[0]) * FLT_EPSILON / unit;

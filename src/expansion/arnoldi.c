@@ -62,7 +62,7 @@ static rfks_status expand(expansion *e, solver *s) {
         v->size += v->size < v->dimension;
     else if (subspace_active(v) > 1) /* another expansion built it */
         TRY(subspace_collapse(v, solver_remaining(s)));
-    int stride = s->problem->dear_products ? (int)fmin(DEAR_STRIDE * (double)v->matvecs, v->ld)
+    int stride = s->attempt->dear_products ? (int)fmin(DEAR_STRIDE * (double)v->matvecs, v->ld)
                                            : v->capacity;
     return arnoldi_steps(s, MIN(v->size + stride, v->capacity), fused);
 }
@@ -106,7 +106,7 @@ static symptom diagnose(expansion *e, const solver *s) {
     int64_t patience =
         can_grow ? MIN(PLATEAU + s->be->n / ROWS_PER_RESTART, LAST_PATIENCE) : LAST_PATIENCE;
     (void)e;
-    if (s->problem->dear_products) /* it has several steps to a restart, at first */
+    if (s->attempt->dear_products) /* it has several steps to a restart, at first */
         patience += (int64_t)(log(s->space.capacity) / DEAR_STRIDE);
     /* One basis may hold every value. Under constraints even that takes many projections. */
     bool ends_soon = s->space.capacity >= s->space.dimension && !s->be->multipliers;

@@ -12,7 +12,7 @@ typedef enum {
     INEFFICIENT, /* another expansion would probably be cheaper */
     EXPENSIVE,   /* its work, with what it foresees, is over the budget */
     UNSOUND,     /* rounding errors have corrupted its basis */
-    OVERTAKEN,   /* the work has reached the price of LAPACK */
+    OUTRUN,      /* the work has reached the price of LAPACK */
     STALLED      /* the target has not improved for longer than is normal */
 } symptom;
 

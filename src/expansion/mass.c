@@ -1,89 +1,84 @@
 #include "expansion/mass.h"
 
-#include <lapacke.h>
+#include "solve/krylov.h"
 
-/* A Rayleigh quotient of B within this of zero, or that many steps, is beyond conjugate gradients.
- */
-static const double SINGULAR_QUOTIENT = 1e-12;
-enum { MAX_CG_STEPS = 5000 };
+enum { MOST_STEPS = 5000 };  /* beyond which B is too ill-conditioned */
 enum { CG_STEP_READS = 40 }; /* of one column: a product and five vector operations */
-/* A random vector has less than this part of its usual share of an eigenvector about this often. */
-static const double UNLIKELY_SHARE = 1e-5;
 /* With a unit diagonal, Gershgorin's theorem bounds the eigenvalues by 2 less the 1-norm. That is
  * taken if it leaves this much. */
 static const double USEFUL_FLOOR = 0.05;
-static const double RITZ_MARGIN = 0.9; /* the least Ritz value is a little above the eigenvalue */
 
-/* Lanczos's tridiagonal matrix, which conjugate gradients yield on the way. */
+/* B on the scratch columns, which hold the vectors of conjugate gradients in this order. */
+enum { REMAINDER, DIRECTION, PRODUCT };
+
 typedef struct {
-    int order;
-    double diagonal[MAX_CG_STEPS + 1], beside[MAX_CG_STEPS];
-} lanczos;
+    linear_solver base;
+    int scratch;
+    cg_solver cg;
+} mass_system;
 
-/* `t` may be NULL. */
-static rfks_status conjugate_gradients(solver *s, int b, int x, double tolerance, lanczos *t) {
+static rfks_status multiply(linear_solver *s, solve_request q, const void *x, void *y) {
+    int scratch = ((mass_system *)s)->scratch;
+    (void)q, (void)x, (void)y;
+    return s->space.be->table->apply(s->space.be, OPERATOR_B, scratch + DIRECTION,
+                                     scratch + PRODUCT);
+}
+
+/* Under constraints, the preconditioner is the projection onto them. */
+static rfks_status project(linear_solver *s, solve_request q, const void *b, void *x,
+                           solve_report *report) {
+    (void)q, (void)b, (void)x, (void)report;
+    return confine(s->space.be, column(((mass_system *)s)->scratch + REMAINDER));
+}
+
+static double *address(backend *be, int number) {
+    return be->table->sparse->column(be, number);
+}
+
+static void open_system(const solver *s, mass_system *m) {
+    static const linear_table table = {.solve = project, .multiply = multiply};
     backend *be = s->be;
-    subspace *v = &s->space;
-    int r = v->scratch, p = r + 1, q = r + 2;
-    double first, norm;
-    TRY(be->table->fill(be, x, 0, 0, 0));
-    TRY(subspace_copy(v, b, r));
-    TRY(confine(be, column(r)));
-    TRY(subspace_copy(v, r, p));
-    TRY(subspace_norm(v, column(r), &first));
-    norm = first;
-    for (int step = 0; norm > tolerance * first; step++) {
-        charge(s, CG_STEP_READS + be->confine_cost);
-        cplx products[2]; /* p^H p and q^H p */
-        TRY(be->table->apply(be, OPERATOR_B, p, q));
-        TRY(be->table->project(be, span(p, 2), column(p), products));
-        double quotient = creal(products[1]) / creal(products[0]), old = norm;
-        if (quotient < -SINGULAR_QUOTIENT)
-            return FAIL(be->error, RFKS_ERROR_INPUT,
-                        "the mass matrix is indefinite: x^H B x < 0 for some x");
-        if (!(quotient > SINGULAR_QUOTIENT) || step == MAX_CG_STEPS)
-            return FAIL(be->error, RFKS_ERROR_INPUT,
-                        "the mass matrix is singular, or too ill-conditioned to solve with");
-        cplx alpha = norm * norm / creal(products[1]);
-        TRY(be->table->combine(be, column(p), &alpha, 1, column(x)));
-        TRY(be->table->combine(be, column(q), &(cplx){-alpha}, 1, column(r)));
-        TRY(confine(be, column(r)));
-        TRY(subspace_norm(v, column(r), &norm));
-        double beta = norm * norm / (old * old);
-        TRY(be->table->combine(be, column(r), &(cplx){1}, beta, column(p)));
-        if (t) {
-            t->diagonal[step] += 1 / creal(alpha);
-            t->beside[step] = sqrt(beta) / creal(alpha);
-            t->diagonal[++t->order] = beta / creal(alpha);
-        }
-    }
-    return RFKS_OK;
+    m->scratch = s->space.scratch;
+    m->base = (linear_solver){&table, .space = {be, be->rows, .lanes = be->planes},
+                              .multiply_time = (CG_STEP_READS + be->confine_cost) * be->read_time};
+    double *r = address(be, m->scratch + REMAINDER);
+    m->cg = conjugate_gradients(
+        &m->base,
+        (double *[]){r, address(be, m->scratch + DIRECTION), address(be, m->scratch + PRODUCT), r},
+        MOST_STEPS);
+}
+
+static rfks_status conclude(solver *s, const mass_system *m, solve_report report) {
+    spend(s, report.work);
+    return m->cg.end == CG_CONVERGED ? RFKS_OK
+                                     : FAIL(s->be->error, RFKS_ERROR_INPUT, "the mass matrix is %s",
+                                            m->cg.end == CG_INDEFINITE
+                                                ? "indefinite: x^H B x < 0 for some x"
+                                                : "singular, or too ill-conditioned to solve with");
 }
 
 rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
-    return conjugate_gradients(s, b, x, tolerance, NULL);
+    mass_system m;
+    solve_report report = {0};
+    open_system(s, &m);
+    TRY(linear_solve(&m.cg.base, (solve_request){s->be->planes, false, tolerance},
+                     address(s->be, b), address(s->be, x), &report));
+    return conclude(s, &m, report);
 }
 
-/* While all its curvatures are positive, CG cannot shrink the part of a random right-hand side that
- * lies along an eigenvalue <= 0. So if it gets well below that part's likely size, there is none.
- */
 rfks_status check_mass(solver *s) {
-    rfks_status status;
     backend *be = s->be;
-    subspace *v = &s->space;
-    lanczos *t;
+    mass_system m;
+    solve_report report = {0};
+    interval spectrum;
     if (be->mass_floor == 0 && 2 - s->problem->mass_norm >= USEFUL_FLOOR)
         be->mass_floor = 2 - s->problem->mass_norm;
     if (be->mass_floor > 0)
         return RFKS_OK;
-    TRY(subspace_reserve(v, 1));
-    TRY(be->table->fill(be, v->w, 0, 1, ++v->seed));
-    TRY(ALLOCATE(t, 1, be->error));
-    TRY_OR_CLEAN(conjugate_gradients(s, v->w, v->v, UNLIKELY_SHARE / sqrt((double)be->n), t));
-    TRY_OR_CLEAN(
-        lapack_check(LAPACKE_dsterf(t->order, t->diagonal, t->beside), "sterf", be->error));
-    be->mass_floor = RITZ_MARGIN * t->diagonal[0];
-done:
-    free(t);
-    return status;
+    TRY(subspace_reserve(&s->space, 1));
+    open_system(s, &m);
+    TRY(be->table->fill(be, m.scratch + REMAINDER, 0, 1, ++s->space.seed));
+    TRY(cg_find_spectrum(&m.cg, be->planes, &spectrum, &report));
+    be->mass_floor = spectrum.low;
+    return conclude(s, &m, report);
 }

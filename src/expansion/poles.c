@@ -50,7 +50,7 @@ double base_clearance(const subspace *v) {
 }
 
 static double noise_in_t(const solver *s) {
-    return fmax(s->problem->shifted->noise, s->basis_noise);
+    return fmax(s->shifted.noise, s->basis_noise);
 }
 
 double base_range(const solver *s) {
@@ -105,19 +105,19 @@ cplx step_outward(const subspace *v, cplx z, double distance) {
 }
 
 static rfks_status factorize(solver *s, pole_slot slot, cplx pole, bool measured, double *error) {
-    shifted_solver *shifted = s->problem->shifted;
+    shifted_solver *shifted = &s->shifted;
     timer phase = s->phase;
     s->result->factorizations++;
-    spend(s, shifted->factor_time);
+    spend(s, shifted->family->cost.factor_time);
     enter_phase(s, TIME_FILTER);
-    TRY(shifted->table->factorize(shifted, s->be, slot, pole, measured, error));
+    TRY(shifted_set(shifted, slot, pole, measured, error));
     enter_phase(s, phase);
     return RFKS_OK;
 }
 
-static rfks_status accept_pole(const solver *s, double error) {
-    shifted_solver *shifted = s->problem->shifted;
-    shifted->noise = shifted->inexact ? fmax(shifted->noise, error) : 0;
+static rfks_status accept_pole(solver *s, double error) {
+    shifted_solver *shifted = &s->shifted;
+    shifted->noise = shifted->family->inexact ? fmax(shifted->noise, error) : 0;
     return RFKS_OK;
 }
 
@@ -130,12 +130,12 @@ rfks_status set_pole(solver *s, pole_slot slot, cplx *pole) {
             return accept_pole(s, error);
         *pole = step_outward(&s->space, wanted, FIRST_OFFSET * typical * pow(STEP_GROWTH, moves));
     }
-    if (s->problem->shifted->inexact)
+    if (s->shifted.family->inexact)
         return FAIL(s->be->error, RFKS_ERROR_INPUT,
                     "%s has a relative error of %.1e at every shift near %.3g%+.3gi: the pencil is "
                     "singular, or that solver needs a tighter tolerance",
-                    s->problem->shifted->name, error, creal(wanted), cimag(wanted));
-    s->problem->shifted->never_regular = true;
+                    s->shifted.family->name, error, creal(wanted), cimag(wanted));
+    s->ending.outcome = SINGULAR;
     return refuse_singular_pencil(s->be->error);
 }
 
@@ -144,7 +144,7 @@ rfks_status set_far_pole(solver *s, cplx *pole) {
          s->horizon_basis != HORIZON_KNOWN && cabs(*pole) > FAR_POLE * s->problem->largest_ratio;
          *pole /= RETREAT) {
         TRY(factorize(s, MOVING_POLE, *pole, true, &error));
-        if (error < fmax(FAR_ERROR, RETREAT * s->problem->shifted->noise))
+        if (error < fmax(FAR_ERROR, RETREAT * s->shifted.noise))
             return accept_pole(s, error);
         if (isinf(error)) /* an eigenvalue */
             break;
@@ -154,7 +154,7 @@ rfks_status set_far_pole(solver *s, cplx *pole) {
 }
 
 rfks_status measure_horizon(solver *s, pole_slot slot) {
-    shifted_solver *shifted = s->problem->shifted;
+    shifted_solver *shifted = &s->shifted;
     spectral_radius radius;
     timer phase = s->phase;
     enter_phase(s, TIME_FILTER);
@@ -166,7 +166,8 @@ rfks_status measure_horizon(solver *s, pole_slot slot) {
     enter_phase(s, phase);
     s->result->factorizations += radius.factorizations;
     s->result->solves += radius.solves;
-    spend(s, radius.factorizations * shifted->factor_time + radius.solves * shifted->solve_time);
+    spend(s, radius.factorizations * shifted->family->cost.factor_time +
+                 radius.solves * shifted->family->cost.solve_time);
     s->horizon_basis = radius.complete ? HORIZON_KNOWN : HORIZON_UNMEASURABLE;
     s->horizon = radius.complete ? radius.inner : s->horizon;
     s->largest_value = radius.complete ? radius.growth : INFINITY;
@@ -188,13 +189,13 @@ void take_as_infinite(solver *s, cplx value) {
 }
 
 rfks_status solve_shifted(solver *s, pole_slot slot, column_set x, int to, bool whole) {
-    shifted_solver *shifted = s->problem->shifted;
+    solve_report report = {0};
     timer phase = s->phase;
     s->result->solves++;
-    spend(s, shifted->solve_time);
     charge(s, arnoldi_step_reads(s) * x.count);
     enter_phase(s, TIME_FILTER);
-    TRY(shifted->table->solve(shifted, s->be, slot, x, span(to, x.count), whole));
+    TRY(shifted_apply(&s->shifted, s->be, slot, x, span(to, x.count), whole, &report));
+    spend(s, report.work);
     enter_phase(s, phase);
     return RFKS_OK;
 }

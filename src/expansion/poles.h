@@ -31,7 +31,7 @@ rfks_status set_pole(solver *s, pole_slot slot, cplx *pole);
 /* The same for a moving pole that may be too far out. That draws the horizon in. */
 rfks_status set_far_pole(solver *s, cplx *pole);
 
-/* Timed and counted; see shifted_table. */
+/* Timed and counted; see shifted_apply. */
 rfks_status solve_shifted(solver *s, pole_slot slot, column_set x, int to, bool whole);
 
 /* Replaces the guessed horizon by a measured one, if it can. That takes the factors in the slot,

@@ -38,8 +38,6 @@ static const double CREDIBLE = 1e-3;
 static const double ROUGHLY = 0.1;
 /* A converged pair whose relative residual for a fresh solve is above this is false. */
 static const double FALSE_PAIR = 1e-2;
-/* What a typical solve takes, on the problems of the benchmark. */
-enum { TYPICAL_POLES = 4, TYPICAL_SOLVES = 100, SOLVES_PER_VALUE = 6 };
 /* A refinement's pole is this near its value, relatively: far enough to treat all copies alike. */
 static const double REFINING_OFFSET = 1e-5;
 /* A value that it moves by this share of its distance from the base has become another one. */
@@ -55,27 +53,21 @@ typedef struct {
 
 static int rational_capacity(const solver *s) {
     double step = DENSE_TIME * s->be->planes * s->be->planes;
-    double solve = s->problem->shifted->solve_time;
+    double solve = s->shifted.family->cost.solve_time;
     double affordable =
         fmin(cbrt(SOLVES_PER_STEP * solve / step), solve / (READS_PER_SOLVE * s->be->read_time));
     int extra = (int)fmin(fmax(affordable, LEAST_EXTRA), EXTRA_CAPACITY);
-    extra = MAX(SMALLEST_EXTRA, MIN(extra, s->problem->shifted->columns - 4 * s->k - 2));
+    extra = MAX(SMALLEST_EXTRA, MIN(extra, s->shifted.family->columns - 4 * s->k - 2));
     int capacity = s->options->restart ? s->options->restart : 2 * s->k + extra;
-    return (int)MIN(MAX(capacity, s->space.locked + 4), s->problem->shifted->dimension);
+    return (int)MIN(MAX(capacity, s->space.locked + 4), s->shifted.dimension);
 }
 
 rfks_status rational_analyse(solver *s) {
-    shifted_solver *shifted = s->problem->shifted;
+    linear_family *family = s->shifted.family;
     int capacity = s->options->restart ? s->options->restart : 2 * s->k + EXTRA_CAPACITY;
-    if (shifted->columns == 0)
-        shifted->columns = capacity + 2 * (s->k + 1); /* the eigenvectors are complex */
-    return shifted->table->analyse(shifted, s->be);
-}
-
-double rational_price(const solver *s, double factor_time, double solve_time) {
-    double solves = TYPICAL_SOLVES + SOLVES_PER_VALUE * s->k;
-    return TYPICAL_POLES * factor_time +
-           solves * (solve_time + 2 * arnoldi_step_reads(s) * s->be->read_time);
+    if (family->columns == 0)
+        family->columns = capacity + 2 * (s->k + 1); /* the eigenvectors are complex */
+    return family->analyse(family, s->be);
 }
 
 static rfks_status base_steps(solver *s, int count) {
@@ -154,7 +146,7 @@ static rfks_status expand(expansion *e, solver *s) {
     int width = subspace_width(v, r->pole), room = v->capacity - v->locked;
     int count = width == 2 ? PAIR_BATCH : REAL_BATCH;
     if (s->guide.task == CARRY_ON) {
-        double dense = DENSE_TIME * pow(v->size, 3) / s->problem->shifted->solve_time;
+        double dense = DENSE_TIME * pow(v->size, 3) / s->shifted.family->cost.solve_time;
         count = (int)fmax(count, fmin(dense, LONGEST_BATCH * count));
     }
     if (v->size + count * width > v->capacity && v->capacity < v->dimension) {
@@ -232,7 +224,7 @@ static double spread(const solver *s) {
 }
 
 static rfks_status start(expansion *e, solver *s) {
-    const shifted_solver *shifted = s->problem->shifted;
+    const shifted_solver *shifted = &s->shifted;
     subspace *v = &s->space;
     cplx base = first_base(s);
     bool located = s->target.residual < ROUGHLY * cabs(s->target.value) || v->locked > 0 ||
@@ -303,7 +295,7 @@ static rfks_status inverse_step(solver *s, pole_slot slot, int width, int deflat
     int rest = v->scratch + WEIGHTED;
     cplx c[4], scale[2];
     double norm, length;
-    be->live_rows = s->problem->shifted->live_rows;
+    be->live_rows = s->shifted.live_rows;
     TRY(solve_shifted(s, slot, x, y.first, true));
     if (deflated > 0) {
         TRY(be->table->project(be, span(v->v, deflated), y, v->work));
@@ -355,7 +347,7 @@ static rfks_status confirm_target(expansion *e, solver *s, bool *confirmed) {
     TRY(subspace_combine(v, v->v + v->locked, subspace_active(v), ritz_vector(v, 0), width, 0,
                          v->scratch + SPARE));
     TRY(inverse_step(s, moving ? MOVING_POLE : BASE_POLE, width, v->locked, &quotient, &deviation));
-    s->be->live_rows = s->problem->shifted->live_rows;
+    s->be->live_rows = s->shifted.live_rows;
     *confirmed =
         hypot(deviation, cabs(quotient - 1 / (pole - value))) * cabs(pole - value) <= FALSE_PAIR;
     r->unsound = !*confirmed;
@@ -394,7 +386,7 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
         *noise =
             fmax(fmin(*noise, *residual / *mass), options_have_threshold(s->options) ? 0 : lost);
     }
-    s->be->live_rows = s->problem->shifted->live_rows;
+    s->be->live_rows = s->shifted.live_rows;
     return RFKS_OK;
 }
 

@@ -17,9 +17,6 @@ static inline double required_reach(const solver *s) {
 /* Has the solver analyse the pencil, and leave room for the basis. */
 rfks_status rational_analyse(solver *s);
 
-/* The modelled nanoseconds of a whole solve, from the analysis. */
-double rational_price(const solver *s, double factor_time, double solve_time);
-
 /* Measures the horizon, unless that has been tried. */
 rfks_status rational_settle_horizon(expansion *e, solver *s);
 

@@ -3,6 +3,7 @@
 #define RFKS_STATE_H
 
 #include "model/working_problem.h"
+#include "plan/plan.h"
 #include "subspace/subspace.h"
 
 /* The best active Ritz pair. The iteration measures it, and an expansion only reads this. */
@@ -48,6 +49,8 @@ typedef struct {
     backend *be;
     const working_problem *problem;
     const rfks_options *options;
+    const attempt *attempt;
+    shifted_solver shifted; /* its family is NULL if the attempt has no use for one */
     rfks_result *result;
     int k;           /* how many values are wanted */
     int on_the_line; /* locked values that cannot be told from the threshold of right-of */
@@ -64,13 +67,13 @@ typedef struct {
     double basis_noise; /* the relative error of an inverted basis that has to be put up with */
     /* Modelled nanoseconds: spent so far, and what an expansion may expect to spend in all. */
     double work, budget;
-    handover handover;
+    ending ending; /* unless it is FINISHED, the attempt is to end early */
     timer phase;
     double phase_began;
 } solver;
 
 static inline bool solver_stopped(const solver *s) {
-    return s->result->stop != RFKS_STOP_CONVERGED || s->handover.to != NO_HANDOVER;
+    return s->result->stop != RFKS_STOP_CONVERGED || s->ending.outcome != FINISHED;
 }
 
 /* How many more columns have to converge. */

@@ -1,125 +1,114 @@
 #include "factor/caller.h"
 
-#include "dense/dense.h"
-
-enum { COMPLEX_VECTORS = 5 }; /* of work space */
 /* Nothing is known of the caller's costs, but that a solve is dear: this many nanoseconds a row. */
 static const double SOLVE_TIME = 1e3, FACTOR_TIME = 3e4;
 
-static cplx *vector(const caller_solver *c, int j) {
-    return (cplx *)c->vectors + j * c->a->stored.n;
-}
+typedef struct {
+    linear_family family;
+    backend *be;
+    const rfks_matrix *a, *b;
+    rfks_shifted_solve solve;
+    void *context;
+    void *work[2];
+} caller_family;
 
-/* y = M x for a complex x, which is known to be real if `real`. Uses vector 4. */
-static rfks_status multiply(const caller_solver *c, backend *be, const rfks_matrix *m, bool real,
-                            const cplx *x, cplx *y) {
-    int64_t n = be->n;
-    if (!m) {
-        memcpy(y, x, sizeof *y * (size_t)n);
-        return RFKS_OK;
-    }
-    if (be->planes == 2)
-        return matrix_multiply(m, (const double *)x, (double *)y, be->error);
-    double *in = (double *)vector(c, 4), *out = in + n;
-    for (int part = 0; part < (real ? 1 : 2); part++) {
-        for (int64_t i = 0; i < n; i++)
-            in[i] = part ? cimag(x[i]) : creal(x[i]);
-        TRY(matrix_multiply(m, in, out, be->error));
-        for (int64_t i = 0; i < n; i++)
-            y[i] = part ? CMPLX(creal(y[i]), out[i]) : out[i];
-    }
-    return RFKS_OK;
-}
+typedef struct {
+    linear_solver base;
+    caller_family *family;
+    cplx shift;
+} caller_solver;
 
-static rfks_status ask(const caller_solver *c, backend *be, cplx shift, rfks_scalar scalar,
-                       const void *b, void *x) {
-    const double parts[] = {creal(shift), cimag(shift)};
-    int code = c->solve(c->context, parts, scalar, b, x);
-    return code ? FAIL(be->error, RFKS_ERROR_CALLBACK, "the shifted solve returned %d", code)
-                : RFKS_OK;
-}
-
-/* x = (A - shift B)^-1 b. A real matrix is given only real vectors. Uses vector 4. */
-static rfks_status invert(const caller_solver *c, backend *be, cplx shift, bool real, const cplx *b,
-                          cplx *x) {
-    if (be->planes == 2 || cimag(shift) != 0)
-        return ask(c, be, shift, RFKS_COMPLEX, b, x);
-    double *in = (double *)vector(c, 4), *out = in + be->n;
-    for (int part = 0; part < (real ? 1 : 2); part++) {
-        for (int64_t i = 0; i < be->n; i++)
-            in[i] = part ? cimag(b[i]) : creal(b[i]);
-        TRY(ask(c, be, shift, RFKS_REAL, in, out));
-        for (int64_t i = 0; i < be->n; i++)
-            x[i] = part ? CMPLX(creal(x[i]), out[i]) : out[i];
-    }
-    return RFKS_OK;
-}
-
-static rfks_status analyse(shifted_solver *s, backend *be) {
+static rfks_status set_shift(linear_solver *s, cplx shift, bool *singular) {
     caller_solver *c = (caller_solver *)s;
-    return c->vectors ? RFKS_OK : ALLOCATE(c->vectors, 2L * COMPLEX_VECTORS * be->n, be->error);
-}
-
-/* One step of refinement shows the size of the error. Every shift is measured, since an iterative
- * solver is as good at one as its preconditioner happens to be. */
-static rfks_status factorize(shifted_solver *s, backend *be, pole_slot slot, cplx shift,
-                             bool measured, double *error) {
-    caller_solver *c = (caller_solver *)s;
-    cplx *b = vector(c, 0), *x = vector(c, 1), *ax = vector(c, 2), *bx = vector(c, 3);
-    bool real = be->planes == 1 && cimag(shift) == 0;
-    (void)measured;
-    c->shifts[slot] = shift;
-    for (int64_t i = 0; i < be->n; i++)
-        x[i] = random_uniform(0, (uint64_t)i);
-    TRY(multiply(c, be, c->b, true, x, b));
-    TRY(invert(c, be, shift, true, b, x));
-    double norm = dense_norm(be->n, x);
-    *error = INFINITY;
-    if (!isfinite(norm))
-        return RFKS_OK;
-    TRY(multiply(c, be, c->a, real, x, ax));
-    TRY(multiply(c, be, c->b, real, x, bx));
-    for (int64_t i = 0; i < be->n; i++)
-        b[i] -= ax[i] - shift * bx[i];
-    TRY(invert(c, be, shift, real, b, x));
-    *error = norm > 0 ? dense_norm(be->n, x) / norm : 0;
+    c->shift = shift;
+    s->space.lanes = cimag(shift) != 0 ? 2 : c->family->a->stored.planes;
+    *singular = false;
     return RFKS_OK;
 }
 
-static rfks_status solve(shifted_solver *s, backend *be, pole_slot slot, column_set x, column_set y,
-                         bool whole) {
-    caller_solver *c = (caller_solver *)s;
-    cplx *v = vector(c, 0), *bv = vector(c, 1);
-    double *parts = (double *)vector(c, 2);
-    bool real = be->planes == 1 && x.count == 1;
-    int64_t n = be->n;
-    (void)whole;
-    for (int part = 0; part < x.count; part++)
-        TRY(be->table->download(be, x.first + part, parts + part * n));
-    for (int64_t i = 0; i < n; i++)
-        v[i] = x.count == 2 ? CMPLX(parts[i], parts[n + i]) : scalar_get(parts, be->planes, i);
-    TRY(multiply(c, be, c->b, real, v, bv));
-    TRY(invert(c, be, c->shifts[slot], real, bv, v));
-    for (int part = 0; part < y.count; part++) {
-        for (int64_t i = 0; i < n; i++)
-            scalar_set(parts, be->planes, i, part ? -cimag(v[i]) : -v[i]);
-        TRY(be->table->upload(be, parts, y.first + part));
+/* The caller's matrix is A - shift B. */
+static rfks_status solve(linear_solver *s, solve_request q, const void *b, void *x,
+                         solve_report *report) {
+    const caller_solver *c = (caller_solver *)s;
+    const double shift[] = {creal(c->shift), cimag(c->shift)};
+    int code =
+        c->family->solve(c->family->context, shift, q.lanes == 2 ? RFKS_COMPLEX : RFKS_REAL, b, x);
+    (void)report;
+    return code ? FAIL(s->space.be->error, RFKS_ERROR_CALLBACK, "the shifted solve returned %d",
+                       code)
+                : space_sum(&s->space, q.lanes, times(-1, x), times(0, NULL), x);
+}
+
+/* y += weight M x, where a NULL M is the identity. A real matrix is given only real vectors. */
+static rfks_status add_product(const caller_solver *c, const rfks_matrix *m, cplx weight,
+                               const double *x, double *y) {
+    const caller_family *f = c->family;
+    int lanes = c->base.space.lanes, planes = f->a->stored.planes;
+    double *in = f->work[0], *out = m ? f->work[1] : in;
+    for (int part = 0; part < lanes / planes; part++) {
+        for (int64_t i = 0; i < f->be->n * planes; i++)
+            in[i] = x[i * (lanes / planes) + part];
+        if (m)
+            TRY(matrix_multiply(m, in, out, f->be->error));
+        for (int64_t i = 0; i < f->be->n; i++)
+            scalar_set(y, lanes, i,
+                       scalar_get(y, lanes, i) +
+                           (part ? I : 1) * weight * scalar_get(out, planes, i));
     }
     return RFKS_OK;
 }
 
-void caller_solver_init(caller_solver *c) {
-    static const shifted_table table = {analyse, factorize, solve};
-    double n = (double)c->a->stored.n;
-    c->base = (shifted_solver){.table = &table,
-                               .dimension = c->a->stored.n,
-                               .inexact = true,
-                               .name = "the caller's solve",
-                               .factor_time = FACTOR_TIME * n,
-                               .solve_time = SOLVE_TIME * n};
+static rfks_status multiply(linear_solver *s, solve_request q, const void *x, void *y) {
+    const caller_solver *c = (caller_solver *)s;
+    memset(y, 0, sizeof(double) * (size_t)(s->space.rows * q.lanes));
+    TRY(add_product(c, c->family->a, -1, x, y));
+    return add_product(c, c->family->b, c->shift, x, y);
 }
 
-void caller_solver_free(caller_solver *c) {
-    free(c->vectors);
-    c->vectors = NULL;
+static rfks_status draw(linear_solver *s, void *b, void *x) {
+    const caller_solver *c = (caller_solver *)s;
+    for (int64_t i = 0; i < s->space.rows; i++) {
+        scalar_set(x, s->space.lanes, i, random_uniform(0, (uint64_t)i));
+        scalar_set(b, s->space.lanes, i, 0);
+    }
+    return add_product(c, c->family->b, 1, x, b);
+}
+
+static rfks_status analyse(linear_family *family, backend *be) {
+    caller_family *f = (caller_family *)family;
+    (void)be;
+    return space_reserve(&(vector_space){f->be, .rows = f->be->n}, 2, COUNT(f->work), f->work);
+}
+
+static rfks_status open_solver(linear_family *family, linear_solver **opened) {
+    static const linear_table table = {set_shift, solve, multiply, draw, NULL};
+    caller_family *f = (caller_family *)family;
+    caller_solver *c;
+    TRY(ALLOCATE(c, 1, f->be->error));
+    *c = (caller_solver){{&table, .space = {f->be, f->be->n, .on_host = true},
+                          .solve_time = family->cost.solve_time},
+                         .family = f};
+    *opened = &c->base;
+    return RFKS_OK;
+}
+
+static void destroy(linear_family *family) {
+    free(family);
+}
+
+rfks_status caller_family_create(backend *be, const rfks_matrix *a, const rfks_matrix *b,
+                                 rfks_shifted_solve solve_shifted, void *context,
+                                 linear_family **created) {
+    caller_family *f;
+    TRY(ALLOCATE(f, 1, be->error));
+    *f = (caller_family){{analyse, open_solver, destroy, .name = "the caller's solve",
+                          .cost = {0, FACTOR_TIME * (double)be->n, SOLVE_TIME * (double)be->n},
+                          .inexact = true},
+                         be,
+                         a,
+                         b,
+                         solve_shifted,
+                         .context = context};
+    *created = &f->family;
+    return RFKS_OK;
 }

@@ -6,7 +6,7 @@
 #ifndef RFKS_FACTOR_CHAINS_H
 #define RFKS_FACTOR_CHAINS_H
 
-#include "factor/pattern.h"
+#include "solve/pattern.h"
 
 typedef struct {
     lu_pattern pattern; /* of the condensed matrix; empty if there are no links */

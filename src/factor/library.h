@@ -2,21 +2,7 @@
 #ifndef RFKS_LU_LIBRARY_H
 #define RFKS_LU_LIBRARY_H
 
-#include "base/team.h"
-
-/* Compressed rows with sorted columns. It outlives its analysis. */
-typedef struct {
-    int32_t n;
-    int32_t *offsets, *columns;
-    bool symmetric; /* so are the values, without conjugation */
-    team *team;     /* that may share the work */
-} lu_pattern;
-
-/* Predictions for complex factors. Real ones take half the room. */
-typedef struct {
-    double bytes;
-    double factor_time, solve_time; /* nanoseconds */
-} lu_cost;
+#include "solve/pattern.h"
 
 /* A factorisation serves about this many solves, which weighs the two costs. */
 enum { SOLVES_PER_POLE = 30 };
@@ -25,10 +11,10 @@ static inline double lu_time_per_pole(lu_cost cost) {
     return cost.factor_time + SOLVES_PER_POLE * cost.solve_time;
 }
 
-/* What the current team gains on one thread: this power of its size, until memory bounds it. */
-static inline double lu_speed_up(void) {
+/* What a team gains on one thread: this power of its size, until memory bounds it. */
+static inline double lu_speed_up(int threads) {
     const double scaling = 0.7, useful_threads = 16;
-    return pow(fmin(team_size(), useful_threads), scaling);
+    return pow(fmin(threads, useful_threads), scaling);
 }
 
 /* Different objects may be used by different threads at once. */

@@ -1,9 +1,6 @@
 #include "factor/lu.h"
 
-#include <cblas.h>
-
 #include "base/module.h"
-#include "factor/pattern.h"
 
 #define MODULE_NAME "librfks_lu.so"
 
@@ -15,7 +12,14 @@ static const double SOLVES_TO_REGAIN = 100;
 /* Asking what memory is free reads several files. It is asked again for each pole only by factors
  * that take this share of it. */
 static const double NOTICEABLE_SHARE = 0.01;
-enum { REFINEMENTS = 3 }; /* for each solve, if the first showed the factors to be unstable */
+
+/* The factors at one shift. */
+typedef struct {
+    linear_solver base;
+    sparse_lu *lu;
+    void *factors;
+    double *condensed; /* the values, if there are chains */
+} lu_factors;
 
 static rfks_status load(const lu_module **module, rfks_error *error) {
     char path[PATH_MAX];
@@ -50,9 +54,9 @@ static bool fits(const sparse_lu *lu, lu_cost cost) {
 
 /* The faster if both fit in memory, and otherwise the smaller. */
 static bool is_better(const sparse_lu *lu, lu_cost cost) {
-    return fits(lu, cost) && fits(lu, lu->cost)
-               ? lu_time_per_pole(cost) < lu_time_per_pole(lu->cost)
-               : cost.bytes < lu->cost.bytes;
+    return fits(lu, cost) && fits(lu, lu->family.cost)
+               ? lu_time_per_pole(cost) < lu_time_per_pole(lu->family.cost)
+               : cost.bytes < lu->family.cost.bytes;
 }
 
 /* Keeps the library if it is the first, or the better. */
@@ -69,16 +73,17 @@ static rfks_status consider(sparse_lu *lu, const lu_library *library) {
         lu->library->free_analysis(lu->analysis);
     lu->library = library;
     lu->analysis = analysis;
-    lu->cost = cost;
+    lu->family.cost = cost;
     return RFKS_OK;
 }
 
 static rfks_status compare_libraries(sparse_lu *lu, const lu_module *module) {
     TRY(consider(lu, module->networks));
-    if (lu->cost.factor_time > LEAST_ROW_TIME * factored_pattern(lu)->n)
+    if (lu->family.cost.factor_time > LEAST_ROW_TIME * factored_pattern(lu)->n)
         TRY(consider(lu, module->meshes));
     if (factored_pattern(lu)->symmetric &&
-        (lu->cost.factor_time > SOLVES_TO_REGAIN * lu->cost.solve_time || !fits(lu, lu->cost)))
+        (lu->family.cost.factor_time > SOLVES_TO_REGAIN * lu->family.cost.solve_time ||
+         !fits(lu, lu->family.cost)))
         TRY(consider(lu, module->symmetric));
     return RFKS_OK;
 }
@@ -90,13 +95,13 @@ static rfks_status recall_or_compare(sparse_lu *lu, const lu_module *module) {
         kept->pattern.team = lu->pattern.team;
         lu->library = kept->library;
         lu->analysis = kept->analysis;
-        lu->cost = kept->cost;
+        lu->family.cost = kept->cost;
         return RFKS_OK;
     }
     kept_analysis_free(kept);
     TRY(pattern_copy(factored_pattern(lu), &kept->pattern, lu->error));
     rfks_status status = compare_libraries(lu, module);
-    *kept = (kept_analysis){kept->pattern, lu->library, lu->analysis, lu->cost};
+    *kept = (kept_analysis){kept->pattern, lu->library, lu->analysis, lu->family.cost};
     return status;
 }
 
@@ -105,170 +110,149 @@ static rfks_status choose_library(sparse_lu *lu) {
     TRY(load(&module, lu->error));
     TRY(pattern_build(lu->a, lu->b, &lu->pattern, lu->error));
     TRY(chains_find(lu->a, lu->b, &lu->pattern, &lu->chains, lu->error));
-    TRY(ALLOCATE(lu->work, 4 * lu->a->n + 2L * lu->chains.pattern.n, lu->error));
+    TRY(ALLOCATE(lu->condensed, 2L * lu->chains.pattern.n, lu->error));
+    TRY(host_space_create(&lu->host, lu->error));
     return lu->kept ? recall_or_compare(lu, module) : compare_libraries(lu, module);
 }
 
-rfks_status lu_analyse(sparse_lu *lu) {
+static rfks_status analyse(linear_family *family, backend *be) {
+    sparse_lu *lu = (sparse_lu *)family;
+    if (be && be->on_host)
+        lu->reserved = (double)sizeof(double) * be->planes * (double)be->n * family->columns;
     if (lu->library)
         return RFKS_OK;
     lu->available = memory_available();
     rfks_status status = choose_library(lu);
-    if (status == RFKS_OK && !fits(lu, lu->cost))
-        status =
-            FAIL(lu->error, RFKS_ERROR_MEMORY,
-                 "the LU factors need %.0f bytes of memory (%.3g GB) with their basis, "
-                 "and %.0f are free",
-                 memory_needed(lu, lu->cost), memory_needed(lu, lu->cost) / 1e9, lu->available);
+    if (status == RFKS_OK && !fits(lu, lu->family.cost))
+        status = FAIL(lu->error, RFKS_ERROR_MEMORY,
+                      "the LU factors need %.0f bytes of memory (%.3g GB) with their basis, "
+                      "and %.0f are free",
+                      memory_needed(lu, lu->family.cost), memory_needed(lu, lu->family.cost) / 1e9,
+                      lu->available);
     if (status != RFKS_OK)
         lu_free(lu);
+    else
+        family->name = lu->library->name;
     return status;
 }
 
-static shifted_matrix matrix_of(const sparse_lu *lu, const lu_slot *s) {
-    return (shifted_matrix){&lu->pattern, s->values, s->planes};
+static void release(linear_solver *s) {
+    lu_factors *f = (lu_factors *)s;
+    if (f->factors)
+        f->lu->library->free_factors(f->factors);
+    free(s->entries.values);
+    free(f->condensed);
+    f->factors = s->entries.values = f->condensed = NULL;
 }
 
-static void clear_slot(const sparse_lu *lu, lu_slot *s) {
-    if (lu->library && s->factors)
-        lu->library->free_factors(s->factors);
-    free(s->values);
-    free(s->condensed);
-    *s = (lu_slot){0};
-}
-
-rfks_status lu_factorize(sparse_lu *lu, pole_slot slot, cplx shift, bool *singular) {
+static rfks_status set_shift(linear_solver *s, cplx shift, bool *singular) {
+    lu_factors *f = (lu_factors *)s;
+    sparse_lu *lu = f->lu;
     const lu_pattern *p = &lu->pattern, *condensed = &lu->chains.pattern;
-    lu_slot *s = &lu->slots[slot];
     int planes = cimag(shift) != 0 ? 2 : lu->a->planes;
-    if (s->planes != planes) {
-        clear_slot(lu, s);
-        TRY(ALLOCATE(s->values, (int64_t)p->offsets[p->n] * planes, lu->error));
+    if (s->entries.planes != planes) {
+        release(s);
+        s->entries.planes = 0;
+        TRY(ALLOCATE(s->entries.values, (int64_t)p->offsets[p->n] * planes, lu->error));
         if (condensed->n > 0)
-            TRY(ALLOCATE(s->condensed, (int64_t)condensed->offsets[condensed->n] * planes,
+            TRY(ALLOCATE(f->condensed, (int64_t)condensed->offsets[condensed->n] * planes,
                          lu->error));
     }
-    s->planes = planes;
-    s->quality = UNCHECKED;
-    *singular = !pattern_fill(lu->a, lu->b, shift, matrix_of(lu, s));
+    s->entries.planes = s->space.lanes = planes;
+    *singular = !pattern_fill(lu->a, lu->b, shift, s->entries);
     if (*singular)
         return RFKS_OK;
-    if (s->condensed)
-        chains_condense(&lu->chains, matrix_of(lu, s), s->condensed);
-    if (memory_needed(lu, lu->cost) > NOTICEABLE_SHARE * lu->available)
+    if (f->condensed)
+        chains_condense(&lu->chains, s->entries, f->condensed);
+    if (memory_needed(lu, lu->family.cost) > NOTICEABLE_SHARE * lu->available)
         lu->available = memory_available();
-    return lu->library->factorize(lu->analysis, planes, s->condensed ? s->condensed : s->values,
-                                  lu->available - lu->reserved, &s->factors, singular, lu->error);
+    return lu->library->factorize(lu->analysis, planes,
+                                  f->condensed ? f->condensed : s->entries.values,
+                                  lu->available - lu->reserved, &f->factors, singular, lu->error);
 }
 
-static rfks_status solve_once(const sparse_lu *lu, const lu_slot *s, bool transposed, double *x) {
-    if (!s->condensed)
-        return lu->library->solve(s->factors, transposed, x, lu->error);
-    double *y = lu->work + 4 * lu->a->n;
-    chains_before_solve(&lu->chains, matrix_of(lu, s), transposed, x, y);
-    TRY(lu->library->solve(s->factors, transposed, y, lu->error));
-    chains_after_solve(&lu->chains, matrix_of(lu, s), transposed, y, x);
+static rfks_status solve_in_place(const lu_factors *f, bool transposed, double *x) {
+    const sparse_lu *lu = f->lu;
+    if (!f->condensed)
+        return lu->library->solve(f->factors, transposed, x, lu->error);
+    chains_before_solve(&lu->chains, f->base.entries, transposed, x, lu->condensed);
+    TRY(lu->library->solve(f->factors, transposed, lu->condensed, lu->error));
+    chains_after_solve(&lu->chains, f->base.entries, transposed, lu->condensed, x);
     return RFKS_OK;
 }
 
-rfks_status lu_solve(sparse_lu *lu, pole_slot slot, double *x) {
-    lu_slot *s = &lu->slots[slot];
-    int64_t length = (int64_t)lu->pattern.n * s->planes;
-    double *b = lu->work, *r = b + length, last = INFINITY;
-    if (s->quality != STABLE)
-        memcpy(b, x, sizeof *x * (size_t)length);
-    TRY(solve_once(lu, s, false, x));
-    for (int step = 0; s->quality != STABLE && step < REFINEMENTS; step++) {
-        double error = pattern_residual(matrix_of(lu, s), b, x, r);
-        if (s->quality == UNCHECKED)
-            s->quality = error <= STABLE_ERROR ? STABLE : NEEDS_REFINING;
-        if (!(error > STABLE_ERROR && error < last / 2))
-            break;
-        last = error;
-        TRY(solve_once(lu, s, false, r));
-        for (int64_t i = 0; i < length; i++)
-            x[i] += r[i];
-    }
+static void conjugate(int64_t n, cplx *x) {
+    for (int64_t i = 0; i < n; i++)
+        x[i] = conj(x[i]);
+}
+
+/* The imaginary part of a real vector takes no solve. */
+static rfks_status solve(linear_solver *s, solve_request q, const void *b, void *x,
+                         solve_report *report) {
+    int64_t n = s->space.rows, length = n * q.lanes, zeros = 0;
+    int64_t conjugated = q.adjoint && q.lanes == 2 ? n : 0;
+    (void)report;
+    memcpy(x, b, sizeof(double) * (size_t)length);
+    while (zeros < length && ((double *)x)[zeros] == 0)
+        zeros++;
+    conjugate(conjugated, x);
+    if (zeros < length)
+        TRY(solve_in_place((lu_factors *)s, q.adjoint, x));
+    conjugate(conjugated, x);
     return RFKS_OK;
 }
 
-rfks_status lu_solve_complex(sparse_lu *lu, pole_slot slot, bool transposed, cplx *x) {
-    const lu_slot *s = &lu->slots[slot];
-    if (s->planes == 2)
-        return solve_once(lu, s, transposed, (double *)x);
-    for (int part = 0; part < 2; part++) {
-        bool zero = true;
-        for (int64_t i = 0; i < lu->pattern.n; i++)
-            zero &= (lu->work[i] = ((double *)x)[2 * i + part]) == 0;
-        if (!zero)
-            TRY(solve_once(lu, s, transposed, lu->work));
-        for (int64_t i = 0; i < lu->pattern.n; i++)
-            ((double *)x)[2 * i + part] = lu->work[i];
-    }
+static rfks_status multiply(linear_solver *s, solve_request q, const void *x, void *y) {
+    pattern_multiply(s->entries, q.adjoint, x, y);
     return RFKS_OK;
 }
 
-void lu_release(sparse_lu *lu, pole_slot slot) {
-    clear_slot(lu, &lu->slots[slot]);
+static lu_factors no_factors(sparse_lu *lu) {
+    static const linear_table table = {set_shift, solve, multiply, NULL, release};
+    return (lu_factors){{&table, .space = {lu->host, lu->a->n, .on_host = true},
+                         .has_adjoint = true, .entries.pattern = &lu->pattern,
+                         .solve_time = lu->family.cost.solve_time},
+                        .lu = lu};
 }
 
-/* One step of refinement shows the size of the error. */
-rfks_status lu_measure_error(sparse_lu *lu, pole_slot slot, double *error) {
-    rfks_status status;
-    const lu_pattern *p = &lu->pattern;
-    const lu_slot *s = &lu->slots[slot];
-    int64_t length = (int64_t)p->n * s->planes;
-    double *b;
-    TRY(ALLOCATE(b, 3 * length, lu->error));
-    double *x = b + length, *r = x + length;
-    pattern_draw(matrix_of(lu, s), b);
-    memcpy(x, b, sizeof *x * (size_t)length);
-    TRY_OR_CLEAN(lu_solve(lu, slot, x));
-    pattern_residual(matrix_of(lu, s), b, x, r);
-    TRY_OR_CLEAN(solve_once(lu, s, false, r));
-    *error = cblas_dnrm2((int)length, r, 1) / cblas_dnrm2((int)length, x, 1);
-done:
-    free(b);
-    return status;
+static rfks_status open_factors(linear_family *family, linear_solver **opened) {
+    sparse_lu *lu = (sparse_lu *)family;
+    lu_factors *f;
+    TRY(ALLOCATE(f, 1, lu->error));
+    *f = no_factors(lu);
+    return with_refinement(&f->base, opened);
 }
 
-rfks_status lu_is_regular(sparse_lu *lu, cplx shift, double limit, bool *regular) {
-    bool singular;
-    double error = INFINITY;
-    TRY(lu_analyse(lu));
-    TRY(lu_factorize(lu, SPARE_POLE, shift, &singular));
-    if (!singular)
-        TRY(lu_measure_error(lu, SPARE_POLE, &error));
-    lu_release(lu, SPARE_POLE);
-    *regular = error < limit;
-    return RFKS_OK;
+sparse_lu lu_of(const csr *a, const csr *b, kept_analysis *kept, rfks_error *error) {
+    return (sparse_lu){{analyse, open_factors, .columns = 0}, a, b, error, .kept = kept};
+}
+
+void lu_free(sparse_lu *lu) {
+    if (lu->library && !lu->kept)
+        lu->library->free_analysis(lu->analysis);
+    pattern_free(&lu->pattern);
+    chains_free(&lu->chains);
+    backend_destroy(lu->host);
+    free(lu->condensed);
+    *lu = lu_of(lu->a, lu->b, lu->kept, lu->error);
 }
 
 /* The factors are those of -A. */
 rfks_status count_positive(const csr *a, double budget, int64_t *count, rfks_error *error) {
     rfks_status status;
     const lu_module *module;
-    sparse_lu lu = {.a = a, .error = error};
+    sparse_lu lu = lu_of(a, NULL, NULL, error);
+    lu_factors f = no_factors(&lu);
     bool singular = true;
     TRY(load(&module, error));
     TRY_OR_CLEAN(pattern_build(a, NULL, &lu.pattern, error));
     if (lu.pattern.symmetric)
         TRY_OR_CLEAN(consider(&lu, module->symmetric));
-    if (lu.library && lu.cost.factor_time <= budget)
-        TRY_OR_CLEAN(lu_factorize(&lu, BASE_POLE, 0, &singular));
-    *count = singular ? -1 : lu.library->negatives(lu.slots[BASE_POLE].factors);
+    if (lu.library && lu.family.cost.factor_time <= budget)
+        TRY_OR_CLEAN(set_shift(&f.base, 0, &singular));
+    *count = singular ? -1 : lu.library->negatives(f.factors);
 done:
+    release(&f.base);
     lu_free(&lu);
     return status;
-}
-
-void lu_free(sparse_lu *lu) {
-    for (int slot = 0; slot < COUNT(lu->slots); slot++)
-        clear_slot(lu, &lu->slots[slot]);
-    if (lu->library && !lu->kept)
-        lu->library->free_analysis(lu->analysis);
-    pattern_free(&lu->pattern);
-    chains_free(&lu->chains);
-    free(lu->work);
-    *lu = (sparse_lu){.a = lu->a, .b = lu->b, .error = lu->error, .kept = lu->kept};
 }

@@ -54,7 +54,7 @@ static rfks_status multiply(const radius_probe *p, double pole, int power, int *
     backend *be = p->be;
     int x = p->columns, y = x + 1;
     for (int factor = 0; factor <= power; factor++, ++*solves) {
-        TRY(p->shifted->table->solve(p->shifted, be, p->slot, column(x), column(y), false));
+        TRY(shifted_apply(p->shifted, be, p->slot, column(x), column(y), false, NULL));
         TRY(be->table->combine(be, column(y), &(cplx){pole}, factor ? 0 : -1, column(x)));
     }
     return RFKS_OK;
@@ -99,11 +99,9 @@ static ring join(ring a, ring b) {
 }
 
 static rfks_status try_pole(const radius_probe *p, double pole, spectral_radius *found, ring *all) {
-    shifted_solver *shifted = p->shifted;
     double error;
     found->factorizations++;
-    rfks_status status =
-        shifted->table->factorize(shifted, p->be, p->slot, pole, shifted->inexact, &error);
+    rfks_status status = shifted_set(p->shifted, p->slot, pole, false, &error);
     for (int power = 1; status == RFKS_OK && error < LARGEST_ERROR && power <= HIGHEST_POWER &&
                         all->inner > ORDINARY * p->scale;
          power++) {

@@ -10,7 +10,7 @@
 #ifndef RFKS_FACTOR_RADIUS_H
 #define RFKS_FACTOR_RADIUS_H
 
-#include "factor/shifted.h"
+#include "solve/shifted.h"
 
 /* A random unit vector has less than this part of its usual share of a given vector about this
  * often. All the evidence from random vectors takes that chance. */

@@ -3,13 +3,10 @@
 
 #include "iteration/target.h"
 
-/* A pencil whose horizon cannot be measured needs QZ, which takes this many times as long. */
-static const double QZ_FACTOR = 10;
-
+/* A pencil whose horizon cannot be measured would need QZ. */
 static symptom diagnose(expansion *e, const solver *s) {
-    double price =
-        s->problem->lapack_price * (s->horizon_basis == HORIZON_UNMEASURABLE ? QZ_FACTOR : 1);
-    return price > 0 && s->result->work > price ? OVERTAKEN : e->table->diagnose(e, s);
+    double price = s->attempt->lapack_budget[s->horizon_basis == HORIZON_UNMEASURABLE];
+    return price > 0 && s->result->work > price ? OUTRUN : e->table->diagnose(e, s);
 }
 
 rfks_status iterate(iteration *it, goal *g, symptom *complaint) {

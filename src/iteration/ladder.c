@@ -39,13 +39,14 @@ static bool is_rational(const iteration *it) {
     return it->solver.space.inverted;
 }
 
-static bool may_factorize(const iteration *it) {
-    return it->solver.problem->shifted && is_ours_to_tune(it) && !is_rational(it) &&
+/* The budget is infinite once an analysis has failed. */
+static bool lu_may_follow(const iteration *it) {
+    return it->solver.attempt->lu != KEEP_PRODUCTS && !is_rational(it) &&
            isfinite(it->solver.budget);
 }
 
 static bool lu_is_unpriced(const iteration *it) {
-    return may_factorize(it) && !it->priced;
+    return lu_may_follow(it) && !it->priced;
 }
 
 static bool base_may_move(const iteration *it) {
@@ -83,8 +84,8 @@ static bool projects_crudely(const iteration *it) {
     return is_filtered(it) && it->solver.be->multipliers && it->solver.filter.drift == 0;
 }
 
-static bool lu_is_elsewhere(const iteration *it) {
-    return it->solver.problem->lu_price > 0 && is_ours_to_tune(it);
+static bool has_rival(const iteration *it) {
+    return it->solver.attempt->budget > 0 && !is_rational(it);
 }
 
 static bool may_leave_filter(const iteration *it) {
@@ -160,29 +161,29 @@ static rfks_status give_up(iteration *it) {
     return RFKS_OK;
 }
 
-static rfks_status hand_over_to_lu(iteration *it, const char *reason) {
-    it->solver.handover = (handover){HANDOVER_TO_LU, .reason = reason};
+static rfks_status leave_for_rival(iteration *it) {
+    it->solver.ending.outcome = OVER_BUDGET;
     return RFKS_OK;
 }
 
-static rfks_status leave_for_lu(iteration *it) {
-    return hand_over_to_lu(it, "the products would cost more");
+static rfks_status leave_for_lapack(iteration *it) {
+    it->solver.ending.outcome = OVERTAKEN;
+    return RFKS_OK;
 }
 
-static rfks_status hand_over_to_lapack(iteration *it) {
-    it->solver.handover = (handover){HANDOVER_TO_LAPACK, .reason = "LAPACK would be no slower"};
-    return RFKS_OK;
+static double rational_price(const solver *s, lu_cost cost) {
+    return lu_price(cost, s->k, 2 * arnoldi_step_reads(s) * s->be->read_time);
 }
 
 /* Factors that cannot be had are no error here: the products go on. */
 static rfks_status price_lu(iteration *it) {
     solver *s = &it->solver;
-    shifted_solver *lu = s->problem->shifted;
+    const linear_family *lu = s->shifted.family;
     timer phase = s->phase;
     enter_phase(s, TIME_SETUP);
     it->priced = true;
     if (rational_analyse(s) == RFKS_OK) {
-        s->budget = WELL_ABOVE * rational_price(s, lu->factor_time, lu->solve_time);
+        s->budget = WELL_ABOVE * rational_price(s, lu->cost);
         NOTE(s->options, s->result, "%s would take %.2g times the work so far", lu->name,
              s->budget / WELL_ABOVE / s->work);
     } else {
@@ -195,8 +196,8 @@ static rfks_status price_lu(iteration *it) {
 
 static rfks_status factorize(iteration *it) {
     solver *s = &it->solver;
-    if (s->problem->lu_needs_handover)
-        return leave_for_lu(it);
+    if (s->attempt->lu == END_FOR_LU)
+        return leave_for_rival(it);
     ladder_free(it);
     s->space.history = NULL; /* that of another operator */
     TRY(rational_create(s, &it->expansion));
@@ -234,9 +235,9 @@ static const struct {
     {CRAMPED, has_usual_basis, widen_basis, "a basis half as large again"},
     {INEFFICIENT, arnoldi_is_cheap, switch_to_arnoldi, "Krylov-Schur"},
     {EXPENSIVE, lu_is_unpriced, price_lu, "the price of a sparse LU"},
-    {EXPENSIVE, may_factorize, factorize, "rational Krylov"},
-    {EXPENSIVE, lu_is_elsewhere, leave_for_lu, "another attempt"},
-    {OVERTAKEN, NULL, hand_over_to_lapack, "another attempt"},
+    {EXPENSIVE, lu_may_follow, factorize, "rational Krylov"},
+    {EXPENSIVE, has_rival, leave_for_rival, "another attempt"},
+    {OUTRUN, NULL, leave_for_lapack, "another attempt"},
     {UNSOUND, base_may_move, move_base, "a new basis, on a safer footing"},
     {UNSOUND, NULL, give_up, "nothing is left to try"},
     {STALLED, has_coarse_grid, drop_coarse_grid, "the filter alone"},
@@ -247,7 +248,7 @@ static const struct {
     {STALLED, may_leave_filter, switch_to_arnoldi, "Krylov-Schur"},
     {STALLED, basis_may_grow, double_basis, "a basis twice as large"},
     {STALLED, lu_is_unpriced, price_lu, "the price of a sparse LU"},
-    {STALLED, may_factorize, factorize, "rational Krylov"},
+    {STALLED, lu_may_follow, factorize, "rational Krylov"},
     {STALLED, NULL, give_up, "nothing is left to try"},
 };
 
@@ -256,7 +257,7 @@ static rfks_status climb(iteration *it, symptom complaint) {
                                           [INEFFICIENT] = "is predicted to cost too much",
                                           [EXPENSIVE] = "is over its budget",
                                           [UNSOUND] = "has converged to a false value",
-                                          [OVERTAKEN] = "has cost as much as LAPACK would",
+                                          [OUTRUN] = "has cost as much as LAPACK would",
                                           [STALLED] = "has stalled"};
     solver *s = &it->solver;
     for (int r = 0; r < COUNT(rungs); r++) {
@@ -292,7 +293,7 @@ rfks_status ladder_leave_filter(iteration *it, const char *reason) {
 rfks_status ladder_lu_is_due(iteration *it, bool *due) {
     if (over_budget(&it->solver, 0) && lu_is_unpriced(it))
         TRY(climb(it, EXPENSIVE));
-    *due = over_budget(&it->solver, 0) && (may_factorize(it) || lu_is_elsewhere(it));
+    *due = over_budget(&it->solver, 0) && (lu_may_follow(it) || has_rival(it));
     return RFKS_OK;
 }
 
@@ -309,22 +310,11 @@ static const char *reason_for_arnoldi(const solver *s) {
         return "no filter aims at that part of the spectrum";
     if (s->space.dimension <= (o->restart ? o->restart : usual_capacity(s)))
         return "the basis can span the whole space";
-    if (s->problem->dear_products)
+    if (s->attempt->dear_products)
         return "it needs the fewest products";
     if ((s->be->pencil || s->be->multipliers) && o->which == WHICH_LM)
         return "a pencil's filter cannot find the largest values";
     return NULL;
-}
-
-/* Why products will not do, or NULL. For a B that does not suit them, the error says more. */
-static rfks_status reason_for_lu(solver *s, const char **reason) {
-    bool allowed = problem_allows_lu(s->problem);
-    *reason = problem_lu_reason(s->problem);
-    rfks_status status = s->be->pencil && !*reason ? check_mass(s) : RFKS_OK;
-    if (status != RFKS_ERROR_INPUT || !allowed)
-        return status;
-    *reason = "B is indefinite, singular or ill-conditioned";
-    return RFKS_OK;
 }
 
 static bool coarse_grid_pays(const iteration *it) {
@@ -335,33 +325,29 @@ static bool coarse_grid_pays(const iteration *it) {
            s->k <= COARSE_VALUES && !options_have_threshold(o);
 }
 
-static rfks_status choose_first(iteration *it, const char **reason) {
+static rfks_status begin_with_lu(iteration *it) {
     solver *s = &it->solver;
-    shifted_solver *lu = s->problem->shifted;
-    TRY(reason_for_lu(s, reason));
-    if (*reason && s->problem->lu_needs_handover)
-        return hand_over_to_lu(it, *reason);
-    if (*reason) {
-        rfks_status status = rational_analyse(s);
-        double rival = s->problem->filter_price;
-        double price = rational_price(s, lu->factor_time, lu->solve_time);
-        if (rival > 0 && status == RFKS_OK && price > rival)
-            s->handover = (handover){HANDOVER_TO_FILTER, "the LU would cost more", .price = price};
-        if (rival > 0 && status != RFKS_OK)
-            s->handover = (handover){HANDOVER_TO_FILTER, s->be->error->message, .failure = status};
-        if (solver_stopped(s))
-            return RFKS_OK;
-        if (status != RFKS_OK)
-            return FAIL(s->be->error, status, "a factorisation is needed, as %s; but %s", *reason,
-                        s->be->error->message);
-        return rational_create(s, &it->expansion);
-    }
-    double entries = (double)s->problem->entries;
-    if (lu && is_ours_to_tune(it))
-        s->budget =
-            WELL_ABOVE * rational_price(s, LEAST_FACTOR_TIME * entries, LEAST_SOLVE_TIME * entries);
-    if (lu_is_elsewhere(it))
-        s->budget = WELL_ABOVE * s->problem->lu_price;
+    double rival = s->attempt->budget;
+    rfks_status status = rational_analyse(s);
+    if (status != RFKS_OK)
+        return rival > 0 ? close_attempt(&s->ending, status, s->be->error)
+                         : FAIL(s->be->error, status, "a factorisation is needed, as %s; but %s",
+                                s->attempt->reason, s->be->error->message);
+    double price = rational_price(s, s->shifted.family->cost);
+    if (rival > 0 && price > rival)
+        s->ending = (ending){OVER_BUDGET, .price = price};
+    return rational_create(s, &it->expansion);
+}
+
+static rfks_status begin_with_products(iteration *it, const char **reason) {
+    solver *s = &it->solver;
+    const attempt *a = s->attempt;
+    rfks_status status = s->be->pencil ? check_mass(s) : RFKS_OK;
+    if (status != RFKS_OK)
+        return status == RFKS_ERROR_INPUT ? close_attempt(&s->ending, status, s->be->error)
+                                          : status;
+    if (a->lu != KEEP_PRODUCTS || has_rival(it))
+        s->budget = WELL_ABOVE * (has_rival(it) ? a->budget : rational_price(s, a->least_lu));
     *reason = reason_for_arnoldi(s);
     expansion_factory *create = *reason                               ? arnoldi_create
                                 : !options_use_correction(s->options) ? published_create
@@ -372,9 +358,10 @@ static rfks_status choose_first(iteration *it, const char **reason) {
 
 rfks_status ladder_start(iteration *it) {
     solver *s = &it->solver;
-    const char *reason;
+    const char *reason = NULL;
     s->budget = s->horizon = INFINITY;
-    TRY(choose_first(it, &reason));
+    TRY(s->attempt->method == BY_LU ? begin_with_lu(it) : begin_with_products(it, &reason));
+    reason = reason ? reason : s->attempt->reason;
     if (solver_stopped(s))
         return RFKS_OK;
     NOTE(s->options, s->result, "starting with %s on %s%s%s", it->expansion->table->name,

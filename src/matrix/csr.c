@@ -158,11 +158,11 @@ void csr_multiply_run(const csr *a, const cplx *x, cplx *y, int64_t first, int c
     csr_multiply(&rows, 2, (const double *)x, (double *)y, 0, count);
 }
 
-void csr_multiply_transposed(const csr *a, const cplx *x, cplx *y) {
+void csr_multiply_adjoint(const csr *a, const cplx *x, cplx *y) {
     memset(y, 0, sizeof *y * (size_t)a->n);
     for (int64_t i = 0; i < a->n; i++)
         for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++)
-            y[a->columns[p]] += a->planes == 1 ? a->values[p] * x[i] : csr_value(a, p) * x[i];
+            y[a->columns[p]] += a->planes == 1 ? a->values[p] * x[i] : conj(csr_value(a, p)) * x[i];
 }
 
 rfks_status matrix_multiply(const rfks_matrix *m, const double *x, double *y, rfks_error *error) {

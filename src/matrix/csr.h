@@ -79,8 +79,8 @@ void csr_multiply(const csr *a, int planes, const double *x, double *y, int64_t 
 /* Those rows from `first`, of a complex x, into y[0] to y[count - 1]. */
 void csr_multiply_run(const csr *a, const cplx *x, cplx *y, int64_t first, int count);
 
-/* y = A^T x, without conjugation. */
-void csr_multiply_transposed(const csr *a, const cplx *x, cplx *y);
+/* y = A^H x. */
+void csr_multiply_adjoint(const csr *a, const cplx *x, cplx *y);
 
 /* y = M x on the host, for a matrix that is stored or a product there. */
 rfks_status matrix_multiply(const rfks_matrix *m, const double *x, double *y, rfks_error *error);

@@ -76,12 +76,6 @@ static inline bool result_has_evidence(const rfks_result *r) {
     return r->evidence != EVIDENCE_NONE && !r->reach_cut_short && !r->radius_unknown;
 }
 
-/* Whether the pairs have converged, but the search that was asked for leaves room for a missed one.
- */
-static inline bool result_is_undecided(const rfks_result *r, bool searched) {
-    return searched && r->stop == RFKS_STOP_CONVERGED && !result_has_evidence(r);
-}
-
 /* Empties the list of pairs and makes room for `most`. */
 rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error);
 

@@ -11,17 +11,6 @@ static const double ZERO_LEVEL = 1e-11;
  * size. */
 static const double NOISY_DIGITS = 1e-3, NOISY_ZERO = 100;
 
-const char *problem_lu_reason(const working_problem *problem) {
-    const rfks_options *o = problem->options;
-    bool interior = o->which == WHICH_SM || o->which == WHICH_SI || o->band.given;
-    return !problem_allows_lu(problem)    ? NULL
-           : problem->needs_lu            ? problem->needs_lu
-           : problem->lu_first            ? "the last solve ended with it"
-           : o->factorize == FACTORIZE_ON ? "it was asked for"
-           : interior                     ? "the wanted values are interior"
-                                          : NULL;
-}
-
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
                       double norm) {
     return fmax(options->tol * (options->paper ? result->first_residual : scale),

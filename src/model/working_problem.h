@@ -2,8 +2,8 @@
 #ifndef RFKS_WORKING_PROBLEM_H
 #define RFKS_WORKING_PROBLEM_H
 
+#include "constraint/saddle.h"
 #include "factor/radius.h"
-#include "matrix/saddle.h"
 #include "matrix/structure.h"
 #include "model/options.h"
 #include "model/result.h"
@@ -22,40 +22,20 @@ typedef struct {
     bool perron;   /* the Perron argument shows that the value is the rightmost */
 } verdict;
 
-/* An iteration that knows of a better way than its own ends early, and says which. */
-typedef struct {
-    enum { NO_HANDOVER, HANDOVER_TO_LU, HANDOVER_TO_FILTER, HANDOVER_TO_LAPACK } to;
-    const char *reason;
-    rfks_status failure; /* unless RFKS_OK, its own way is closed, and the reason is an error */
-    double price;        /* of its own way, if that is why */
-} handover;
-
 typedef struct working_problem {
     const rfks_options *options; /* resolved; its start vectors are not used */
     matrix_profile profile;      /* of the back end's A, as far as it is known */
     const double *row_factors;   /* see stiff_row_factors */
     double typical_factor;
     double mass_norm, mass_typical; /* the 1-norm of B, and x^H B x for a smooth unit x */
-    /* NULL if there can be no solves. With them, these are the median and the largest ratio of the
-     * row sums of A and B. */
-    shifted_solver *shifted;
-    double typical_ratio, largest_ratio;
-    const char *needs_lu; /* why products will not do, if that is known from the start */
-    bool lu_first;        /* they would do, but were given up in the solve before this one */
-    /* The rational method would do better in other coordinates, so the iteration hands the problem
-     * over where it would turn to that. */
-    bool lu_needs_handover;
-    /* The modelled nanoseconds of other attempts, to which the iteration hands over if it would
-     * take longer; 0 where there is none. The LU and the constrained filter are a saddle point's
-     * two. */
-    double lapack_price, lu_price, filter_price;
+    double typical_ratio,
+        largest_ratio; /* the median and the largest of the row sums of A over B's */
+    /* How many unknowns B reads; and the same if they come first, or else 0. */
+    int64_t dimension, live_rows;
     const saddle *saddle; /* if the back end has only its K and M; else NULL */
-    const csr
-        *fine_mesh;     /* A, if it is diffusion on a mesh that is worth a coarse grid; else NULL */
-    bool dear_products; /* their number is what counts */
-    int64_t entries;    /* of A and B; 0 if unknown */
-    double value_unit;  /* the caller's eigenvalues are ours times this */
-    const double *start; /* columns in the back end's scalar type */
+    const csr *fine_mesh; /* A, if it is diffusion on a mesh that is worth a coarse grid */
+    double value_unit;    /* the caller's eigenvalues are ours times this */
+    const double *start;  /* columns in the back end's scalar type */
     int start_count;
     double started; /* by clock_seconds */
 
@@ -68,7 +48,7 @@ typedef struct working_problem {
     /* Bounds the finite eigenvalues by other means than solves, if it can. May be NULL. */
     rfks_status (*bound_radius)(const struct working_problem *, spectral_radius *);
     /* Whether the judged values tie with many, and nothing can lie beyond them. May be NULL. */
-    bool (*prove_tie)(const struct working_problem *, rfks_result *);
+    bool (*prove_tie)(const struct working_problem *, bool may_factorize, rfks_result *);
     void *judge_context;
 } working_problem;
 
@@ -101,14 +81,6 @@ static inline double problem_value_scale(const working_problem *problem, double 
     double norm = problem->profile.typical_norm;
     return problem->typical_ratio > 0 ? fmin(norm, problem->typical_ratio) : norm;
 }
-
-static inline bool problem_allows_lu(const working_problem *problem) {
-    return problem->shifted && problem->options->method == METHOD_RFKS && !problem->options->paper;
-}
-
-/* Why the iteration will begin with a factorisation, as far as that is known before it runs; or
- * NULL. */
-const char *problem_lu_reason(const working_problem *problem);
 
 /* The residual that the stopping rule allows; `scale` is |lambda|, or |lambda B x|. */
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,

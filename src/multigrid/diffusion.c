@@ -1,7 +1,6 @@
 #include "multigrid/diffusion.h"
 
 #include "matrix/structure.h"
-#include "multigrid/bounds.h"
 
 /* The smooth vector is held above this share of its mean, where it dies away or changes sign. */
 static const double LEAST_SHAPE = 1e-3;
@@ -72,12 +71,11 @@ static rfks_status build_hierarchy(coarse_grid *c, const assembled *own) {
             m->values[p] *= -c->sign * own->scale[i] * own->scale[m->columns[p]];
     TRY(hierarchy_build(&c->hierarchy, own->smooth, false, error));
     TRY(multigrid_load(c->be, &c->hierarchy, false, &c->multigrid));
-    definite_operator op = {c->be, n, c->multigrid.grids[0].a, &c->multigrid,
-                            .most_steps = MOST_STEPS};
-    memcpy(op.work, c->work, sizeof op.work);
-    TRY(find_bounds(&op, &c->spectrum));
-    return c->spectrum.low > 0 ? RFKS_OK
-                               : FAIL(error, RFKS_ERROR_INPUT, "multigrid does not converge on it");
+    interval spectrum;
+    TRY(find_spectrum(&c->multigrid.base, c->work, MOST_STEPS, NULL, &spectrum));
+    c->solver = chebyshev_iteration(&c->multigrid.base, spectrum);
+    return spectrum.low > 0 ? RFKS_OK
+                            : FAIL(error, RFKS_ERROR_INPUT, "multigrid does not converge on it");
 }
 
 static rfks_status load_transfers(coarse_grid *c, const assembled *own) {
@@ -126,13 +124,13 @@ done:
     return status;
 }
 
-rfks_status coarse_correct(const coarse_grid *c, int from, int to) {
+rfks_status coarse_correct(coarse_grid *c, int from, int to) {
     backend *be = c->be;
     const sparse_table *t = be->table->sparse;
     TRY(t->step(be, &(sparse_step){c->groups.links.n, 1, false, c->restriction,
                                    times(c->sign, t->column(be, from)), .y = c->work[0]}));
-    TRY(multigrid_solve(&c->multigrid, c->spectrum, chebyshev_count(c->spectrum, COARSE_ERROR), 1,
-                        c->work[0], c->work[1]));
+    TRY(linear_solve(&c->solver.base, (solve_request){1, false, COARSE_ERROR}, c->work[0],
+                     c->work[1], NULL));
     return t->step(be, &(sparse_step){c->a->n, 1, false, c->prolongation, times(1, c->work[1]),
                                       .y = t->column(be, to)});
 }

@@ -18,7 +18,7 @@ typedef struct {
     double shift;        /* just beyond the coarse spectrum */
     hierarchy hierarchy; /* of sign (shift P^T P - P^T A P), scaled to a unit diagonal */
     multigrid multigrid;
-    interval spectrum; /* of a cycle times that matrix */
+    chebyshev_solver solver; /* around that */
     const void *prolongation, *restriction;
     double *work[4]; /* on the coarse grid */
 } coarse_grid;
@@ -29,7 +29,7 @@ rfks_status coarse_aggregate(coarse_grid *c);
 rfks_status coarse_build(coarse_grid *c, int smooth);
 
 /* Column `to` = about P (shift P^T P - P^T A P)^-1 P^T (column `from`). */
-rfks_status coarse_correct(const coarse_grid *c, int from, int to);
+rfks_status coarse_correct(coarse_grid *c, int from, int to);
 
 void coarse_free(coarse_grid *c);
 

@@ -98,12 +98,13 @@ static int64_t count_lossless(const prover *v, const hermitian_part *loss, int64
 
 static bool is_regular(const prover *v, double alpha, double limit) {
     const given_problem *p = v->p;
-    sparse_lu lu = {.a = p->user_a, .b = p->user_b, .error = p->error};
+    sparse_lu lu = lu_of(p->user_a, p->user_b, NULL, p->error);
     bool regular = false;
     double shift = alpha + UNREMARKABLE * p->user_profile.norm / p->user_mass_norm;
-    if (lu_analyse(&lu) == RFKS_OK && lu.cost.factor_time <= v->means.budget) {
+    if (lu.family.analyse(&lu.family, NULL) == RFKS_OK &&
+        lu.family.cost.factor_time <= v->means.budget) {
         ++*v->means.factorizations;
-        regular = lu_is_regular(&lu, shift, limit, &regular) == RFKS_OK && regular;
+        regular = is_regular_at(&lu.family, shift, limit, &regular) == RFKS_OK && regular;
     }
     lu_free(&lu);
     return regular;
@@ -158,19 +159,19 @@ static energy_proof prove_with_other_sign(const prover *v, double alpha) {
     return proof;
 }
 
-energy_proof prove_by_energy(const given_problem *p, double alpha, rfks_result *result) {
-    const rfks_options *o = p->working.options;
-    const polynomial *q = &o->polynomial;
-    bool lu_is_due = p->mass_fault.message[0] && p->flow.levels == 0;
+energy_proof prove_by_energy(const given_problem *p, double alpha, bool may_factorize,
+                             rfks_result *result) {
+    const polynomial *q = &p->working.options->polynomial;
+    bool lu_is_due = p->mass_fault.message[0] && p->shape.levels == 0;
     prover v = {p,
                 p->user_a->n,
-                {o->factorize == FACTORIZE_OFF ? 0
-                 : lu_is_due                   ? INFINITY
-                                               : CHEAP_PROOF,
+                {!may_factorize ? 0
+                 : lu_is_due    ? INFINITY
+                                : CHEAP_PROOF,
                  &result->factorizations, p->error}};
     if (q->degree != 2) {
         energy_proof proof = prove_for_pencil(&v, p->user_a, alpha);
-        return proof == NO_PROOF && p->flow.levels > 0 ? prove_with_other_sign(&v, alpha) : proof;
+        return proof == NO_PROOF && p->shape.levels > 0 ? prove_with_other_sign(&v, alpha) : proof;
     }
     v.n = q->coefficients[0]->stored.n;
     if (alpha > 0 && prove_for_structure(&v, *q, 0) == NONE_BEYOND)
@@ -180,7 +181,7 @@ energy_proof prove_by_energy(const given_problem *p, double alpha, rfks_result *
 
 /* The values tie if one line passes through all their error bars. Values on the imaginary axis are
  * the usual case; in a structure, damping in proportion to the mass moves them all alike. */
-bool given_prove_tie(const working_problem *problem, rfks_result *result) {
+bool given_prove_tie(const working_problem *problem, bool may_factorize, rfks_result *result) {
     const rfks_options *o = problem->options;
     double left = -INFINITY, right = INFINITY;
     bool distinct = false, structure = o->polynomial.degree == 2;
@@ -195,5 +196,6 @@ bool given_prove_tie(const working_problem *problem, rfks_result *result) {
         return false;
     if (structure ? !distinct && !(on_axis && result->values[0].im != 0) : !distinct || !on_axis)
         return false;
-    return prove_by_energy(problem->judge_context, on_axis ? 0 : right, result) == NONE_BEYOND;
+    return prove_by_energy(problem->judge_context, on_axis ? 0 : right, may_factorize, result) ==
+           NONE_BEYOND;
 }

@@ -17,9 +17,10 @@ typedef enum {
 } energy_proof;
 
 /* Factors that cannot be had are no error; then there is no proof. */
-energy_proof prove_by_energy(const given_problem *p, double alpha, rfks_result *result);
+energy_proof prove_by_energy(const given_problem *p, double alpha, bool may_factorize,
+                             rfks_result *result);
 
 /* The `prove_tie` of a working_problem whose judge_context is a given_problem. */
-bool given_prove_tie(const working_problem *problem, rfks_result *result);
+bool given_prove_tie(const working_problem *problem, bool may_factorize, rfks_result *result);
 
 #endif

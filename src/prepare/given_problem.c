@@ -16,10 +16,15 @@ static rfks_status describe_saddle(given_problem *p) {
         largest = fmax(largest, rates[i] = mass > 0 ? cabs(csr_at(a, i, i)) / mass : 0);
     }
     double typical = sample_quantile(rates, a->n, 0.5);
-    p->flow = (flow_shape){a->n, csr_entries(a), csr_entries(p->user_b),
-                           .stiffness = typical > 0 ? largest / typical : 1};
+    p->shape.stiffness = typical > 0 ? largest / typical : 1;
     free(rates);
-    return count_levels(a, &p->flow.levels, p->error);
+    return count_levels(a, &p->shape.levels, p->error);
+}
+
+static void add_block(problem_shape *shape, int64_t order) {
+    shape->largest_block = MAX(shape->largest_block, order);
+    shape->squares += pow((double)order, 2);
+    shape->cubes += pow((double)order, 3);
 }
 
 rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_options *options,
@@ -27,12 +32,20 @@ rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_
     *p = (given_problem){.user_a = a, .user_b = b, .error = error};
     p->working = (working_problem){.options = options, .started = started, .value_unit = 1};
     TRY(profile_matrix(a, &p->user_profile, error));
-    if (!b)
-        return components_find(a, &p->user_profile, &p->blocks, error);
+    p->shape = (problem_shape){a->n, csr_entries(a), b ? csr_entries(b) : 0,
+                               MAX(a->planes, b ? b->planes : 1), .pencil = b != NULL};
+    if (!b) {
+        TRY(components_find(a, &p->user_profile, &p->blocks, error));
+        for (int j = 0; j < p->blocks.count; j++)
+            add_block(&p->shape, p->blocks.start[j + 1] - p->blocks.start[j]);
+        return RFKS_OK;
+    }
+    add_block(&p->shape, a->n);
     matrix_profile mass;
     bool definite = check_mass_entries(b, &p->mass_fault) == RFKS_OK;
     TRY(profile_matrix(b, &mass, error));
     p->user_mass_norm = mass.norm;
+    p->shape.needs_solves = definite ? NULL : "B is not positive definite";
     bool likely = false;
     if (!definite)
         TRY(saddle_is_likely(a, b, &likely, error));
@@ -40,7 +53,8 @@ rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_
 }
 
 static void release_working(given_problem *p) {
-    host_solver_free(&p->lu);
+    lu_free(&p->lu);
+    p->solvers = NULL;
     if (p->constrained) {
         p->b = (rfks_matrix){0};
         p->order = NULL;
@@ -108,22 +122,22 @@ static bool may_use_windows(const rfks_options *o) {
            (o->device == DEVICE_CPU || (o->device == DEVICE_AUTO && !cuda_is_expected()));
 }
 
-static rfks_status choose_coordinates(given_problem *p, bool balance, bool reorder, int64_t *live) {
+static rfks_status choose_coordinates(given_problem *p, const attempt *next, int64_t *live) {
     const csr *a = p->user_a, *b = p->user_b;
-    bool general = p->working.needs_lu;
+    bool general = b && next->method != BY_PRODUCTS; /* B need not stay Hermitian */
     *live = a->n;
     if (b) {
         TRY(ALLOCATE(p->log_scale, a->n, p->error));
         TRY(ALLOCATE(p->log_rows, a->n, p->error));
-        TRY(pencil_scaling(a, b, balance && (general || !reorder), p->log_rows, p->log_scale,
-                           p->error));
-    } else if (balance) {
+        TRY(pencil_scaling(a, b, next->balance && general, p->log_rows, p->log_scale, p->error));
+    } else if (next->balance) {
         TRY(balance_find(a, &p->user_profile, &p->log_scale, p->error));
     }
     if (general)
         return order_live_first(b, &p->order, live, p->error);
-    return reorder ? reorder_find(a, may_use_windows(p->working.options), &p->order, p->error)
-                   : RFKS_OK;
+    return next->method != BY_LAPACK
+               ? reorder_find(a, may_use_windows(p->working.options), &p->order, p->error)
+               : RFKS_OK;
 }
 
 static rfks_status add_pins(given_problem *p) {
@@ -140,28 +154,25 @@ static rfks_status add_pins(given_problem *p) {
 }
 
 /* A standard problem's ratios are the norms that are known already. */
-static rfks_status offer_lu(given_problem *p, int64_t live) {
+static rfks_status offer_lu(given_problem *p, const attempt *next) {
     working_problem *e = &p->working;
     const csr *b = p->user_b ? &p->b.stored : NULL;
-    host_solver_init(&p->lu, &p->a.stored, b, live, p->error);
-    p->lu.lu.kept = e->options->reuse ? &e->options->reuse->analysis : NULL;
-    e->shifted = e->options->factorize == FACTORIZE_OFF || p->lu_has_failed ? NULL : &p->lu.base;
-    e->entries = csr_entries(&p->a.stored);
+    p->lu =
+        lu_of(&p->a.stored, b, e->options->reuse ? &e->options->reuse->analysis : NULL, p->error);
+    p->solvers = next->may_factorize ? &p->lu.family : NULL;
     e->largest_ratio = e->profile.norm > 0 ? e->profile.norm : 1;
     e->typical_ratio = e->profile.norm > 0 ? e->profile.typical_norm : 1;
     return b ? row_ratios(&p->a.stored, b, &e->typical_ratio, &e->largest_ratio, p->error)
              : RFKS_OK;
 }
 
-rfks_status given_transform(given_problem *p, bool balance, bool reorder) {
+rfks_status given_transform(given_problem *p, const attempt *next) {
     const csr *a = p->user_a, *b = p->user_b;
     working_problem *e = &p->working;
-    int planes = cimag(e->options->sigma) != 0 ? 2 : MAX(a->planes, b ? b->planes : 1);
-    int64_t live;
+    int planes = cimag(e->options->sigma) != 0 ? 2 : p->shape.planes;
     release_working(p);
-    if (!e->needs_lu && p->mass_fault.message[0])
-        e->needs_lu = "B is not positive definite";
-    TRY(choose_coordinates(p, balance, reorder, &live));
+    TRY(choose_coordinates(p, next, &e->dimension));
+    e->live_rows = e->dimension;
     p->a = (rfks_matrix){.stored = *a};
     e->profile = p->user_profile;
     e->value_unit = 1;
@@ -187,7 +198,7 @@ rfks_status given_transform(given_problem *p, bool balance, bool reorder) {
     }
     if (p->pins)
         TRY(add_pins(p));
-    if (e->options->scaling && !e->needs_lu)
+    if (e->options->scaling && next->method == BY_PRODUCTS)
         TRY(stiff_row_factors(&p->a.stored, &e->profile, (spectrum_end)e->options->which,
                               &p->row_factors, &e->typical_factor, p->error));
     e->row_factors = p->row_factors;
@@ -195,7 +206,7 @@ rfks_status given_transform(given_problem *p, bool balance, bool reorder) {
     e->fine_mesh = !b && steps_across(&p->a.stored) > FINE_MESH && is_diffusive(&p->a.stored, sign)
                        ? &p->a.stored
                        : NULL;
-    return offer_lu(p, live);
+    return offer_lu(p, next);
 }
 
 rfks_status given_find_saddle(given_problem *p) {

@@ -2,8 +2,9 @@
 #ifndef RFKS_GIVEN_PROBLEM_H
 #define RFKS_GIVEN_PROBLEM_H
 
-#include "factor/host.h"
+#include "factor/lu.h"
 #include "model/working_problem.h"
+#include "plan/plan.h"
 
 /* The working matrices are P L A R P^T / unit and P L B R P^T, for a permutation P and diagonal L
  * and R. Balancing has L = R^-1; a definite mass matrix has L = R, which gives it a unit diagonal.
@@ -14,6 +15,7 @@ typedef struct {
     double user_mass_norm;
     components blocks;     /* of the caller's A */
     rfks_error mass_fault; /* why B is not definite, or empty */
+    problem_shape shape;
     rfks_error *error;
 
     rfks_matrix a, b; /* a shares the caller's arrays unless `copied` */
@@ -23,11 +25,10 @@ typedef struct {
     double *log_rows;  /* of L, for a pencil */
     double *row_factors, *start;
     double *pins;     /* added to the diagonal of the working A, in the caller's order; or NULL */
-    flow_shape flow;  /* if it is likely to be a saddle point; else all 0 */
     saddle saddle;    /* all zero until it is looked for, and if there is none */
     bool constrained; /* the working problem is its K and M, whose arrays it lends */
-    host_solver lu;
-    bool lu_has_failed; /* it was taken for speed alone, and is not offered again */
+    sparse_lu lu;     /* of the working matrices */
+    linear_family *solvers; /* for polishing and left vectors, so with an adjoint; or NULL */
     working_problem working;
 } given_problem;
 
@@ -39,8 +40,8 @@ static inline int64_t user_row(const given_problem *p, int64_t i) {
 rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_options *options,
                        double started, rfks_error *error);
 
-/* Builds the working problem, replacing any earlier one. */
-rfks_status given_transform(given_problem *p, bool balance, bool reorder);
+/* Builds the working problem for an attempt, replacing any earlier one. */
+rfks_status given_transform(given_problem *p, const attempt *a);
 /* Sets `saddle`, unless that is done. Fails with RFKS_ERROR_INPUT, and says why, if there is none.
  */
 rfks_status given_find_saddle(given_problem *p);

@@ -1,5 +1,6 @@
-/* Left eigenvectors by transposed solves. The values are known, so there is nothing to search for:
- * a pole right beside each gives its vector in a few steps, on the analysis that is already made.
+/* Left eigenvectors by solves with the adjoint. The values are known, so there is nothing to search
+ * for: a pole right beside each gives its vector in a few steps, on the analysis that is already
+ * made.
  */
 #ifndef RFKS_PREPARE_LEFT_H
 #define RFKS_PREPARE_LEFT_H
@@ -11,7 +12,7 @@
 rfks_status find_left_by_solves(given_problem *p, rfks_result *result);
 
 /* Whether y^H A = value y^H B for value j of the result, by the caller's matrices: to the stopping
- * rule, and to what an error of `allowed` in the value explains. `work` is thrice as long as y. */
+ * rule, and to what an error of `allowed` in the value explains. `work` is twice as long as y. */
 bool left_vector_fits(const given_problem *p, const rfks_result *result, int j, const cplx *y,
                       double allowed, cplx *work);
 

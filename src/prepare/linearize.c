@@ -12,13 +12,14 @@ void polynomial_apply(polynomial q, cplx value, polynomial_form form, const cplx
     int64_t n = polynomial_coefficient(q, 0)->n;
     memset(y, 0, sizeof *y * (size_t)n);
     for (int power = q.degree; power >= (form == DERIVATIVE); power--) {
-        if (form == TRANSPOSED)
-            csr_multiply_transposed(polynomial_coefficient(q, power), x, work);
+        if (form == ADJOINT)
+            csr_multiply_adjoint(polynomial_coefficient(q, power), x, work);
         else
             csr_multiply(polynomial_coefficient(q, power), 2, (const double *)x, (double *)work, 0,
                          n);
         for (int64_t i = 0; i < n; i++)
-            y[i] = value * y[i] + (form == DERIVATIVE ? power : 1) * work[i];
+            y[i] = (form == ADJOINT ? conj(value) : value) * y[i] +
+                   (form == DERIVATIVE ? power : 1) * work[i];
     }
 }
 

@@ -14,7 +14,7 @@ static inline const csr *polynomial_coefficient(polynomial q, int power) {
 }
 
 /* y = P(value) x, its transpose times x, or P'(value) x. `work` is as long as x. */
-typedef enum { PLAIN, TRANSPOSED, DERIVATIVE } polynomial_form;
+typedef enum { PLAIN, ADJOINT, DERIVATIVE } polynomial_form;
 void polynomial_apply(polynomial q, cplx value, polynomial_form form, const cplx *x, cplx *y,
                       cplx *work);
 

@@ -76,7 +76,7 @@ rfks_status inspect_by_products(backend *be, working_problem *problem, rfks_resu
     }
     TRY(operator_scale(be, OPERATOR_A, &scale, &norm));
     result->matvecs++;
-    if (scale != 1 && problem->shifted)
+    if (scale != 1 && problem->options->shifted_solve)
         return FAIL(be->error, RFKS_ERROR_INPUT,
                     "with a shifted solve the norm of A must lie within 1e-30 and 1e30, and it is "
                     "about %.0e; scale it",

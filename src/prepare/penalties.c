@@ -81,14 +81,13 @@ void penalties_restore(const penalties *p, rfks_side side, cplx value, cplx *x, 
     int64_t n = polynomial_coefficient(p->given, 0)->n;
     bool left = side == RFKS_LEFT;
     for (int64_t i = 0; i < n; i++)
-        x[i] = p->rows[i] && cabs(x[i]) < sqrt(DBL_EPSILON) ? 0 : left ? conj(x[i]) : x[i];
-    polynomial_apply(p->given, value, left ? TRANSPOSED : PLAIN, x, work, work + n);
+        x[i] = p->rows[i] && cabs(x[i]) < sqrt(DBL_EPSILON) ? 0 : x[i];
+    polynomial_apply(p->given, value, left ? ADJOINT : PLAIN, x, work, work + n);
     for (int64_t i = 0; i < n; i++) {
         cplx pivot = 0;
         for (int power = p->given.degree; p->rows[i] && power >= 0; power--)
             pivot = value * pivot + csr_at(polynomial_coefficient(p->given, power), i, i);
-        x[i] = x[i] == 0 && pivot != 0 ? -work[i] / pivot : x[i];
-        x[i] = left ? conj(x[i]) : x[i];
+        x[i] = x[i] == 0 && pivot != 0 ? -work[i] / (left ? conj(pivot) : pivot) : x[i];
     }
 }
 

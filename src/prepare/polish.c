@@ -2,6 +2,7 @@
 
 #include "dense/dense.h"
 #include "prepare/coordinates.h"
+#include "solve/inverse.h"
 
 /* The pole stands this share of the value away from it, which treats all its copies alike. A value
  * counts as at least that share of a typical one. */
@@ -15,46 +16,34 @@ static const double FURTHEST_MOVE = 10;
 static const double HARMLESS_MOVE = 1e-4;
 enum { MOST_FAILURES = 2 }; /* after which the other pairs are left as they are */
 
-/* One pair in the working coordinates. The left vector is w, with w^T A = value w^T B. */
+/* One value in the working coordinates, with its right and left vectors. B x follows r. */
 typedef struct {
     given_problem *p;
+    inverse_iteration right;
     int64_t n;
-    cplx value, *x, *w, *r, *bx;
+    cplx value, *x, *y, *r;
 } triple;
 
-static cplx bilinear(int64_t n, const cplx *w, const cplx *x) {
-    cplx sum = 0;
-    for (int64_t i = 0; i < n; i++)
-        sum += w[i] * x[i];
-    return sum;
-}
-
-/* Moves the value to the two-sided Rayleigh quotient, and sets r. Returns w^T B x. */
+/* Moves the value to the two-sided Rayleigh quotient, and sets r. Returns y^H B x. */
 static cplx update_value(triple *t) {
-    const given_problem *p = t->p;
-    csr_multiply(&p->a.stored, 2, (double *)t->x, (double *)t->r, 0, t->n);
-    if (p->user_b)
-        csr_multiply(&p->b.stored, 2, (double *)t->x, (double *)t->bx, 0, t->n);
-    else
-        memcpy(t->bx, t->x, sizeof *t->x * (size_t)t->n);
-    cplx overlap = bilinear(t->n, t->w, t->bx), change = 0;
-    for (int pass = 0; pass < 2; pass++) {
-        for (int64_t i = 0; i < t->n; i++)
-            t->r[i] -= (pass ? change : t->value) * t->bx[i];
-        change = pass ? change : bilinear(t->n, t->w, t->r) / overlap;
-    }
+    cplx *bx = t->r + t->n, products[2];
+    pencil_residual(t->right.a, t->right.b, false, t->value, t->x, t->r, bx);
+    dense_multiply(true, 1, 2, (int)t->n, t->y, (int)t->n, t->r, (int)t->n, products, 1);
+    cplx change = products[0] / products[1];
+    for (int64_t i = 0; i < t->n; i++)
+        t->r[i] -= change * bx[i];
     t->value += change;
-    return overlap;
+    return products[1];
 }
 
-/* |w|^T |M| |x|, with the identity for a matrix that has no arrays. */
+/* |y|^T |M| |x|, with the identity for a matrix that has no arrays. */
 static double magnitudes(const triple *t, const csr *m) {
     double sum = 0;
     for (int64_t i = 0; i < t->n; i++) {
         double row = m->offsets ? 0 : cabs(t->x[i]);
         for (int64_t q = m->offsets ? m->offsets[i] : 0; m->offsets && q < m->offsets[i + 1]; q++)
             row += csr_abs(m, q) * cabs(t->x[m->columns[q]]);
-        sum += cabs(t->w[i]) * row;
+        sum += cabs(t->y[i]) * row;
     }
     return sum;
 }
@@ -64,39 +53,28 @@ static double error_bound(const triple *t, cplx overlap) {
     double sum = DBL_EPSILON *
                  (magnitudes(t, &t->p->a.stored) + cabs(t->value) * magnitudes(t, &t->p->b.stored));
     for (int64_t i = 0; i < t->n; i++)
-        sum += cabs(t->w[i]) * cabs(t->r[i]);
+        sum += cabs(t->y[i]) * cabs(t->r[i]);
     return sum / cabs(overlap);
 }
 
-/* x is corrected by a solve with its residual, so the factors' own errors do not enter it. *error
- * is infinite if no first-order estimate holds. */
+/* *error is infinite if no first-order estimate holds. */
 static rfks_status iterate_inversely(triple *t, rfks_result *result, double *error) {
-    given_problem *p = t->p;
-    sparse_lu *lu = &p->lu.lu;
+    inverse_iteration left = t->right;
     bool singular;
     cplx overlap = 0, before = 0;
     *error = INFINITY;
+    left.request.adjoint = true;
     result->factorizations++;
-    TRY(lu_factorize(lu, SPARE_POLE,
-                     t->value + OFFSET * fmax(cabs(t->value), OFFSET * p->working.typical_ratio),
-                     &singular));
-    for (int64_t i = 0; i < t->n; i++)
-        t->w[i] = conj(t->x[i]);
+    TRY(linear_set_shift(
+        left.solver, t->value + OFFSET * fmax(cabs(t->value), OFFSET * t->p->working.typical_ratio),
+        &singular));
+    memcpy(t->y, t->x, sizeof *t->x * (size_t)t->n);
     for (int step = 0; step < STEPS && !singular; step++, result->solves += 2) {
-        if (step > 0 && p->user_b) {
-            memcpy(t->r, t->w, sizeof *t->w * (size_t)t->n);
-            csr_multiply_transposed(&p->b.stored, t->r, t->w);
-        }
-        TRY(lu_solve_complex(lu, SPARE_POLE, true, t->w));
-        dense_normalize(t->n, t->w);
+        if (step > 0)
+            TRY(inverse_step(&t->right, t->value, t->x, t->r));
+        TRY(inverse_step(&left, t->value, t->y, step > 0 ? t->r : NULL));
         before = cabs(overlap);
         overlap = update_value(t);
-        if (step + 1 == STEPS)
-            break;
-        TRY(lu_solve_complex(lu, SPARE_POLE, false, t->r));
-        for (int64_t i = 0; i < t->n; i++)
-            t->x[i] += t->r[i];
-        dense_normalize(t->n, t->x);
     }
     if (cabs(cabs(overlap) - before) < SETTLED * cabs(overlap))
         *error = error_bound(t, overlap);
@@ -149,19 +127,21 @@ rfks_status given_polish(const working_problem *problem, rfks_result *result, do
                          verdict *found) {
     rfks_status status = RFKS_OK;
     given_problem *p = problem->judge_context;
-    sparse_lu *lu = &p->lu.lu;
+    linear_family *family = p->solvers;
     int needy = 0, failures = 0;
     for (int j = 0; j < result->count; j++)
         needy += needs_polish(p, result, j);
-    if (!needy || LEAST_FACTOR_TIME * (double)problem->entries > budget ||
-        lu_analyse(lu) != RFKS_OK || lu->cost.factor_time > budget)
+    if (!needy || least_lu_cost((double)p->shape.entries).factor_time > budget ||
+        family->analyse(family, NULL) != RFKS_OK || family->cost.factor_time > budget)
         return RFKS_OK;
-    triple t = {.p = p, .n = result->n};
+    triple t = {p,
+                {NULL, {2, false, ONE_PASS}, &p->a.stored, p->user_b ? &p->b.stored : NULL},
+                .n = result->n};
     TRY(result_fetch_vectors(result, p->error));
     TRY(ALLOCATE(t.x, 4 * t.n, p->error));
-    t.w = t.x + t.n;
-    t.r = t.w + t.n;
-    t.bx = t.r + t.n;
+    t.y = t.x + t.n;
+    t.r = t.y + t.n;
+    TRY_OR_CLEAN(family->open(family, &t.right.solver));
     bool converged = true;
     for (int j = 0; j < result->count; j++) {
         if (!result_mirrors(result, j) && failures < MOST_FAILURES && needs_polish(p, result, j)) {
@@ -173,7 +153,7 @@ rfks_status given_polish(const working_problem *problem, rfks_result *result, do
     if (converged)
         found->excess = found->doubt = 0;
 done:
-    lu_release(lu, SPARE_POLE);
+    linear_free(t.right.solver);
     free(t.x);
     return status == RFKS_ERROR_MEMORY ? RFKS_OK : status; /* the pairs are no worse than before */
 }

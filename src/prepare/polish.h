@@ -1,4 +1,4 @@
-/* Inverse iteration on single eigenpairs, with a sparse LU right beside each value.
+/* Inverse iteration on single eigenpairs, with a shift right beside each value.
  *
  * Every other step of a solve errs in proportion to the norm of a vector, and in coordinates of our
  * own. Where the unknowns differ by many orders of magnitude, that can leave a right value with a

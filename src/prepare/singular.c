@@ -1,6 +1,7 @@
 #include "prepare/singular.h"
 
 #include "dense/dense.h"
+#include "solve/inverse.h"
 
 /* The diagonal is disturbed by this share of a typical column, so that it can be factorised;
  * inverse iteration then leaves residuals of that order, far below the second number. */
@@ -40,20 +41,20 @@ static double orthonormalize_against(const null_space *found, cplx *x) {
 }
 
 /* Inverse iteration from one random vector after another, until one adds nothing. */
-static rfks_status collect_null_vectors(sparse_lu *lu, const csr *a, double norm, null_space *found,
+static rfks_status collect_null_vectors(const inverse_iteration *t, double norm, null_space *found,
                                         cplx *work) {
-    int64_t n = a->n;
+    int64_t n = t->a->n;
     for (bool more = true; more && found->count < MOST_AT_ONCE; found->count += more) {
         TRY(grow(&found->vectors, &found->capacity, n * (found->count + 1), sizeof *work,
-                 lu->error));
+                 t->solver->space.be->error));
         cplx *x = &AT(found->vectors, n, 0, found->count);
         for (int64_t i = 0; i < n; i++)
             x[i] = random_uniform(3 + (uint64_t)found->count, (uint64_t)i);
         for (int step = 0; step < INVERSE_STEPS && more; step++) {
-            TRY(lu_solve_complex(lu, BASE_POLE, false, x));
+            TRY(inverse_step(t, 0, x, NULL));
             more = orthonormalize_against(found, x) > INDEPENDENT;
         }
-        more = more && annihilates(a, x, norm, work) && annihilates(lu->b, x, 1, work);
+        more = more && annihilates(t->a, x, norm, work) && annihilates(t->b, x, 1, work);
     }
     return RFKS_OK;
 }
@@ -63,17 +64,20 @@ static rfks_status find_null_space(const given_problem *p, const csr *a, const c
     rfks_status status;
     double norm = fmax(p->working.profile.typical_norm, p->working.typical_ratio);
     csr disturbed = {0};
-    sparse_lu lu = {.a = &disturbed, .b = b, .error = p->error};
+    sparse_lu lu = lu_of(&disturbed, b, NULL, p->error);
+    inverse_iteration t = {NULL, {2, false, ONE_PASS}, a, b};
     bool singular;
     for (int64_t i = 0; i < a->n; i++)
         ((double *)work)[i] = DISTURBANCE * norm * (2 + random_uniform(2, (uint64_t)i));
     TRY_OR_CLEAN(csr_add_diagonal(a, (double *)work, &disturbed, p->error));
-    TRY_OR_CLEAN(lu_analyse(&lu));
+    TRY_OR_CLEAN(lu.family.analyse(&lu.family, NULL));
+    TRY_OR_CLEAN(lu.family.open(&lu.family, &t.solver));
     TRY_OR_CLEAN(
-        lu_factorize(&lu, BASE_POLE, UNREMARKABLE_SHIFT * p->working.typical_ratio, &singular));
+        linear_set_shift(t.solver, UNREMARKABLE_SHIFT * p->working.typical_ratio, &singular));
     if (!singular)
-        status = collect_null_vectors(&lu, a, norm, found, work);
+        status = collect_null_vectors(&t, norm, found, work);
 done:
+    linear_free(t.solver);
     lu_free(&lu);
     csr_free(&disturbed);
     return status;

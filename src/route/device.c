@@ -1,39 +1,67 @@
 #include "route/device.h"
 
 #include "constraint/constraint.h"
+#include "factor/caller.h"
 #include "factor/device.h"
 #include "prepare/noise.h"
 #include "route/iterative.h"
-#include "route/prices.h"
 
-/* Opening NVIDIA's libraries takes about half of this many nanoseconds. */
-static const double GPU_WORTHWHILE = 8e8;
+/* ---- The solvers: the first family that applies is taken ---- */
 
-/* Without cuDSS the host would do the solves all the same, and wait for the bus besides. */
-static bool gpu_pays(const given_problem *p) {
-    const cuda_solver *cudss;
-    int version[3];
-    if (gpu_saving(p) <= GPU_WORTHWHILE || !cuda_is_expected())
-        return false;
-    return !problem_lu_reason(&p->working) ||
-           cuda_table_load("rfks_cuda_solver", (const void **)&cudss, NULL) != RFKS_OK ||
-           cudss->find(version, NULL) == RFKS_OK;
+static bool callers_applies(const given_problem *p, const backend *be) {
+    (void)be;
+    return p->working.options->shifted_solve != NULL;
+}
+
+static rfks_status open_callers(given_problem *p, backend *be, linear_family **family) {
+    const rfks_options *o = p->working.options;
+    return caller_family_create(be, &p->a, be->pencil ? &p->b : NULL, o->shifted_solve,
+                                o->shifted_context, family);
+}
+
+static bool cudss_applies(const given_problem *p, const backend *be) {
+    (void)p;
+    return !be->on_host;
 }
 
 /* The host's LU stays behind cuDSS, to take over from it. */
-static rfks_status solve_on_gpu(given_problem *p, backend *be, rfks_result *result,
-                                handover *next) {
+static rfks_status open_cudss(given_problem *p, backend *be, linear_family **family) {
     const cuda_solver *cudss;
-    working_problem problem = p->working;
     TRY(cuda_table_load("rfks_cuda_solver", (const void **)&cudss, p->error));
-    TRY(cudss->create(be, p->working.shifted, &problem.shifted));
-    rfks_status status = iterative_solve(be, &problem, result, next);
-    cudss->destroy(problem.shifted);
+    return cudss->create(be, &p->lu.family, family);
+}
+
+static rfks_status open_host_lu(given_problem *p, backend *be, linear_family **family) {
+    (void)be;
+    *family = &p->lu.family;
+    return RFKS_OK;
+}
+
+static const struct {
+    bool (*applies)(const given_problem *, const backend *); /* NULL: always */
+    rfks_status (*open)(given_problem *, backend *, linear_family **);
+} families[] = {
+    {callers_applies, open_callers},
+    {cudss_applies, open_cudss},
+    {NULL, open_host_lu},
+};
+
+static rfks_status solve_on(given_problem *p, backend *be, const attempt *a, rfks_result *result,
+                            ending *end) {
+    linear_family *family = NULL;
+    for (int j = 0; !family && (a->method == BY_LU || a->lu != KEEP_PRODUCTS); j++)
+        if (!families[j].applies || families[j].applies(p, be))
+            TRY(families[j].open(p, be, &family));
+    rfks_status status = iterative_solve(be, &p->working, a, family, result, end);
+    if (family && family->destroy)
+        family->destroy(family);
     return status;
 }
 
+/* ---- The back ends ---- */
+
 static rfks_status attach_constraints(given_problem *p, backend *be, rfks_result *result,
-                                      handover *next) {
+                                      ending *end) {
     const working_problem *w = &p->working;
     const csr *mass = be->pencil ? &p->b.stored : NULL;
     if (!w->saddle)
@@ -41,16 +69,17 @@ static rfks_status attach_constraints(given_problem *p, backend *be, rfks_result
     rfks_status status = constraint_attach(
         be, &(constrained_pencil){&p->a.stored, mass, w->profile.norm, w->saddle, NULL});
     if (status == RFKS_ERROR_INPUT)
-        *next = (handover){HANDOVER_TO_LU, p->error->message, .failure = status};
+        return close_attempt(end, status, p->error);
     if (status == RFKS_OK) {
         rfks_error text;
         constraint_describe(be, &text);
         NOTE(w->options, result, "a saddle point, with %s", text.message);
     }
-    return status == RFKS_ERROR_INPUT ? RFKS_OK : status;
+    return status;
 }
 
-rfks_status run_on(given_problem *p, int device, rfks_result *result, handover *next) {
+rfks_status run_on(given_problem *p, int device, const attempt *a, rfks_result *result,
+                   ending *end) {
     const rfks_options *o = p->working.options;
     const backend_config config = {
         .a = &p->a,
@@ -70,28 +99,35 @@ rfks_status run_on(given_problem *p, int device, rfks_result *result, handover *
         TRY(cuda_module_load(&cuda, p->error));
         TRY(cuda->create(&config, &be, p->error));
     }
-    rfks_status status = p->user_a ? attach_constraints(p, be, result, next)
+    rfks_status status = p->user_a ? attach_constraints(p, be, result, end)
                                    : inspect_by_products(be, &p->working, result);
-    if (status == RFKS_OK && (!next || next->to == NO_HANDOVER))
-        status = device != DEVICE_CPU && p->working.shifted
-                     ? solve_on_gpu(p, be, result, next)
-                     : iterative_solve(be, &p->working, result, next);
+    if (status == RFKS_OK && end->outcome != CLOSED)
+        status = solve_on(p, be, a, result, end);
     backend_destroy(be);
     return status;
 }
 
-rfks_status run_on_best_device(given_problem *p, const rfks_matrix *matrix, rfks_result *result,
-                               handover *next) {
+/* Without cuDSS the host would do the solves all the same, and wait for the bus besides. */
+static bool gpu_pays(const given_problem *p, const situation *s, const attempt *a) {
+    const cuda_solver *cudss;
+    int version[3];
+    if (!gpu_is_worthwhile(s, a, steps_across(&p->a.stored)) || !cuda_is_expected())
+        return false;
+    return a->method != BY_LU ||
+           cuda_table_load("rfks_cuda_solver", (const void **)&cudss, NULL) != RFKS_OK ||
+           cudss->find(version, NULL) == RFKS_OK;
+}
+
+rfks_status run_on_best_device(given_problem *p, const situation *s, const attempt *a,
+                               const rfks_matrix *matrix, rfks_result *result, ending *end) {
     int device = p->working.options->device;
-    if (device != DEVICE_AUTO)
-        return run_on(p, device, result, next);
-    if (matrix->memory == RFKS_DEVICE)
-        return run_on(p, matrix->device, result, next);
-    if (gpu_pays(p)) {
-        rfks_status status = run_on(p, CURRENT_GPU, result, next);
+    if (device != DEVICE_AUTO || matrix->memory == RFKS_DEVICE)
+        return run_on(p, device != DEVICE_AUTO ? device : matrix->device, a, result, end);
+    if (gpu_pays(p, s, a)) {
+        rfks_status status = run_on(p, CURRENT_GPU, a, result, end);
         if (status != RFKS_ERROR_MEMORY && status != RFKS_ERROR_DEVICE)
             return status;
         WARN(result, "fell back to the CPU: %s", p->error->message);
     }
-    return run_on(p, DEVICE_CPU, result, next);
+    return run_on(p, DEVICE_CPU, a, result, end);
 }

@@ -4,10 +4,11 @@
 
 #include "prepare/given_problem.h"
 
-rfks_status run_on(given_problem *p, int device, rfks_result *result, handover *next);
+rfks_status run_on(given_problem *p, int device, const attempt *a, rfks_result *result,
+                   ending *end);
 
 /* The device of the options or, for auto, that of the caller's `matrix` or the faster one. */
-rfks_status run_on_best_device(given_problem *p, const rfks_matrix *matrix, rfks_result *result,
-                               handover *next);
+rfks_status run_on_best_device(given_problem *p, const situation *s, const attempt *a,
+                               const rfks_matrix *matrix, rfks_result *result, ending *end);
 
 #endif

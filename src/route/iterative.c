@@ -36,7 +36,7 @@ static rfks_status run(iteration *it) {
         return RFKS_OK;
     TRY(converge_wanted(it));
     for (int retries = 0, searched = false;;) {
-        if (s->handover.to != NO_HANDOVER)
+        if (s->ending.outcome != FINISHED)
             return RFKS_OK;
         TRY(extract_eigenpairs(it, &v));
         if (solver_stopped(s))
@@ -60,7 +60,8 @@ static rfks_status run(iteration *it) {
             r->evidence = EVIDENCE_PERRON;
         if (r->evidence == EVIDENCE_PERRON || searched || !s->options->search)
             return RFKS_OK;
-        if (s->problem->prove_tie && s->problem->prove_tie(s->problem, r)) {
+        if (s->problem->prove_tie &&
+            s->problem->prove_tie(s->problem, s->attempt->may_factorize, r)) {
             r->evidence = EVIDENCE_ENERGY;
             return RFKS_OK;
         }
@@ -79,14 +80,16 @@ static refinement refinement_for(const rfks_options *o) {
                                                                            : REFINE_NONE;
 }
 
-rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_result *result,
-                            handover *next) {
+rfks_status iterative_solve(backend *be, const working_problem *problem, const attempt *a,
+                            linear_family *solvers, rfks_result *result, ending *end) {
     const rfks_options *o = problem->options;
     iteration it = {
         .strictness = 1,
         .solver = {.be = be,
                    .problem = problem,
                    .options = o,
+                   .attempt = a,
+                   .shifted = {solvers, problem->dimension, .live_rows = problem->live_rows},
                    .result = result,
                    .k = o->k,
                    .phase = TIME_SETUP,
@@ -124,13 +127,16 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, rfks_re
     snprintf(result->filter, sizeof result->filter, "%s",
              it.expansion && it.expansion->filter ? filter : "none");
     if (it.solver.space.inverted)
-        snprintf(result->filter, sizeof result->filter, "rational %s", problem->shifted->name);
+        snprintf(result->filter, sizeof result->filter, "rational %s", solvers->name);
     if (result->evidence == EVIDENCE_NONE)
         result->reach = 0;
     if (be->warning[0])
         WARN(result, "%s", be->warning);
-    if (next)
-        *next = it.solver.handover;
+    *end = it.solver.ending;
+    end->factorized = it.solver.space.inverted;
+    if (status == RFKS_OK && end->outcome == FINISHED)
+        end->outcome = outcome_of(result, o);
+    shifted_free(&it.solver.shifted);
     subspace_free(&it.solver.space);
     ladder_free(&it);
     free(it.conditions);

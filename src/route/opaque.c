@@ -1,6 +1,5 @@
 #include "route/opaque.h"
 
-#include "factor/caller.h"
 #include "prepare/coordinates.h"
 #include "route/device.h"
 
@@ -53,13 +52,6 @@ static rfks_status refuse_for_products(const rfks_options *o, const rfks_matrix 
     return RFKS_OK;
 }
 
-/* Who names a filtered method, or any part of a filter, wants to see it run. */
-static bool products_are_dear(const rfks_options *o) {
-    bool ours = o->method == METHOD_RFKS && !o->paper && !o->degree && o->relax == RELAX_REFINED &&
-                o->ellipse == ELLIPSE_FITTED && o->restart_from == RESTART_THICK;
-    return !o->cheap_product && (ours || o->method == METHOD_KRYLOV_SCHUR);
-}
-
 rfks_status solve_opaque(given_problem *p, const rfks_matrix *matrix, rfks_result *result) {
     const rfks_options *o = p->working.options;
     TRY(refuse_for_products(o, matrix, p->error));
@@ -70,32 +62,26 @@ rfks_status solve_opaque(given_problem *p, const rfks_matrix *matrix, rfks_resul
     double *parts = NULL;
     int planes =
         cimag(o->sigma) != 0 ? 2 : MAX(matrix->stored.planes, o->mass ? o->mass->stored.planes : 1);
-    caller_solver solver = {.solve = o->shifted_solve,
-                            .context = o->shifted_context,
-                            .a = &p->a,
-                            .b = o->mass ? &p->b : NULL};
     for (int m = 0; m < (o->mass ? 2 : 1); m++) {
         if (given[m]->stored.planes < planes && !parts)
             TRY(ALLOCATE(parts, 2 * matrix->stored.n, p->error));
         real[m] = (complexified){given[m], parts};
         *working[m] = given[m]->stored.planes < planes ? complexify(&real[m]) : *given[m];
     }
-    caller_solver_init(&solver);
-    if (o->shifted_solve) {
-        p->working.shifted = &solver.base;
-        p->working.needs_lu = "there is a shifted solve";
-    }
-    p->working.dear_products = products_are_dear(o);
+    const situation s = {o,
+                         {matrix->stored.n, .pencil = o->mass != NULL, .opaque = true,
+                          .needs_solves = o->shifted_solve ? "there is a shifted solve" : NULL},
+                         .solves = o->shifted_solve ? FOREIGN_SOLVES : NO_SOLVES};
+    const attempt only = plan_next(&s, &(history){0});
+    p->working.dimension = matrix->stored.n;
     TRY_OR_CLEAN(given_set_start(p, o->start, o->start_count));
     status = run_on(p,
                     o->shifted_solve || matrix->memory == RFKS_HOST ? DEVICE_CPU
                     : o->device == DEVICE_AUTO                      ? matrix->device
                                                                     : o->device,
-                    result, NULL);
+                    &only, result, &(ending){0});
 done:
-    p->working.shifted = NULL;
     p->b = (rfks_matrix){0}; /* it was borrowed */
-    caller_solver_free(&solver);
     free(parts);
     return status;
 }

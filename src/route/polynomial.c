@@ -15,12 +15,12 @@ static const double BOUNDARY_SHARE = 1e-3;
 
 static rfks_status check_regular(const linearization *l, rfks_result *result, rfks_error *error) {
     rfks_status status = RFKS_OK;
-    sparse_lu lu = {.a = &l->a.stored, .b = &l->b.stored, .error = error};
+    sparse_lu lu = lu_of(&l->a.stored, &l->b.stored, NULL, error);
     bool regular = false;
     for (int j = 0; j < COUNT(TRIAL_SHIFTS) && status == RFKS_OK && !regular; j++) {
         result->factorizations++;
-        status = lu_is_regular(&lu, l->gamma * scalar_get(TRIAL_SHIFTS[j], 2, 0), SINGULAR_ERROR,
-                               &regular);
+        status = is_regular_at(&lu.family, l->gamma * scalar_get(TRIAL_SHIFTS[j], 2, 0),
+                               SINGULAR_ERROR, &regular);
     }
     lu_free(&lu);
     TRY(status);

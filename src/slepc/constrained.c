@@ -81,7 +81,6 @@ static rfks_status describe(context *c) {
     *p = (working_problem){.options = c->given->whole->options,
                            .started = c->given->whole->started,
                            .value_unit = 1,
-                           .lu_price = c->given->lu_price,
                            .judge = judge,
                            .judge_context = c};
     CHECKED(inspect_matrix(c->flow.k, p, &c->factors));
@@ -115,19 +114,18 @@ static rfks_status set_up(context *c) {
     return flow_backend_create(&c->flow, given->example, c->problem.profile.norm, &c->be, c->error);
 }
 
-rfks_status solve_constrained(const constrained_attempt *attempt, rfks_result *result,
-                              handover *next, rfks_error *error) {
-    context c = {.given = attempt, .error = error};
+rfks_status solve_constrained(const constrained_attempt *given, const attempt *a,
+                              rfks_result *result, ending *end, rfks_error *error) {
+    context c = {.given = given, .error = error};
     rfks_error text;
     rfks_status status = set_up(&c);
     if (status == RFKS_ERROR_INPUT) {
-        *next = (handover){HANDOVER_TO_LU, error->message, .failure = status};
-        status = RFKS_OK;
+        status = close_attempt(end, status, error);
     } else if (status == RFKS_OK) {
         constraint_describe(c.be, &text);
         NOTE(c.problem.options, result, "a saddle point, with %s", text.message);
-        status = iterative_solve(c.be, &c.problem, result, next);
-        if (status == RFKS_OK && next->to == NO_HANDOVER)
+        status = iterative_solve(c.be, &c.problem, a, NULL, result, end);
+        if (status == RFKS_OK && end->outcome != OVER_BUDGET)
             status = return_vectors(&c, result);
     }
     backend_destroy(c.be);

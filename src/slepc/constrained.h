@@ -5,18 +5,17 @@
 #include <petscksp.h>
 
 #include "model/working_problem.h"
+#include "plan/plan.h"
 
 typedef struct {
     Mat a, b;
     Vec live;                     /* see inspect_mass */
     KSP example;                  /* see flow_backend_create */
     const working_problem *whole; /* of A and B; its start vectors have PETSc's scalars */
-    double lu_price;              /* at which it hands over; 0 for never */
 } constrained_attempt;
 
-/* Unless it hands over, the result has the caller's rows. A pencil that does not suit is handed
- * over with its reason in `error`. */
-rfks_status solve_constrained(const constrained_attempt *attempt, rfks_result *result,
-                              handover *next, rfks_error *error);
+/* Unless it ends early, the result has the caller's rows. */
+rfks_status solve_constrained(const constrained_attempt *given, const attempt *a,
+                              rfks_result *result, ending *end, rfks_error *error);
 
 #endif

@@ -1,4 +1,4 @@
-/* Recognising a saddle point among PETSc's matrices, as matrix/saddle.h does for stored ones:
+/* Recognising a saddle point among PETSc's matrices, as constraint/saddle.h does for stored ones:
  *     A = [K G]    B = [M 0]
  *         [D 0]        [0 0]
  * in any numbering, with a symmetric M, and each row of D a multiple of that of the transpose of G.

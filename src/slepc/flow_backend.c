@@ -1,6 +1,5 @@
 #include "slepc/flow_backend.h"
 
-#include <cblas.h>
 #include <petsc/private/petscimpl.h>
 
 #include "constraint/constraint.h"
@@ -23,7 +22,9 @@ enum { STIFFNESS, MASS, DIVERGENCE, GRADIENT, POISSON, MATRICES };
 typedef struct {
     backend_table table;
     const backend_table *host;
+    sparse_table sparse;
     distributed_saddle saddle;
+    linear_solver cycle;
     held_matrix held[MATRICES];
     KSP ksp;
     double *product; /* a bundle as long as the velocities */
@@ -33,45 +34,26 @@ static flow_backend *self(backend *be) {
     return host_backend_extension(be);
 }
 
-/* A Vec takes one lane of a bundle, or two if its scalars are complex. */
-static rfks_status take_lanes(backend *be, Vec to, const double *bundle, int lanes, int lane) {
-    PetscScalar *entries;
-    PetscInt rows;
-    PETSC(VecGetLocalSize(to, &rows));
-    PETSC(VecGetArrayWrite(to, &entries));
-    for (int64_t i = 0; i < rows; i++)
-        for (int part = 0; part < SCALAR_PLANES; part++)
-            ((double *)entries)[i * SCALAR_PLANES + part] =
-                part < lanes ? bundle[i * lanes + lane + part] : 0;
-    PETSC(VecRestoreArrayWrite(to, &entries));
-    return RFKS_OK;
-}
-
-static rfks_status give_lanes(backend *be, Vec from, double *bundle, int lanes, int lane) {
-    const PetscScalar *entries;
-    PetscInt rows;
-    PETSC(VecGetLocalSize(from, &rows));
-    PETSC(VecGetArrayRead(from, &entries));
-    for (int64_t i = 0; i < rows; i++)
-        for (int part = 0; part < MIN(SCALAR_PLANES, lanes); part++)
-            bundle[i * lanes + lane + part] = ((const double *)entries)[i * SCALAR_PLANES + part];
-    PETSC(VecRestoreArrayRead(from, &entries));
-    return RFKS_OK;
-}
-
 /* y = M x, or the cycle in place of M if `solver` is given. */
 static rfks_status multiply(backend *be, const held_matrix *m, KSP solver, int lanes,
                             const double *x, double *y) {
     for (int lane = 0; lane < lanes; lane += SCALAR_PLANES) {
-        TRY(take_lanes(be, m->in, x, lanes, lane));
+        TRY(lanes_to_vec(be, x, lanes, lane, m->in));
         PETSC(solver ? KSPSolve(solver, m->in, m->out) : MatMult(m->matrix, m->in, m->out));
-        TRY(give_lanes(be, m->out, y, lanes, lane));
+        TRY(vec_to_lanes(be, m->out, y, lanes, lane));
     }
     return RFKS_OK;
 }
 
-static rfks_status cycle(backend *be, int lanes, const void *b, void *x) {
-    return multiply(be, &self(be)->held[POISSON], self(be)->ksp, lanes, b, x);
+static rfks_status cycle(linear_solver *s, solve_request q, const void *b, void *x,
+                         solve_report *report) {
+    const flow_backend *f = self(s->space.be);
+    (void)report;
+    return multiply(s->space.be, &f->held[POISSON], f->ksp, q.lanes, b, x);
+}
+
+static rfks_status multiply_poisson(linear_solver *s, solve_request q, const void *x, void *y) {
+    return multiply(s->space.be, &self(s->space.be)->held[POISSON], NULL, q.lanes, x, y);
 }
 
 /* The host's step has no matrix then, so it takes the product as one of its terms. If they are all
@@ -94,37 +76,6 @@ static rfks_status step(backend *be, const sparse_step *given) {
         rest.terms[used % SPARSE_TERMS] = used == SPARSE_TERMS ? times(1, product) : term;
     }
     return local->table->sparse->step(local, &rest);
-}
-
-/* A failure is not reported as a lack of memory, which the solver would survive on this rank alone.
- */
-static rfks_status allocate_bundle(backend *be, size_t bytes, void **memory) {
-    backend *local = host_backend_local(be);
-    return local->table->sparse->allocate(local, bytes, memory) == RFKS_OK ? RFKS_OK
-                                                                           : RFKS_ERROR_DEVICE;
-}
-
-static double *column_of(backend *be, int number) {
-    backend *local = host_backend_local(be);
-    return local->table->sparse->column(local, number);
-}
-
-static rfks_status transfer(backend *be, int64_t rows, lane_view from, double scale, lane_view to) {
-    backend *local = host_backend_local(be);
-    return local->table->sparse->transfer(local, rows, from, scale, to);
-}
-
-static rfks_status exchange(backend *be, int64_t rows, double *host, double *own, bool to_host) {
-    backend *local = host_backend_local(be);
-    return local->table->sparse->exchange(local, rows, host, own, to_host);
-}
-
-static rfks_status dot(backend *be, int64_t rows, const double *x, const double *y,
-                       double *product) {
-    *product = cblas_ddot((int)rows, x, 1, y, 1);
-    PETSC(MPI_Allreduce(MPI_IN_PLACE, product, 1, MPI_DOUBLE, MPI_SUM,
-                        PetscObjectComm((PetscObject)self(be)->ksp)));
-    return RFKS_OK;
 }
 
 static void destroy(backend *be) {
@@ -206,8 +157,7 @@ static PetscErrorCode hold_matrices(flow_backend *f, const petsc_flow *flow) {
     s->m = flow->m ? &f->held[MASS] : NULL;
     s->d = &f->held[DIVERGENCE];
     s->gradient = &f->held[GRADIENT];
-    s->poisson = &f->held[POISSON];
-    s->cycle = cycle;
+    s->cycle = &f->cycle;
     s->entries = (saddle_entries){entries[STIFFNESS], entries[MASS], entries[GRADIENT],
                                   entries[POISSON], CYCLE_PRODUCTS * entries[POISSON]};
     return 0;
@@ -251,20 +201,23 @@ static PetscErrorCode test_symmetry(const flow_backend *f, bool *symmetric) {
 
 rfks_status flow_backend_create(const petsc_flow *flow, KSP example, double norm, backend **created,
                                 rfks_error *error) {
-    static const sparse_table sparse = {allocate_bundle, NULL, column_of, step,
-                                        transfer,        dot,  exchange};
+    static const linear_table cycle_table = {.solve = cycle, .multiply = multiply_poisson};
     flow_backend *f;
     bool symmetric = false;
     TRY(host_backend_create(flow->k, flow->m, NULL, 1, created, error));
     backend *be = *created;
     TRY(ALLOCATE(f, 1, error));
-    *f = (flow_backend){.table = *be->table, .host = be->table};
-    f->table.sparse = &sparse;
+    *f = (flow_backend){.table = *be->table, .host = be->table, .sparse = *be->table->sparse};
+    f->sparse.step = step;
+    f->table.sparse = &f->sparse;
     f->table.destroy = destroy;
     be->table = &f->table;
     host_backend_extend(be, f);
-    TRY(allocate_bundle(be, bundle_bytes(be->rows, false), (void **)&f->product));
+    TRY(f->sparse.allocate(be, bundle_bytes(be->rows, false), (void **)&f->product));
     PETSC(hold_matrices(f, flow));
+    f->cycle = (linear_solver){
+        &cycle_table, .space = {be, f->saddle.pressure_rows, BUNDLE_LANES, .on_host = true},
+        .has_adjoint = true};
     PETSC(open_multigrid(f, example));
     PETSC(test_symmetry(f, &symmetric));
     if (!symmetric)

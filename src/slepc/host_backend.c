@@ -1,5 +1,7 @@
 #include "slepc/host_backend.h"
 
+#include <cblas.h>
+
 #include "slepc/petsc_backend.h"
 
 typedef struct {
@@ -9,7 +11,7 @@ typedef struct {
     rfks_matrix shape; /* of this rank's rows, with no entries */
     backend *local;
     int64_t *place, live; /* of each row in `local`, where this many live ones come first */
-    double *buffer;       /* one column, in that order */
+    double *buffer;       /* one column in that order, and one in PETSc's */
     void *extension;
 } host_backend;
 
@@ -72,43 +74,45 @@ static rfks_status fill(backend *be, int to, double mean, double spread, uint64_
     return h->local->table->upload(h->local, h->buffer, to);
 }
 
-rfks_status host_backend_read(backend *be, column_set x, Vec to, bool whole) {
-    host_backend *h = self(be);
-    for (int part = 0; part < x.count; part++) {
-        PetscScalar *entries;
-        TRY(h->local->table->download(h->local, x.first + part, h->buffer));
-        PETSC(VecGetArray(to, &entries));
-        for (int64_t i = 0; i < be->rows; i++) {
-            cplx entry =
-                whole || h->place[i] < h->live ? scalar_get(h->buffer, be->planes, h->place[i]) : 0;
-            entries[i] = to_scalar(part ? CMPLX(PetscRealPart(entries[i]), creal(entry)) : entry);
-        }
-        PETSC(VecRestoreArray(to, &entries));
-    }
+rfks_status lanes_to_vec(backend *be, const double *bundle, int lanes, int lane, Vec to) {
+    PetscScalar *entries;
+    PetscInt rows;
+    PETSC(VecGetLocalSize(to, &rows));
+    PETSC(VecGetArrayWrite(to, &entries));
+    for (int64_t i = 0; i < rows; i++)
+        for (int part = 0; part < SCALAR_PLANES; part++)
+            ((double *)entries)[i * SCALAR_PLANES + part] =
+                part < lanes ? bundle[i * lanes + lane + part] : 0;
+    PETSC(VecRestoreArrayWrite(to, &entries));
     return RFKS_OK;
 }
 
-rfks_status host_backend_write(backend *be, Vec from, column_set y, bool whole) {
-    host_backend *h = self(be);
-    for (int part = 0; part < y.count; part++) {
-        const PetscScalar *entries;
-        PETSC(VecGetArrayRead(from, &entries));
-        for (int64_t i = 0; i < be->rows; i++) {
-            cplx entry = part ? PetscImaginaryPart(entries[i]) : entries[i];
-            scalar_set(h->buffer, be->planes, h->place[i],
-                       whole || h->place[i] < h->live ? entry : 0);
-        }
-        PETSC(VecRestoreArrayRead(from, &entries));
-        TRY(h->local->table->upload(h->local, h->buffer, y.first + part));
-    }
+rfks_status vec_to_lanes(backend *be, Vec from, double *bundle, int lanes, int lane) {
+    const PetscScalar *entries;
+    PetscInt rows;
+    PETSC(VecGetLocalSize(from, &rows));
+    PETSC(VecGetArrayRead(from, &entries));
+    for (int64_t i = 0; i < rows; i++)
+        for (int part = 0; part < MIN(SCALAR_PLANES, lanes); part++)
+            bundle[i * lanes + lane + part] = ((const double *)entries)[i * SCALAR_PLANES + part];
+    PETSC(VecRestoreArrayRead(from, &entries));
     return RFKS_OK;
 }
 
 static rfks_status apply(backend *be, operator_name name, int from, int to) {
     host_backend *h = self(be);
-    TRY(host_backend_read(be, column(from), h->in, true));
+    double *rows = h->buffer + be->rows * be->planes;
+    TRY(download(be, from, rows));
+    TRY(lanes_to_vec(be, rows, be->planes, 0, h->in));
     PETSC(MatMult(h->operators[name], h->in, h->out));
-    return host_backend_write(be, h->out, column(to), true);
+    TRY(vec_to_lanes(be, h->out, rows, be->planes, 0));
+    return upload(be, rows, to);
+}
+
+static rfks_status truncate_column(backend *be, int column, int64_t live) {
+    host_backend *h = self(be);
+    (void)live; /* of all ranks */
+    return h->local->table->truncate(h->local, column, h->live);
 }
 
 static rfks_status project(backend *be, column_set x, column_set y, cplx *c) {
@@ -130,6 +134,39 @@ static rfks_status combine(backend *be, column_set x, const cplx *c, double beta
 static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
     backend *local = local_rows(be);
     return local ? local->table->rotate(local, x, z, count) : RFKS_OK;
+}
+
+static rfks_status step(backend *be, const sparse_step *s) {
+    return self(be)->local->table->sparse->step(self(be)->local, s);
+}
+
+static rfks_status allocate_bundle(backend *be, size_t bytes, void **memory) {
+    backend *local = host_backend_local(be);
+    return local->table->sparse->allocate(local, bytes, memory) == RFKS_OK ? RFKS_OK
+                                                                           : RFKS_ERROR_DEVICE;
+}
+
+static double *column_of(backend *be, int number) {
+    backend *local = host_backend_local(be);
+    return local->table->sparse->column(local, number);
+}
+
+static rfks_status transfer(backend *be, int64_t rows, lane_view from, double scale, lane_view to) {
+    backend *local = host_backend_local(be);
+    return local->table->sparse->transfer(local, rows, from, scale, to);
+}
+
+static rfks_status exchange(backend *be, int64_t rows, double *host, double *own, bool to_host) {
+    backend *local = host_backend_local(be);
+    return local->table->sparse->exchange(local, rows, host, own, to_host);
+}
+
+static rfks_status dot(backend *be, int64_t rows, const double *x, const double *y,
+                       double *product) {
+    *product = cblas_ddot((int)rows, x, 1, y, 1);
+    PETSC(MPI_Allreduce(MPI_IN_PLACE, product, 1, MPI_DOUBLE, MPI_SUM,
+                        PetscObjectComm((PetscObject)self(be)->in)));
+    return RFKS_OK;
 }
 
 static void destroy(backend *be) {
@@ -158,17 +195,21 @@ static rfks_status place_live_rows_first(backend *be, Vec live) {
 
 rfks_status host_backend_create(Mat a, Mat b, Vec live, int planes, backend **created,
                                 rfks_error *error) {
+    static const sparse_table sparse = {allocate_bundle, NULL, column_of, step,
+                                        transfer,        dot,  exchange};
     static const backend_table table = {
         .reserve = reserve,
         .upload = upload,
         .download = download,
         .copy = copy,
+        .truncate = truncate_column,
         .fill = fill,
         .apply = apply,
         .project = project,
         .combine = combine,
         .rotate = rotate,
         .destroy = destroy,
+        .sparse = &sparse,
     };
     host_backend *h;
     TRY(ALLOCATE(h, 1, error));
@@ -177,7 +218,7 @@ rfks_status host_backend_create(Mat a, Mat b, Vec live, int planes, backend **cr
     TRY(describe_layout(be, a, b, planes));
     PETSC(MatCreateVecs(a, &h->in, &h->out));
     TRY(place_live_rows_first(be, live));
-    TRY(ALLOCATE(h->buffer, be->rows * planes, error));
+    TRY(ALLOCATE(h->buffer, 2 * be->rows * planes, error));
     h->shape.stored = (csr){.n = be->rows, .planes = planes};
     return cpu_backend_create(&(backend_config){.a = &h->shape}, &h->local, error);
 }

@@ -1,6 +1,6 @@
 /* The back end for a large basis, as the rational method has, with no filter of its own. Each rank
  * keeps its rows in a CPU back end: PETSc's own products with many vectors take several times as
- * long, and cannot be real where its scalars are complex. */
+ * long, and cannot be real where its scalars are complex. Its sparse table holds no matrices. */
 #ifndef RFKS_HOST_BACKEND_H
 #define RFKS_HOST_BACKEND_H
 
@@ -18,9 +18,9 @@ void host_backend_extend(backend *be, void *state);
 void *host_backend_extension(backend *be);
 backend *host_backend_local(backend *be);
 
-/* Between a Vec and one column, or two real columns that are its two parts. Unless `whole`, the
- * unknowns that B does not read become zero. */
-rfks_status host_backend_read(backend *be, column_set x, Vec to, bool whole);
-rfks_status host_backend_write(backend *be, Vec from, column_set y, bool whole);
+/* Between a Vec and a bundle of this rank's rows, in PETSc's order. The Vec has `lane`, and the
+ * next as well if its scalars are complex and there is one. */
+rfks_status lanes_to_vec(backend *be, const double *bundle, int lanes, int lane, Vec to);
+rfks_status vec_to_lanes(backend *be, Vec from, double *bundle, int lanes, int lane);
 
 #endif

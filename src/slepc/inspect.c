@@ -162,7 +162,7 @@ PetscErrorCode inspect_reality(Mat m, bool *real) {
     return 0;
 }
 
-PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live, int64_t *dimension) {
+PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live) {
     MPI_Comm comm = PetscObjectComm((PetscObject)a);
     PetscInt first, last;
     PetscScalar *entries, count;
@@ -190,7 +190,7 @@ PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live, i
         entries[i] = entries[i] != 0;
     PetscCall(VecRestoreArray(*live, &entries));
     PetscCall(VecSum(*live, &count));
-    *dimension = (int64_t)PetscRealPart(count);
+    problem->live_rows = problem->dimension = (int64_t)PetscRealPart(count);
     return PetscFree2(ratios, masses);
 }
 
@@ -235,14 +235,13 @@ static PetscErrorCode count_steps_across(Mat a, int64_t *levels) {
     return VecDestroy(&product);
 }
 
-PetscErrorCode inspect_flow(Mat a, Mat b, Vec live, flow_shape *shape) {
+PetscErrorCode inspect_flow(Mat a, Mat b, Vec live, problem_shape *shape) {
     MPI_Comm comm = PetscObjectComm((PetscObject)a);
     PetscInt n, rows;
     PetscScalar velocities, *entries[2];
     MatInfo counts[2];
     Vec diagonals[2];
     double *rates, largest = 0, usual;
-    *shape = (flow_shape){0};
     PetscCall(VecGetSize(live, &n));
     PetscCall(VecGetLocalSize(live, &rows));
     PetscCall(VecSum(live, &velocities));
@@ -261,8 +260,9 @@ PetscErrorCode inspect_flow(Mat a, Mat b, Vec live, flow_shape *shape) {
     }
     PetscCall(typical(comm, rates, rows, &usual));
     PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, &largest, 1, MPI_DOUBLE, MPI_MAX, comm));
-    *shape = (flow_shape){n, (int64_t)counts[0].nz_used, (int64_t)counts[1].nz_used,
-                          .stiffness = usual > 0 ? largest / usual : 1};
+    shape->entries = (int64_t)counts[0].nz_used;
+    shape->mass_entries = (int64_t)counts[1].nz_used;
+    shape->stiffness = usual > 0 ? largest / usual : 1;
     for (int m = 0; m < 2; m++) {
         PetscCall(VecRestoreArray(diagonals[m], &entries[m]));
         PetscCall(VecDestroy(&diagonals[m]));

@@ -4,6 +4,7 @@
 #define RFKS_INSPECT_H
 
 #include "model/working_problem.h"
+#include "plan/situation.h"
 #include "slepc/compat.h"
 
 /* A new reference to m or to a copy of it whose whole rows can be read; NULL if there is none. */
@@ -15,15 +16,15 @@ PetscErrorCode inspect_entries(Mat a, matrix_profile *profile);
 /* Fills in the problem's profile and row factors. *factors is to be released with PetscFree. */
 PetscErrorCode inspect_matrix(Mat a, working_problem *problem, double **factors);
 
-/* Adds what depends on B. *live is 1 on the *dimension unknowns that B reads, and 0 on the others.
+/* Adds what depends on B. *live is 1 on the unknowns that B reads, and 0 on the others.
  */
-PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live, int64_t *dimension);
+PetscErrorCode inspect_mass(Mat a, Mat b, working_problem *problem, Vec *live);
 
 /* As perron_bound_holds, from |x|. */
 PetscErrorCode inspect_perron(Mat a, const cplx *x, const perron_trial *trial, PetscBool *holds);
 
-/* For a likely saddle point; else shape->levels is 0. `live` is that of inspect_mass. */
-PetscErrorCode inspect_flow(Mat a, Mat b, Vec live, flow_shape *shape);
+/* Adds what is known of a likely saddle point. `live` is that of inspect_mass. */
+PetscErrorCode inspect_flow(Mat a, Mat b, Vec live, problem_shape *shape);
 
 /* Whether no entry has an imaginary part. */
 PetscErrorCode inspect_reality(Mat m, bool *real);

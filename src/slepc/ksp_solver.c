@@ -3,12 +3,10 @@
 #include <petsc/private/petscimpl.h>
 #include <slepcsys.h>
 
+#include "plan/prices.h"
 #include "slepc/host_backend.h"
 #include "slepc/rows.h"
 
-/* Modelled nanoseconds for each entry, as of MUMPS on a flow. Every rank must take the same
- * decisions, so no clock can be asked. */
-static const double FACTOR_TIME = 3000, SOLVE_TIME = 60;
 /* SLEPc's default for an inner solve would leave the eigenvalues short of its default for them. */
 static const double ITERATIVE_TOLERANCE = 1e-12;
 /* MUMPS's spare memory in percent: a zero diagonal block delays many pivots. */
@@ -16,6 +14,30 @@ enum { FIRST_SLACK = 100, MOST_DOUBLINGS = 5 };
 /* Without METIS, MUMPS would order by PORD, which fills a long channel in 70 times as much. */
 enum { MUMPS_ORDERING = 7, QAMD = 6 };
 enum { MUMPS_MATCHING = 6, MUMPS_SCALING = 8, EACH_TIME = 7, MUMPS_SLACK = 14 };
+
+typedef struct {
+    linear_family family;
+    backend *be;
+    Mat a, b;
+    KSP example;
+    Mat terms[2]; /* A and B, both on the union of their patterns */
+    Vec vector, product;
+    int doublings; /* of MUMPS's spare memory */
+} ksp_family;
+
+/* Its pattern is the same for all shifts, so that an LU is analysed once. */
+typedef struct {
+    Mat matrix;
+    KSP ksp;
+    Vec rhs, solution;
+} shifted_system;
+
+typedef struct {
+    linear_solver base;
+    ksp_family *family;
+    shifted_system systems[2]; /* one of each order */
+    int width;                 /* 2 while the doubled one is in use */
+} ksp_solver;
 
 /* PETSc skips a sum whose factor is 0, so it is given a matrix of zeros. */
 static PetscErrorCode add_pattern(Mat to, Mat from) {
@@ -25,7 +47,7 @@ static PetscErrorCode add_pattern(Mat to, Mat from) {
     return MatDestroy(&zeros);
 }
 
-static PetscErrorCode make_terms(ksp_solver *s) {
+static PetscErrorCode make_terms(ksp_family *s) {
     Mat *terms = s->terms;
     PetscInt rows, n;
     PetscCall(MatConvert(s->a, MATAIJ, MAT_INITIAL_MATRIX, &terms[0]));
@@ -51,7 +73,7 @@ static PetscErrorCode make_terms(ksp_solver *s) {
 }
 
 /* The local rows of shift B - A. With width 2, each entry z becomes [Re z, -Im z; Im z, Re z]. */
-static PetscErrorCode assemble(const ksp_solver *s, cplx shift, int width, Mat *matrix) {
+static PetscErrorCode assemble(const ksp_family *s, cplx shift, int width, Mat *matrix) {
     PetscInt first, last, n, count, *offsets, *indices;
     PetscScalar *entries;
     const PetscInt *columns;
@@ -102,7 +124,7 @@ static PetscErrorCode is_lu(KSP ksp, PetscBool *lu) {
 }
 
 /* What the user chose, in code or by options; and where they chose nothing, an LU by MUMPS. */
-static PetscErrorCode configure(const ksp_solver *s, KSP ksp) {
+static PetscErrorCode configure(const ksp_family *s, KSP ksp) {
     PC pc, example;
     KSPType method;
     PCType preconditioner;
@@ -151,7 +173,7 @@ static PetscErrorCode mumps_factors(KSP ksp, Mat *factors) {
 }
 
 /* One analysis serves every pole, so nothing in it may depend on the values. */
-static PetscErrorCode create_ksp(const ksp_solver *s, shifted_system *system) {
+static PetscErrorCode create_ksp(const ksp_family *s, shifted_system *system) {
     Mat factors;
     PetscCall(KSPCreate(PetscObjectComm((PetscObject)s->a), &system->ksp));
     PetscCall(KSPSetOperators(system->ksp, system->matrix, system->matrix));
@@ -171,7 +193,7 @@ static PetscErrorCode create_ksp(const ksp_solver *s, shifted_system *system) {
 
 /* Sets the preconditioner up; MUMPS again with more memory, for as long as it asks for that. A KSP
  * never factorises again once it has failed, so each try has a new one. */
-static PetscErrorCode set_up(ksp_solver *s, shifted_system *system, bool *failed) {
+static PetscErrorCode set_up(ksp_family *s, shifted_system *system, bool *failed) {
     MPI_Comm comm = PetscObjectComm((PetscObject)s->a);
     for (;; s->doublings++) {
         PC pc;
@@ -193,113 +215,126 @@ static PetscErrorCode set_up(ksp_solver *s, shifted_system *system, bool *failed
     }
 }
 
-static PetscErrorCode solve_system(shifted_system *system, KSPConvergedReason *reason) {
-    PetscCall(KSPSolve(system->ksp, system->rhs, system->solution));
-    return KSPGetConvergedReason(system->ksp, reason);
-}
-
-/* One step of refinement shows the relative error. The right side is B's, as it will be in use. */
-static PetscErrorCode measure(const ksp_solver *s, shifted_system *system, double *error) {
-    KSPConvergedReason reasons[2];
-    PetscReal norms[2];
-    Vec noise, residual;
-    PetscCall(MatCreateVecs(s->terms[1], &noise, NULL));
-    PetscCall(rows_draw(noise, 0));
-    PetscCall(MatMult(s->terms[1], noise, s->product));
-    PetscCall(VecZeroEntries(system->rhs));
-    PetscCall(VecStrideScatter(s->product, 0, system->rhs, INSERT_VALUES));
-    PetscCall(VecDuplicate(system->rhs, &residual));
-    for (int step = 0; step < 2; step++) {
-        PetscCall(solve_system(system, &reasons[step]));
-        norms[step] = INFINITY;
-        if (reasons[step] < 0 && reasons[step] != KSP_DIVERGED_ITS)
-            break;
-        PetscCall(VecNorm(system->solution, NORM_2, &norms[step]));
-        PetscCall(MatMult(system->matrix, system->solution, residual));
-        PetscCall(VecAXPY(system->rhs, -1, residual));
-    }
-    *error = reasons[0] > 0 && isfinite(norms[0]) ? norms[1] / fmax(norms[0], DBL_MIN) : INFINITY;
-    PetscCall(VecDestroy(&noise));
-    return VecDestroy(&residual);
-}
-
-static rfks_status analyse(shifted_solver *base, backend *be) {
+static rfks_status set_shift(linear_solver *base, cplx shift, bool *singular) {
     ksp_solver *s = (ksp_solver *)base;
+    backend *be = base->space.be;
+    s->width = SCALAR_PLANES == 1 && cimag(shift) != 0 ? 2 : 1;
+    base->space.lanes = s->width * SCALAR_PLANES;
+    shifted_system *system = &s->systems[s->width - 1];
+    PETSC(assemble(s->family, shift, s->width, &system->matrix));
+    if (!system->rhs)
+        PETSC(MatCreateVecs(system->matrix, &system->solution, &system->rhs));
+    PETSC(set_up(s->family, system, singular));
+    return RFKS_OK;
+}
+
+/* PETSc has the transpose, and this conjugates around it. */
+static PetscErrorCode run_ksp(const shifted_system *system, solve_request q) {
+    PetscReal own;
+    PetscCall(KSPGetTolerances(system->ksp, &own, NULL, NULL, NULL));
+    PetscReal relative = q.accuracy < 1 ? fmax(own, q.accuracy) : own;
+    PetscCall(KSPSetTolerances(system->ksp, relative, KEEP, KEEP, KEEP));
+    if (q.adjoint)
+        PetscCall(VecConjugate(system->rhs));
+    PetscCall(
+        (q.adjoint ? KSPSolveTranspose : KSPSolve)(system->ksp, system->rhs, system->solution));
+    if (q.adjoint)
+        PetscCall(VecConjugate(system->solution));
+    return KSPSetTolerances(system->ksp, own, KEEP, KEEP, KEEP);
+}
+
+/* Both lanes of the doubled system are one real vector. */
+static rfks_status solve(linear_solver *base, solve_request q, const void *b, void *x,
+                         solve_report *report) {
+    const ksp_solver *s = (ksp_solver *)base;
+    const shifted_system *system = &s->systems[s->width - 1];
+    backend *be = base->space.be;
+    KSPConvergedReason reason;
+    (void)report;
+    TRY(lanes_to_vec(be, b, q.lanes / s->width, 0, system->rhs));
+    PETSC(run_ksp(system, q));
+    PETSC(KSPGetConvergedReason(system->ksp, &reason));
+    if (reason < 0 && !(reason == KSP_DIVERGED_ITS && q.accuracy == ONE_PASS))
+        return FAIL(be->error, RFKS_ERROR_NUMERIC, "a solve with A - sigma B ended with %s",
+                    KSPConvergedReasons[reason]);
+    return vec_to_lanes(be, system->solution, x, q.lanes / s->width, 0);
+}
+
+static rfks_status multiply(linear_solver *base, solve_request q, const void *x, void *y) {
+    const ksp_solver *s = (ksp_solver *)base;
+    const shifted_system *system = &s->systems[s->width - 1];
+    backend *be = base->space.be;
+    TRY(lanes_to_vec(be, x, q.lanes / s->width, 0, system->solution));
+    PETSC((q.adjoint ? MatMultHermitianTranspose : MatMult)(system->matrix, system->solution,
+                                                            system->rhs));
+    return vec_to_lanes(be, system->rhs, y, q.lanes / s->width, 0);
+}
+
+static rfks_status draw(linear_solver *base, void *b, void *spare) {
+    const ksp_family *f = ((ksp_solver *)base)->family;
+    backend *be = base->space.be;
+    (void)spare;
+    PETSC(rows_draw(f->vector, 0));
+    PETSC(MatMult(f->terms[1], f->vector, f->product));
+    memset(b, 0, sizeof(double) * (size_t)(be->rows * base->space.lanes));
+    return vec_to_lanes(be, f->product, b, base->space.lanes, 0);
+}
+
+static void release(linear_solver *base) {
+    ksp_solver *s = (ksp_solver *)base;
+    for (shifted_system *system = s->systems; system < s->systems + COUNT(s->systems); system++) {
+        KSPDestroy(&system->ksp);
+        MatDestroy(&system->matrix);
+        VecDestroy(&system->rhs);
+        VecDestroy(&system->solution);
+    }
+}
+
+static rfks_status open_solver(linear_family *family, linear_solver **opened) {
+    static const linear_table table = {set_shift, solve, multiply, draw, release};
+    ksp_family *f = (ksp_family *)family;
+    ksp_solver *s;
+    TRY(ALLOCATE(s, 1, f->be->error));
+    *s = (ksp_solver){{&table, .space = {f->be, f->be->rows, .on_host = true}, .has_adjoint = true,
+                       .solve_time = family->cost.solve_time},
+                      .family = f};
+    *opened = &s->base;
+    return RFKS_OK;
+}
+
+static rfks_status analyse(linear_family *family, backend *be) {
+    ksp_family *f = (ksp_family *)family;
     KSP trial;
     MatInfo info;
     PetscBool lu;
-    if (s->terms[0])
+    be = f->be;
+    if (f->terms[0])
         return RFKS_OK;
-    PETSC(make_terms(s));
-    PETSC(MatGetInfo(s->terms[0], MAT_GLOBAL_SUM, &info));
-    PETSC(KSPCreate(PetscObjectComm((PetscObject)s->a), &trial));
-    PETSC(configure(s, trial));
+    PETSC(make_terms(f));
+    PETSC(MatGetInfo(f->terms[0], MAT_GLOBAL_SUM, &info));
+    PETSC(KSPCreate(PetscObjectComm((PetscObject)f->a), &trial));
+    PETSC(configure(f, trial));
     PETSC(is_lu(trial, &lu));
     PETSC(KSPDestroy(&trial));
-    base->inexact = !lu;
-    base->name = lu ? "PETSc's LU" : "PETSc's KSP";
-    base->factor_time = FACTOR_TIME * info.nz_used;
-    base->solve_time = SOLVE_TIME * info.nz_used;
+    family->inexact = !lu;
+    family->name = lu ? "PETSc's LU" : "PETSc's KSP";
+    family->cost = petsc_lu_cost(info.nz_used);
     return RFKS_OK;
 }
 
-static rfks_status factorize(shifted_solver *base, backend *be, pole_slot slot, cplx shift,
-                             bool measured, double *error) {
-    ksp_solver *s = (ksp_solver *)base;
-    int width = s->widths[slot] = SCALAR_PLANES == 1 && cimag(shift) != 0 ? 2 : 1;
-    shifted_system *system = &s->systems[slot][width - 1];
-    bool failed = false;
-    PETSC(assemble(s, shift, width, &system->matrix));
-    if (!system->rhs)
-        PETSC(MatCreateVecs(system->matrix, &system->solution, &system->rhs));
-    PETSC(set_up(s, system, &failed));
-    *error = failed ? INFINITY : 0;
-    if (!failed && (measured || base->inexact))
-        PETSC(measure(s, system, error));
+static void destroy(linear_family *family) {
+    ksp_family *f = (ksp_family *)family;
+    MatDestroy(&f->terms[0]);
+    MatDestroy(&f->terms[1]);
+    VecDestroy(&f->vector);
+    VecDestroy(&f->product);
+    free(f);
+}
+
+rfks_status ksp_family_create(backend *be, Mat a, Mat b, KSP example, linear_family **created) {
+    ksp_family *f;
+    TRY(ALLOCATE(f, 1, be->error));
+    *f = (ksp_family){{analyse, open_solver, .destroy = destroy}, be, a, b, .example = example};
+    *created = &f->family;
     return RFKS_OK;
-}
-
-/* Complex scalars take two real columns as one vector, and the doubled system as its two halves. */
-static rfks_status solve(shifted_solver *base, backend *be, pole_slot slot, column_set x,
-                         column_set y, bool whole) {
-    ksp_solver *s = (ksp_solver *)base;
-    int halves = s->widths[slot], width = SCALAR_PLANES == 2 ? x.count : 1;
-    shifted_system *system = &s->systems[slot][halves - 1];
-    for (int first = 0; first < x.count; first += halves * width) {
-        KSPConvergedReason reason;
-        for (int half = 0; half < halves; half++) {
-            TRY(host_backend_read(be, span(x.first + first + half, width), s->vector, false));
-            PETSC(s->b ? MatMult(s->b, s->vector, s->product) : VecCopy(s->vector, s->product));
-            PETSC(VecStrideScatter(s->product, half, system->rhs, INSERT_VALUES));
-        }
-        PETSC(solve_system(system, &reason));
-        if (reason < 0) /* its error is then not the one that the evidence allows for */
-            return FAIL(be->error, RFKS_ERROR_NUMERIC, "a solve with A - sigma B ended with %s",
-                        KSPConvergedReasons[reason]);
-        for (int half = 0; half < halves; half++) {
-            PETSC(VecStrideGather(system->solution, half, s->vector, INSERT_VALUES));
-            TRY(host_backend_write(be, s->vector, span(y.first + first + half, width), whole));
-        }
-    }
-    return RFKS_OK;
-}
-
-void ksp_solver_init(ksp_solver *s, int64_t dimension) {
-    static const shifted_table table = {analyse, factorize, solve};
-    s->base = (shifted_solver){
-        .table = &table, .dimension = dimension, .live_rows = s->live ? dimension : 0};
-}
-
-PetscErrorCode ksp_solver_free(ksp_solver *s) {
-    for (int i = 0; i < 2 * POLE_SLOTS; i++) {
-        shifted_system *system = &s->systems[i / 2][i % 2];
-        PetscCall(KSPDestroy(&system->ksp));
-        PetscCall(MatDestroy(&system->matrix));
-        PetscCall(VecDestroy(&system->rhs));
-        PetscCall(VecDestroy(&system->solution));
-    }
-    PetscCall(MatDestroy(&s->terms[0]));
-    PetscCall(MatDestroy(&s->terms[1]));
-    PetscCall(VecDestroy(&s->vector));
-    return VecDestroy(&s->product);
 }

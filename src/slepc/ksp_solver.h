@@ -7,31 +7,11 @@
 
 #include <petscksp.h>
 
-#include "factor/shifted.h"
 #include "slepc/compat.h"
+#include "solve/linear.h"
 
-/* Its pattern is the same for all shifts, so that an LU is analysed once. */
-typedef struct {
-    Mat matrix;
-    KSP ksp;
-    Vec rhs, solution;
-} shifted_system;
-
-typedef struct {
-    shifted_solver base;
-    Mat a, b;    /* whose rows can be read; b may be NULL */
-    Vec live;    /* see inspect_mass; NULL without b */
-    KSP example; /* the user's: its types, tolerances and options prefix are copied */
-
-    Mat terms[2]; /* A and B, both on the union of their patterns */
-    Vec vector, product;
-    shifted_system systems[POLE_SLOTS][2]; /* for each slot, one of each order */
-    int widths[POLE_SLOTS];                /* 2 while a slot's is the doubled one */
-    int doublings;                         /* of MUMPS's spare memory */
-} ksp_solver;
-
-/* Once the first members are filled in. They are borrowed. */
-void ksp_solver_init(ksp_solver *s, int64_t dimension);
-PetscErrorCode ksp_solver_free(ksp_solver *s);
+/* For a host back end, and matrices whose rows can be read; b may be NULL. The types, tolerances
+ * and options prefix of the user's `example` are copied. Everything is borrowed. */
+rfks_status ksp_family_create(backend *be, Mat a, Mat b, KSP example, linear_family **created);
 
 #endif

@@ -5,8 +5,8 @@
 #include "dense/dense.h"
 #include "prepare/noise.h"
 #include "route/band.h"
+#include "route/follow.h"
 #include "route/iterative.h"
-#include "route/prices.h"
 #include "route/warnings.h"
 #include "slepc/constrained.h"
 #include "slepc/host_backend.h"
@@ -34,29 +34,24 @@ static rfks_status judge(const working_problem *problem, rfks_result *result, ve
     return RFKS_OK;
 }
 
-/* No analysis can price PETSc's solves, so they are used only where they are needed or asked for.
- */
-static const char *reason_for_solves(const rfks_options *o, bool pencil, bool stored) {
-    bool interior = o->which == WHICH_SM || o->which == WHICH_SI || o->band.given;
-    return o->factorize == FACTORIZE_ON ? "it was asked for"
-           : pencil                     ? "the problem is a generalised one"
-           : interior && stored && o->method == METHOD_RFKS && o->factorize != FACTORIZE_OFF
-               ? "the wanted values are interior"
-               : NULL;
-}
+typedef struct {
+    const petsc_problem *given;
+    Mat a, b; /* in a form whose rows can be read; NULL where there is none */
+    Vec live; /* see inspect_mass; NULL without B */
+    bool stored;
+    bool real; /* so is the pencil, and real vectors serve the question */
+    working_problem problem;
+    rfks_result *result;
+    rfks_error *error;
+} route;
 
 /* A real pencil's spectrum is symmetric, so with real vectors half of the edge needs no poles. With
  * complex scalars SLEPc tells the two half planes apart by the sign of the imaginary part. */
-static PetscErrorCode choose_planes(const ksp_solver *solver, const working_problem *problem,
-                                    int *planes) {
-    const rfks_options *o = problem->options;
-    bool real = cimag(o->sigma) == 0 && o->which != WHICH_LI && o->which != WHICH_SI &&
-                problem->needs_lu && SCALAR_PLANES == 2;
-    if (real)
-        PetscCall(inspect_reality(solver->a, &real));
-    if (real && solver->b)
-        PetscCall(inspect_reality(solver->b, &real));
-    *planes = real ? 1 : SCALAR_PLANES;
+static PetscErrorCode check_reality(route *r) {
+    const rfks_options *o = r->given->options;
+    r->real = SCALAR_PLANES == 1 || (r->stored && cimag(o->sigma) == 0 && o->which < WHICH_LI);
+    for (int m = 0; m < (r->b ? 2 : 1) && r->real && SCALAR_PLANES == 2; m++)
+        PetscCall(inspect_reality(m ? r->b : r->a, &r->real));
     return 0;
 }
 
@@ -67,115 +62,93 @@ static void make_start_real(const petsc_problem *given, int64_t rows) {
             PetscRealPart(given->start[i]) + PetscImaginaryPart(given->start[i]);
 }
 
-static rfks_status solve_whole(const petsc_problem *given, const ksp_solver *solver,
-                               working_problem *problem, rfks_result *result, rfks_error *error) {
+static rfks_status solve_whole(route *r, const attempt *a, ending *end) {
     rfks_status status;
-    const rfks_options *o = given->options;
-    bool stored = solver->a && (solver->b || !given->b);
+    const petsc_problem *given = r->given;
     backend *be = NULL;
-    int planes = SCALAR_PLANES;
-    if (problem->needs_lu && (!stored || o->method != METHOD_RFKS || o->factorize == FACTORIZE_OFF))
-        return FAIL(error, RFKS_ERROR_INPUT, "solves are needed, as %s; and they need %s",
-                    problem->needs_lu,
-                    stored ? "the method rfks, without factorize off" : "assembled matrices");
-    if (solver->base.dimension == 0)
-        return FAIL(error, RFKS_ERROR_INPUT, "B is zero, so there is no finite eigenvalue");
-    TRY(petsc_status(error, choose_planes(solver, problem, &planes), "MatGetRow"));
-    TRY_OR_CLEAN(problem->needs_lu
-                     ? host_backend_create(given->a, given->b, solver->live, planes, &be, error)
-                     : petsc_backend_create(given->a, given->b, &be, error));
-    if (planes < SCALAR_PLANES)
+    linear_family *family = NULL;
+    if (r->problem.dimension == 0)
+        return FAIL(r->error, RFKS_ERROR_INPUT, "B is zero, so there is no finite eigenvalue");
+    if (a->method == BY_LU) {
+        TRY_OR_CLEAN(
+            host_backend_create(given->a, given->b, r->live, r->real ? 1 : 2, &be, r->error));
+        TRY_OR_CLEAN(ksp_family_create(be, r->a, r->b, given->example, &family));
+    } else {
+        TRY_OR_CLEAN(petsc_backend_create(given->a, given->b, &be, r->error));
+    }
+    if (be->planes < SCALAR_PLANES)
         make_start_real(given, be->rows);
-    if (!stored)
-        TRY_OR_CLEAN(inspect_by_products(be, problem, result));
-    status = iterative_solve(be, problem, result, NULL);
+    if (!r->stored)
+        TRY_OR_CLEAN(inspect_by_products(be, &r->problem, r->result));
+    status = iterative_solve(be, &r->problem, a, family, r->result, end);
 done:
+    if (family)
+        family->destroy(family);
     backend_destroy(be);
     return status;
 }
 
-/* As in route/route.c: a flow goes to the constrained filter if that is priced lower, or if there
- * may be no LU. attempt->live stays NULL otherwise. */
-static PetscErrorCode consider_filter(const ksp_solver *solver, constrained_attempt *attempt) {
-    const rfks_options *o = attempt->whole->options;
-    bool may_factorize = o->factorize != FACTORIZE_OFF && o->method == METHOD_RFKS, real = true;
-    bool interior = o->which == WHICH_SM || o->which == WHICH_SI || o->band.given;
-    flow_shape shape;
-    if (!solver->live || o->factorize == FACTORIZE_ON || cimag(o->sigma) != 0 ||
-        (interior && may_factorize) || (SCALAR_PLANES == 2 && o->which >= WHICH_LI))
-        return 0;
-    for (int m = 0; m < 2 && real && SCALAR_PLANES == 2; m++)
-        PetscCall(inspect_reality(m ? solver->b : solver->a, &real));
-    if (!real)
-        return 0;
-    PetscCall(inspect_flow(solver->a, solver->b, solver->live, &shape));
-    if (shape.levels == 0 || (may_factorize && constrained_price(shape, o->k) > lu_price(shape)))
-        return 0;
-    attempt->live = solver->live;
-    attempt->lu_price = may_factorize ? lu_price(shape) : 0;
-    return 0;
+static rfks_status run_attempt(void *context, const attempt *a, ending *end) {
+    route *r = context;
+    const constrained_attempt flow = {r->a, r->b, r->live, r->given->example, &r->problem};
+    return a->method == BY_CONSTRAINTS ? solve_constrained(&flow, a, r->result, end, r->error)
+                                       : solve_whole(r, a, end);
 }
 
-/* The rational method follows a filter that hands over, stagnates, or leaves the search undecided.
- */
-static rfks_status make_attempts(const petsc_problem *given, const ksp_solver *solver,
-                                 working_problem *problem, rfks_result *result, rfks_error *error) {
-    constrained_attempt attempt = {solver->a, solver->b, .example = given->example,
-                                   .whole = problem};
-    handover next = {0};
-    TRY(petsc_status(error, consider_filter(solver, &attempt), "MatMult"));
-    if (!attempt.live)
-        return solve_whole(given, solver, problem, result, error);
-    TRY(solve_constrained(&attempt, result, &next, error));
-    if (attempt.lu_price == 0 && next.to != NO_HANDOVER)
+static rfks_status make_attempts(route *r, const situation *s) {
+    history h;
+    bool refused;
+    TRY(follow_plan(s, run_attempt, r, r->result, &h, &refused));
+    if (refused && is_closed(&h, BY_CONSTRAINTS))
         return FAIL(
-            error, RFKS_ERROR_INPUT,
+            r->error, RFKS_ERROR_INPUT,
             "without solves only the constrained filter is left, and it cannot serve, as %s",
-            next.reason);
-    if (attempt.lu_price == 0 || (next.to == NO_HANDOVER && result->stop != RFKS_STOP_STAGNATED &&
-                                  !result_is_undecided(result, given->options->search)))
-        return RFKS_OK;
-    NOTE(given->options, result, "%s; next: a sparse LU",
-         next.to != NO_HANDOVER ? next.reason : "the constrained filter fell short");
-    return solve_whole(given, solver, problem, result, error);
+            h.latest[BY_CONSTRAINTS].cause.message);
+    return refused
+               ? FAIL(r->error, RFKS_ERROR_INPUT, "solves are needed, as %s; and they need %s",
+                      plan_next(s, &h).reason,
+                      r->stored ? "the method rfks, without factorize off" : "assembled matrices")
+               : RFKS_OK;
 }
 
 /* `readable` are A and B in a form whose rows can be read, where there is one. */
 static PetscErrorCode solve_interior(const petsc_problem *given, const Mat readable[2],
                                      rfks_result *result, rfks_error *error, rfks_status *status) {
     rfks_options own = *given->options, *o = &own;
-    ksp_solver solver = {.a = readable[0], .b = readable[1], .example = given->example};
-    bool stored = solver.a && (solver.b || !given->b);
+    bool stored = readable[0] && (readable[1] || !given->b);
+    route r = {given, readable[0], readable[1], .stored = stored, .result = result, .error = error};
     double *factors = NULL;
     PetscInt n;
     PetscCall(MatGetSize(given->a, &n, NULL));
     working_problem problem = {.options = o,
+                               .dimension = n,
                                .value_unit = 1,
-                               .needs_lu = reason_for_solves(o, given->b != NULL, stored),
                                .start = (const double *)given->start,
                                .start_count = given->start_count,
                                .started = clock_seconds(),
                                .judge = given->b ? NULL : judge,
-                               .judge_context = solver.a};
-    int64_t dimension = n;
+                               .judge_context = r.a};
+    situation s = {
+        o, {n, .pencil = given->b != NULL}, 1, .solves = stored ? FOREIGN_SOLVES : NO_SOLVES};
+    if (given->b && o->factorize != FACTORIZE_ON) /* PETSc's back end has no filter for it */
+        s.shape.needs_solves = "the problem is a generalised one";
+    PetscCall(check_reality(&r));
     if (stored)
-        PetscCall(inspect_matrix(solver.a, &problem, &factors));
+        PetscCall(inspect_matrix(r.a, &problem, &factors));
     if (stored && given->b)
-        PetscCall(inspect_mass(solver.a, solver.b, &problem, &solver.live, &dimension));
-    ksp_solver_init(&solver, dimension);
-    problem.shifted = problem.needs_lu ? &solver.base : NULL;
+        PetscCall(inspect_mass(r.a, r.b, &problem, &r.live));
+    if (r.live && r.real)
+        PetscCall(inspect_flow(r.a, r.b, r.live, &s.shape));
     for (bool again = true; again;) {
-        working_problem fresh = problem;
+        r.problem = problem;
         again = false;
-        *status = make_attempts(given, &solver, &fresh, result, error);
+        *status = make_attempts(&r, &s);
         if (*status == RFKS_OK)
             *status = band_settle(o, result, &again, error);
-        problem = again ? problem : fresh;
     }
     if (*status == RFKS_OK)
-        add_warnings(o, &problem.profile, &problem, result);
-    PetscCall(ksp_solver_free(&solver));
-    PetscCall(VecDestroy(&solver.live));
+        add_warnings(o, &r.problem.profile, &r.problem, result);
+    PetscCall(VecDestroy(&r.live));
     return PetscFree(factors);
 }
 

@@ -58,6 +58,7 @@ struct cudssData {
     double *x;
     csr negated;
     sparse_lu lu;
+    linear_solver *factors;
     rfks_error error;
     double fingerprint; /* of the values that were analysed */
     bool analysed, factorized, singular, unmatched;
@@ -140,6 +141,7 @@ cudssStatus_t cudssDataCreate(cudssHandle_t handle, cudssData_t *data) {
 
 cudssStatus_t cudssDataDestroy(cudssHandle_t handle, cudssData_t data) {
     (void)handle;
+    linear_free(data->factors);
     lu_free(&data->lu);
     csr_free(&data->negated);
     return destroy(data);
@@ -230,6 +232,8 @@ static void factorize(void *argument) {
     const struct cudssMatrix *m = &d->matrix;
     standin_require(fingerprint(m) == d->fingerprint,
                     "a matching for the values that are factorised");
+    linear_free(d->factors);
+    d->factors = NULL;
     lu_free(&d->lu);
     csr_free(&d->negated);
     d->singular = csr_create(&d->negated, m->n, m->entries, m->planes, &d->error) != RFKS_OK;
@@ -243,9 +247,11 @@ static void factorize(void *argument) {
                            (1 + error * random_uniform(1, (uint64_t)p)));
         }
     }
-    d->lu = (sparse_lu){.a = &d->negated, .error = &d->error};
-    if (d->singular || lu_analyse(&d->lu) != RFKS_OK ||
-        lu_factorize(&d->lu, BASE_POLE, 0, &d->singular) != RFKS_OK)
+    d->lu = lu_of(&d->negated, NULL, NULL, &d->error);
+    linear_family *family = &d->lu.family;
+    if (d->singular || family->analyse(family, NULL) != RFKS_OK ||
+        family->open(family, &d->factors) != RFKS_OK ||
+        linear_set_shift(d->factors, 0, &d->singular) != RFKS_OK)
         d->singular = true;
 }
 
@@ -254,7 +260,7 @@ static void solve(void *argument) {
     struct cudssData *d = argument;
     memcpy(d->x, d->b, sizeof *d->x * (size_t)(d->matrix.n * d->matrix.planes));
     if (!d->singular)
-        lu_solve(&d->lu, BASE_POLE, d->x);
+        linear_solve_on_host(d->factors, (solve_request){.lanes = d->matrix.planes}, d->x);
 }
 
 cudssStatus_t cudssExecute(cudssHandle_t handle, int phase, cudssConfig_t config, cudssData_t data,

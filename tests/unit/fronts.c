@@ -1,6 +1,6 @@
 /* The sparse LU libraries, on matrices that need pivoting. Each solve is held to its residual. */
 #include "base/module.h"
-#include "factor/pattern.h"
+#include "factor/library.h"
 #include "support.h"
 
 static const lu_module *module;
@@ -46,7 +46,7 @@ static void end(trial *t) {
 /* With M x = b and M^T y = c, both y^T b and c^T x are y^T M x. Returns that number. */
 static cplx check_solves(const trial *t) {
     int64_t n = t->pattern.n, length = n * t->m.planes;
-    double *b = calloc(5 * length, sizeof *b), *x = b + length, *c = x + length, *y = c + length;
+    double *b = calloc(4 * length, sizeof *b), *x = b + length, *c = x + length, *y = c + length;
     pattern_draw(t->m, b);
     for (int64_t i = 0; i < length; i++) {
         x[i] = b[i];
@@ -54,7 +54,8 @@ static cplx check_solves(const trial *t) {
     }
     OK(t->library->solve(t->factors, false, x, &last_error));
     OK(t->library->solve(t->factors, true, y, &last_error));
-    double error = pattern_residual(t->m, b, x, y + length);
+    double error;
+    OK(pattern_backward_error(t->m, false, b, x, &error, &last_error));
     cr_expect_lt(error, 1e-11, "%g at n = %d", error, (int)n);
     cplx one_way = 0, other_way = 0;
     double size = 0;

@@ -1,4 +1,6 @@
 /* The sparse table on the CPU. */
+#include <cblas.h>
+
 #include "backend/cpu/cpu.h"
 #include "base/subnormal.h"
 
@@ -158,13 +160,24 @@ static rfks_status transfer(backend *be, int64_t rows, lane_view from, double sc
     return RFKS_OK;
 }
 
+typedef struct {
+    const double *x, *y;
+    double sums[MOST_ROW_PARTS];
+} inner_product;
+
+static void dot_rows(void *context, int part, int64_t first, int64_t last) {
+    inner_product *p = context;
+    p->sums[part] = cblas_ddot((int)(last - first), p->x + first, 1, p->y + first, 1);
+}
+
 static rfks_status dot(backend *be, int64_t rows, const double *x, const double *y,
                        double *product) {
-    double sum = 0;
+    inner_product p = {x, y, {0}};
     (void)be;
-    for (int64_t i = 0; i < rows; i++)
-        sum += x[i] * y[i];
-    *product = sum;
+    team_rows(rows, dot_rows, &p);
+    *product = 0;
+    for (int part = 0; part < row_parts(rows); part++)
+        *product += p.sums[part];
     return RFKS_OK;
 }
 

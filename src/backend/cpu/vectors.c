@@ -273,11 +273,18 @@ static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
     return RFKS_OK;
 }
 
+static rfks_status truncate_column(backend *be, int number, int64_t live) {
+    memset(cpu_column((cpu_backend *)be, number) + live * be->planes, 0,
+           sizeof(double) * (size_t)((be->n - live) * be->planes));
+    return RFKS_OK;
+}
+
 void cpu_install_vectors(backend_table *table) {
     table->reserve = reserve;
     table->upload = upload;
     table->download = download;
     table->copy = copy;
+    table->truncate = truncate_column;
     table->fill = fill;
     table->apply = apply;
     table->project = project;

@@ -147,11 +147,19 @@ static rfks_status rotate(backend *be, column_set x, const cplx *z, int count) {
     return RFKS_OK;
 }
 
+static rfks_status truncate_column(backend *be, int number, int64_t live) {
+    gpu_backend *gpu = (gpu_backend *)be;
+    return CUDA(cudaMemsetAsync(gpu_column(gpu, number) + live * be->planes, 0,
+                                sizeof(double) * (size_t)((be->n - live) * be->planes),
+                                gpu->stream));
+}
+
 void gpu_install_vectors(backend_table *table) {
     table->reserve = reserve;
     table->upload = upload;
     table->download = download;
     table->copy = copy;
+    table->truncate = truncate_column;
     table->fill = fill;
     table->apply = apply;
     table->project = project;

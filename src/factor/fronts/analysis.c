@@ -27,8 +27,8 @@ lu_cost outline_cost(const front_tree *t) {
         entries += USUAL_GROWTH * front_entries(f) + 2 * rows;
         largest = fmax(largest, rows * rows);
     }
-    cost.factor_time /= lu_speed_up();
-    cost.solve_time /= lu_speed_up();
+    cost.factor_time /= lu_speed_up(team_size());
+    cost.solve_time /= lu_speed_up(team_size());
     cost.bytes = sizeof(cplx) * (entries + HELD_FRONTS * largest);
     return cost;
 }

@@ -1,12 +1,9 @@
 /* The dense path for a pencil: LAPACK's QZ algorithm (Moler and Stewart, 1973). */
-#include "route/qz.h"
-
 #include <lapacke.h>
 
 #include "dense/dense.h"
-#include "route/direct.h"
+#include "lapack/methods.h"
 
-static const double BACKWARD_ERROR = 10 * DBL_EPSILON; /* relative to the norms */
 /* If alpha and beta are both within this many backward errors of zero, the pencil is singular. */
 static const double INDETERMINATE = 100;
 /* Rounding splits an infinite eigenvalue of higher index into huge finite ones, whose errors are as
@@ -24,6 +21,7 @@ typedef struct {
     int n;
     const spectral_radius *radius;
     double a_norm, b_norm;
+    bool singular;
     cplx *values; /* infinite where beta is 0 */
     cplx *left, *right, *work;
     int *order, *pivots;
@@ -56,8 +54,8 @@ static rfks_status factor(given_problem *p, spectrum *s) {
     for (int j = 0; j < n; j++) {
         cplx top = planes == 1 ? CMPLX(alpha[j], alpha[n + j]) : scalar_get(alpha, 2, j);
         cplx bottom = scalar_get(beta, planes, j);
-        p->lu.base.never_regular |= cabs(top) <= INDETERMINATE * BACKWARD_ERROR * s->a_norm &&
-                                    cabs(bottom) <= INDETERMINATE * BACKWARD_ERROR * s->b_norm;
+        s->singular |= cabs(top) <= INDETERMINATE * BACKWARD_ERROR * s->a_norm &&
+                       cabs(bottom) <= INDETERMINATE * BACKWARD_ERROR * s->b_norm;
         s->work[j] = top; /* the sign of its imaginary part marks a pair */
         bool infinite = s->radius->complete ? !(cabs(top) < s->radius->inner * cabs(bottom))
                                             : cabs(bottom) <= BACKWARD_ERROR * s->b_norm;
@@ -75,7 +73,7 @@ static rfks_status factor(given_problem *p, spectrum *s) {
     }
     free(a);
     TRY(lapack_check(info, "ggev", p->error));
-    return p->lu.base.never_regular ? refuse_singular_pencil(p->error) : RFKS_OK;
+    return s->singular ? refuse_singular_pencil(p->error) : RFKS_OK;
 }
 
 /* |y| for y^H B x = 1. Among copies, y is the combination that is B-orthogonal to the others. */
@@ -147,8 +145,9 @@ static bool reaches_radius(const given_problem *p, const spectrum *s) {
 }
 
 rfks_status qz_solve(given_problem *p, const spectral_radius *radius, rfks_result *result,
-                     bool *decided) {
+                     attempt_outcome *found) {
     rfks_status status;
+    bool decided = true;
     int64_t n = p->b.stored.n;
     spectrum s = {.n = (int)n, .radius = radius};
     result->n = n;
@@ -160,9 +159,10 @@ rfks_status qz_solve(given_problem *p, const spectral_radius *radius, rfks_resul
     s.work = s.right + n * n;
     s.pivots = s.order + n;
     TRY_OR_CLEAN(factor(p, &s));
-    *decided = reaches_radius(p, &s);
-    status = collect(p, &s, result, decided);
+    decided = reaches_radius(p, &s);
+    status = collect(p, &s, result, &decided);
 done:
+    *found = s.singular ? SINGULAR : decided ? FINISHED : UNDECIDED;
     free(s.values);
     free(s.order);
     return status;

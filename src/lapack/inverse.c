@@ -1,19 +1,19 @@
-#include "route/inverse.h"
-
 #include "dense/dense.h"
-#include "route/direct.h"
+#include "lapack/methods.h"
 
-static const double BACKWARD_ERROR = 10 * DBL_EPSILON; /* of T, relative to its norm */
 /* Each sigma is one of these times a typical eigenvalue. They are no round numbers. */
 static const double SHIFTS[] = {0.137, 0.731, -0.371, 3.17};
 /* The errors of T come back as errors of lambda that grow like |lambda - sigma|^2. They must leave
  * this share of the radius, at the radius; and the second of a typical value, near 0. */
 static const double FAR_ERROR = 1e-7, NEAR_ERROR = 1e-12;
 
+/* Where T shows the eigenvalues to be this many times further out than the rows suggest, the shifts
+ * follow. */
 static const double FAR_SPECTRUM = 100;
 
 typedef struct {
     given_problem *p;
+    linear_solver *solver;
     int m; /* how many unknowns B reads; they come first */
     double shift, radius;
     double size, noise; /* of T times a random unit vector */
@@ -22,35 +22,22 @@ typedef struct {
 } inverse;
 
 /* x = (sigma B - A)^-1 B u. */
-static rfks_status apply(const inverse *v, double *work) {
+static rfks_status apply(const inverse *v) {
     const csr *b = &v->p->b.stored;
-    sparse_lu *lu = &v->p->lu.lu;
     memset(v->u + v->m, 0, sizeof *v->u * (size_t)(b->n - v->m));
     csr_multiply(b, 2, (double *)v->u, (double *)v->x, 0, b->n);
-    if (b->planes == 2)
-        return lu_solve(lu, BASE_POLE, (double *)v->x);
-    for (int part = 0; part < 2; part++) {
-        bool zero = true;
-        for (int64_t i = 0; i < b->n; i++)
-            zero &= (work[i] = ((double *)v->x)[2 * i + part]) == 0;
-        if (!zero)
-            TRY(lu_solve(lu, BASE_POLE, work));
-        for (int64_t i = 0; i < b->n; i++)
-            ((double *)v->x)[2 * i + part] = work[i];
-    }
-    return RFKS_OK;
+    return linear_solve_on_host(v->solver, (solve_request){.lanes = 2}, (double *)v->x);
 }
 
 /* Sets the noise of T, which is infinite at an eigenvalue. */
-static rfks_status form_inverse(inverse *v, double *work) {
-    sparse_lu *lu = &v->p->lu.lu;
+static rfks_status form_inverse(inverse *v) {
     bool singular;
     v->noise = INFINITY;
-    TRY(lu_factorize(lu, BASE_POLE, v->shift, &singular));
+    TRY(linear_set_shift(v->solver, v->shift, &singular));
     for (int j = 0; j < v->m && !singular; j++) {
         memset(v->u, 0, sizeof *v->u * (size_t)v->m);
         v->u[j] = 1;
-        TRY(apply(v, work));
+        TRY(apply(v));
         memcpy(&AT(v->t, v->m, 0, j), v->x, sizeof *v->x * (size_t)v->m);
     }
     if (singular)
@@ -59,7 +46,7 @@ static rfks_status form_inverse(inverse *v, double *work) {
     for (int i = 0; i < v->m; i++)
         v->u[i] = random_uniform(0, (uint64_t)i);
     dense_normalize(v->m, v->u);
-    TRY(apply(v, work));
+    TRY(apply(v));
     v->size = dense_norm(v->m, v->x);
     for (int j = 0; j < v->m; j++)
         for (int i = 0; i < v->m; i++)
@@ -78,7 +65,7 @@ static double finite_merit(const void *context, cplx theta) {
     return cabs(value) <= v->radius ? merit(v->wanted, value) : -INFINITY;
 }
 
-static rfks_status collect(const inverse *v, const schur_form *form, int *order, double *work,
+static rfks_status collect(const inverse *v, const schur_form *form, int *order,
                            rfks_result *result) {
     const given_problem *p = v->p;
     const rfks_options *o = p->working.options;
@@ -98,7 +85,7 @@ static rfks_status collect(const inverse *v, const schur_form *form, int *order,
         if (result->real && cimag(value) < 0)
             continue;
         double condition = schur_eigenvector(form, order[rank], v->u, NULL);
-        TRY(apply(v, work));
+        TRY(apply(v));
         dense_normalize(result->n, v->x);
         memcpy(&AT(result->right, result->n, 0, result->count), v->x,
                sizeof *v->x * (size_t)result->n);
@@ -114,20 +101,20 @@ rfks_status inverse_solve(given_problem *p, const spectral_radius *radius, rfks_
     rfks_status status;
     int64_t n = result->n = p->b.stored.n;
     result->real = p->b.stored.planes == 1;
-    inverse v = {p, (int)p->lu.base.dimension, .radius = radius->inner,
+    inverse v = {p, NULL, (int)p->working.dimension, .radius = radius->inner,
                  .wanted = problem_selection(&p->working, result->real)};
-    double typical = p->working.typical_ratio, *work = NULL;
+    double typical = p->working.typical_ratio;
     int *order = NULL;
     schur_form form = {0};
     *solved = false;
     TRY_OR_CLEAN(ALLOCATE(v.t, (int64_t)v.m * v.m + 2 * n, p->error));
-    TRY_OR_CLEAN(ALLOCATE(work, n, p->error));
+    TRY_OR_CLEAN(p->lu.family.open(&p->lu.family, &v.solver));
     TRY_OR_CLEAN(ALLOCATE(order, v.m, p->error));
     v.u = v.t + (int64_t)v.m * v.m;
     v.x = v.u + n;
     for (int j = 0; j < COUNT(SHIFTS) && !*solved; j++) {
         v.shift = SHIFTS[j] * typical;
-        TRY_OR_CLEAN(form_inverse(&v, work));
+        TRY_OR_CLEAN(form_inverse(&v));
         *solved =
             v.noise * v.radius < FAR_ERROR && v.noise * v.shift * v.shift < NEAR_ERROR * typical;
         if (!*solved && v.size * typical < 1 / FAR_SPECTRUM) /* the rows misled */
@@ -135,12 +122,12 @@ rfks_status inverse_solve(given_problem *p, const spectral_radius *radius, rfks_
     }
     if (*solved) {
         TRY_OR_CLEAN(schur_factor(result->real, v.m, v.t, v.m, v.noise, &form, p->error));
-        status = collect(&v, &form, order, work, result);
+        status = collect(&v, &form, order, result);
     }
 done:
     schur_free(&form);
     free(v.t);
-    free(work);
+    linear_free(v.solver);
     free(order);
     return status;
 }

@@ -1,8 +1,8 @@
-#include "matrix/saddle.h"
+#include "constraint/saddle.h"
 
-#include "matrix/constant.h"
+#include "constraint/constant.h"
+#include "constraint/symmetrize.h"
 #include "matrix/structure.h"
-#include "matrix/symmetrize.h"
 
 /* An entry of a row of unit length that is below this is what rounding has left of a zero. */
 static const double RESIDUE = 4 * DBL_EPSILON;

@@ -1,6 +1,6 @@
 /* The scaling that makes a saddle point symmetric in its mass and its constraints. */
-#ifndef RFKS_MATRIX_SYMMETRIZE_H
-#define RFKS_MATRIX_SYMMETRIZE_H
+#ifndef RFKS_CONSTRAINT_SYMMETRIZE_H
+#define RFKS_CONSTRAINT_SYMMETRIZE_H
 
 #include "matrix/csr.h"
 

@@ -1,9 +1,9 @@
 /* The constant pressure of a saddle point, which the caller's scaling may have disguised. Multigrid
  * needs it, and where nothing fixes it the pencil is singular. */
-#ifndef RFKS_MATRIX_CONSTANT_H
-#define RFKS_MATRIX_CONSTANT_H
+#ifndef RFKS_CONSTRAINT_CONSTANT_H
+#define RFKS_CONSTRAINT_CONSTANT_H
 
-#include "matrix/saddle.h"
+#include "constraint/saddle.h"
 
 /* Sets `smooth` and `signs`, and changes the signs of D's rows to suit. `guesses` are two vectors
  * on the pressures that may be constant to the caller. Then it fixes one pressure in each region

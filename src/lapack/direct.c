@@ -1,16 +1,11 @@
 /* The dense path. A matrix is block triangular in its strongly connected components, so its
  * eigenvalues are those of the blocks, and an eigenvector follows by substitution. A small
  * irreducible matrix is the case of one block. */
-#include "route/direct.h"
-
 #include <lapacke.h>
 
 #include "dense/dense.h"
+#include "lapack/methods.h"
 
-/* Many blocks may together cost this many of the largest, or about what iterating would: this many
- * units of m^3 for each row. */
-static const double LARGEST_BLOCKS = 8, WORK_PER_ROW = 1e3;
-static const double BACKWARD_ERROR = 10 * DBL_EPSILON; /* of the QR algorithm, relative */
 /* Values this share of a typical row, or of themselves, short of a threshold are examined, in case
  * they are on it. */
 static const double NEAR_THRESHOLD = 1e-8;
@@ -19,14 +14,6 @@ static const double NEAR_THRESHOLD = 1e-8;
 static const double ILL_CONDITIONED = 1e3;
 /* A vector is scaled down once an entry passes the first; no pivot lets one pass the second. */
 static const double SAFE_GROWTH = 1e100, LARGEST_STEP = 1e200;
-
-bool direct_is_affordable(const components *blocks, int limit) {
-    double work = 0;
-    for (int b = 0; b < blocks->count; b++)
-        work += pow(blocks->start[b + 1] - blocks->start[b], 3);
-    return blocks->count > 0 && blocks->largest <= limit &&
-           work <= LARGEST_BLOCKS * pow(limit, 3) + WORK_PER_ROW * blocks->start[blocks->count];
-}
 
 typedef struct {
     const components *blocks;

@@ -1,7 +1,7 @@
 /* Each symmetry l_i a_ij r_j = l_j a_ji r_i ties the ratios t = l / r of two unknowns. Following
  * the ties settles t within each connected group, up to a factor, which is then used to balance K.
  */
-#include "matrix/symmetrize.h"
+#include "constraint/symmetrize.h"
 
 #include "matrix/structure.h"
 

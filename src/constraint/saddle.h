@@ -3,8 +3,8 @@
  *         [D  0 ]        [0 0]
  * with a symmetric M. The unknowns of K are called velocities, whatever they are, and the others
  * pressures. Its finite eigenvectors have D u = 0. */
-#ifndef RFKS_MATRIX_SADDLE_H
-#define RFKS_MATRIX_SADDLE_H
+#ifndef RFKS_CONSTRAINT_SADDLE_H
+#define RFKS_CONSTRAINT_SADDLE_H
 
 #include "matrix/csr.h"
 
@@ -24,13 +24,6 @@ typedef struct {
     int32_t *order;
     double *log_scale, *signs;
 } saddle;
-
-/* What the prices of its methods depend on. */
-typedef struct {
-    int64_t n, entries, mass_entries;
-    int64_t levels;   /* of a breadth-first search through A */
-    double stiffness; /* the largest ratio of the diagonals of A and B, over a typical one */
-} flow_shape;
 
 /* Whether B has empty rows, and the same columns empty, as it must. That is quick to tell. */
 rfks_status saddle_is_likely(const csr *a, const csr *b, bool *likely, rfks_error *error);

@@ -1,4 +1,7 @@
-#include "matrix/constant.h"
+#include "constraint/constant.h"
+
+#include "solve/inverse.h"
+#include "solve/krylov.h"
 
 /* A pressure is free if its gradient is below this share of it. */
 static const double FREE = 1e-11;
@@ -68,50 +71,44 @@ static double steepness(const pressures *g, const double *w, double *slopes, dou
     return isnormal(size) ? slope / size : INFINITY;
 }
 
-static double dot(int64_t m, const double *x, const double *y) {
-    double sum = 0;
-    for (int64_t j = 0; j < m; j++)
-        sum += x[j] * y[j];
-    return sum;
+/* D D^T and a little. */
+typedef struct {
+    linear_solver base;
+    const pressures *g;
+    double *gradient;
+} poisson_system;
+
+static rfks_status multiply(linear_solver *s, solve_request q, const void *x, void *y) {
+    const poisson_system *p = (poisson_system *)s;
+    csr_multiply(&p->g->gradient, 1, x, p->gradient, 0, p->g->gradient.n);
+    csr_multiply(p->g->d, 1, p->gradient, y, 0, s->space.rows);
+    return space_sum(&s->space, q.lanes, times(1, y), times(INVERSE_SHIFT, x), y);
 }
 
-/* w becomes (D D^T + a little)^-1 w, by conjugate gradients, and is normalised. */
-static void invert(const pressures *g, double *w, double *work) {
-    int64_t m = g->d->n;
-    double *r = memcpy(work, w, sizeof *w * (size_t)m),
-           *p = memcpy(r + m, w, sizeof *w * (size_t)m), *q = p + m, *u = q + m;
-    double square = dot(m, r, r), aim = INVERSE_TOLERANCE * INVERSE_TOLERANCE * square;
-    memset(w, 0, sizeof *w * (size_t)m);
-    for (int step = 0; step < MOST_STEPS && square > aim; step++) {
-        csr_multiply(&g->gradient, 1, p, u, 0, g->gradient.n);
-        csr_multiply(g->d, 1, u, q, 0, m);
-        double alpha = square / (dot(m, p, q) + INVERSE_SHIFT * dot(m, p, p)), before = square;
-        for (int64_t j = 0; j < m; j++) {
-            w[j] += alpha * p[j];
-            r[j] -= alpha * (q[j] + INVERSE_SHIFT * p[j]);
-        }
-        square = dot(m, r, r);
-        for (int64_t j = 0; j < m; j++)
-            p[j] = r[j] + square / before * p[j];
-    }
-    double norm = sqrt(dot(m, w, w));
-    for (int64_t j = 0; j < m; j++)
-        w[j] /= norm;
-}
-
-/* Where nothing gives the constant away, inverse iteration finds the pressure of least gradient. */
+/* Where nothing gives the constant away, inverse iteration finds the pressure of least gradient.
+ * A solve that falls short has still brought it nearer. */
 static rfks_status find_flattest(const pressures *g, double *w, rfks_error *error) {
+    static const linear_table table = {.multiply = multiply};
+    rfks_status status;
     int64_t m = g->d->n;
+    poisson_system p = {{&table, .space = {NULL, m, 1, .on_host = true}}, .g = g};
     double *work;
     TRY(ALLOCATE(work, 3 * m + g->gradient.n, error));
+    TRY_OR_CLEAN(host_space_create(&p.base.space.be, error));
+    p.gradient = work + 3 * m;
+    cg_solver cg =
+        conjugate_gradients(&p.base, (double *[]){work, work + m, work + 2 * m, work}, MOST_STEPS);
     for (int64_t j = 0; j < m; j++)
         w[j] = random_uniform(0, (uint64_t)j);
     for (int step = 0; step < INVERSE_STEPS; step++)
-        invert(g, w, work);
+        TRY_OR_CLEAN(inverse_step(
+            &(inverse_iteration){&cg.base, .request = {1, false, INVERSE_TOLERANCE}}, 0, w, NULL));
     for (int64_t j = 0; j < m; j++)
         w[j] = copysign(fmax(fabs(w[j]), LEAST_ENTRY / sqrt((double)m)), w[j]);
+done:
+    backend_destroy(p.base.space.be);
     free(work);
-    return RFKS_OK;
+    return status;
 }
 
 /* Takes the signs into D, and empties the row of one pressure in each region where it is free. */

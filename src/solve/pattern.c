@@ -1,4 +1,4 @@
-#include "factor/pattern.h"
+#include "solve/pattern.h"
 
 /* Row i of shift B - A, without the entries that are zero in both. Either output may be NULL. */
 static int64_t merge_row(const csr *a, const csr *b, int32_t i, cplx shift, int32_t *columns,
@@ -75,24 +75,49 @@ bool pattern_fill(const csr *a, const csr *b, cplx shift, shifted_matrix m) {
     return full;
 }
 
-double pattern_residual(shifted_matrix m, const double *b, const double *x, double *r) {
+void pattern_multiply(shifted_matrix m, bool adjoint, const double *x, double *y) {
     const lu_pattern *p = m.pattern;
-    double worst = 0, top = 0;
-    for (int32_t i = 0; i < p->n; i++) {
-        cplx sum = scalar_get(b, m.planes, i);
-        double terms = 0, row = 0;
+    memset(y, 0, sizeof *y * (size_t)p->n * (size_t)m.planes);
+    for (int32_t i = 0; i < p->n; i++)
         for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++) {
+            int32_t row = adjoint ? p->columns[q] : i, column = adjoint ? i : p->columns[q];
             cplx entry = scalar_get(m.values, m.planes, q);
-            cplx term = entry * scalar_get(x, m.planes, p->columns[q]);
-            sum -= term;
-            terms += fabs(creal(term)) + fabs(cimag(term));
-            row += fabs(creal(entry)) + fabs(cimag(entry));
+            scalar_set(y, m.planes, row,
+                       scalar_get(y, m.planes, row) +
+                           (adjoint ? conj(entry) : entry) * scalar_get(x, m.planes, column));
         }
-        scalar_set(r, m.planes, i, sum);
-        worst = fmax(worst, (fabs(creal(sum)) + fabs(cimag(sum))) / row);
-        top = fmax(top, terms / row);
+}
+
+static double size_of(cplx z) {
+    return fabs(creal(z)) + fabs(cimag(z));
+}
+
+rfks_status pattern_backward_error(shifted_matrix m, bool adjoint, const double *b, const double *x,
+                                   double *backward, rfks_error *error) {
+    const lu_pattern *p = m.pattern;
+    struct {
+        cplx product;
+        double terms, entries; /* the sums of their sizes */
+    } * rows;
+    double worst = 0, top = 0;
+    TRY(ALLOCATE(rows, p->n, error));
+    for (int32_t i = 0; i < p->n; i++)
+        for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++) {
+            int32_t row = adjoint ? p->columns[q] : i, column = adjoint ? i : p->columns[q];
+            cplx entry = scalar_get(m.values, m.planes, q);
+            cplx term = (adjoint ? conj(entry) : entry) * scalar_get(x, m.planes, column);
+            rows[row].product += term;
+            rows[row].terms += size_of(term);
+            rows[row].entries += size_of(entry);
+        }
+    for (int32_t i = 0; i < p->n; i++) {
+        double residual = size_of(scalar_get(b, m.planes, i) - rows[i].product);
+        worst = fmax(worst, isfinite(residual) ? residual / rows[i].entries : INFINITY);
+        top = fmax(top, rows[i].terms / rows[i].entries);
     }
-    return top > 0 ? worst / top : 0;
+    *backward = isinf(worst) ? INFINITY : worst / top;
+    free(rows);
+    return RFKS_OK;
 }
 
 void pattern_draw(shifted_matrix m, double *b) {

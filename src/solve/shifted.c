@@ -1,0 +1,64 @@
+#include "solve/shifted.h"
+
+/* An iterative solver is as good at one shift as its preconditioner happens to be. */
+rfks_status shifted_set(shifted_solver *s, pole_slot slot, cplx shift, bool measured,
+                        double *error) {
+    bool singular;
+    if (!s->poles[slot])
+        TRY(s->family->open(s->family, &s->poles[slot]));
+    TRY(linear_set_shift(s->poles[slot], shift, &singular));
+    *error = singular ? INFINITY : 0;
+    return !singular && (measured || s->family->inexact) ? measure_error(s->poles[slot], error)
+                                                         : RFKS_OK;
+}
+
+/* Between the columns x and the solver's `bundle`. A column that must go by way of the host passes
+ * through `spare`, unless it fills the bundle. */
+static rfks_status stage(const vector_space *space, backend *be, column_set x, void *bundle,
+                         double *spare, bool to_bundle) {
+    const backend_table *t = be->table;
+    for (int part = 0; part < x.count; part++) {
+        double *own = !space->on_host ? t->sparse->column(be, x.first + part)
+                      : x.count == 1  ? bundle
+                                      : spare;
+        if (space->on_host && to_bundle)
+            TRY(t->download(be, x.first + part, own));
+        for (int plane = 0; own != bundle && plane < be->planes; plane++) {
+            const lane_view column = {own, be->planes, plane, false},
+                            lane = {bundle, be->planes * x.count, part + plane, false};
+            TRY(space->be->table->sparse->transfer(
+                space->be, space->rows, to_bundle ? column : lane, 1, to_bundle ? lane : column));
+        }
+        if (space->on_host && !to_bundle)
+            TRY(t->upload(be, own, x.first + part));
+    }
+    return RFKS_OK;
+}
+
+static rfks_status clear_dead_rows(const shifted_solver *s, backend *be, column_set x) {
+    for (int j = 0; j < x.count && s->dimension < be->n; j++)
+        TRY(be->table->truncate(be, x.first + j, s->live_rows));
+    return RFKS_OK;
+}
+
+rfks_status shifted_apply(shifted_solver *s, backend *be, pole_slot slot, column_set x,
+                          column_set y, bool whole, solve_report *report) {
+    linear_solver *pole = s->poles[slot];
+    void **staged = pole->staged;
+    TRY(space_reserve(&pole->space, 2, COUNT(pole->staged), staged));
+    TRY(clear_dead_rows(s, be, x));
+    for (int part = 0; be->pencil && part < x.count; part++)
+        TRY(be->table->apply(be, OPERATOR_B, x.first + part, y.first + part));
+    TRY(stage(&pole->space, be, be->pencil ? y : x, staged[0], staged[1], true));
+    TRY(linear_solve(pole, (solve_request){.lanes = be->planes * x.count}, staged[0], staged[1],
+                     report));
+    TRY(stage(&pole->space, be, y, staged[1], staged[0], false));
+    return whole ? RFKS_OK : clear_dead_rows(s, be, y);
+}
+
+void shifted_free(shifted_solver *s) {
+    for (int slot = 0; slot < POLE_SLOTS; slot++) {
+        linear_free(s->poles[slot]);
+        s->poles[slot] = NULL;
+    }
+}
