@@ -1,6 +1,10 @@
+add_library(solver_suite STATIC solver_suite.c)
+target_include_directories(solver_suite PUBLIC .)
+target_link_libraries(solver_suite PUBLIC rfks_conformance)
+
 add_library(test_support OBJECT support.c)
 target_include_directories(test_support PUBLIC .)
-target_link_libraries(test_support PUBLIC rfks_conformance PkgConfig::CRITERION)
+target_link_libraries(test_support PUBLIC solver_suite PkgConfig::CRITERION)
 
 foreach(suite unit solver)
   file(GLOB sources CONFIGURE_DEPENDS ${suite}/*.c)
@@ -65,7 +69,7 @@ if(TARGET cuda12_kernels)
 endif()
 
 # The Python tests start these, with mpirun.
-add_slepc_program(conformance integration/petsc_conformance.c PLUG_IN rfks_conformance)
+add_slepc_program(conformance integration/petsc_conformance.c PLUG_IN solver_suite)
 add_slepc_program(contract integration/eps_contract.c rfks_flags)
 
 # Compiled here for the linters; the Python tests, tests/fuzz/run and the wheel build them to run.

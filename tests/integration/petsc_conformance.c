@@ -1,8 +1,10 @@
-/* The conformance suite on the plug-in's two back ends. With -empty_rank, the first rank owns no
- * rows. */
+/* The conformance suites on the plug-in's two back ends and on its solver. With -empty_rank, the
+ * first rank owns no rows. */
 #include "conformance/conformance.h"
 #include "slepc/host_backend.h"
+#include "slepc/ksp_solver.h"
 #include "slepc/petsc_backend.h"
+#include "solver_suite.h"
 
 static PetscErrorCode distribute(const csr *a, Mat *m) {
     PetscInt first, last, n = (PetscInt)a->n;
@@ -41,18 +43,45 @@ static rfks_status on_host(const backend_config *config, backend **be, rfks_erro
                                error);
 }
 
-static rfks_status run_both(int *checks, rfks_error *error) {
+static rfks_status check_ksp(KSPType method, PCType preconditioner, rfks_error *error) {
+    rfks_status status;
+    rfks_matrix a = {0}, b = {0};
+    backend *be = NULL;
+    linear_family *family = NULL;
+    KSP example;
+    PC pc;
+    if (KSPCreate(PETSC_COMM_WORLD, &example) || KSPSetType(example, method) ||
+        KSPGetPC(example, &pc) || PCSetType(pc, preconditioner) ||
+        KSPSetTolerances(example, 1e-13, KEEP, KEEP, KEEP))
+        return FAIL(error, RFKS_ERROR_DEVICE, "cannot make a KSP");
+    TRY_OR_CLEAN(suite_pencil(SCALAR_PLANES, &a, &b, error));
+    TRY_OR_CLEAN(on_host(&(backend_config){.a = &a, .b = &b}, &be, error));
+    TRY_OR_CLEAN(ksp_family_create(be, operators[0], operators[1], example, &family));
+    status = check_family(family, be,
+                          (known_system){&a.stored, &b.stored, .first_row = be->first_row}, 1e-10);
+done:
+    if (family)
+        family->destroy(family);
+    backend_destroy(be);
+    KSPDestroy(&example);
+    csr_free(&a.stored);
+    csr_free(&b.stored);
+    return status;
+}
+
+static rfks_status run_all(int *checks, rfks_error *error) {
     TRY(conformance_run(on_vecs, (backend_config){0}, SCALAR_PLANES, checks, error));
     for (int planes = 1; planes <= SCALAR_PLANES; planes++)
         TRY(conformance_run(on_host, (backend_config){0}, planes, checks, error));
-    return RFKS_OK;
+    TRY(check_ksp(KSPPREONLY, PCLU, error));
+    return check_ksp(KSPGMRES, PCJACOBI, error);
 }
 
 int main(int argc, char **argv) {
     rfks_error error;
     int checks = 0;
     PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
-    PetscCheck(run_both(&checks, &error) == RFKS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "%s",
+    PetscCheck(run_all(&checks, &error) == RFKS_OK, PETSC_COMM_SELF, PETSC_ERR_LIB, "%s",
                error.message);
     PetscCall(MatDestroy(&operators[0]));
     PetscCall(MatDestroy(&operators[1]));
