@@ -69,7 +69,8 @@ static rfks_status iterate_inversely(triple *t, rfks_result *result, double *err
         left.solver, t->value + OFFSET * fmax(cabs(t->value), OFFSET * t->p->working.typical_ratio),
         &singular));
     memcpy(t->y, t->x, sizeof *t->x * (size_t)t->n);
-    for (int step = 0; step < STEPS && !singular; step++, result->solves += 2) {
+    for (int step = 0; step < STEPS && !singular; step++) {
+        result->solves += step > 0 ? 2 : 1;
         if (step > 0)
             TRY(inverse_step(&t->right, t->value, t->x, t->r));
         TRY(inverse_step(&left, t->value, t->y, step > 0 ? t->r : NULL));
