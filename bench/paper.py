@@ -15,6 +15,8 @@ import rfks
 METHODS = ("ac", "cd", "fks", "rfks")
 STYLES = {"ac": "k-", "cd": "b:", "fks": "g-.", "rfks": "r--"}
 SIZES = (200, 250, 300)
+ERRORS = (1e-4, 1e-5, 1e-6)  # relative, in lambda; every run ends below the last
+OUTLIER = 0.1
 
 # The paper's IT, MV and CPU seconds, by restart number, N and case, in the order of METHODS.
 PUBLISHED = {
@@ -108,6 +110,7 @@ class Outcome(NamedTuple):
     seconds: float
     converged: bool
     residuals: list[float]
+    values: list[complex]
 
     def __str__(self) -> str:
         return (
@@ -123,8 +126,14 @@ def matrix(size: int, case: int) -> Any:
 
 def outcome(a: Any, **options: Any) -> Outcome:
     r = rfks.solve(a, threads=1, **options)
-    residuals = [step.residual for step in r.history]
-    return Outcome(r.iterations, r.matvecs, r.seconds["solve"], r.status == "converged", residuals)
+    return Outcome(
+        r.iterations,
+        r.paper_matvecs or r.matvecs,
+        r.seconds["solve"],
+        r.status == "converged",
+        [step.residual for step in r.history],
+        [step.value for step in r.history],
+    )
 
 
 @cache
@@ -220,30 +229,68 @@ def draw_figures(folder: Path, size: int, values: tuple[int, ...]) -> None:
         )
 
 
-def print_study(size: int, samples: int, pool: ThreadPoolExecutor) -> None:
-    """Steps under each reading of the text, from all ones changed in the last bit."""
-    a = matrix(size, 1)
-    readings: dict[str, dict[str, Any]] = {
-        "CD": {"method": "cd"},
-        "RFKS, refined by Ĥ": {},
-        "RFKS, refined by QR": {"relax": "refined-qr"},
-        "RFKS, ζ at 0.9": {"zeta": 0.9},
-        "RFKS, MGS": {"orthogonalize": "mgs"},
-        "RFKS, combined restart": {"restart_from": "combination"},
-        "FKS": {"method": "fks"},
-    }
-    print(f"\nSteps at N = {size}, Case I, over {samples} starts\n")
-    print("| Reading | least | median | most |\n|---|---:|---:|---:|")
-    starts = [
-        1 + 2e-16 * np.random.default_rng(seed).standard_normal(size**2) for seed in range(samples)
+def steps_to_error(run: Run, error: float) -> int:
+    """The first step from which the value keeps within this relative error."""
+    exact = rfks.solve(matrix(run.size, run.case), tol="best").eigenvalues[0]
+    errors = np.abs(np.array(published_mode(run).values) / exact - 1)
+    return int(np.flatnonzero(errors > error)[-1]) + 2
+
+
+def print_lead(sizes: tuple[int, ...]) -> None:
+    """The steps of RFKS over those of CD, to the same residual and to the same error in lambda."""
+    print("\nRFKS / CD in steps\n\n| N | Case, restart | equal residual | ", end="")
+    print(" | ".join(f"error {error:g}" for error in ERRORS) + " |\n|---|---" + "|---:" * 4 + "|")
+    for size, restart, case in product(sizes, (40, 60), (1, 2)):
+        ours, cd = (Run(size, case, method, restart) for method in ("rfks", "cd"))
+        ratios = [published_mode(ours).steps / published_mode(cd).steps]
+        ratios += [steps_to_error(ours, error) / steps_to_error(cd, error) for error in ERRORS]
+        cells = " | ".join(f"{ratio:.2f}" for ratio in ratios)
+        print(f"| {size} | {'I' * case}, {restart} | {cells} |", flush=True)
+
+
+def spread(run: Run, samples: int, pool: ThreadPoolExecutor, **options: Any) -> str:
+    """The least, median and most steps, from starts that differ from all ones in the last bit."""
+    runs = [
+        pool.submit(
+            outcome,
+            matrix(run.size, run.case),
+            paper=True,
+            method=run.method,
+            restart=run.restart,
+            device="cpu",
+            start=1 + 2e-16 * np.random.default_rng(seed).standard_normal(run.size**2),
+            **options,
+        )
+        for seed in range(samples)
     ]
+    steps = [one.result().steps for one in runs]
+    return f"{min(steps)} | {np.median(steps):.0f} | {max(steps)}"
+
+
+def print_study(size: int, samples: int, pool: ThreadPoolExecutor) -> None:
+    """Steps under each reading of the paper."""
+    readings: dict[str, dict[str, Any]] = {
+        "as printed": {"as_printed": True},
+        "cycles of n_r steps": {"restart_from": "ritz"},
+        "and the refined vector throughout": {},
+        "the same, refined by QR": {"relax": "refined-qr"},
+    }
+    print(f"\nSteps of RFKS at N = {size}, Case I, over {samples} starts\n")
+    print("| Reading | least | median | most |\n|---|---:|---:|---:|")
     for name, options in readings.items():
-        runs = [
-            pool.submit(outcome, a, paper=True, start=start, device="cpu", **options)
-            for start in starts
-        ]
-        steps = [run.result().steps for run in runs]
-        print(f"| {name} | {min(steps)} | {np.median(steps):.0f} | {max(steps)} |", flush=True)
+        print(f"| {name} | {spread(Run(size, 1, 'rfks'), samples, pool, **options)} |", flush=True)
+
+
+def print_outliers(sizes: tuple[int, ...], samples: int, pool: ThreadPoolExecutor) -> None:
+    """How far rounding moves the counts of RFKS and CD that differ most from the paper's."""
+    print(f"\nSteps over {samples} starts, where ours differ by over {OUTLIER:.0%}\n")
+    print("| Method, case, N, restart | paper | least | median | most |\n|---" + "|---:" * 4 + "|")
+    for method, size, case, restart in product(("rfks", "cd"), sizes, (1, 2), (40, 60)):
+        run, theirs = Run(size, case, method, restart), PUBLISHED.get((restart, size, case))
+        steps = theirs[METHODS.index(method)][0] if theirs else 0
+        if steps and abs(published_mode(run).steps / steps - 1) > OUTLIER:
+            name = f"{method.upper()}, {'I' * case}, {size}, {restart}"
+            print(f"| {name} | {steps} | {spread(run, samples, pool)} |", flush=True)
 
 
 def has_gpu() -> bool:
@@ -277,10 +324,13 @@ def main() -> None:
             )
             for device, restart in product(("cpu", "cuda") if has_gpu() else ("cpu",), (40, 60)):
                 print_table(restart, sizes, device)
+            print_lead(sizes)
         if "figures" in arguments.parts:
             draw_figures(arguments.figures, sizes[0], (30, 50, 70))
         if "study" in arguments.parts:
-            print_study(sizes[0], 2 if arguments.quick else 5, pool)
+            samples = 2 if arguments.quick else 5
+            print_study(sizes[0], samples, pool)
+            print_outliers(sizes, samples, pool)
 
 
 if __name__ == "__main__":
