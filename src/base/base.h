@@ -24,6 +24,9 @@ typedef double complex cplx;
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define COUNT(array) ((int)(sizeof(array) / sizeof((array)[0])))
 
+/* A recurrence is scaled down once it passes this, so that a product of two terms stays finite. */
+#define SAFE_MAGNITUDE 1e100
+
 /* Returns a failure to the caller. */
 #define TRY(call)                                                                                  \
     do {                                                                                           \

@@ -151,7 +151,7 @@ static void substitute(const schur_form *f, int j, int step, cplx *x) {
         double least = fmax(DBL_EPSILON * fmax(cabs(sum) / largest, cabs(f->values[j])), DBL_MIN);
         x[i] = sum / (cabs(gap) < least ? least : step < 0 ? gap : conj(gap));
         largest = fmax(largest, cabs(x[i]));
-        if (largest > 1e100) {
+        if (largest > SAFE_MAGNITUDE) {
             dense_normalize(m, x);
             largest = 1;
         }

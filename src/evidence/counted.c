@@ -19,9 +19,8 @@ static const double SUSPECT = 0.1;
  * same, the round begins again with more accurate steps, this often at most. */
 static const double STEP_SHARE = 0.08;
 enum { MOST_OVERDRAFTS = 2 };
-/* The edge is sampled at steps of this share of the distance to the nearest root, and up to this
- * many times the farthest one. Beyond that the remainder and the debt have settled. */
-static const double STRIDE = 0.25, ROOT_REACH = 4;
+/* The edge is sampled at steps of this share of the distance to the nearest root. */
+static const double STRIDE = 0.25;
 
 typedef struct {
     solver *s;

@@ -2,7 +2,6 @@
 
 /* Points at even steps, and points at steps that halve towards the middle. */
 enum { EVEN_POINTS = 48, NEAR_POINTS = 16 };
-static const double HEIGHT_MARGIN = 1.1; /* Ritz values approach the top of a spectrum from below */
 /* A value crowds the edge if it is nearer to it than this share of its distance along it. */
 static const double CROWDING_SLOPE = 0.25;
 /* A Ritz value is spurious if its residual is more than this share of that distance. */

@@ -2,7 +2,6 @@
 
 /* With q = radius / distance at most 1/2, log |1 + w| differs from Re w by under 0.8 q^2. */
 static const double FAR_SQUARE = 0.25, REMAINDER = 0.8;
-static const double SAFE_PRODUCT = 1e100; /* a running product is flushed before it overflows */
 
 void gain_multiply(gain *g, cplx center, double radius, const linear_factor *factors,
                    int64_t count) {
@@ -21,13 +20,13 @@ void gain_multiply(gain *g, cplx center, double radius, const linear_factor *fac
         }
         sum.slope += f->multiplicity * inverse * offset; /* the conjugate of the derivative */
         sum.loss += abs(f->multiplicity) * REMAINDER * q2;
-        if (f->multiplicity != 1 || q2 < 1 / SAFE_PRODUCT) {
+        if (f->multiplicity != 1 || q2 < 1 / SAFE_MAGNITUDE) {
             sum.value += f->multiplicity * log(cabs(offset));
             continue;
         }
         product *= q2;
         in_product++;
-        if (product < 1 / SAFE_PRODUCT) {
+        if (product < 1 / SAFE_MAGNITUDE) {
             sum.value -= 0.5 * log(product);
             product = 1;
         }

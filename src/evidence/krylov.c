@@ -7,9 +7,6 @@
 #include "iteration/monitor.h"
 #include "iteration/target.h"
 
-/* Every root is within the norm that Arnoldi's process has seen, so that |p| only grows beyond a
- * few times that. */
-static const double NORM_REACH = 4;
 /* Within this factor of the aim, a Ritz value's residual may be rounding, and says nothing. */
 static const double NEARLY_CONVERGED = 100;
 /* The solves of one pole differ from another's by rounding, which can split copies this far. */
@@ -142,7 +139,7 @@ static rfks_status update_cover(search_round *r, iteration *it) {
     const sighting seen = {.wanted = v->wanted,
                            .edge = edge,
                            .reach =
-                               v->inverted ? s->horizon : NORM_REACH * fmax(norm, sqrt(DBL_MIN)),
+                               v->inverted ? s->horizon : ROOT_REACH * fmax(norm, sqrt(DBL_MIN)),
                            .tolerance = it->tolerance,
                            .floor = FLOOR_FACTOR * rounding_level(s),
                            .ceiling = widest_tie(s),

@@ -2,8 +2,6 @@
 
 #include "dense/dense.h"
 
-static const double SAFE_WEIGHT = 1e100; /* the weights are scaled down before they overflow */
-
 static rfks_status enter(ledger *l, ledger_entry entry, const cplx *numbers, int64_t count,
                          rfks_error *failure) {
     TRY(grow(&l->entries, &l->capacity, l->count + 1, sizeof *l->entries, failure));
@@ -19,7 +17,7 @@ static rfks_status enter(ledger *l, ledger_entry entry, const cplx *numbers, int
 rfks_status ledger_step(ledger *l, int m, const cplx *h, double error, rfks_error *failure) {
     TRY(enter(l, (ledger_entry){m, .error = error}, h, m + 1, failure));
     cplx *last = &l->numbers[l->used - 1]; /* after a breakdown, f stands for the rounding errors */
-    *last = fmax(creal(*last), fmax(DBL_EPSILON * dense_norm(m, h), 1 / SAFE_WEIGHT));
+    *last = fmax(creal(*last), fmax(DBL_EPSILON * dense_norm(m, h), 1 / SAFE_MAGNITUDE));
     return RFKS_OK;
 }
 
@@ -46,10 +44,10 @@ balance ledger_balance(ledger *l, cplx w) {
         for (int i = 0; i < m; i++)
             a[i] -= weight * h[i];
         a[m - 1] += weight * w;
-        for (int i = 0; size > SAFE_WEIGHT && i < m; i++)
+        for (int i = 0; size > SAFE_MAGNITUDE && i < m; i++)
             a[i] /= size;
-        unit /= size > SAFE_WEIGHT ? size : 1;
-        debt /= size > SAFE_WEIGHT ? size : 1;
+        unit /= size > SAFE_MAGNITUDE ? size : 1;
+        debt /= size > SAFE_MAGNITUDE ? size : 1;
     }
     return (balance){unit / cabs(a[0]), debt / cabs(a[0])};
 }

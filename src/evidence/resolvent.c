@@ -8,16 +8,16 @@ static const double CLEARANCE = 4;
 /* Beside a flat spectrum, twice the distance makes the solves sqrt(2) times as fast. While it gains
  * more than this, the spectrum's height is in their way, and the pole moves out. */
 static const double TALL_GAIN = 1.55;
-/* Ritz values lie inside the spectrum, so the ellipse is this much longer, and this much higher. */
-static const double FAR_MARGIN = 0.02, HEIGHT_MARGIN = 1.1;
+/* Ritz values lie inside the spectrum, so the ellipse is this much longer. */
+static const double FAR_MARGIN = 0.02;
 /* If a solve stalls, the pole moves out by this factor, which makes pole B - A more definite. Past
  * the second number times the norm it is as definite as B is. */
 static const double RETREAT = 6, FARTHEST = 100;
 /* The projections within a solve may disturb A by this share of the pole's distance. */
 static const double DRIFT_SHARE = 0.1;
-/* One filter damps by e to the first power at most, which FP32 can hold; and by the second beyond
- * what is needed, so that it is the last. One that gains less than the third has stalled. */
-static const double MOST_DAMPING = 9, OVERSHOOT = 1, LEAST_GAIN = 0.7;
+/* A filter damps by e to the first power beyond what is needed, so that it is the last. One that
+ * gains less than the second has stalled. */
+static const double OVERSHOOT = 1, LEAST_GAIN = 0.7;
 enum { RESIDUAL_READS = 60 }; /* of one column, for two products and their sums */
 
 static double pole_of(const transform *t) {
@@ -114,7 +114,7 @@ static rfks_status apply(transform *t, int from, int to, double wanted, double *
     wanted = fmax(wanted * t->weight, floor);
     for (int round = 0; round == 0 || norm > wanted; round++) {
         double before = norm, needed = fmax(log(norm / wanted), LEAST_GAIN) + OVERSHOOT;
-        double degree = ceil(needed / ceil(needed / MOST_DAMPING) / t->rate);
+        double degree = ceil(needed / ceil(needed / FP32_DAMPING) / t->rate);
         if (!(t->rate > 0 && degree < MAX_DEGREE))
             return RFKS_OK;
         f->degree = (int)degree;

@@ -14,6 +14,9 @@
 /* A loose tolerance is no reason for a careless search: it converges values to this at least. */
 #define SEARCH_TOLERANCE 1e-7
 
+/* Beyond this many times its farthest root, a polynomial only grows. */
+#define ROOT_REACH 4
+
 /* A value this many times as far from 0 as the base pole is needs a base of its own. */
 #define FAR_OUT 100
 

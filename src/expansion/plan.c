@@ -39,9 +39,9 @@ bool fp32_may_be_to_blame(const solver *s, const filter_plan *f) {
 
 /* ---- The degree. Damping and growth are in powers of e. ---- */
 
-/* Chebyshev polynomials start slowly, so each filter damps by this much at least; by more when
- * outer steps are dear; and never by more than the basis can then sort out. */
-static const double LEAST_DAMPING = 2.5, DAMPING_PER_COST = 1.5, MOST_DAMPING = 9;
+/* Chebyshev polynomials start slowly, so each filter damps by this much at least, and by more when
+ * outer steps are dear. */
+static const double LEAST_DAMPING = 2.5, DAMPING_PER_COST = 1.5;
 static const double BLOCK_DAMPING = 1.4; /* times as much, as the target gains most of its block */
 static const double OVERSHOOT = 2;       /* past the aim, so that the last filter is the last */
 
@@ -72,7 +72,7 @@ static const double SHORT_FILTER = 2;
 
 static double choose_degree(const solver *s, const filter_plan *f, double left, double rate) {
     double exponent = LEAST_DAMPING + DAMPING_PER_COST * log1p(rate * outer_step_cost(s));
-    exponent = fmin(exponent, MOST_DAMPING) * (solver_in_blocks(s) ? BLOCK_DAMPING : 1);
+    exponent = fmin(exponent, FP32_DAMPING) * (solver_in_blocks(s) ? BLOCK_DAMPING : 1);
     double most = s->be->multipliers && f->tall ? SHORT_FILTER * outer_step_cost(s) : INFINITY;
     return ceil(fmin(fmin(exponent, left) / rate, most));
 }
@@ -175,7 +175,6 @@ static double choose_gap(const solver *s, const filter_plan *f, const cplx *valu
 
 static const double TALL_LOSS = 3; /* of rate, against a flat spectrum of the same size */
 enum { USEFUL_DEGREE = 10 };       /* a cap below this leaves nothing of the filter's advantage */
-enum { EXACT_DEGREE = 8 };         /* times n: Arnoldi's process would long have been exact */
 
 /* On a tall spectrum the damping falls from the square root of the relative gap towards the gap
  * itself. A larger basis wins some of that back. Arnoldi's process adapts to single eigenvalues and
@@ -186,8 +185,7 @@ static void compare_with_flat(const solver *s, filter_plan *f, double rate, int 
     double loss = sqrt(2 * f->gap * s->filter.factor / size) / rate;
     double step = arnoldi_step_reads(s) / s->be->step_cost;
     bool capped = highest < USEFUL_DEGREE && !(rate * highest > 1); /* by a far locked value */
-    bool inefficient = capped || f->degree > EXACT_DEGREE * s->be->n ||
-                       (!s->be->multipliers && loss * sqrt(s->k) > step);
+    bool inefficient = capped || (!s->be->multipliers && loss * sqrt(s->k) > step);
     f->tall = !(rate > 0) || loss > TALL_LOSS ? f->tall + 1 : 0;
     f->inefficient = inefficient ? f->inefficient + 1 : 0;
 }

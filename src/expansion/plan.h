@@ -4,6 +4,9 @@
 
 #include "expansion/spectrum.h"
 
+/* One filter damps by at most e to this power, which is all that FP32 can hold. */
+#define FP32_DAMPING 9
+
 /* Picks the ellipse and degree from Ritz values, best first. `plain` asks for real coefficients if
  * the problem is real. */
 void plan_filter(solver *s, filter_plan *f, const cplx *values, int count, bool plain);

@@ -10,6 +10,9 @@
 
 enum { MAX_OUTLIERS = 32 };
 
+/* Ritz values lie inside the spectrum, so that is taken to be this many times as high. */
+#define HEIGHT_MARGIN 1.1
+
 struct filter_plan {
     survey far;
     double far_shift;

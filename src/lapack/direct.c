@@ -12,8 +12,7 @@ static const double NEAR_THRESHOLD = 1e-8;
 /* A value that is passed over may have been moved there by rounding, if its condition number is
  * above this. */
 static const double ILL_CONDITIONED = 1e3;
-/* A vector is scaled down once an entry passes the first; no pivot lets one pass the second. */
-static const double SAFE_GROWTH = 1e100, LARGEST_STEP = 1e200;
+static const double LARGEST_STEP = 1e200; /* no pivot lets an entry of a vector pass this */
 
 typedef struct {
     const components *blocks;
@@ -104,7 +103,7 @@ static void substitute(workspace *w, const csr *a, int b, int step, cplx value, 
         LAPACKE_zgetrs_work(LAPACK_COL_MAJOR, 'N', m, 1, w->dense, m, w->pivots, w->part, m);
         for (int i = 0; i < m; i++)
             x[rows[i]] = w->part[i];
-        if (dense_norm(m, w->part) > SAFE_GROWTH) {
+        if (dense_norm(m, w->part) > SAFE_MAGNITUDE) {
             scale_blocks(blocks, stale, recent, step, 0, x); /* nothing is left of those */
             scale_blocks(blocks, recent, c + step, step, 1 / dense_norm(m, w->part), x);
             stale = recent;

@@ -2,7 +2,7 @@
 #include "lapack/methods.h"
 
 /* Each sigma is one of these times a typical eigenvalue. They are no round numbers. */
-static const double SHIFTS[] = {0.137, 0.731, -0.371, 3.17};
+static const double SHIFTS[] = {0.137, TRIAL_SHIFT, -0.371, 3.17};
 /* The errors of T come back as errors of lambda that grow like |lambda - sigma|^2. They must leave
  * this share of the radius, at the radius; and the second of a typical value, near 0. */
 static const double FAR_ERROR = 1e-7, NEAR_ERROR = 1e-12;

@@ -4,6 +4,9 @@
 
 #include "backend/backend.h"
 
+/* A value that lies more than this many error estimates from another is a different one. */
+#define ERROR_MARGIN 10
+
 enum { MAX_WARNINGS = 8, MOST_UNDECIDED = 8 };
 typedef enum {
     TIME_SOLVE,

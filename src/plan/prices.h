@@ -6,6 +6,9 @@
 #include "plan/situation.h"
 #include "solve/pattern.h"
 
+/* A factorisation for a proof or for polishing may take this, even where the solve needs none. */
+#define CHEAP_FACTORS 1e9
+
 /* Of all the eigenvalues by LAPACK; and whether that is within what the limit on a block allows. */
 double lapack_price(const problem_shape *shape, bool by_qz);
 bool lapack_fits(const problem_shape *shape, int64_t limit);

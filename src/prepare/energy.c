@@ -2,12 +2,9 @@
 
 #include "factor/definite.h"
 
-/* Modelled nanoseconds that a factorisation may take where the solve itself needs none. */
-static const double CHEAP_PROOF = 1e9;
 /* Where energy is conserved in no more directions than this, the search can name the values that
  * lie on the line, which says more than the proof. */
 enum { FEW_LOSSLESS = 32 };
-static const double UNREMARKABLE = 0.731; /* a share of the norms' ratio that is no eigenvalue */
 /* Growth below this share of a value's size is none, as the value cannot be told from the line. */
 static const double NEGLIGIBLE_GROWTH = 1e-6;
 /* Rounding in the damping hides rates of up to this share of the fastest one. The factor allows for
@@ -100,7 +97,7 @@ static bool is_regular(const prover *v, double alpha, double limit) {
     const given_problem *p = v->p;
     sparse_lu lu = lu_of(p->user_a, p->user_b, NULL, p->error);
     bool regular = false;
-    double shift = alpha + UNREMARKABLE * p->user_profile.norm / p->user_mass_norm;
+    double shift = alpha + TRIAL_SHIFT * p->user_profile.norm / p->user_mass_norm;
     if (lu.family.analyse(&lu.family, NULL) == RFKS_OK &&
         lu.family.cost.factor_time <= v->means.budget) {
         ++*v->means.factorizations;
@@ -167,7 +164,7 @@ energy_proof prove_by_energy(const given_problem *p, double alpha, bool may_fact
                 p->user_a->n,
                 {!may_factorize ? 0
                  : lu_is_due    ? INFINITY
-                                : CHEAP_PROOF,
+                                : CHEAP_FACTORS,
                  &result->factorizations, p->error}};
     if (q->degree != 2) {
         energy_proof proof = prove_for_pencil(&v, p->user_a, alpha);

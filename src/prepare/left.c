@@ -8,8 +8,6 @@
  * which share the pole. A value counts as at least the second share of a typical one. */
 static const double OFFSET = 1e-8, LEAST_SIZE = 1e-5;
 enum { STEPS = 3 };
-/* The value is not exact, which leaves a residual of up to this many times its error estimate. */
-static const double ERROR_MARGIN = 10;
 
 bool left_vector_fits(const given_problem *p, const rfks_result *result, int j, const cplx *y,
                       double allowed, cplx *work) {

@@ -10,8 +10,6 @@ static const double OFFSET = 1e-6;
 enum { STEPS = 4 };
 /* For a simple value y^H B x settles to within this share; for a defective one it keeps falling. */
 static const double SETTLED = 0.01;
-/* A value that moves by more than this many times its error estimate has become another one. */
-static const double FURTHEST_MOVE = 10;
 /* A move of less than this share of the value, and of the gap to the next, changes no rank. */
 static const double HARMLESS_MOVE = 1e-4;
 enum { MOST_FAILURES = 2 }; /* after which the other pairs are left as they are */
@@ -103,7 +101,7 @@ static rfks_status polish_pair(triple *t, rfks_result *result, int j, double gap
     cplx value = t->value * unit;
     double moved = cabs(value - old);
     bool paired = result->real && cimag(old) != 0;
-    if (!(moved <= FURTHEST_MOVE * e->error) || (paired && !(cimag(value) > 0)))
+    if (!(moved <= ERROR_MARGIN * e->error) || (paired && !(cimag(value) > 0)))
         return RFKS_OK;
     given_from_working(p, t->x, t->r, RFKS_RIGHT);
     given_residual(p, t->x, value, &residual, &mass);

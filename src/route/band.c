@@ -3,8 +3,6 @@
 /* A margin is this share of the band's width, which adds few values. But it is between the other
  * two shares of its end: far above any error that passes without a warning, and of little cost. */
 static const double WIDTH_SHARE = 0.02, LEAST_MARGIN = 1e-4, MOST_MARGIN = 1e-2;
-/* A value in a margin shows how large the errors are there. This many times as much is enough. */
-static const double ERROR_MARGIN = 10;
 
 static double first_margin(double end, double width) {
     double share = end != 0 ? WIDTH_SHARE * width / fabs(end) : 0;

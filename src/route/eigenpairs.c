@@ -17,9 +17,6 @@ static const double COUPLING_NOISE = 0.3;
 /* Of the tolerance, which leaves room for the way back to the caller's coordinates. */
 static const double REFINING_MARGIN = 0.3;
 
-/* Modelled nanoseconds that a factorisation for polishing may always take. */
-static const double CHEAP_POLISH = 1e9;
-
 /* In H, near this eigenvalue of the problem. */
 static double coupling_noise(const iteration *it, cplx value) {
     const solver *s = &it->solver;
@@ -218,7 +215,7 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
     else
         judge_by_own_residuals(s->problem, r, found);
     if (s->problem->polish && (v->inverted || it->polishing) && !solver_stopped(s))
-        TRY(s->problem->polish(s->problem, r, v->inverted ? INFINITY : fmax(r->work, CHEAP_POLISH),
+        TRY(s->problem->polish(s->problem, r, v->inverted ? INFINITY : fmax(r->work, CHEAP_FACTORS),
                                found));
     return result_sort(r, options_selection(s->options, r->real), s->be->error);
 }

@@ -9,7 +9,7 @@
 #include "route/whole.h"
 
 /* Times gamma: places where a regular polynomial will hardly be singular at all three. */
-static const double TRIAL_SHIFTS[][2] = {{0.731, 0}, {-0.0371, 0.0137}, {13.7, 31.7}};
+static const double TRIAL_SHIFTS[][2] = {{TRIAL_SHIFT, 0}, {-0.0371, 0.0137}, {13.7, 31.7}};
 /* A mode with more than this share of its length on the lone rows is theirs. */
 static const double BOUNDARY_SHARE = 1e-3;
 

@@ -14,6 +14,10 @@
 /* A solve with fewer than three correct digits is that of a singular matrix. */
 #define SINGULAR_ERROR 1e-3
 
+/* On the scale of a problem, a shift at which no row is likely to vanish and no eigenvalue to lie.
+ */
+#define TRIAL_SHIFT 0.731
+
 typedef struct {
     int lanes;       /* of b and x, which are bundles; a complex vector has two */
     bool adjoint;    /* with M^H */

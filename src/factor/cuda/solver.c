@@ -10,8 +10,6 @@
 static const double SOLVE_EFFICIENCY = 0.1, SOLVE_LATENCY = 3e5, SOLVES_PER_FACTORIZATION = 50;
 /* Each pole has an analysis of its own, on the host: this many nanoseconds for each entry. */
 static const double ANALYSIS_TIME = 1000;
-/* The factors are priced at this shift, at which no row is likely to vanish. */
-static const double TRIAL_SHIFT = 0.731;
 /* The basis may take this share of the free memory. */
 static const double BASIS_SHARE = 0.4;
 /* In hybrid mode a solve reads the factors over the bus, at this many bytes in a nanosecond. */
