@@ -1,3 +1,4 @@
+/* The words used here are in the glossary of docs/method.md. */
 #include "evidence/krylov.h"
 
 #include "evidence/sweep.h"
@@ -7,43 +8,45 @@
 #include "iteration/monitor.h"
 #include "iteration/target.h"
 
-/* Within this factor of the aim, a Ritz value's residual may be rounding, and says nothing. */
+/* A Ritz value whose residual is within this factor of the aim hides whatever lies close to it. */
 static const double NEARLY_CONVERGED = 100;
-/* The solves of one pole differ from another's by rounding, which can split copies this far. */
+/* Two poles' solves differ by rounding, which can split a double value by this share of its
+ * distance from the base. */
 static const double SOLVE_NOISE = 1e-10;
-/* Far from the base that noise is large, and a disc is held to this share of the distance. */
-static const double WIDEST_DISC = 1e-3;
-/* A Ritz value whose residual is this share of its lead is followed up even where all was ruled
- * out. If it turns out false, so is the basis that ruled it out. */
-static const double CONTRADICTION = 1e-3;
-/* The basis is audited after this many steps, or after each once it has failed. Its relative defect
- * may be the first number, or the second times what it was at first. */
-enum { AUDIT_PERIOD = 4 };
-static const double TOLERABLE_DEFECT = 1e-9, DEFECT_GROWTH = 100;
-/* A larger one is harmless where what it does to a value is this many times less than the value's
- * distance from the edge, and from the base. */
-static const double HARMLESS_MARGIN = 1e3;
-/* If one of the first few steps spoils it, the later rounds put up with a multiple of that defect,
- * and allow for it as noise. */
-enum { FIRST_AUDITS = 3 };
-static const double WORST_DEFECT = 1e-5, DEFECT_MARGIN = 3;
-/* Steps that are spent on what lies past the reach that is required, up to the horizon. */
-enum { FAR_STEPS = 4 };
-/* A sweep gives up, and reports how far it got, after the first number of factorisations if they
- * have taken this many modelled nanoseconds; and after the second in any case, or within a band. */
-enum { DEAR_POLES = 40, MOST_POLES = 400 };
-enum { MOST_SOLVES_PER_POLE = 150 }; /* a sweep that needs no new pole must end too */
-static const double LONG_SWEEP = 30e9;
-enum {
-    SHARED_EDGE = 2
-}; /* other values that tie with the k-th; the sweep is then cut short as early */
-
-/* Errors grow fastest where T is small, far from the base. Once a basis has been spoilt, the base
- * moves out to this share of the usual distance of what is open, if that is this many times
- * further. */
-static const double SAFE_BASE = 0.1, WORTH_A_MOVE = 4;
-/* It moves further while T is as large as if an eigenvalue were this share of the way to the edge.
+/* No disc around a value is wider than this share of that distance, however noisy the solves are.
  */
+static const double WIDEST_DISC = 1e-3;
+/* A Ritz value that lies in a region that was ruled out is still followed up if its residual is
+ * below this share of its lead. Either the value is false, or the basis that ruled it out is. */
+static const double CONTRADICTION = 1e-3;
+
+/* An audit measures the basis's defect: its relative error against one fresh solve. There is one
+ * after this many steps, or after every step once a basis has been found worn. */
+enum { AUDIT_PERIOD = 4 };
+/* A basis is worn if its defect is above the first number, and above the second times the defect
+ * that it began with. */
+static const double TOLERABLE_DEFECT = 1e-9, DEFECT_GROWTH = 100;
+/* A worn basis is still used while every Ritz value is this many times further from the edge than
+ * the defect could move it. Otherwise, and above the worst defect, it is spoilt. */
+static const double HARMLESS_MARGIN = 1e3, WORST_DEFECT = 1e-5;
+/* If it is spoilt within this many steps, a new one would fare no better. Later rounds then accept
+ * this multiple of that defect, and widen their error bounds by it. */
+enum { FIRST_AUDITS = 3 };
+static const double DEFECT_MARGIN = 3;
+
+/* Once the required reach is ruled out, this many more steps go to what lies beyond. */
+enum { FAR_STEPS = 4 };
+/* A sweep gives up, and reports how far it got, after MOST_POLES factorisations. It does so after
+ * DEAR_POLES if they have taken LONG_SWEEP modelled nanoseconds, unless a band bounds its work. */
+enum { DEAR_POLES = 40, MOST_POLES = 400 };
+static const double LONG_SWEEP = 30e9;
+enum { MOST_SOLVES_PER_POLE = 150 }; /* a sweep that needs no new pole must end too */
+
+/* Errors grow fastest far from the base, where T is small. So once a basis has been spoilt, the
+ * base moves out to this share of the open cells' distance, if that is this many times its own. */
+static const double SAFE_BASE = 0.1, WORTH_A_MOVE = 4;
+/* The base is within a pseudospectrum, and moves out too, if T is as large as it would be with an
+ * eigenvalue at this share of the base's distance from the edge. */
 static const double PSEUDOSPECTRUM = 0.01;
 static const double CELL_TIME = 20; /* nanoseconds for each open cell and Ritz value, in a step */
 
@@ -82,8 +85,10 @@ static rfks_status add_disc(disc_list *list, cplx center, double radius, rfks_er
     return RFKS_OK;
 }
 
-/* A converged value hides any y within its residual over eta. If it is wanted, that disc must wait
- * for a vector from which it is deflated; if it only ties with the edge, the disc is let go. */
+/* Lists the Ritz values as roots. An eigenvalue that lies within residual / ETA of a converged one
+ * cannot be told from it. Around a wanted value that disc is blind: it stays open for a later
+ * round, which begins with that value locked. Around a value that only ties with the edge, whatever
+ * is in the disc would tie too, so it is dropped. */
 static rfks_status read_roots(search_round *r, const iteration *it, double edge) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
@@ -126,6 +131,7 @@ static rfks_status read_roots(search_round *r, const iteration *it, double edge)
     return RFKS_OK;
 }
 
+/* How far from the base the errors of the basis leave its evidence sound. */
 static double range_of(const search_round *r, const solver *s) {
     return fmin(base_range(s),
                 base_clearance(&s->space) / (HARMLESS_MARGIN * fmax(r->wear, DBL_MIN)));
@@ -162,18 +168,6 @@ static rfks_status update_cover(search_round *r, iteration *it) {
 static double aim(goal *g, const iteration *it) {
     (void)g;
     return locking_threshold(it);
-}
-
-/* Where several distinct values tie for the last place, most of the spectrum usually does, and the
- * search would have to converge it all. */
-static bool edge_is_shared(const solver *s) {
-    const subspace *v = &s->space;
-    cplx last = locked_edge_value(s);
-    int sharing = 0;
-    for (const cplx *z = v->values; z < v->values + v->locked; z++)
-        sharing += fabs(subspace_merit(v, *z) - locked_edge(s)) <= tie_margin_at(s, *z) &&
-                   fmin(cabs(*z - last), cabs(conj(*z) - last)) > tie_margin_at(s, *z) / ETA;
-    return sharing >= SHARED_EDGE;
 }
 
 /* Whether a defect of this size could have carried some Ritz value across the edge. */
@@ -237,7 +231,7 @@ static rfks_status review_sweep(search_round *r, iteration *it, decision *next) 
     }
     if (open->progress >= 1)
         s->target.stalled = 0;
-    bool dear = !s->space.wanted.band.given && (s->work > LONG_SWEEP || edge_is_shared(s));
+    bool dear = !s->space.wanted.band.given && s->work > LONG_SWEEP;
     int64_t allowed = (dear ? DEAR_POLES : MOST_POLES) + s->k;
     if (!pending && !solver_stopped(s) &&
         (s->result->factorizations > allowed || s->result->solves > MOST_SOLVES_PER_POLE * allowed))
@@ -302,8 +296,9 @@ static rfks_status move_base(iteration *it, cplx base) {
     return rational_rebase(it->expansion, &it->solver, base);
 }
 
-/* The base moves out if a basis has been spoilt, or if all that is open is out of its range. If the
- * last round was `blurred`, it also moves to what is open when that is far away on either side. */
+/* The base moves out if a basis has been spoilt, or if every open cell is out of its range. After
+ * an inconclusive round, which is `blurred`, it also moves in or out to open cells that are far
+ * off. */
 static rfks_status bring_into_range(iteration *it, const cover *open, bool blurred) {
     solver *s = &it->solver;
     const subspace *v = &s->space;

@@ -3,22 +3,21 @@
 #include "evidence/round.h"
 #include "expansion/rational.h"
 
-/* A pole stays while a batch gains this share of what its best did. A new one would gain more, but
- * its factorisation costs as much as a batch or two. */
+/* The moving pole is kept while each batch of solves rules out at least this share of what its best
+ * batch did. A new pole would do better, but factorising it costs as much as a batch or two. */
 static const double DIMINISHED = 0.6;
-/* A Ritz value is probably beyond the edge if its residual is below this share of the distance. */
+/* A Ritz value beyond the edge is worth a pole if its residual is below this share of its lead. */
 static const double PROBABLE = 0.5;
-/* A pole serves what is nearer to the base better than what is further, so it goes above the
- * median. */
-static const double MIDDLE = 0.7;
-/* A sweep that takes more poles than this goes on from below, which makes its reach grow. */
+/* Otherwise a new pole goes among the open cells, with a share of their weight between it and the
+ * base. A pole does most for the cells on the base's side of it, so that share is over a half.
+ * After FIRST_POLES it is the low one: the nearest cells then close first, and a sweep that has to
+ * give up can report a larger reach. */
+static const double MIDDLE = 0.7, LOW = 0.3;
 enum { FIRST_POLES = 5 };
-static const double LOW = 0.3;
-enum { CROWD = 4 }; /* beyond k */
-static const double LEAP = 0.5;
 
-/* Which cells count: those that a pole is hardest to find for, or failing that any. Whatever serves
- * the edge as far as the spectrum goes usually serves the rest too. */
+/* The cells that steer the pole are those of the first class that has any: on the edge and no
+ * further out than the spectrum is likely to go; anywhere on the edge; or all. The edge is hardest
+ * to rule out, and poles that do so usually rule out the rest too. */
 typedef enum { NEAR_EDGE, ANY_EDGE, ANY_CELL } cell_class;
 
 static double weight(const solver *s, const cell *c, cell_class counted) {
@@ -28,7 +27,8 @@ static double weight(const solver *s, const cell *c, cell_class counted) {
     return fmin(fmax(c->shortfall, 1), needed_gain(s));
 }
 
-/* The middle of the open cells by their distance from the base, each weighed by what it lacks. */
+/* The open cell that has this share of the total weight nearer to the base. A cell's weight is the
+ * logarithm of the gain that it still lacks. */
 static const cell *median_cell(const solver *s, const cover *open, cell_class counted, double share,
                                double *total) {
     const cell *cells = open->cells, *median = NULL;
@@ -53,14 +53,12 @@ static const cell *median_cell(const solver *s, const cover *open, cell_class co
     return median;
 }
 
-/* The best Ritz value that is probably beyond the edge, and is not ruled out. If there is a crowd
- * of them the spectrum goes on beyond that one too, and the pole leaps past it by the crowd's
- * depth. */
+/* Aims the guide at the best Ritz value that is probably an eigenvalue beyond the edge, and has not
+ * yet converged. False if there is none. */
 static bool find_candidate(const iteration *it, const cover *open, guidance *guide) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
-    double edge = locked_edge(s), best = edge, worst = INFINITY;
-    int crowd = 0;
+    double edge = locked_edge(s), best = edge;
     for (int i = 0; i < subspace_active(v); i++) {
         cplx z = v->values[v->locked + i];
         double own = subspace_merit(v, z), residual = arnoldi_residual(v, i);
@@ -68,8 +66,6 @@ static bool find_candidate(const iteration *it, const cover *open, guidance *gui
             i == 0 ? beats_edge(s) : residual < PROBABLE * fmin(own - edge, cabs(z - v->base));
         if (!probable || cabs(z) > s->horizon || !cover_contains(open, z))
             continue;
-        crowd++;
-        worst = fmin(worst, own);
         if (own > best && residual > s->target.aim) {
             best = own;
             guide->focus = z;
@@ -77,16 +73,11 @@ static bool find_candidate(const iteration *it, const cover *open, guidance *gui
         }
     }
     guide->task = ON_VALUE;
-    cplx beyond = guide->focus + LEAP * (best - worst) * outward(v->wanted, guide->focus);
-    if (best > edge && crowd > CROWD + s->k && cover_contains(open, beyond)) {
-        guide->task = ON_REGION;
-        guide->focus = beyond;
-        guide->extent = LEAP * (best - worst);
-    }
     return best > edge;
 }
 
-/* A Ritz value that is discarded stays a root, and would keep the cells around it open. */
+/* A restart keeps the Ritz values nearest to the open cells. One that it discards stays a root of
+ * the amplifying function for good, so the cells around it could never close. */
 static double nearness_to_cover(const void *context, cplx z) {
     const cover *open = context;
     double least = INFINITY;
