@@ -41,13 +41,15 @@ static const double SHIFT_GROWTH = 8;
 
 static bool factor_gram(subspace *s, cplx *gram) {
     int m = subspace_active(s), q = s->locked;
-    for (double shift = DBL_EPSILON; shift < 1; shift *= SHIFT_GROWTH) { // NOLINT(cert-flp30-c)
+    double shift = DBL_EPSILON;
+    while (shift < 1) {
         form_gram(s, s->values[q], gram);
         for (int j = 0; j < m; j++)
             AT(gram, m, j, j) +=
                 shift * (creal(AT(s->g, s->ld, q + j, q + j)) + abs2(s->values[q]));
         if (LAPACKE_zpotrf_work(LAPACK_COL_MAJOR, 'L', m, gram, m) == 0)
             return true;
+        shift *= SHIFT_GROWTH;
     }
     return false; /* W and theta are zero, and every vector is as good as another */
 }
