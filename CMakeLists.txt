@@ -64,6 +64,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   endforeach()
 endif()
 foreach(isa IN LISTS isas)
+  add_kernel(nodes_${isa} nodes.c ${isa} NODE_KERNELS=nodes_${isa})
   foreach(real float double)
     add_kernel(step_${isa}_${real} step.c ${isa} REAL=${real} STEP_KERNEL=step_${isa}_${real})
     if(NOT isa STREQUAL avx512) # its widest vector has four numbers

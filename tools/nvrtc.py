@@ -22,7 +22,7 @@ SOURCE = '#include "cuda/all.cuh"\n'
 HEADERS = {
     "stdint.h": "".join(
         f"typedef signed {kind} int{bits}_t; typedef unsigned {kind} uint{bits}_t;"
-        for kind, bits in (("char", 8), ("int", 32), ("long", 64))
+        for kind, bits in (("char", 8), ("short", 16), ("int", 32), ("long", 64))
     ),
     "stdbool.h": "",
     "cmath": "",

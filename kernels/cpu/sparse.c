@@ -9,6 +9,8 @@
 
 /* Rows go in runs, so that the weighted sums are plain loops over what is in the first cache. */
 enum { RUN = 128 };
+/* Entries by which a scattered strip is fetched ahead; the hardware does too little of that. */
+enum { AHEAD = 512 };
 
 typedef REAL quad __attribute__((vector_size(4 * sizeof(REAL)), aligned(sizeof(REAL))));
 typedef REAL pair __attribute__((vector_size(2 * sizeof(REAL)), aligned(sizeof(REAL))));
@@ -66,6 +68,8 @@ static void multiply_one(const strip_matrix *m, const void *in, int64_t first, i
                         sums[r] += values[r] * x[head + r];                                        \
                     continue;                                                                      \
                 }                                                                                  \
+                __builtin_prefetch(values + AHEAD);                                                \
+                __builtin_prefetch(at + AHEAD);                                                    \
                 EACH (r, STRIP_ROWS)                                                               \
                     sums[r] += values[r] * x[at[r]];                                               \
                 at += STRIP_ROWS;                                                                  \

@@ -3,6 +3,7 @@
 
 // NOLINTBEGIN(bugprone-suspicious-include)
 #include "cuda/check.cu"
+#include "cuda/nodes.cu"
 #include "cuda/sparse.cu"
 #include "cuda/step.cu"
 #include "cuda/vectors.cu"

@@ -6,8 +6,8 @@
 #include <stdbool.h>
 
 #include "base/inline.h"
+#include "node_matrix.h"
 #include "slice.h"
-#include "sparse.h"
 
 #ifdef __cplusplus
 extern "C" {
@@ -43,6 +43,29 @@ typedef struct {
 } sliced_rows;
 
 cudaError_t kernel_sparse_step(cudaStream_t stream, const sparse_step *step);
+
+/* The GPU's form of a node_matrix. The nodes go in slices, and each slice has its columns and its
+ * values from starts[s] on: the nodes' first ones side by side, then their second ones. The blocks
+ * of the narrow columns begin after room for the most wide ones in the slice. */
+typedef struct {
+    node_start wide, narrow;
+} node_slice;
+
+typedef struct {
+    node_layout layout;
+    const node_slice *starts;
+    const node_counts *counts;
+    const int32_t *columns;
+    const float *values;
+} sliced_nodes;
+
+cudaError_t kernel_multiply_nodes(cudaStream_t stream, const node_step *step);
+cudaError_t kernel_combine_lanes(cudaStream_t stream, const bundle_sum *sum);
+
+/* For each of the two products of each bundle, `room` has LANE_SUMS partial sums, which the host
+ * adds up. After all those come LANE_SHARES for each, from which they are made. */
+enum { LANE_SUMS = 32, LANE_SHARES = 1 << 13 };
+cudaError_t kernel_project_lanes(cudaStream_t stream, bundle_set x, lane_factor *room);
 
 /* Where launches go: on the stream or, unless `graph` is NULL, into that after the node `last`. */
 typedef struct {

@@ -94,6 +94,8 @@ typedef struct {
     /* Double i of the column becomes mean + spread random_uniform(seed, i). */
     rfks_status (*fill)(backend *, int to, double mean, double spread, uint64_t seed);
     rfks_status (*apply)(backend *, operator_name, int from, int to);
+    /* The same for BUNDLE_LANES columns, in one pass over a real matrix. NULL if there is none. */
+    rfks_status (*apply_bundle)(backend *, operator_name, int from, int to);
     /* From here on, X has a stride of 1. c = X^H Y, with leading dimension x.count. */
     rfks_status (*project)(backend *, column_set x, column_set y, cplx *c);
     /* The same, but c is filled only once the next `project` returns. NULL if that saves nothing.
@@ -184,7 +186,7 @@ typedef rfks_status backend_factory(const backend_config *config, backend **crea
 
 backend_factory cpu_backend_create;
 bool cpu_supports(instruction_set isa);
-bool cpu_reads_windows(instruction_set isa); /* in FP32; see kernels/slice.h */
+bool cpu_uses_avx512(instruction_set isa); /* only that reads windows; see kernels/slice.h */
 
 /* What the CUDA module exports, under the name rfks_cuda_module. */
 typedef struct {
@@ -208,6 +210,17 @@ bool cuda_is_expected(void);
 
 static inline rfks_status project_later(backend *be, column_set x, column_set y, cplx *c) {
     return (be->table->project_later ? be->table->project_later : be->table->project)(be, x, y, c);
+}
+
+/* The products for several columns. Without a mass matrix, B is the identity. */
+static inline rfks_status apply_each(backend *be, operator_name name, column_set x, int to) {
+    bool identity = name == OPERATOR_B && !be->pencil;
+    if (!identity && x.count == BUNDLE_LANES && be->table->apply_bundle)
+        return be->table->apply_bundle(be, name, x.first, to);
+    for (int j = 0; j < x.count; j++)
+        TRY(identity ? be->table->copy(be, x.first + j, to + j)
+                     : be->table->apply(be, name, x.first + j, to + j));
+    return RFKS_OK;
 }
 
 static inline rfks_status confine(backend *be, column_set x) {

@@ -1,10 +1,11 @@
 /* The part of a back end's table that works on matrices and vectors of any size, in the back end's
- * own memory. Multigrid and the constrained filter are written against it. */
+ * own memory. Multigrid, the constrained filter and the preconditioned steps are written against
+ * it. */
 #ifndef RFKS_SPARSE_TABLE_H
 #define RFKS_SPARSE_TABLE_H
 
 #include "matrix/csr.h"
-#include "sparse.h"
+#include "node_matrix.h"
 
 /* Modelled nanoseconds of one core for each entry of a step, in FP32 and on one lane. */
 #define SPARSE_ENTRY_TIME 0.7
@@ -25,6 +26,17 @@ typedef struct {
     /* These are on one lane in FP64. They wait for a GPU. */
     rfks_status (*dot)(backend *, int64_t rows, const double *x, const double *y, double *product);
     rfks_status (*exchange)(backend *, int64_t rows, double *host, double *own, bool to_host);
+    /* Frees what `allocate` gave at this address, and all that was allocated or held since. */
+    void (*release_since)(backend *, const void *memory);
+
+    /* The rest is for the operations of node_matrix.h. The back end may borrow the matrix. */
+    rfks_status (*hold_nodes)(backend *, const node_matrix *, const void **matrix);
+    rfks_status (*multiply_nodes)(backend *, const node_step *);
+    /* The inner products of each bundle with the last, and then with the one before that if there
+     * is one. Lane l of `direct` is that of the two lanes l, and of `cross` that with the bundle's
+     * partner lane. It waits for a GPU. */
+    rfks_status (*project_lanes)(backend *, bundle_set x, lane_weight c[][2]);
+    rfks_status (*combine_lanes)(backend *, const bundle_sum *);
 } sparse_table;
 
 static inline lane_weight all_lanes(double w) {

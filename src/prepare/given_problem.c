@@ -118,7 +118,7 @@ static rfks_status describe_mass(given_problem *p) {
 }
 
 static bool may_use_windows(const rfks_options *o) {
-    return o->fp32 && cpu_reads_windows((instruction_set)o->isa) &&
+    return o->fp32 && cpu_uses_avx512((instruction_set)o->isa) &&
            (o->device == DEVICE_CPU || (o->device == DEVICE_AUTO && !cuda_is_expected()));
 }
 

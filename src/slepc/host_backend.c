@@ -169,6 +169,19 @@ static rfks_status dot(backend *be, int64_t rows, const double *x, const double 
     return RFKS_OK;
 }
 
+static rfks_status project_lanes(backend *be, bundle_set x, lane_weight c[][2]) {
+    backend *local = host_backend_local(be);
+    TRY(local->table->sparse->project_lanes(local, x, c));
+    PETSC(MPI_Allreduce(MPI_IN_PLACE, c, 4 * BUNDLE_LANES * x.count, MPI_DOUBLE, MPI_SUM,
+                        PetscObjectComm((PetscObject)self(be)->in)));
+    return RFKS_OK;
+}
+
+static rfks_status combine_lanes(backend *be, const bundle_sum *sum) {
+    backend *local = host_backend_local(be);
+    return local->table->sparse->combine_lanes(local, sum);
+}
+
 static void destroy(backend *be) {
     host_backend *h = self(be);
     backend_destroy(h->local);
@@ -195,8 +208,15 @@ static rfks_status place_live_rows_first(backend *be, Vec live) {
 
 rfks_status host_backend_create(Mat a, Mat b, Vec live, int planes, backend **created,
                                 rfks_error *error) {
-    static const sparse_table sparse = {allocate_bundle, NULL, column_of, step,
-                                        transfer,        dot,  exchange};
+    static const sparse_table sparse = {allocate_bundle,
+                                        NULL,
+                                        column_of,
+                                        step,
+                                        transfer,
+                                        dot,
+                                        exchange,
+                                        .project_lanes = project_lanes,
+                                        .combine_lanes = combine_lanes};
     static const backend_table table = {
         .reserve = reserve,
         .upload = upload,

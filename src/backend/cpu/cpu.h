@@ -16,6 +16,7 @@ typedef struct {
     int64_t ld;      /* doubles from one column to the next */
     double *scratch; /* scratch_size doubles for each part, then for the coefficients */
     int64_t scratch_size;
+    double *bundle; /* for apply_bundle, once that is used */
 
     filter_setup setup;
     sliced_matrix a, b;
@@ -38,13 +39,28 @@ static inline int64_t cpu_share(const cpu_backend *cpu, int part) {
     return MIN(round_up(cpu->base.n * part / cpu->parts, SLICE_ROWS), cpu->base.n);
 }
 
+static inline bool cpu_uses_avx2(const cpu_backend *cpu) {
+    return cpu->config.isa != ISA_PORTABLE && cpu_supports(ISA_AVX2);
+}
+
 /* ---- vectors.c ---- */
 void cpu_install_vectors(backend_table *table);
+
+/* ---- products.c ---- */
+void cpu_install_products(const backend_config *config, backend_table *table);
 rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, double *y);
 
 /* ---- sparse.c ---- */
+/* A part has at least this many entries and rows together, or waking a thread would cost more. */
+enum { PART_SIZE = 20000 };
 extern const sparse_table cpu_sparse_table;
 void cpu_release_sparse(cpu_backend *cpu);
+
+/* ---- nodes.c ---- */
+rfks_status cpu_hold_nodes(backend *be, const node_matrix *m, const void **matrix);
+rfks_status cpu_multiply_nodes(backend *be, const node_step *step);
+rfks_status cpu_project_lanes(backend *be, bundle_set x, lane_weight c[][2]);
+rfks_status cpu_combine_lanes(backend *be, const bundle_sum *sum);
 
 /* ---- matrix_free.c ---- */
 rfks_status cpu_matrix_free_filter(cpu_backend *cpu, const filter_call *call, column_set x,

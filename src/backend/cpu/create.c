@@ -9,6 +9,7 @@ static void destroy(backend *be) {
     cpu_release_sparse(cpu);
     free(cpu->workspace);
     free(cpu->scratch);
+    free(cpu->bundle);
     free(cpu);
 }
 
@@ -25,6 +26,7 @@ rfks_status cpu_backend_create(const backend_config *config, backend **created, 
                                  .destroy = destroy,
                                  .sparse = &cpu_sparse_table};
     cpu_install_vectors(&cpu->table);
+    cpu_install_products(config, &cpu->table);
     cpu->base = (backend){.table = &cpu->table,
                           .error = error,
                           .n = a->n,

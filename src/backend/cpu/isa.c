@@ -10,6 +10,6 @@ bool cpu_supports(instruction_set isa) {
     return isa == ISA_AUTO || isa == ISA_PORTABLE;
 }
 
-bool cpu_reads_windows(instruction_set isa) {
+bool cpu_uses_avx512(instruction_set isa) {
     return (isa == ISA_AUTO || isa == ISA_AVX512) && cpu_supports(ISA_AVX512);
 }

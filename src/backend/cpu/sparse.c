@@ -4,9 +4,6 @@
 #include "backend/cpu/cpu.h"
 #include "base/subnormal.h"
 
-/* A part has at least this many entries and rows together, or waking a thread would cost more. */
-enum { PART_SIZE = 20000 };
-
 static rfks_status allocate_owned(backend *be, size_t bytes, void **memory) {
     cpu_backend *cpu = (cpu_backend *)be;
     TRY(grow(&cpu->owned, &cpu->owned_capacity, cpu->owned_count + 1, sizeof *cpu->owned,
@@ -17,9 +14,14 @@ static rfks_status allocate_owned(backend *be, size_t bytes, void **memory) {
     return RFKS_OK;
 }
 
+static void release_since(backend *be, const void *memory) {
+    cpu_backend *cpu = (cpu_backend *)be;
+    for (bool found = false; !found && cpu->owned_count > 0; free(cpu->owned[cpu->owned_count]))
+        found = cpu->owned[--cpu->owned_count] == memory;
+}
+
 void cpu_release_sparse(cpu_backend *cpu) {
-    for (int64_t j = 0; j < cpu->owned_count; j++)
-        free(cpu->owned[j]);
+    release_since(&cpu->base, NULL);
     free(cpu->owned);
 }
 
@@ -119,7 +121,7 @@ static void step_part(void *context, int part) {
 
 static sparse_kernel *choose_kernel(const cpu_backend *cpu, bool single) {
 #ifdef __x86_64__
-    if (cpu->config.isa != ISA_PORTABLE && cpu_supports(ISA_AVX2))
+    if (cpu_uses_avx2(cpu))
         return single ? sparse_avx2_float : sparse_avx2_double;
 #endif
     (void)cpu;
@@ -187,5 +189,9 @@ static rfks_status exchange(backend *be, int64_t rows, double *host, double *own
     return RFKS_OK;
 }
 
-const sparse_table cpu_sparse_table = {allocate_owned, hold, column_address, step,
-                                       transfer,       dot,  exchange};
+const sparse_table cpu_sparse_table = {allocate_owned,    hold,
+                                       column_address,    step,
+                                       transfer,          dot,
+                                       exchange,          release_since,
+                                       cpu_hold_nodes,    cpu_multiply_nodes,
+                                       cpu_project_lanes, cpu_combine_lanes};

@@ -17,7 +17,6 @@ typedef struct {
     const double *packed; /* the coefficients, in the back end's scalar type */
     double beta, spread;
     uint64_t seed;
-    const csr *matrix;
     const double *in;
     double *out;
 } operation;
@@ -91,31 +90,6 @@ static rfks_status fill(backend *be, int to, double mean, double spread, uint64_
         &(operation){
             .cpu = cpu, .beta = mean, .spread = spread, .seed = seed, .out = cpu_column(cpu, to)});
     return RFKS_OK;
-}
-
-static void multiply_part(void *context, int part) {
-    const operation *o = context;
-    csr_multiply(o->matrix, o->cpu->base.planes, o->in, o->out, cpu_share(o->cpu, part),
-                 cpu_share(o->cpu, part + 1));
-}
-
-rfks_status cpu_multiply(cpu_backend *cpu, operator_name name, const double *x, double *y) {
-    const rfks_matrix *m = name == OPERATOR_A ? cpu->config.a : cpu->config.b;
-    if (m->product) {
-        TRY(matrix_multiply(m, x, y, cpu->base.error));
-        double scale = name == OPERATOR_A ? cpu->base.product_scale : 0;
-        for (int64_t i = 0; scale != 0 && i < cpu->base.n * cpu->base.planes; i++)
-            y[i] *= scale;
-        return RFKS_OK;
-    }
-    team_run(cpu->parts, multiply_part,
-             &(operation){.cpu = cpu, .matrix = &m->stored, .in = x, .out = y});
-    return RFKS_OK;
-}
-
-static rfks_status apply(backend *be, operator_name name, int from, int to) {
-    cpu_backend *cpu = (cpu_backend *)be;
-    return cpu_multiply(cpu, name, cpu_column(cpu, from), cpu_column(cpu, to));
 }
 
 /* y = op(X) v + beta y on one tile. The leading dimension may pass what BLAS can count. */
@@ -286,7 +260,6 @@ void cpu_install_vectors(backend_table *table) {
     table->copy = copy;
     table->truncate = truncate_column;
     table->fill = fill;
-    table->apply = apply;
     table->project = project;
     table->combine = combine;
     table->rotate = rotate;

@@ -1,31 +1,27 @@
 /* The sparse table on a GPU. */
 #include "backend/cuda/gpu.h"
 
-typedef struct owned_memory {
-    struct owned_memory *next;
-    buffer arrays[3];
-    sliced_rows matrix; /* if it is one */
-} owned_memory;
-
-static rfks_status add_owned(gpu_backend *gpu, owned_memory **added) {
-    TRY(ALLOCATE(*added, 1, gpu->base.error));
-    (*added)->next = gpu->owned;
-    gpu->owned = *added;
-    return RFKS_OK;
+static void release_since(backend *be, const void *memory) {
+    gpu_backend *gpu = (gpu_backend *)be;
+    for (bool found = false; !found && gpu->owned;) {
+        owned_memory *o = gpu->owned;
+        gpu->owned = o->next;
+        found = memory && o->arrays[0].data == memory;
+        for (int j = 0; j < COUNT(o->arrays); j++)
+            gpu_release(gpu, &o->arrays[j]);
+        free(o);
+    }
 }
 
 void gpu_release_bundles(gpu_backend *gpu) {
-    for (owned_memory *o; (o = gpu->owned); free(o)) {
-        gpu->owned = o->next;
-        for (int j = 0; j < COUNT(o->arrays); j++)
-            gpu_release(gpu, &o->arrays[j]);
-    }
+    release_since(&gpu->base, NULL);
+    gpu_release(gpu, &gpu->lane_sums);
 }
 
 static rfks_status allocate_owned(backend *be, size_t bytes, void **memory) {
     gpu_backend *gpu = (gpu_backend *)be;
     owned_memory *o;
-    TRY(add_owned(gpu, &o));
+    TRY(gpu_add_owned(gpu, &o));
     TRY(gpu_allocate(gpu, &o->arrays[0], bytes));
     *memory = o->arrays[0].data;
     return CUDA(cudaMemsetAsync(*memory, 0, o->arrays[0].bytes, gpu->stream));
@@ -51,7 +47,7 @@ static rfks_status hold(backend *be, const csr *a, bool single, const void **mat
     int64_t count = (a->n + SLICE_ROWS - 1) / SLICE_ROWS, *starts;
     int32_t *columns = NULL;
     char *values = NULL;
-    TRY(add_owned(gpu, &o));
+    TRY(gpu_add_owned(gpu, &o));
     TRY(ALLOCATE(starts, count + 1, be->error));
     for (int64_t i = 0; i < a->n; i++) {
         int64_t *own = starts + i / SLICE_ROWS;
@@ -106,5 +102,9 @@ static rfks_status exchange(backend *be, int64_t rows, double *host, double *own
                         to_host ? cudaMemcpyDeviceToHost : cudaMemcpyHostToDevice);
 }
 
-const sparse_table gpu_sparse_table = {allocate_owned, hold, column_address, step,
-                                       transfer,       dot,  exchange};
+const sparse_table gpu_sparse_table = {allocate_owned,    hold,
+                                       column_address,    step,
+                                       transfer,          dot,
+                                       exchange,          release_since,
+                                       gpu_hold_nodes,    gpu_multiply_nodes,
+                                       gpu_project_lanes, gpu_combine_lanes};

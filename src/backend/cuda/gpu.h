@@ -57,6 +57,16 @@ typedef struct {
     bool switched;
 } device_scope;
 
+/* What the sparse table has allocated or held. */
+typedef struct owned_memory {
+    struct owned_memory *next;
+    buffer arrays[4];
+    union {
+        sliced_rows matrix;
+        sliced_nodes nodes;
+    };
+} owned_memory;
+
 enum { MOST_PENDING = 3 };
 
 typedef struct {
@@ -91,7 +101,8 @@ typedef struct {
     device_csr callers[2];
     buffer order, log_scale, tallies, spare;
 
-    struct owned_memory *owned; /* by the sparse table */
+    owned_memory *owned; /* the latest first */
+    buffer lane_sums;
 
     struct cusolver_state *cusolver;
     buffer dense, dense_work;
@@ -132,6 +143,8 @@ static inline vector_view gpu_view(const gpu_backend *gpu, double *data, int cou
 /* Leaves a buffer that is large enough alone, and otherwise replaces it. */
 rfks_status gpu_allocate(gpu_backend *gpu, buffer *b, size_t bytes);
 void gpu_release(gpu_backend *gpu, buffer *b);
+/* An empty entry at the head of the list `owned`. */
+rfks_status gpu_add_owned(gpu_backend *gpu, owned_memory **added);
 rfks_status gpu_wait(backend *be);
 /* A long array, either way, complete on return. */
 rfks_status gpu_transfer(gpu_backend *gpu, void *to, const void *from, size_t bytes,
@@ -172,6 +185,12 @@ rfks_status gpu_multiply(gpu_backend *gpu, operator_name name, double *x, double
 /* ---- bundles.c ---- */
 extern const sparse_table gpu_sparse_table;
 void gpu_release_bundles(gpu_backend *gpu);
+
+/* ---- nodes.c ---- */
+rfks_status gpu_hold_nodes(backend *be, const node_matrix *m, const void **matrix);
+rfks_status gpu_multiply_nodes(backend *be, const node_step *step);
+rfks_status gpu_project_lanes(backend *be, bundle_set x, lane_weight c[][2]);
+rfks_status gpu_combine_lanes(backend *be, const bundle_sum *sum);
 
 /* ---- fused.c ---- */
 rfks_status fused_upload(gpu_backend *gpu, const filter_setup *setup);

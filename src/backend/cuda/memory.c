@@ -42,6 +42,13 @@ void gpu_release(gpu_backend *gpu, buffer *b) {
     *b = (buffer){0};
 }
 
+rfks_status gpu_add_owned(gpu_backend *gpu, owned_memory **added) {
+    TRY(ALLOCATE(*added, 1, gpu->base.error));
+    (*added)->next = gpu->owned;
+    gpu->owned = *added;
+    return RFKS_OK;
+}
+
 rfks_status gpu_wait(backend *be) {
     gpu_backend *gpu = (gpu_backend *)be;
     int pending = gpu->pending_count;
