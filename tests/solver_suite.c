@@ -106,12 +106,16 @@ rfks_status check_solver(linear_solver *s, known_system m, double accuracy, doub
     TRY_OR_CLEAN(space_reserve(&s->space, BUNDLE_LANES, COUNT(bundles), bundles));
     TRY_OR_CLEAN(space_reserve(&(vector_space){s->space.be, .rows = s->space.rows}, BUNDLE_LANES, 1,
                                &p.exact));
-    for (p.lanes = complex_matrix ? 2 : 1; p.lanes <= BUNDLE_LANES; p.lanes *= 2)
+    for (p.lanes = s->space.full    ? s->space.lanes
+                   : complex_matrix ? 2
+                                    : 1;
+         p.lanes <= BUNDLE_LANES; p.lanes *= 2)
         for (int adjoint = 0; adjoint <= s->has_adjoint; adjoint++)
             TRY_OR_CLEAN(check_request(s, &p, bundles, m,
-                                       (solve_request){p.lanes, adjoint, accuracy}, allowed));
-    if (!s->has_adjoint &&
-        linear_solve(s, (solve_request){2, true, 0}, bundles[0], bundles[1], NULL) == RFKS_OK)
+                                       (solve_request){p.lanes, adjoint, .accuracy = accuracy},
+                                       allowed));
+    if (!s->has_adjoint && linear_solve(s, (solve_request){BUNDLE_LANES, true, .accuracy = 0},
+                                        bundles[0], bundles[1], NULL) == RFKS_OK)
         status = FAIL(s->space.be->error, RFKS_ERROR_NUMERIC,
                       "it takes a request for the adjoint that it lacks");
 done:

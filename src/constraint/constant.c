@@ -102,7 +102,8 @@ static rfks_status find_flattest(const pressures *g, double *w, rfks_error *erro
         w[j] = random_uniform(0, (uint64_t)j);
     for (int step = 0; step < INVERSE_STEPS; step++)
         TRY_OR_CLEAN(inverse_step(
-            &(inverse_iteration){&cg.base, .request = {1, false, INVERSE_TOLERANCE}}, 0, w, NULL));
+            &(inverse_iteration){&cg.base, .request = {1, false, .accuracy = INVERSE_TOLERANCE}}, 0,
+            w, NULL));
     for (int64_t j = 0; j < m; j++)
         w[j] = copysign(fmax(fabs(w[j]), LEAST_ENTRY / sqrt((double)m)), w[j]);
 done:

@@ -59,9 +59,10 @@ double projector_entries(const projector *p, int cycles) {
 /* From the divergence to the pressure. */
 static rfks_status solve_poisson(projector *p, bool single, int cycles, int lanes) {
     projector_parts *own = &p->parts[single];
-    return linear_solve(&own->poisson.base,
-                        (solve_request){lanes, false, chebyshev_error(p->spectrum, cycles)},
-                        own->divergence, own->pressure, NULL);
+    return linear_solve(
+        &own->poisson.base,
+        (solve_request){lanes, false, .accuracy = chebyshev_error(p->spectrum, cycles)},
+        own->divergence, own->pressure, NULL);
 }
 
 rfks_status projector_prepare(projector *p, bool single, int cycles, int lanes, const void *x,
@@ -127,7 +128,7 @@ static rfks_status confine_bundle(projector *p, schedule s, int lanes, void *x) 
     TRY(space_sum(&p->parts[false].poisson.base.space, lanes, times(0, NULL), times(0, NULL),
                   p->pressures[SUM]));
     for (int round = 0; round < s.rounds; round++)
-        TRY(refine_once(&l.base, (solve_request){lanes, false, ONE_PASS}, NULL, x,
+        TRY(refine_once(&l.base, (solve_request){lanes, false, .accuracy = ONE_PASS}, NULL, x,
                         p->velocities + 1, NULL));
     return RFKS_OK;
 }
@@ -211,8 +212,8 @@ static rfks_status measure_rounding(projector *p, double *const work[4]) {
     double squares[3];
     TRY(projector_load(p, single));
     TRY(draw_lane(&exact->poisson.base.space, 2, null_vector(p), work[0]));
-    TRY(linear_solve(exact->poisson.base.inner, (solve_request){1, false, ONE_PASS}, work[0],
-                     work[1], NULL));
+    TRY(linear_solve(exact->poisson.base.inner, (solve_request){1, false, .accuracy = ONE_PASS},
+                     work[0], work[1], NULL));
     TRY(t->step(be, &(sparse_step){n, 1, false, exact->gradient, times(1, work[1]), .y = work[0]}));
     for (int round = 0; round < COUNT(squares); round++) {
         if (round > 0)

@@ -61,7 +61,7 @@ rfks_status solve_mass(solver *s, int b, int x, double tolerance) {
     mass_system m;
     solve_report report = {0};
     open_system(s, &m);
-    TRY(linear_solve(&m.cg.base, (solve_request){s->be->planes, false, tolerance},
+    TRY(linear_solve(&m.cg.base, (solve_request){s->be->planes, false, .accuracy = tolerance},
                      address(s->be, b), address(s->be, x), &report));
     return conclude(s, &m, report);
 }

@@ -81,7 +81,7 @@ static rfks_status analyse(linear_family *family, backend *be) {
 }
 
 static rfks_status open_solver(linear_family *family, linear_solver **opened) {
-    static const linear_table table = {set_shift, solve, multiply, draw, NULL};
+    static const linear_table table = {set_shift, solve, multiply, .draw = draw};
     caller_family *f = (caller_family *)family;
     caller_solver *c;
     TRY(ALLOCATE(c, 1, f->be->error));

@@ -208,7 +208,7 @@ static rfks_status multiply(linear_solver *s, solve_request q, const void *x, vo
 }
 
 static lu_factors no_factors(sparse_lu *lu) {
-    static const linear_table table = {set_shift, solve, multiply, NULL, release};
+    static const linear_table table = {set_shift, solve, multiply, NULL, .release = release};
     return (lu_factors){{&table, .space = {lu->host, lu->a->n, .on_host = true},
                          .has_adjoint = true, .entries.pattern = &lu->pattern,
                          .solve_time = lu->family.cost.solve_time},

@@ -66,7 +66,7 @@ static rfks_status multiply(linear_solver *s, solve_request q, const void *x, vo
 rfks_status multigrid_load(backend *be, const hierarchy *h, bool single, multigrid *m) {
     static const linear_table own_table = {.solve = cycle, .multiply = multiply};
     const sparse_table *table = be->table->sparse;
-    *m = (multigrid){{&own_table, .space = {be, h->grids[0].a.n, BUNDLE_LANES, single, false},
+    *m = (multigrid){{&own_table, .space = {be, h->grids[0].a.n, BUNDLE_LANES, .single = single},
                       .has_adjoint = true,
                       .solve_time = SPARSE_ENTRY_TIME * hierarchy_cycle_entries(h),
                       .multiply_time = SPARSE_ENTRY_TIME * (double)csr_entries(&h->grids[0].a)},

@@ -129,8 +129,8 @@ rfks_status coarse_correct(coarse_grid *c, int from, int to) {
     const sparse_table *t = be->table->sparse;
     TRY(t->step(be, &(sparse_step){c->groups.links.n, 1, false, c->restriction,
                                    times(c->sign, t->column(be, from)), .y = c->work[0]}));
-    TRY(linear_solve(&c->solver.base, (solve_request){1, false, COARSE_ERROR}, c->work[0],
-                     c->work[1], NULL));
+    TRY(linear_solve(&c->solver.base, (solve_request){1, false, .accuracy = COARSE_ERROR},
+                     c->work[0], c->work[1], NULL));
     return t->step(be, &(sparse_step){c->a->n, 1, false, c->prolongation, times(1, c->work[1]),
                                       .y = t->column(be, to)});
 }

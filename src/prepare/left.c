@@ -59,7 +59,7 @@ rfks_status find_left_by_solves(given_problem *p, rfks_result *result) {
     if (!is_affordable(p, result))
         return RFKS_OK;
     inverse_iteration t = {
-        NULL, {2, true, ONE_PASS}, &p->a.stored, p->user_b ? &p->b.stored : NULL};
+        NULL, {2, true, .accuracy = ONE_PASS}, &p->a.stored, p->user_b ? &p->b.stored : NULL};
     TRY_OR_CLEAN(p->solvers->open(p->solvers, &t.solver));
     TRY_OR_CLEAN(ALLOCATE(left, n * result->count, p->error));
     TRY_OR_CLEAN(ALLOCATE(work, 2 * n, p->error));

@@ -134,7 +134,7 @@ rfks_status given_polish(const working_problem *problem, rfks_result *result, do
         family->analyse(family, NULL) != RFKS_OK || family->cost.factor_time > budget)
         return RFKS_OK;
     triple t = {p,
-                {NULL, {2, false, ONE_PASS}, &p->a.stored, p->user_b ? &p->b.stored : NULL},
+                {NULL, {2, .accuracy = ONE_PASS}, &p->a.stored, p->user_b ? &p->b.stored : NULL},
                 .n = result->n};
     TRY(result_fetch_vectors(result, p->error));
     TRY(ALLOCATE(t.x, 4 * t.n, p->error));

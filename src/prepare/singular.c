@@ -65,7 +65,7 @@ static rfks_status find_null_space(const given_problem *p, const csr *a, const c
     double norm = fmax(p->working.profile.typical_norm, p->working.typical_ratio);
     csr disturbed = {0};
     sparse_lu lu = lu_of(&disturbed, b, NULL, p->error);
-    inverse_iteration t = {NULL, {2, false, ONE_PASS}, a, b};
+    inverse_iteration t = {NULL, {2, .accuracy = ONE_PASS}, a, b};
     bool singular;
     for (int64_t i = 0; i < a->n; i++)
         ((double *)work)[i] = DISTURBANCE * norm * (2 + random_uniform(2, (uint64_t)i));

@@ -291,7 +291,7 @@ static void release(linear_solver *base) {
 }
 
 static rfks_status open_solver(linear_family *family, linear_solver **opened) {
-    static const linear_table table = {set_shift, solve, multiply, draw, release};
+    static const linear_table table = {set_shift, solve, multiply, draw, .release = release};
     ksp_family *f = (ksp_family *)family;
     ksp_solver *s;
     TRY(ALLOCATE(s, 1, f->be->error));

@@ -31,7 +31,8 @@ static rfks_status iterate(cg_solver *cg, solve_request q, double *x, double *di
         double square, curvature, before = weighted;
         *steps = j;
         if (inner->table->solve)
-            TRY(linear_solve(inner, (solve_request){q.lanes, false, ONE_PASS}, r, z, report));
+            TRY(linear_solve(inner, (solve_request){q.lanes, false, .accuracy = ONE_PASS}, r, z,
+                             report));
         TRY(space_dot(space, q.lanes, r, r, &square));
         first = j ? first : square;
         report->error = first > 0 ? sqrt(square / first) : square;
@@ -89,7 +90,8 @@ cg_solver conjugate_gradients(linear_solver *inner, double *const work[4], int m
 rfks_status cg_find_spectrum(cg_solver *cg, int lanes, interval *spectrum, solve_report *report) {
     double square;
     TRY(space_dot(&cg->base.space, lanes, cg->work[0], cg->work[0], &square));
-    TRY(linear_solve(&cg->base, (solve_request){lanes, false, UNLIKELY_SHARE / sqrt(square)},
+    TRY(linear_solve(&cg->base,
+                     (solve_request){lanes, false, .accuracy = UNLIKELY_SHARE / sqrt(square)},
                      cg->work[0], NULL, report));
     const interval ritz = cg->ritz;
     double margin = MARGIN * (ritz.high - ritz.low) + UNLIKELY_SHARE * ritz.low;
@@ -140,7 +142,7 @@ static rfks_status solve_by_chebyshev(linear_solver *s, solve_request q, const v
                                       solve_report *report) {
     chebyshev_solver *c = (chebyshev_solver *)s;
     const vector_space *space = &s->space;
-    const solve_request once = {q.lanes, false, ONE_PASS};
+    const solve_request once = {q.lanes, false, .accuracy = ONE_PASS};
     int steps = chebyshev_count(c->spectrum, q.accuracy > 0 ? q.accuracy : DBL_EPSILON);
     TRY(space_reserve(space, BUNDLE_LANES, COUNT(c->work), c->work));
     void *r = c->work[0], *z = c->work[1], *now = steps % 2 ? c->work[2] : x,

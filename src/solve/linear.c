@@ -53,12 +53,14 @@ rfks_status linear_solve(linear_solver *s, solve_request q, const void *b, void 
     const vector_space *space = &s->space;
     if (q.adjoint && !s->has_adjoint)
         return FAIL(space->be->error, RFKS_ERROR_INPUT, "this solver has no adjoint");
+    if (q.lanes < space->lanes && space->full)
+        return FAIL(space->be->error, RFKS_ERROR_INPUT, "this solver takes only full bundles");
     if (q.lanes <= space->lanes) {
         report->error = NAN;
         report->work += s->solve_time;
         return s->table->solve(s, q, b, x, report);
     }
-    const solve_request part = {space->lanes, q.adjoint, q.accuracy};
+    const solve_request part = {space->lanes, q.adjoint, .accuracy = q.accuracy};
     double worst = NAN;
     TRY(space_reserve(space, 2, COUNT(s->pieces), s->pieces));
     for (int lane = 0; lane < q.lanes; lane += part.lanes) {
@@ -78,6 +80,11 @@ rfks_status linear_multiply(linear_solver *s, solve_request q, const void *x, vo
     if (report)
         report->work += s->multiply_time;
     return s->table->multiply(s, q, x, y);
+}
+
+rfks_status linear_weigh(linear_solver *s, double *x) {
+    DELEGATE(s, weigh);
+    return s->table->weigh(s, x);
 }
 
 rfks_status linear_solve_on_host(linear_solver *s, solve_request q, double *x) {

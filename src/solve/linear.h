@@ -22,6 +22,8 @@ typedef struct {
     int lanes;       /* of b and x, which are bundles; a complex vector has two */
     bool adjoint;    /* with M^H */
     double accuracy; /* relative; 0 for the best that the solver can do */
+    /* Unless NULL, a preconditioner's product is with M + offset B, where each lane has its own. */
+    const lane_weight *offsets;
 } solve_request;
 
 typedef struct {
@@ -36,6 +38,7 @@ typedef struct {
     int lanes;    /* the most that it takes at once; linear_solve splits a wider bundle */
     bool single;  /* in FP32 */
     bool on_host; /* so a column gets there by a download */
+    bool full;    /* it takes no bundle that is narrower either */
 } vector_space;
 
 typedef struct linear_solver linear_solver;
@@ -52,6 +55,9 @@ typedef struct {
     rfks_status (*draw)(linear_solver *, void *b, void *spare);
     /* Frees what it holds, but not itself or the inner solver. */
     void (*release)(linear_solver *);
+    /* A preconditioner weighs the rows of M, so that all count alike at its shift. This does the
+     * same to a vector of one lane in FP64. */
+    rfks_status (*weigh)(linear_solver *, double *x);
 } linear_table;
 
 /* The first member of each solver's state. */
@@ -95,6 +101,8 @@ rfks_status linear_solve(linear_solver *s, solve_request q, const void *b, void 
                          solve_report *report);
 rfks_status linear_multiply(linear_solver *s, solve_request q, const void *x, void *y,
                             solve_report *report);
+
+rfks_status linear_weigh(linear_solver *s, double *x);
 
 /* The same solve in place, for a vector in FP64 on the host. */
 rfks_status linear_solve_on_host(linear_solver *s, solve_request q, double *x);

@@ -39,7 +39,7 @@ done:
 static rfks_status solve_refined(linear_solver *s, solve_request q, const void *b, void *x,
                                  solve_report *report) {
     refinement *t = (refinement *)s;
-    const solve_request once = {q.lanes, q.adjoint, ONE_PASS};
+    const solve_request once = {q.lanes, q.adjoint, .accuracy = ONE_PASS};
     double aim = q.accuracy > 0 ? q.accuracy : STABLE_ERROR, last = INFINITY;
     TRY(linear_solve(s->inner, once, b, x, report));
     if (q.accuracy == ONE_PASS)
@@ -66,7 +66,7 @@ static rfks_status set_shift(linear_solver *s, cplx shift, bool *singular) {
 }
 
 rfks_status with_refinement(linear_solver *inner, linear_solver **created) {
-    static const linear_table table = {set_shift, solve_refined, NULL, NULL, NULL};
+    static const linear_table table = {set_shift, .solve = solve_refined};
     return linear_wrap(sizeof(refinement), &table, inner, created);
 }
 
@@ -84,8 +84,8 @@ static rfks_status draw(linear_solver *s, void *b, void *spare) {
 rfks_status solve_at_random(linear_solver *s, double accuracy, solve_report *report) {
     TRY(space_reserve(&s->space, 2, COUNT(s->staged), s->staged));
     TRY(draw(s, s->staged[0], s->staged[1]));
-    return linear_solve(s, (solve_request){s->space.lanes, false, accuracy}, s->staged[0],
-                        s->staged[1], report);
+    return linear_solve(s, (solve_request){s->space.lanes, false, .accuracy = accuracy},
+                        s->staged[0], s->staged[1], report);
 }
 
 rfks_status measure_error(linear_solver *s, double *error) {
@@ -98,8 +98,8 @@ rfks_status measure_error(linear_solver *s, double *error) {
     TRY(space_dot(space, space->lanes, s->staged[1], s->staged[1], &solution));
     if (!isfinite(solution))
         return RFKS_OK;
-    TRY_OR_CLEAN(refine_once(s, (solve_request){space->lanes, false, ONE_PASS}, s->staged[0],
-                             s->staged[1], s->pieces, NULL));
+    TRY_OR_CLEAN(refine_once(s, (solve_request){space->lanes, false, .accuracy = ONE_PASS},
+                             s->staged[0], s->staged[1], s->pieces, NULL));
     TRY(space_dot(space, space->lanes, s->pieces[1], s->pieces[1], &change));
     *error = isnan(change) ? INFINITY : sqrt(change / fmax(solution, DBL_MIN));
 done:

@@ -82,7 +82,7 @@ static void check_inverse_iteration(linear_family *family, const fixture *f) {
     rfks_options_set_mass(o, &f->b);
     rfks_result *nearest = solve_with(&f->a, o);
     cplx value = value_of(nearest, 0), *x = calloc(3 * n, sizeof *x), *work = x + n;
-    inverse_iteration t = {NULL, {2, false, ONE_PASS}, &f->a.stored, &f->b.stored};
+    inverse_iteration t = {NULL, {2, .accuracy = ONE_PASS}, &f->a.stored, &f->b.stored};
     bool singular;
     OK(family->open(family, &t.solver));
     OK(linear_set_shift(t.solver, value + 1e-5, &singular));

@@ -99,7 +99,7 @@ static rfks_status multiply(linear_solver *s, solve_request q, const void *x, vo
 }
 
 static device_factors no_factors(device_family *d) {
-    static const linear_table table = {factorize, solve, multiply, NULL, release_factors};
+    static const linear_table table = {factorize, solve, multiply, .release = release_factors};
     return (device_factors){{&table, .space = {&d->gpu->base, .rows = d->gpu->base.n},
                              .entries.pattern = &d->pattern,
                              .solve_time = d->family.cost.solve_time},
