@@ -7,7 +7,7 @@ rfks_status subspace_extend(subspace *s, int count) {
     bool gram = !s->in_blocks || count == 1;
     int first = gram ? 0 : MIN(s->locked, j); /* H is as good as zero below the locked columns */
     cplx *down = s->work, *across = down + (int64_t)m * count, *inner = across + (int64_t)m * count;
-    for (int i = s->arnoldi ? 0 : j; i < m; i++, s->matvecs++)
+    for (int i = s->arnoldi ? 0 : j; i < m && !s->harmonic; i++, s->matvecs++)
         TRY(be->table->apply(be, OPERATOR_A, s->v + i, s->w + i));
     TRY(confine(be, s->arnoldi ? span(s->w, m) : span(s->w + j, count)));
     if (subspace_weighted(s))
@@ -44,8 +44,9 @@ rfks_status subspace_reserve(subspace *s, int capacity) {
     t.dimension = s->dimension ? s->dimension : be->n;
     t.capacity = capacity;
     t.ld = capacity + 2;
-    t.w = t.ld;
-    t.u = subspace_weighted(s) ? 2 * t.ld : t.v;
+    t.v = s->harmonic ? t.ld : 0;
+    t.w = t.v + t.ld;
+    t.u = subspace_weighted(s) ? 2 * t.ld : 0;
     t.scratch = MAX(t.u, t.w) + (s->inverted ? 0 : t.ld);
     t.block = t.scratch + SCRATCH_COLUMNS;
     t.p = t.block + (s->inverted ? 0 : s->block_room);
@@ -96,6 +97,8 @@ rfks_status subspace_invert(subspace *s, cplx base, int capacity, int count) {
 rfks_status subspace_reproject(subspace *s) {
     int size = s->size;
     s->arnoldi = false;
+    if (s->harmonic)
+        TRY(harmonic_images(s, 0, size));
     for (s->size = 0; s->size < size;)
         TRY(subspace_extend(s, MIN(size - s->size, MAX(1, MIN(MAX_BLOCK, s->ld / 2)))));
     s->gram_lapsed = s->in_blocks;
@@ -206,6 +209,8 @@ rfks_status subspace_append(subspace *s, bool *finite) {
         *finite = true;
     if (s->size == s->dimension)
         return RFKS_OK;
+    if (s->harmonic)
+        return harmonic_append(s, 1);
     TRY(make_independent(s, finite));
     return !finite || *finite ? subspace_extend(s, 1) : RFKS_OK;
 }
@@ -274,7 +279,7 @@ rfks_status subspace_compress(subspace *s, const cplx *z, int count) {
     const int blocks[] = {s->v, s->u, s->w};
     for (int b = 0; b < (s->arnoldi ? 2 : 3); b++) {
         int first = blocks[b] + s->locked, m = subspace_active(s);
-        if (b == 1 && !subspace_weighted(s))
+        if (b == 1 && s->u == s->v)
             continue;
         TRY(s->be->table->rotate(s->be, span(first, m), z, count));
         if (s->arnoldi && count < m)
@@ -284,7 +289,7 @@ rfks_status subspace_compress(subspace *s, const cplx *z, int count) {
     s->size = s->locked + count;
     s->factored = MIN(s->factored, s->locked);
     s->gram_lapsed = s->in_blocks;
-    if (s->refine != REFINE_GRAM || s->arnoldi || s->in_blocks)
+    if ((s->refine != REFINE_GRAM && !s->harmonic) || s->arnoldi || s->in_blocks)
         return RFKS_OK;
     /* Transforming G would leave the errors of its long columns in the short new ones. */
     column_set w = span(s->w + s->locked, count);

@@ -31,6 +31,59 @@ static bool factor_remainder(int m, int count, const cplx *c, cplx *r) {
     return clear;
 }
 
+/* x = (x - X C) R^-1, for the m columns X from `first`. c is the projection that gave R, and both
+ * are overwritten. */
+static rfks_status remove_projection(backend *be, int first, int m, column_set x, cplx *c,
+                                     cplx *r) {
+    for (int j = 0; j < x.count; j++)
+        for (int i = 0; i < m; i++)
+            AT(c, m, i, j) = -AT(c, m + x.count, i, j);
+    LAPACKE_ztrtri_work(LAPACK_COL_MAJOR, 'U', 'N', x.count, r, x.count);
+    TRY(be->table->combine(be, span(first, m), c, 1, x));
+    return be->table->rotate(be, x, r, x.count);
+}
+
+/* The old x is [X, x] total, and this pass makes x = X C + (the next x) R. */
+static void account_for_pass(int m, int count, const cplx *c, const cplx *r, cplx *total) {
+    int ld = m + count;
+    for (int j = 0; j < count; j++) {
+        cplx *own = &AT(total, ld, m, j), next[MAX_BLOCK];
+        cblas_zgemv(CblasColMajor, CblasNoTrans, m, count, &(cplx){1}, c, ld, own, 1, &(cplx){1},
+                    own - m, 1);
+        dense_multiply(false, count, 1, count, r, count, own, count, next, count);
+        memcpy(own, next, sizeof *own * (size_t)count);
+    }
+}
+
+rfks_status orthonormalize_block(subspace *s, int first, column_set x, cplx *r, bool *finite) {
+    backend *be = s->be;
+    int m = x.first - first, ld = m + x.count;
+    cplx *c = s->work, factor[MAX_BLOCK * MAX_BLOCK];
+    memset(r, 0, sizeof *r * (size_t)(ld * x.count));
+    for (int j = 0; j < x.count; j++)
+        AT(r, ld, m + j, j) = 1;
+    for (int pass = 0, clear = false; pass < 2 * MOST_PASSES && !clear; pass++) {
+        bool regular = true;
+        TRY(be->table->project(be, span(first, ld), x, c));
+        for (int j = 0; j < x.count; j++) {
+            double square = creal(AT(c, ld, m + j, j));
+            if (!(*finite = isfinite(square)))
+                return RFKS_OK;
+            if (isnormal(square * LEAST_PIVOT))
+                continue;
+            regular = false;
+            cblas_zdscal(x.count, 0, &AT(r, ld, m + j, 0), ld);
+            TRY(be->table->fill(be, x.first + j, 0, 1, ++s->seed));
+        }
+        if (!regular)
+            continue;
+        clear = factor_remainder(m, x.count, c, factor);
+        account_for_pass(m, x.count, c, factor, r);
+        TRY(remove_projection(be, first, m, x, c, factor));
+    }
+    return RFKS_OK;
+}
+
 static rfks_status weigh(subspace *s, int count) {
     for (int j = s->size; subspace_weighted(s) && j < s->size + count; j++)
         TRY(s->be->table->apply(s->be, OPERATOR_B, s->v + j, s->u + j));
@@ -62,12 +115,7 @@ rfks_status subspace_append_block(subspace *s, int count, bool *finite) {
         if (!regular)
             break;
         bool clear = factor_remainder(m, count, c, r);
-        for (int j = 0; j < count; j++)
-            for (int i = 0; i < m; i++)
-                AT(c, m, i, j) = -AT(c, ld, i, j);
-        LAPACKE_ztrtri_work(LAPACK_COL_MAJOR, 'U', 'N', count, r, count);
-        TRY(be->table->combine(be, span(s->v + first, m), c, 1, x));
-        TRY(be->table->rotate(be, x, r, count));
+        TRY(remove_projection(be, s->v + first, m, x, c, r));
         if (clear && confined && first == 0) {
             TRY(weigh(s, count));
             return subspace_extend(s, count);
@@ -92,20 +140,22 @@ rfks_status subspace_block_residuals(subspace *s, int count, double *norms) {
         for (int i = 0; i < m; i++) {
             cplx entry = ritz_vector(s, rank)[i];
             AT(y, m, i, rank) = ritz_part(s, rank, entry);
-            AT(along_u, s->size, q + i, rank) = ritz_part(s, rank, s->values[q + rank] * entry);
+            AT(along_u, s->size, q + i, rank) =
+                ritz_part(s, rank, subspace_image(s, s->values[q + rank]) * entry);
         }
     dense_multiply(false, q, count, m, &AT(s->h, s->ld, 0, q), s->ld, y, m, along_u, s->size);
     for (int i = 0; i < s->size * count; i++)
         along_u[i] = -along_u[i];
     TRY(be->table->combine(be, span(s->w + q, m), y, 0, r));
-    TRY(be->table->combine(be, span(s->u, s->size), along_u, 1, r));
+    TRY(be->table->combine(be, span(subspace_masses(s), s->size), along_u, 1, r));
     TRY(be->table->project(be, r, r, s->work));
     for (int rank = 0, width; rank < count; rank += width) {
         width = subspace_width(s, s->values[q + rank]);
         double square = 0;
         for (int j = rank; j < rank + width; j++)
             square += creal(AT(s->work, count, j, j));
-        norms[rank] = norms[rank + width - 1] = sqrt(square);
+        norms[rank] = norms[rank + width - 1] =
+            sqrt(square) * subspace_stretch(s, s->values[q + rank]);
     }
     return RFKS_OK;
 }

@@ -49,10 +49,14 @@ rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *no
     dense_multiply(false, s->locked, 1, m, &AT(s->h, s->ld, 0, s->locked), s->ld, y, m, along_u,
                    s->ld);
     for (int i = 0; i < s->size; i++)
-        along_u[i] = i < s->locked ? -along_u[i] : -theta * y[i - s->locked];
+        along_u[i] = i < s->locked ? -along_u[i] : -subspace_image(s, theta) * y[i - s->locked];
     TRY(subspace_combine(s, s->w + s->locked, m, y, width, 0, r));
-    TRY(subspace_combine(s, s->u, s->size, along_u, width, 1, r));
-    return norm ? subspace_norm(s, span(r, width), norm) : RFKS_OK;
+    TRY(subspace_combine(s, subspace_masses(s), s->size, along_u, width, 1, r));
+    if (!norm)
+        return RFKS_OK;
+    TRY(subspace_norm(s, span(r, width), norm));
+    *norm *= subspace_stretch(s, theta);
+    return RFKS_OK;
 }
 
 rfks_status subspace_true_residual(subspace *s, cplx value, double *norm, double *mass) {

@@ -43,6 +43,11 @@ typedef struct {
     /* If inverted, the form is always Arnoldi's, and is that of T = (base B - A)^-1 B in the plain
      * inner product, without W or U. H then has the eigenvalues 1 / (base - lambda). */
     bool inverted;
+    /* If harmonic, V and W are those of the operator B (base B - A)^-1, which has those eigenvalues
+     * too, but is never applied. Instead U holds the directions that were proposed, and
+     * V = (base B - A) U and W = B U come from products. The inner product is the plain one. U is
+     * then the first block, as the others can be formed from it. */
+    bool harmonic;
     cplx base;
     cplx *z, *work, *coefficients;
 
@@ -74,7 +79,19 @@ static inline int subspace_width(const subspace *s, cplx value) {
 }
 
 static inline bool subspace_weighted(const subspace *s) {
-    return s->be->pencil && !s->inverted;
+    return s->be->pencil && !s->inverted && !s->harmonic;
+}
+/* Whether H has the eigenvalues 1 / (base - lambda). */
+static inline bool subspace_shifted(const subspace *s) {
+    return s->inverted || s->harmonic;
+}
+/* The block whose combinations are the problem's vectors; and the one that H's eigenvalue
+ * multiplies in a residual. */
+static inline int subspace_vectors(const subspace *s) {
+    return s->harmonic ? s->u : s->v;
+}
+static inline int subspace_masses(const subspace *s) {
+    return s->harmonic ? s->v : s->u;
 }
 static inline double subspace_merit(const subspace *s, cplx value) {
     return merit(s->wanted, value);
@@ -83,12 +100,17 @@ static inline double subspace_merit(const subspace *s, cplx value) {
 /* The eigenvalue of the problem for one of H. An infinite one comes out merely huge. */
 static inline cplx subspace_value(const subspace *s, cplx theta) {
     const double least = 0x1p-330; /* whose inverse can be squared */
-    return s->inverted ? s->base - 1 / (cabs(theta) < least ? -least : theta) : theta;
+    return subspace_shifted(s) ? s->base - 1 / (cabs(theta) < least ? -least : theta) : theta;
+}
+
+/* The other way. */
+static inline cplx subspace_image(const subspace *s, cplx value) {
+    return subspace_shifted(s) ? 1 / (s->base - value) : value;
 }
 
 /* How much longer a distance near this value is for the problem than for H. */
 static inline double subspace_stretch(const subspace *s, cplx value) {
-    return s->inverted ? abs2(value - s->base) : 1;
+    return subspace_shifted(s) ? abs2(value - s->base) : 1;
 }
 
 /* The coordinates, in the active columns, of the Ritz vector of this rank. */
@@ -156,7 +178,8 @@ rfks_status subspace_norm(subspace *s, column_set x, double *norm);
 rfks_status subspace_extract(subspace *s);
 
 /* Step 2(e): (A - theta B) V y for active coordinates y, less its part along the locked vectors,
- * into the RESIDUAL columns. `norm` may be NULL. */
+ * into the RESIDUAL columns. `norm` may be NULL. A harmonic basis gives a multiple of that, and its
+ * norm over that of B times the vector. */
 rfks_status subspace_residual(subspace *s, const cplx *y, cplx theta, double *norm);
 
 /* |A x - value B x| and |B x| for the x in the SPARE columns, from fresh products. With
@@ -197,6 +220,11 @@ rfks_status subspace_collapse(subspace *s, int count);
 /* As subspace_append, for the next `count` columns at once. */
 rfks_status subspace_append_block(subspace *s, int count, bool *finite);
 
+/* Orthonormalises the columns x, in the plain inner product, against those from `first` up to them.
+ * The old x is all of those columns times r, which has a row for each. A column of zeros is
+ * replaced by a random one. *finite is false if x was not, and it is then spoilt. */
+rfks_status orthonormalize_block(subspace *s, int first, column_set x, cplx *r, bool *finite);
+
 /* The largest number of leading ranks, up to `most`, that splits no pair. */
 int whole_ranks(const subspace *s, int most);
 
@@ -209,6 +237,16 @@ rfks_status subspace_shift_residuals(subspace *s, int first, int count, cplx the
 /* Turns the residuals of those Ritz vectors into bounds for the orthonormal vectors that locking
  * makes of them. */
 void bound_locked_residuals(subspace *s, int count, double *norms);
+
+/* ---- harmonic.c ---- */
+
+/* Forms these columns of V and W from those of U. */
+rfks_status harmonic_images(subspace *s, int first, int count);
+/* As subspace_append_block, for up to BUNDLE_LANES directions. One that is not finite is replaced.
+ */
+rfks_status harmonic_append(subspace *s, int count);
+/* The residual of a Ritz pair from W^H W; 0 if rounding hides it. */
+double harmonic_residual(const subspace *s, int rank);
 
 /* ---- refined.c ---- */
 
