@@ -42,8 +42,8 @@ typedef struct {
 /* The first member of each expansion's state, which is freed after `release`. */
 struct expansion {
     const expansion_table *table;
-    filter_plan *filter; /* NULL for an expansion that keeps the basis in Arnoldi's form */
-    const cplx *pole;    /* NULL for one that has none */
+    filter_plan *filter; /* NULL for one that has none */
+    const cplx *pole;    /* likewise */
 };
 
 typedef rfks_status expansion_factory(solver *s, expansion **created);
@@ -53,5 +53,6 @@ expansion_factory with_multigrid_create; /* the same, around a correction from a
 expansion_factory published_create;      /* the filters of RFKS, CD, FKS and AC as published */
 expansion_factory arnoldi_create;        /* no filter: Krylov-Schur */
 expansion_factory rational_create;       /* solves with shift B - A: rational Krylov */
+expansion_factory preconditioned_create; /* crude solves around an incomplete LU */
 
 #endif
