@@ -1,6 +1,7 @@
 #include "evidence/counted.h"
 
 #include "evidence/ledger.h"
+#include "evidence/suspect.h"
 #include "evidence/transform.h"
 #include "iteration/ladder.h"
 #include "iteration/monitor.h"
@@ -234,50 +235,12 @@ static rfks_status rule_out(counting *c, iteration *it, bool *clear) {
     return RFKS_OK;
 }
 
-/* ---- Following up a suspect ---- */
-
-static double aim(goal *g, const iteration *it) {
-    (void)g;
-    return locking_threshold(it);
-}
-
-static rfks_status review(goal *g, iteration *it, decision *next) {
-    (void)g;
-    report_step(it, true);
-    *next = CONVERGE;
-    return RFKS_OK;
-}
-
-static rfks_status regroup(goal *g, iteration *it, decision *next) {
-    (void)g;
-    *next = FINISH;
-    return subspace_active(&it->solver.space) ? subspace_extract(&it->solver.space) : RFKS_OK;
-}
-
-/* Converges and locks one value, beginning from the Ritz vector of this rank. */
 static rfks_status follow_up(iteration *it, int rank, round_outcome *outcome) {
-    solver *s = &it->solver;
-    subspace *v = &s->space;
-    int spare = v->scratch + SPARE, width = subspace_width(v, v->values[v->locked + rank]),
-        before = v->locked;
-    double edge = locked_edge(s);
+    subspace *v = &it->solver.space;
+    int width = subspace_width(v, v->values[v->locked + rank]);
     TRY(subspace_combine(v, v->v + v->locked, subspace_active(v), ritz_vector(v, rank), width, 0,
-                         spare));
-    v->size = v->locked;
-    for (int part = 0; part < width; part++) {
-        TRY(subspace_copy(v, spare + part, v->v + v->size));
-        TRY(subspace_append(v, NULL));
-    }
-    forget_target(it);
-    s->guide = (guidance){.alone = true, .warm = true};
-    TRY(ladder_pursue(it, &(goal){aim, review, regroup}));
-    if (v->locked > before) {
-        cplx z = v->values[before];
-        *outcome = subspace_merit(v, z) > edge + edge_margin_at(s, z) ? ROUND_FOUND
-                   : round_has_room(s)                                ? ROUND_CUT_SHORT
-                                                                      : ROUND_INCONCLUSIVE;
-    }
-    return RFKS_OK;
+                         v->scratch + SPARE));
+    return follow_suspect(it, (guidance){.alone = true, .warm = true}, width, outcome);
 }
 
 rfks_status counted_round(iteration *it, bool retry, round_outcome *outcome) {

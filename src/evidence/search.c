@@ -5,6 +5,7 @@
 #include "evidence/counted.h"
 #include "evidence/filtered.h"
 #include "evidence/krylov.h"
+#include "evidence/rings.h"
 #include "evidence/rough.h"
 #include "evidence/sensitivity.h"
 #include "expansion/rational.h"
@@ -12,8 +13,8 @@
 #include "iteration/target.h"
 
 /* An inconclusive round has still taught the next where the spectrum lies. After the first number
- * of them the filter is given up, and after the second the search. */
-enum { FILTER_TRIES = 2, ALL_TRIES = 5 };
+ * of them the filter is given up, and after the second the search. A ring makes its own tries. */
+enum { FILTER_TRIES = 2, ALL_TRIES = 5, RING_TRIES = 1 };
 
 static const double SAME_BASE = 0.01; /* a base pole that grows by this share is no new one */
 
@@ -25,7 +26,15 @@ bool edge_meets_gershgorin(const solver *s) {
            locked_edge(s) + edge_margin_at(s, s->target.value) >= bound;
 }
 
-static rfks_status amplify(iteration *it, cover *open, int failures, round_outcome *outcome) {
+/* What is ruled out so far, by whichever kind of round. */
+typedef struct {
+    cover open;
+    ring_progress rings;
+} progress;
+
+static rfks_status amplify(iteration *it, progress *p, int failures, round_outcome *outcome) {
+    if (it->solver.space.harmonic)
+        return rings_round(it, &p->rings, outcome);
     if (it->expansion->filter) {
         const char *objection = "the filtered search was inconclusive";
         if (failures < FILTER_TRIES && needs_counting(&it->solver))
@@ -36,19 +45,20 @@ static rfks_status amplify(iteration *it, cover *open, int failures, round_outco
             return RFKS_OK;
         TRY(ladder_leave_filter(it, objection));
     }
-    return krylov_round(it, open, outcome);
+    return krylov_round(it, &p->open, outcome);
 }
 
-static rfks_status run_round(iteration *it, cover *open, int failures, round_outcome *outcome) {
+static rfks_status run_round(iteration *it, progress *p, int failures, round_outcome *outcome) {
     solver *s = &it->solver;
     subspace *v = &s->space;
     sensitivity probe;
-    int kept = needs_counting(s) && it->expansion->filter ? ROUND_LOCKS : KEPT_LOCKED;
+    int kept =
+        v->harmonic || (needs_counting(s) && it->expansion->filter) ? ROUND_LOCKS : KEPT_LOCKED;
     if (v->locked > MIN(s->k + kept, v->capacity - 2))
         TRY(subspace_prune(v, s->k));
     rfks_status status = sensitivity_begin(&probe, it);
     if (status == RFKS_OK)
-        status = amplify(it, open, failures, outcome);
+        status = amplify(it, p, failures, outcome);
     rfks_status ended = sensitivity_end(&probe, it, status == RFKS_OK && *outcome == ROUND_CLEAR);
     return status == RFKS_OK ? ended : status;
 }
@@ -75,6 +85,15 @@ static void note_reach(const solver *s, const cover *open, bool complete) {
     r->evidence = reach > 0 ? EVIDENCE_SEARCH : EVIDENCE_NONE;
 }
 
+/* Likewise as far as the last ring that is clear, if the edge is still the same. */
+static void note_rings(const solver *s, const ring_progress *done, bool complete) {
+    rfks_result *r = s->result;
+    double reach = complete ? s->horizon : done->edge == locked_edge(s) ? rings_reach(done) : 0;
+    r->reach_cut_short = !complete;
+    r->reach = reach * s->problem->value_unit;
+    r->evidence = reach > 0 ? EVIDENCE_SEARCH : EVIDENCE_NONE;
+}
+
 /* A Ritz value that has not converged may lie anywhere within its residual. */
 static bool surely_beats_edge(const solver *s) {
     double lead = subspace_merit(&s->space, s->target.value) - locked_edge(s);
@@ -95,7 +114,7 @@ rfks_status search_for_missed(iteration *it, bool *found) {
     rfks_result *r = s->result;
     rfks_status status = RFKS_OK;
     round_outcome outcome = ROUND_INCONCLUSIVE;
-    cover open = {0};
+    progress p = {0};
     cplx home = s->space.inverted ? s->space.base : NAN;
     int moves = it->base_moves;
     *found = false;
@@ -110,11 +129,11 @@ rfks_status search_for_missed(iteration *it, bool *found) {
         cplx base = s->space.base; /* a round with one further out is no repetition */
         if (s->space.inverted && !region_is_bounded(s))
             TRY_OR_CLEAN(rational_settle_horizon(it->expansion, s));
-        TRY_OR_CLEAN(run_round(it, &open, failures, &outcome));
+        TRY_OR_CLEAN(run_round(it, &p, failures, &outcome));
         *found |= outcome == ROUND_FOUND;
         failures +=
             outcome == ROUND_INCONCLUSIVE && cabs(s->space.base) <= (1 + SAME_BASE) * cabs(base);
-        if (failures == ALL_TRIES && !solver_stopped(s))
+        if (failures == (s->space.harmonic ? RING_TRIES : ALL_TRIES) && !solver_stopped(s))
             r->stop = RFKS_STOP_STAGNATED;
     }
     r->evidence = solver_stopped(s) ? EVIDENCE_NONE : EVIDENCE_SEARCH;
@@ -126,8 +145,10 @@ rfks_status search_for_missed(iteration *it, bool *found) {
         farthest_wanted(s, home) < cabs(s->space.base - home) / FAR_OUT)
         TRY_OR_CLEAN(rational_rebase(it->expansion, s, home));
     if (s->space.inverted)
-        note_reach(s, &open, outcome == ROUND_CLEAR || s->space.locked == s->space.dimension);
+        note_reach(s, &p.open, outcome == ROUND_CLEAR || s->space.locked == s->space.dimension);
+    if (s->space.harmonic)
+        note_rings(s, &p.rings, outcome == ROUND_CLEAR);
 done:
-    cover_free(&open);
+    cover_free(&p.open);
     return status;
 }

@@ -43,7 +43,7 @@ rfks_status sensitivity_begin(sensitivity *probe, iteration *it) {
 
                                       .unit = s->filter.unit,
                                       .watch = watch}};
-    if (v->inverted || s->be->pencil || v->locked == 0)
+    if (subspace_shifted(v) || s->be->pencil || v->locked == 0)
         return RFKS_OK;
     TRY(ALLOCATE(probe->tracer.points, 3L * v->locked, s->be->error));
     probe->samples = probe->tracer.points + 2L * v->locked;
