@@ -1,10 +1,11 @@
 #include "evidence/transform.h"
 #include "expansion/plan.h"
 
-/* The pole stands at the geometric mean of the gap and the spectrum's length from the edge, where
- * Arnoldi's process works equally well at both ends. But it stands at least this many times as far
+/* At the geometric mean of the gap and the spectrum's length from the edge, Arnoldi's process would
+ * work equally well at both ends. The near end has few values and is the easier, so the pole stands
+ * the first number of times as far out. It also stands at least the second number of times as far
  * out as any locked value, so that the solves see nothing within the rest of that distance. */
-static const double CLEARANCE = 4;
+static const double BEYOND_MEAN = 1.6, CLEARANCE = 4;
 /* Beside a flat spectrum, twice the distance makes the solves sqrt(2) times as fast. While it gains
  * more than this, the spectrum's height is in their way, and the pole moves out. */
 static const double TALL_GAIN = 1.55;
@@ -65,7 +66,7 @@ static rfks_status choose(transform *t, const cplx *next, int count) {
     /* Scaled rows speed up the solves, but F still has the stiff eigenvalues that they hide. */
     double diameter = s->filter.scaled ? solver_norm(s) : t->plan->far.diameter;
     double length = fmax(diameter / s->be->mass_floor, t->gap);
-    double distance = sqrt(t->gap * length), rate = 0;
+    double distance = BEYOND_MEAN * sqrt(t->gap * length), rate = 0;
     for (int j = 0; j < v->locked; j++)
         distance = fmax(distance, CLEARANCE * fabs(creal(v->values[j]) - t->origin));
     if (count > 0)
