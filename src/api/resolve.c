@@ -50,11 +50,16 @@ static rfks_status resolve_selection(rfks_options *o, rfks_error *error) {
     if (o->band.given && (shifted || (filtered && o->method != METHOD_KRYLOV_SCHUR)))
         return FAIL(error, RFKS_ERROR_INPUT,
                     "band cannot go with sigma, or with the paper's methods");
-    if (o->shifted_solve && (filtered || o->factorize == FACTORIZE_OFF))
+    if (o->shifted_solve && (filtered || o->factorize >= FACTORIZE_OFF))
         return FAIL(error, RFKS_ERROR_INPUT,
                     "a shifted solve needs the method rfks, without paper or factorize = off");
     if (o->factorize == FACTORIZE_ON && filtered)
         return FAIL(error, RFKS_ERROR_INPUT, "factorize = on needs the method rfks, without paper");
+    if (o->factorize == FACTORIZE_INCOMPLETE &&
+        (filtered || o->degree || shifted || o->band.given || o->which > WHICH_SR))
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "factorize = incomplete finds only LR and SR, with the method rfks and without "
+                    "paper, degree or band");
     o->which = shifted ? WHICH_SM : o->which;
     o->sigma = shifted ? o->sigma : 0;
     if (!is_outer_end((spectrum_end)o->which) && filtered && o->method != METHOD_KRYLOV_SCHUR)

@@ -94,7 +94,7 @@ rfks_status rfks_solve_polynomial(int count, const rfks_matrix *const *coefficie
     if (o.mass || o.shifted_solve)
         return FAIL(error, RFKS_ERROR_INPUT, "a polynomial takes no %s",
                     o.mass ? "mass matrix: give that as its last coefficient" : "shifted solve");
-    if (o.factorize == FACTORIZE_OFF || o.method != METHOD_RFKS || o.paper)
+    if (o.factorize >= FACTORIZE_OFF || o.method != METHOD_RFKS || o.paper)
         return FAIL(error, RFKS_ERROR_INPUT,
                     "a polynomial needs the method rfks and a factorisation");
     o.polynomial = (polynomial){count - 1, coefficients};

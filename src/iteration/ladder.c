@@ -39,10 +39,8 @@ static bool is_rational(const iteration *it) {
     return it->solver.space.inverted;
 }
 
-/* The budget is infinite once an analysis has failed. */
 static bool lu_may_follow(const iteration *it) {
-    return it->solver.attempt->lu != KEEP_PRODUCTS && !is_rational(it) &&
-           isfinite(it->solver.budget);
+    return it->solver.attempt->lu != KEEP_PRODUCTS && !is_rational(it) && !it->lu_is_out;
 }
 
 static bool lu_is_unpriced(const iteration *it) {
@@ -88,14 +86,20 @@ static bool has_rival(const iteration *it) {
     return it->solver.attempt->budget > 0 && !is_rational(it);
 }
 
+static double rival_budget(const iteration *it) {
+    return has_rival(it) ? WELL_ABOVE * it->solver.attempt->budget : INFINITY;
+}
+
 static bool may_leave_filter(const iteration *it) {
     return is_filtered(it) && !it->solver.options->paper;
 }
 
 static bool basis_may_grow(const iteration *it) {
     const solver *s = &it->solver;
+    int largest =
+        s->space.harmonic ? 2 * usual_capacity(s) : LARGEST_BASIS; /* it is three blocks */
     return !is_filtered(it) && !s->options->restart &&
-           s->space.capacity < MIN(LARGEST_BASIS, s->space.dimension);
+           s->space.capacity < MIN(largest, s->space.dimension);
 }
 
 /* ---- What it does ---- */
@@ -175,21 +179,23 @@ static double rational_price(const solver *s, lu_cost cost) {
     return lu_price(cost, s->k, 2 * arnoldi_step_reads(s) * s->be->read_time);
 }
 
-/* Factors that cannot be had are no error here: the products go on. */
+/* Factors that cannot be had are no error here: the products go on. Those that cost more than
+ * another rival are left to the planner. */
 static rfks_status price_lu(iteration *it) {
     solver *s = &it->solver;
     const linear_family *lu = s->shifted.family;
     timer phase = s->phase;
     enter_phase(s, TIME_SETUP);
     it->priced = true;
-    if (rational_analyse(s) == RFKS_OK) {
-        s->budget = WELL_ABOVE * rational_price(s, lu->cost);
+    double price = s->ending.price =
+        rational_analyse(s) == RFKS_OK ? rational_price(s, lu->cost) : INFINITY;
+    if (isfinite(price))
         NOTE(s->options, s->result, "%s would take %.2g times the work so far", lu->name,
-             s->budget / WELL_ABOVE / s->work);
-    } else {
-        s->budget = INFINITY;
+             price / s->work);
+    else
         NOTE(s->options, s->result, "no LU: %s", s->be->error->message);
-    }
+    it->lu_is_out = WELL_ABOVE * price >= rival_budget(it);
+    s->budget = fmin(WELL_ABOVE * price, rival_budget(it));
     enter_phase(s, phase);
     return RFKS_OK;
 }
@@ -339,6 +345,15 @@ static rfks_status begin_with_lu(iteration *it) {
     return rational_create(s, &it->expansion);
 }
 
+static rfks_status begin_with_preconditioner(iteration *it) {
+    solver *s = &it->solver;
+    rfks_status status = preconditioned_create(s, &it->expansion);
+    s->budget = rival_budget(it);
+    return status == RFKS_ERROR_INPUT || status == RFKS_ERROR_MEMORY
+               ? close_attempt(&s->ending, status, s->be->error)
+               : status;
+}
+
 static rfks_status begin_with_products(iteration *it, const char **reason) {
     solver *s = &it->solver;
     const attempt *a = s->attempt;
@@ -346,8 +361,9 @@ static rfks_status begin_with_products(iteration *it, const char **reason) {
     if (status != RFKS_OK)
         return status == RFKS_ERROR_INPUT ? close_attempt(&s->ending, status, s->be->error)
                                           : status;
-    if (a->lu != KEEP_PRODUCTS || has_rival(it))
-        s->budget = WELL_ABOVE * (has_rival(it) ? a->budget : rational_price(s, a->least_lu));
+    s->budget =
+        fmin(rival_budget(it),
+             a->lu != KEEP_PRODUCTS ? WELL_ABOVE * rational_price(s, a->least_lu) : INFINITY);
     *reason = reason_for_arnoldi(s);
     expansion_factory *create = *reason                               ? arnoldi_create
                                 : !options_use_correction(s->options) ? published_create
@@ -360,7 +376,9 @@ rfks_status ladder_start(iteration *it) {
     solver *s = &it->solver;
     const char *reason = NULL;
     s->budget = s->horizon = INFINITY;
-    TRY(s->attempt->method == BY_LU ? begin_with_lu(it) : begin_with_products(it, &reason));
+    TRY(s->attempt->method == BY_LU               ? begin_with_lu(it)
+        : s->attempt->method == BY_PRECONDITIONER ? begin_with_preconditioner(it)
+                                                  : begin_with_products(it, &reason));
     reason = reason ? reason : s->attempt->reason;
     if (solver_stopped(s))
         return RFKS_OK;

@@ -16,7 +16,8 @@ typedef struct {
     expansion *expansion; /* the one in use */
     char filter_name[64]; /* as it was before a search, which may change it; empty until then */
     int base_moves;
-    bool priced; /* the budget is the price of an analysed LU, and no longer a lower bound */
+    bool priced;    /* the budget is the price of an analysed LU, and no longer a lower bound */
+    bool lu_is_out; /* that cannot be had, or another rival is cheaper */
 
     /* Of the target: */
     double condition;                   /* an estimate, once it is near convergence; else 0 */

@@ -143,7 +143,7 @@ static rfks_status estimate_condition(iteration *it) {
     }
     it->condition = it->block_conditions[0];
     schur_free(&form);
-    for (int i = 0; !v->inverted && i < MIN(it->recent_count, RECENT_STEPS); i++) {
+    for (int i = 0; !subspace_shifted(v) && i < MIN(it->recent_count, RECENT_STEPS); i++) {
         double distance = INFINITY;
         for (int j = 0; j < v->size; j++)
             distance = fmin(distance, cabs(it->recent[i].value - v->values[j]));

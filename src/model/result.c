@@ -1,5 +1,7 @@
 #include "model/result.h"
 
+#include <stddef.h>
+
 #include "base/team.h"
 #include "dense/dense.h"
 
@@ -17,7 +19,7 @@ rfks_status result_fetch_vectors(rfks_result *r, rfks_error *error) {
     return RFKS_OK;
 }
 
-rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error) {
+void result_free_pairs(rfks_result *r) {
     free(r->values);
     free(r->masses);
     free(r->right);
@@ -25,7 +27,12 @@ rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *
     release_resident(r);
     r->masses = NULL;
     r->right = r->left = NULL;
+    r->values = NULL;
     r->count = 0;
+}
+
+rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error) {
+    result_free_pairs(r);
     r->room = most;
     TRY(ALLOCATE(r->values, most, error));
     TRY(ALLOCATE(r->masses, 2L * most, error));
@@ -76,6 +83,10 @@ static void swap(void *a, void *b, size_t bytes) {
         *x = *y;
         *y = held;
     }
+}
+
+void result_swap_findings(rfks_result *a, rfks_result *b) {
+    swap(a, b, offsetof(rfks_result, method));
 }
 
 static rfks_status swap_pairs(rfks_result *r, int i, int j, rfks_error *error) {
@@ -142,12 +153,8 @@ void result_note(rfks_result *r, const rfks_error *line) {
 
 void rfks_result_destroy(rfks_result *result) {
     if (result) {
-        free(result->values);
-        free(result->masses);
-        free(result->right);
-        free(result->left);
+        result_free_pairs(result);
         free(result->route);
-        release_resident(result);
     }
     free(result);
 }

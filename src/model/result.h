@@ -26,6 +26,7 @@ typedef enum {
 } evidence_kind;
 
 struct rfks_result {
+    /* The findings: */
     int64_t n; /* rows in this process */
     bool real;
     int count, room;
@@ -37,11 +38,7 @@ struct rfks_result {
 
     rfks_stop stop;
     evidence_kind evidence;
-    const char *method;
     char device[32], filter[64];
-    int threads;
-    int64_t iterations, matvecs, factorizations, solves;
-    int64_t paper_matvecs; /* the products of the published methods, as their paper counts them */
     double reach; /* the |lambda| up to which the evidence holds; infinite if it has no limit */
     bool reach_cut_short; /* the search did not get as far as it meant to */
     bool radius_unknown;  /* there may be finite eigenvalues beyond any reach */
@@ -50,11 +47,17 @@ struct rfks_result {
     int undecided_count;
     rfks_eigenvalue undecided[MOST_UNDECIDED];
     bool line_crowded;
-    bool line_unexamined; /* the evidence is energy, which allows values on the line itself */
-    bool energy_in_doubt; /* a proof by energy failed only by rounding, which could hide growth */
-    rfks_error verdict;   /* in words */
-    char band[64];        /* as LO:HI; or empty */
-    double work;          /* the modelled nanoseconds of all the iterative attempts */
+
+    /* The rest: */
+    const char *method;
+    int threads;
+    int64_t iterations, matvecs, factorizations, solves;
+    int64_t paper_matvecs; /* the products of the published methods, as their paper counts them */
+    bool line_unexamined;  /* the evidence is energy, which allows values on the line itself */
+    bool energy_in_doubt;  /* a proof by energy failed only by rounding, which could hide growth */
+    rfks_error verdict;    /* in words */
+    char band[64];         /* as LO:HI; or empty */
+    double work;           /* the modelled nanoseconds of all the iterative attempts */
     double seconds[TIMERS];
     double transfer_seconds; /* part of the set-up and the check */
     double first_residual;   /* what the paper's stopping test is relative to */
@@ -81,6 +84,11 @@ static inline bool result_has_evidence(const rfks_result *r) {
 
 /* Empties the list of pairs and makes room for `most`. */
 rfks_status result_reset_pairs(rfks_result *r, int most, bool left, rfks_error *error);
+
+/* Exchanges the pairs, and all that is said of them. The counts, the times, the route and the
+ * warnings stay. */
+void result_swap_findings(rfks_result *a, rfks_result *b);
+void result_free_pairs(rfks_result *r);
 
 /* The answer that there is no such eigenvalue, found with no iteration. */
 rfks_status result_make_empty(rfks_result *r, int64_t n, evidence_kind evidence, rfks_error *error);

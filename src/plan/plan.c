@@ -4,9 +4,17 @@
 enum { DENSE_BASIS = 6 };
 /* Up to this many times the limit, LAPACK takes over from an iteration that fails or is slow. */
 enum { LAST_RESORT = 10 };
-/* An analysed LU has a sure price, and the constrained filter has not. So the LU is left for it
- * only if that promises to be this many times as fast. */
-static const double FILTER_DOUBT = 2;
+/* An analysed LU has a sure price, and an iteration has not. So the LU is left for one only if that
+ * promises to be this many times as fast; or the second number, if its search may fall short. */
+static const double FILTER_DOUBT = 2, REACH_DOUBT = 10;
+/* Products give way to the preconditioner once they have cost this many times its price, which is
+ * that of a flow and says little of other problems. With fewer entries than the second, they are
+ * cheap enough to run until they stall. */
+static const double PRODUCTS_PATIENCE = 3;
+enum { STALLING_ENTRIES = 1000000 };
+/* The preconditioned iteration needs this many rows for its bases, and the second for each value.
+ */
+enum { LEAST_PRECONDITIONED_ROWS = 400, ROWS_PER_VALUE = 20 };
 /* Opening NVIDIA's libraries takes about half of this many nanoseconds. */
 static const double GPU_WORTHWHILE = 8e8;
 
@@ -14,7 +22,8 @@ static const char *const names[METHODS] = {[BY_ENERGY] = "a proof by energy",
                                            [BY_LAPACK] = "LAPACK",
                                            [BY_PRODUCTS] = "the iteration",
                                            [BY_LU] = "a sparse LU",
-                                           [BY_CONSTRAINTS] = "the constrained filter"};
+                                           [BY_CONSTRAINTS] = "the constrained filter",
+                                           [BY_PRECONDITIONER] = "the preconditioned iteration"};
 
 typedef struct {
     const situation *s;
@@ -27,7 +36,7 @@ typedef struct {
 /* ---- Which ways are open ---- */
 
 static bool may_factorize(const planner *p) {
-    return p->s->solves != NO_SOLVES && p->o->factorize != FACTORIZE_OFF && !p->lu_has_failed;
+    return p->s->solves != NO_SOLVES && p->o->factorize <= FACTORIZE_ON && !p->lu_has_failed;
 }
 
 /* A caller who names another method gets exactly that. */
@@ -48,6 +57,39 @@ static bool filter_is_open(const planner *p) {
     return p->s->shape.levels > 0 && !is_closed(p->h, BY_CONSTRAINTS) &&
            p->o->factorize != FACTORIZE_ON && cimag(p->o->sigma) == 0 &&
            !(lu_is_allowed(p) && wants_interior(p->o));
+}
+
+/* It is untried, or was left only for a rival that seemed cheaper. */
+static bool is_unspent(const planner *p, method m) {
+    return !p->h->tried[m] || p->h->latest[m].outcome == OVER_BUDGET;
+}
+
+static bool preconditioner_is_open(const planner *p) {
+    const rfks_options *o = p->o;
+    const problem_shape *shape = &p->s->shape;
+    return p->s->has_preconditioner && is_unspent(p, BY_PRECONDITIONER) &&
+           o->method == METHOD_RFKS && !o->paper && !o->degree && o->factorize != FACTORIZE_ON &&
+           o->which <= WHICH_SR && !o->band.given && shape->planes == 1 &&
+           shape->n >= MAX(LEAST_PRECONDITIONED_ROWS, ROWS_PER_VALUE * (int64_t)o->k);
+}
+
+/* The cheaper of the two methods that need no LU and no definite B, if either is open. */
+static method without_lu(const planner *p) {
+    return !preconditioner_is_open(p) ? (filter_is_open(p) ? BY_CONSTRAINTS : NO_METHOD)
+           : filter_is_open(p) && !p->h->tried[BY_CONSTRAINTS] &&
+                   constrained_price(p->s) < preconditioned_price(p->s)
+               ? BY_CONSTRAINTS
+               : BY_PRECONDITIONER;
+}
+
+static double price_of(const planner *p, method m) {
+    return m == BY_CONSTRAINTS ? constrained_price(p->s) : preconditioned_price(p->s);
+}
+
+/* As far as that is known before its analysis; 0 if it is not. */
+static double lu_forecast(const planner *p) {
+    double analysed = fmax(p->h->latest[BY_LU].price, p->h->latest[BY_PRODUCTS].price);
+    return fmax(p->s->shape.levels > 0 ? saddle_lu_price(p->s) : 0, analysed);
 }
 
 static int64_t dense_limit(const rfks_options *o) {
@@ -74,7 +116,8 @@ static bool proof_is_worth_trying(const planner *p) {
 }
 
 static bool iteration_is_untried(const planner *p) {
-    return !p->h->tried[BY_PRODUCTS] && !p->h->tried[BY_LU] && !p->h->tried[BY_CONSTRAINTS];
+    return !p->h->tried[BY_PRODUCTS] && !p->h->tried[BY_LU] && !p->h->tried[BY_CONSTRAINTS] &&
+           !p->h->tried[BY_PRECONDITIONER];
 }
 
 static bool was_lu(const planner *p) {
@@ -82,7 +125,39 @@ static bool was_lu(const planner *p) {
 }
 
 static bool lu_is_left(const planner *p) {
-    return p->h->last.method == BY_CONSTRAINTS && lu_is_open(p);
+    return p->h->last.method >= BY_CONSTRAINTS && lu_is_open(p);
+}
+
+/* A search that has cleared the bulk of the spectrum is not repeated at any price. */
+static bool lu_is_worth_a_search(const planner *p) {
+    return lu_is_left(p) &&
+           (!p->last->reached_far || lu_forecast(p) < REACH_DOUBT * preconditioned_price(p->s));
+}
+
+static bool preconditioner_is_left(const planner *p) {
+    return (p->h->last.method == BY_PRODUCTS || p->h->last.method == BY_CONSTRAINTS) &&
+           preconditioner_is_open(p);
+}
+
+static bool preconditioner_is_cheaper(const planner *p) {
+    return preconditioner_is_left(p) &&
+           (!lu_is_open(p) || preconditioned_price(p->s) *
+                                      (p->h->last.method == BY_PRODUCTS ? PRODUCTS_PATIENCE : 1) <=
+                                  lu_forecast(p));
+}
+
+static bool filter_is_left(const planner *p) {
+    return p->h->last.method == BY_PRECONDITIONER && is_unspent(p, BY_CONSTRAINTS) &&
+           filter_is_open(p);
+}
+
+static bool filter_is_cheaper(const planner *p) {
+    return filter_is_left(p) && (!lu_is_open(p) || constrained_price(p->s) < lu_forecast(p));
+}
+
+static bool products_are_left(const planner *p) {
+    return p->h->last.method == BY_PRECONDITIONER && !p->s->shape.needs_solves &&
+           is_unspent(p, BY_PRODUCTS);
 }
 
 static bool may_pin(const planner *p) {
@@ -92,6 +167,10 @@ static bool may_pin(const planner *p) {
 /* Undoing a balancing can magnify errors in a vector beyond repair (Watkins, 2006). */
 static bool was_balanced(const planner *p) {
     return p->last->balanced;
+}
+
+static bool products_were_balanced(const planner *p) {
+    return p->h->last.method == BY_PRODUCTS && was_balanced(p);
 }
 
 /* Within a pseudospectrum a solve loses every digit, where a product loses none. */
@@ -121,10 +200,20 @@ static attempt by(const planner *p, method m, const char *reason) {
     if (m == BY_PRODUCTS && gives_way && s->solves == OWN_SOLVES)
         a.lu =
             s->shape.pencil ? END_FOR_LU : TURN_TO_LU; /* a pencil's LU wants other coordinates */
-    if (m == BY_CONSTRAINTS && gives_way)
-        a.budget = fmax(saddle_lu_price(s), p->h->latest[BY_LU].price);
-    if (m == BY_LU && s->solves == OWN_SOLVES && filter_is_open(p))
-        a.budget = p->h->tried[BY_CONSTRAINTS] ? INFINITY : FILTER_DOUBT * constrained_price(s);
+    if (m == BY_PRODUCTS && preconditioner_is_open(p) && s->solves == OWN_SOLVES &&
+        s->shape.entries >= STALLING_ENTRIES)
+        a.budget = PRODUCTS_PATIENCE * preconditioned_price(s);
+    if (m >= BY_CONSTRAINTS && gives_way)
+        a.budget = lu_forecast(p);
+    if (m == BY_CONSTRAINTS && preconditioner_is_open(p))
+        a.budget = fmin(a.budget > 0 ? a.budget : INFINITY, FILTER_DOUBT * preconditioned_price(s));
+    method rival = without_lu(p);
+    if (m == BY_LU && s->solves == OWN_SOLVES && rival != NO_METHOD)
+        a.budget = p->h->tried[rival]
+                       ? INFINITY
+                       : (s->shape.open_ended ? REACH_DOUBT : FILTER_DOUBT) * price_of(p, rival);
+    if (m == BY_LU && a.budget == 0 && p->h->has_values) /* so that a failure only closes it */
+        a.budget = INFINITY;
     return a;
 }
 
@@ -136,11 +225,23 @@ static attempt take_filter(const planner *p) {
     return by(p, BY_CONSTRAINTS, NULL);
 }
 
+static attempt take_preconditioner(const planner *p) {
+    return by(p, BY_PRECONDITIONER, NULL);
+}
+
+static attempt take_without_lu(const planner *p) {
+    return by(p, without_lu(p), NULL);
+}
+
+static attempt take_products(const planner *p) {
+    return by(p, BY_PRODUCTS, "it needs nothing but products");
+}
+
 static attempt take_lu(const planner *p) {
     return by(p, BY_LU,
-              p->s->shape.needs_solves     ? p->s->shape.needs_solves
-              : p->last->outcome == CLOSED ? "B is indefinite, singular or ill-conditioned"
-                                           : "the products would cost more");
+              p->s->shape.needs_solves       ? p->s->shape.needs_solves
+              : is_closed(p->h, BY_PRODUCTS) ? "B is indefinite, singular or ill-conditioned"
+                                             : "the products would cost more");
 }
 
 static attempt take_iteration(const planner *p) {
@@ -151,17 +252,19 @@ static attempt take_iteration(const planner *p) {
                        : p->o->factorize == FACTORIZE_ON ? "it was asked for"
                        : allowed && wants_interior(p->o) ? "the wanted values are interior"
                                                          : NULL;
+    method other = without_lu(p);
+    if (p->o->factorize == FACTORIZE_INCOMPLETE && preconditioner_is_open(p))
+        return by(p, BY_PRECONDITIONER, "it was asked for");
     if (!need)
-        return by(p, BY_PRODUCTS, "it needs nothing but products");
-    if (took_lu || !filter_is_open(p))
-        return by(p, allowed ? BY_LU : NO_METHOD, need);
+        return take_products(p);
     if (!allowed)
-        return take_filter(p);
-    double ratio = constrained_price(s) / saddle_lu_price(s);
-    attempt a = ratio < 1 ? take_filter(p) : by(p, BY_LU, need);
-    error_format(&a.account,
-                 "the constrained filter is forecast to take %.2g times as long as a sparse LU",
-                 ratio);
+        return take_without_lu(p);
+    if (took_lu || other == NO_METHOD || s->shape.levels == 0)
+        return by(p, BY_LU, need);
+    double ratio = price_of(p, other) / saddle_lu_price(s);
+    attempt a = ratio < 1 ? take_without_lu(p) : by(p, BY_LU, need);
+    error_format(&a.account, "%s is forecast to take %.2g times as long as a sparse LU",
+                 names[other], ratio);
     return a;
 }
 
@@ -197,20 +300,31 @@ static const struct {
     attempt (*take)(const planner *);
     const char *action; /* NULL: the name of the method */
 } turns[] = {
-    {CLOSED, was_lu, take_filter, NULL},
+    {CLOSED, was_lu, take_without_lu, NULL},
+    {CLOSED, preconditioner_is_cheaper, take_preconditioner, NULL},
+    {CLOSED, products_are_left, take_products, NULL},
+    {CLOSED, filter_is_cheaper, take_filter, NULL},
     {CLOSED, lu_is_open, take_lu, NULL},
-    {OVER_BUDGET, was_lu, take_filter, NULL},
+    {OVER_BUDGET, was_lu, take_without_lu, NULL},
+    {OVER_BUDGET, preconditioner_is_cheaper, take_preconditioner, NULL},
     {OVER_BUDGET, NULL, take_lu, NULL},
     {OVERTAKEN, NULL, take_lapack, NULL},
     {UNPROVEN, is_small, take_lapack, NULL},
     {UNPROVEN, NULL, take_iteration, NULL},
     {SINGULAR, may_pin, pin, "fixing an unknown for each null vector that A and B have in common"},
+    {STAGNATED, products_were_balanced, drop_balance, "the same without balancing"},
+    {STAGNATED, products_are_left, take_products, NULL},
+    {STAGNATED, filter_is_cheaper, take_filter, NULL},
+    {STAGNATED, preconditioner_is_cheaper, take_preconditioner, NULL},
     {STAGNATED, lu_is_left, take_lu, NULL},
     {STAGNATED, was_balanced, drop_balance, "the same without balancing"},
     {STAGNATED, lu_was_optional, drop_lu, "the same without a factorisation"},
     {STAGNATED, iteration_is_untried, take_iteration, NULL},
     {STAGNATED, lapack_is_left, take_lapack, NULL},
-    {UNDECIDED, lu_is_left, take_lu, NULL},
+    {UNDECIDED, products_are_left, take_products, NULL},
+    {UNDECIDED, filter_is_cheaper, take_filter, NULL},
+    {UNDECIDED, preconditioner_is_cheaper, take_preconditioner, NULL},
+    {UNDECIDED, lu_is_worth_a_search, take_lu, NULL},
     {UNDECIDED, iteration_is_untried, take_iteration, NULL},
     {UNDECIDED, lapack_is_left, take_lapack, NULL},
 };
@@ -255,6 +369,15 @@ void history_add(history *h, const attempt *a, const ending *e) {
     h->last = *a;
     h->latest[a->method] = *e;
     h->tried[a->method] = true;
+    h->has_values |= e->outcome == STAGNATED || e->outcome == UNDECIDED;
+}
+
+void list_closed_ways(const history *h, rfks_error *causes) {
+    causes->message[0] = 0;
+    for (int m = BY_ENERGY; m < METHODS; m++)
+        if (is_closed(h, (method)m))
+            error_format(causes, "%s%s%s cannot serve, as %.160s", causes->message,
+                         causes->message[0] ? "; " : "", names[m], h->latest[m].cause.message);
 }
 
 attempt_outcome outcome_of(const rfks_result *result, const rfks_options *options) {
@@ -264,7 +387,8 @@ attempt_outcome outcome_of(const rfks_result *result, const rfks_options *option
 }
 
 bool gpu_is_worthwhile(const situation *s, const attempt *a, double steps_across) {
-    return (a->method == BY_CONSTRAINTS ? gpu_saving_on_constraints(s)
-            : a->method == BY_LU        ? gpu_saving_on_lu(s, steps_across)
-                                        : gpu_saving_on_products(s, steps_across)) > GPU_WORTHWHILE;
+    return (a->method == BY_CONSTRAINTS      ? gpu_saving_on_constraints(s)
+            : a->method == BY_PRECONDITIONER ? gpu_saving_on_preconditioner(s)
+            : a->method == BY_LU             ? gpu_saving_on_lu(s, steps_across)
+                                 : gpu_saving_on_products(s, steps_across)) > GPU_WORTHWHILE;
 }

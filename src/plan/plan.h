@@ -10,9 +10,10 @@ typedef enum {
     NO_METHOD, /* there is an answer, or nothing is left to try */
     BY_ENERGY, /* a proof that nothing lies right of the threshold */
     BY_LAPACK,
-    BY_PRODUCTS,    /* a filter or Krylov-Schur */
-    BY_LU,          /* the rational method */
-    BY_CONSTRAINTS, /* the constrained filter, on the velocities of a saddle point */
+    BY_PRODUCTS,       /* a filter or Krylov-Schur */
+    BY_LU,             /* the rational method */
+    BY_CONSTRAINTS,    /* the constrained filter, on the velocities of a saddle point */
+    BY_PRECONDITIONER, /* crude solves around an incomplete LU */
     METHODS
 } method;
 
@@ -26,7 +27,7 @@ typedef struct {
      * keeps what has converged. */
     enum { KEEP_PRODUCTS, END_FOR_LU, TURN_TO_LU } lu;
     /* The prices of its rivals, which it must not pass by much; 0 for none. */
-    double budget;           /* of the constrained filter for the LU, and the other way round */
+    double budget; /* of the cheapest other iterative method, or of the LU for one of those */
     double lapack_budget[2]; /* by QR, and by QZ */
     lu_cost least_lu;        /* for products, until the analysis knows better */
     const char *reason;      /* for this method, in a few words; may be NULL */
@@ -49,9 +50,10 @@ typedef struct {
     attempt_outcome outcome;
     rfks_status status; /* and `cause`: of a method that is closed */
     rfks_error cause;
-    double price;    /* of an LU that was over its budget */
-    bool balanced;   /* balancing changed the problem */
-    bool factorized; /* it ended with the rational method */
+    double price;     /* of an LU that was over its budget */
+    bool balanced;    /* balancing changed the problem */
+    bool factorized;  /* it ended with the rational method */
+    bool reached_far; /* its search was cut short, but beyond the largest ratio of A and B */
 } ending;
 
 /* The attempts so far. All zero is none. */
@@ -59,6 +61,7 @@ typedef struct {
     attempt last;
     ending latest[METHODS]; /* of each method that was tried */
     bool tried[METHODS];
+    bool has_values;    /* some attempt has left pairs in the result, though perhaps rough ones */
     bool lu_has_failed; /* it was taken for speed alone, and is not offered again */
 } history;
 
@@ -68,6 +71,9 @@ void history_add(history *h, const attempt *a, const ending *e);
 static inline bool is_closed(const history *h, method m) {
     return h->latest[m].outcome == CLOSED;
 }
+
+/* Each method that cannot serve, with its cause. */
+void list_closed_ways(const history *h, rfks_error *causes);
 
 /* Turns an error into the ending of an attempt, so that another may follow. */
 static inline rfks_status close_attempt(ending *e, rfks_status status, const rfks_error *cause) {

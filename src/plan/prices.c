@@ -27,6 +27,12 @@ static const double STEPS_PER_LEVEL = 60, LEAST_STEPS = 4000, STEP_TIME = 2, MAS
  * steps grow like the square root. */
 static const double USUAL_STIFFNESS = 4;
 
+/* The preconditioned iteration takes this many steps for each level, and no fewer than the second
+ * number. With its share of the rest, a step takes the third in nanoseconds for each entry of A and
+ * the fourth for each row. On a GPU it takes the last in launches. */
+static const double PRECONDITIONED_PER_LEVEL = 20, LEAST_PRECONDITIONED = 2000,
+                    BLOCK_ENTRY_TIME = 2, BLOCK_ROW_TIME = 75, STAGE_LAUNCHES = 200;
+
 /* With w unknowns in each level, nested dissection takes about these many flops for each w^3, and
  * its factors have these many entries for each w^2 and for each row. That holds in two dimensions
  * and in three. One core takes the last two in nanoseconds: for a flop, and for an entry in a
@@ -94,6 +100,25 @@ double constrained_price(const situation *s) {
 
 double gpu_saving_on_constraints(const situation *s) {
     return constrained_price(s) - constrained_time(s, CYCLE_LAUNCHES * LAUNCH_TIME, GPU_CORES);
+}
+
+static double preconditioned_time(const situation *s, double latency, double cores) {
+    const problem_shape *p = &s->shape;
+    double steps = fmax(PRECONDITIONED_PER_LEVEL * (double)p->levels, LEAST_PRECONDITIONED) *
+                   (s->options->k + 4) / 8;
+    return steps *
+           (latency +
+            (BLOCK_ENTRY_TIME * (double)p->entries + BLOCK_ROW_TIME * (double)p->n) / cores);
+}
+
+/* The search's small problems take as long as the latency of ten cycles. */
+double preconditioned_price(const situation *s) {
+    return preconditioned_time(s, 10 * LEAST_STEP_TIME, s->threads);
+}
+
+double gpu_saving_on_preconditioner(const situation *s) {
+    return preconditioned_price(s) -
+           preconditioned_time(s, STAGE_LAUNCHES * LAUNCH_TIME, GPU_CORES);
 }
 
 static double real_entries(const problem_shape *p) {

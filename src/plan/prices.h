@@ -26,10 +26,14 @@ lu_cost petsc_lu_cost(double entries);
 double constrained_price(const situation *s);
 double saddle_lu_price(const situation *s);
 
+/* Of the preconditioned iteration, with its search. */
+double preconditioned_price(const situation *s);
+
 /* How much less each method would take on a GPU, for a mesh with this many steps across it. That
  * may be negative. */
 double gpu_saving_on_products(const situation *s, double steps_across);
 double gpu_saving_on_lu(const situation *s, double steps_across);
 double gpu_saving_on_constraints(const situation *s);
+double gpu_saving_on_preconditioner(const situation *s);
 
 #endif

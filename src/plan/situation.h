@@ -11,6 +11,10 @@ typedef struct {
     bool opaque;              /* it is known only by its products */
     const char *needs_solves; /* why products alone will not do; or NULL */
 
+    /* Some row has mass, but none on its diagonal, as a pressure's has under PSPG. The finite
+     * eigenvalues may then go on further than any but exact solves can follow. */
+    bool open_ended;
+
     /* Of a likely saddle point; else 0: */
     int64_t levels;   /* of a breadth-first search through A */
     double stiffness; /* the largest ratio of the diagonals of A and B, over a typical one */
@@ -33,6 +37,7 @@ typedef struct {
     int threads;
     solve_provider solves;
     bool took_lu; /* the solve before this one gave the products up for that */
+    bool has_preconditioner;
 } situation;
 
 #endif

@@ -156,6 +156,9 @@ static energy_proof prove_with_other_sign(const prover *v, double alpha) {
     return proof;
 }
 
+/* Where an LU would follow, the proof's factors may cost this many times its rival's price. */
+static const double RIVAL_PRICES = 3;
+
 energy_proof prove_by_energy(const given_problem *p, double alpha, bool may_factorize,
                              rfks_result *result) {
     const polynomial *q = &p->working.options->polynomial;
@@ -163,7 +166,9 @@ energy_proof prove_by_energy(const given_problem *p, double alpha, bool may_fact
     prover v = {p,
                 p->user_a->n,
                 {!may_factorize ? 0
-                 : lu_is_due    ? INFINITY
+                 : lu_is_due    ? fmax(CHEAP_FACTORS,
+                                       RIVAL_PRICES * preconditioned_price(&(situation){
+                                                          p->working.options, p->shape, .threads = 1}))
                                 : CHEAP_FACTORS,
                  &result->factorizations, p->error}};
     if (q->degree != 2) {

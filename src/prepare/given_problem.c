@@ -1,11 +1,15 @@
 #include "prepare/given_problem.h"
 
+#include "matrix/nodes.h"
 #include "matrix/pencil.h"
 #include "model/reuse.h"
 #include "multigrid/aggregates.h"
 
 /* With more steps than this across the mesh, a coarse grid saves more than it costs. */
 enum { FINE_MESH = 550 };
+/* A slab has this many entries for each thread: a colour of it then takes ten times as long as
+ * handing it out. */
+static const double SLAB_ENTRIES = 1e6;
 
 static rfks_status describe_saddle(given_problem *p) {
     const csr *a = p->user_a;
@@ -46,6 +50,8 @@ rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_
     TRY(profile_matrix(b, &mass, error));
     p->user_mass_norm = mass.norm;
     p->shape.needs_solves = definite ? NULL : "B is not positive definite";
+    for (int64_t i = 0; !definite && i < b->n && !p->shape.open_ended; i++)
+        p->shape.open_ended = csr_at(b, i, i) == 0 && !csr_row_is_empty(b, i, -1);
     bool likely = false;
     if (!definite)
         TRY(saddle_is_likely(a, b, &likely, error));
@@ -117,9 +123,21 @@ static rfks_status describe_mass(given_problem *p) {
     return RFKS_OK;
 }
 
+static bool stays_on_cpu(const rfks_options *o) {
+    return o->device == DEVICE_CPU || (o->device == DEVICE_AUTO && !cuda_is_expected());
+}
+
 static bool may_use_windows(const rfks_options *o) {
-    return o->fp32 && cpu_uses_avx512((instruction_set)o->isa) &&
-           (o->device == DEVICE_CPU || (o->device == DEVICE_AUTO && !cuda_is_expected()));
+    return o->fp32 && cpu_uses_avx512((instruction_set)o->isa) && stays_on_cpu(o);
+}
+
+/* A GPU wants few stages, and so one slab. */
+static rfks_status order_nodes(given_problem *p) {
+    const csr *a = p->user_a, *b = p->user_b;
+    double slab = stays_on_cpu(p->working.options) ? SLAB_ENTRIES * team_size() : INFINITY;
+    TRY(ALLOCATE(p->order, a->n, p->error));
+    TRY(find_nodes(a, b, &p->nodes, p->order, p->error));
+    return order_in_colours(a, b, &p->nodes, slab, p->order, p->error);
 }
 
 static rfks_status choose_coordinates(given_problem *p, const attempt *next, int64_t *live) {
@@ -133,6 +151,8 @@ static rfks_status choose_coordinates(given_problem *p, const attempt *next, int
     } else if (next->balance) {
         TRY(balance_find(a, &p->user_profile, &p->log_scale, p->error));
     }
+    if (next->method == BY_PRECONDITIONER)
+        return order_nodes(p);
     if (general)
         return order_live_first(b, &p->order, live, p->error);
     return next->method != BY_LAPACK

@@ -3,6 +3,7 @@
 #define RFKS_GIVEN_PROBLEM_H
 
 #include "factor/lu.h"
+#include "matrix/node_graph.h"
 #include "model/working_problem.h"
 #include "plan/plan.h"
 
@@ -23,6 +24,7 @@ typedef struct {
     int32_t *order;    /* or NULL */
     double *log_scale; /* of R, in the caller's order; or NULL */
     double *log_rows;  /* of L, for a pencil */
+    node_plan nodes;   /* of that order, for an incomplete LU */
     double *row_factors, *start;
     double *pins;     /* added to the diagonal of the working A, in the caller's order; or NULL */
     saddle saddle;    /* all zero until it is looked for, and if there is none */

@@ -143,6 +143,41 @@ rfks_status pin_free_pressures(given_problem *p) {
     return status == RFKS_ERROR_INPUT ? RFKS_OK : status;
 }
 
+/* What rounding leaves of a row's terms that cancel. */
+static const double CANCELLED = 1e-10;
+
+/* The sum of row i in the columns that are marked, and that of its magnitudes. */
+static void sum_marked(const csr *m, int64_t i, const bool *marked, double *sum, double *size) {
+    for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++) {
+        *sum += marked[m->columns[q]] ? m->values[q] : 0;
+        *size += fabs(marked[m->columns[q]] ? m->values[q] : 0);
+    }
+}
+
+rfks_status pin_plain_pressure(given_problem *p, bool *told) {
+    const csr *a = p->user_a, *b = p->user_b;
+    int64_t pressure = -1, touched = 0, flat = 0;
+    bool *is_pressure;
+    TRY(ALLOCATE(is_pressure, a->n, p->error));
+    for (int64_t i = 0; i < a->n; i++)
+        if ((is_pressure[i] = csr_at(b, i, i) == 0))
+            pressure = i;
+    for (int64_t i = 0; pressure >= 0 && i < a->n; i++) {
+        double sum = 0, size = 0, mass = 0;
+        sum_marked(a, i, is_pressure, &sum, &size);
+        sum_marked(b, i, is_pressure, &sum, &mass);
+        touched += size + mass > 0;
+        flat += size > 0 && mass == 0 && fabs(sum) <= CANCELLED * size;
+    }
+    free(is_pressure);
+    *told = 2 * flat > touched;
+    if (!*told || flat < touched)
+        return RFKS_OK;
+    TRY(ALLOCATE(p->pins, a->n, p->error));
+    p->pins[pressure] = 1;
+    return RFKS_OK;
+}
+
 rfks_status pin_null_vectors(given_problem *p, bool *pinned) {
     rfks_status status;
     int64_t n = p->b.stored.n;

@@ -17,4 +17,8 @@ rfks_status pin_null_vectors(given_problem *p, bool *pinned);
 /* The same for the constant pressures of an enclosed flow, which takes no factorisation. */
 rfks_status pin_free_pressures(given_problem *p);
 
+/* A far cheaper test, which also serves a stabilised flow: whether a pressure of all ones is free.
+ * *told unless the caller's scaling disguises the constant. */
+rfks_status pin_plain_pressure(given_problem *p, bool *told);
+
 #endif

@@ -4,6 +4,7 @@
 #include "factor/caller.h"
 #include "factor/device.h"
 #include "prepare/noise.h"
+#include "prepare/preconditioner.h"
 #include "route/iterative.h"
 
 /* ---- The solvers: the first family that applies is taken ---- */
@@ -49,6 +50,8 @@ static const struct {
 static rfks_status solve_on(given_problem *p, backend *be, const attempt *a, rfks_result *result,
                             ending *end) {
     linear_family *family = NULL;
+    if (a->method == BY_PRECONDITIONER)
+        TRY(preconditioner_family_create(p, be, &family));
     for (int j = 0; !family && (a->method == BY_LU || a->lu != KEEP_PRODUCTS); j++)
         if (!families[j].applies || families[j].applies(p, be))
             TRY(families[j].open(p, be, &family));

@@ -21,7 +21,8 @@ static const double REFINING_MARGIN = 0.3;
 static double coupling_noise(const iteration *it, cplx value) {
     const solver *s = &it->solver;
     const subspace *v = &s->space;
-    double tie = v->inverted ? tie_margin_at(s, value) / subspace_stretch(v, value) : tie_margin(s);
+    double tie =
+        subspace_shifted(v) ? tie_margin_at(s, value) / subspace_stretch(v, value) : tie_margin(s);
     return COUPLING_NOISE * it->strictness * tie;
 }
 
@@ -83,6 +84,12 @@ static double doubt_about(const solver *s, double size, double error, double res
                                     residual / (ATTAINABLE * rounding_level(s)));
 }
 
+/* A value beyond the largest ratio of A and B is balanced by unknowns without mass. Its left vector
+ * lies mostly in their equations, which H does not show, and a residual there counts for more. */
+static double algebraic_lever(const solver *s, cplx value) {
+    return fmax(1, cabs(value) / s->problem->largest_ratio);
+}
+
 /* Adds the pair whose vector is in the SPARE columns, with a residual that does not trust W. */
 static rfks_status add_pair(iteration *it, cplx value, double condition, double *doubt) {
     solver *s = &it->solver;
@@ -96,7 +103,7 @@ static rfks_status add_pair(iteration *it, cplx value, double condition, double 
         TRY(rational_restore(it->expansion, s, aim, &value, &residual, &mass, &noise));
     } else {
         TRY(subspace_true_residual(v, value, &residual, &mass));
-        noise = residual;
+        noise = v->harmonic ? algebraic_lever(s, value) * residual / mass : residual;
     }
     TRY(take_vector(s, width));
     if (problem_is_opaque(s->problem) && !solver_stopped(s) &&
@@ -137,7 +144,8 @@ static rfks_status add_batch(iteration *it, batch *b, int m, double *doubt) {
     subspace *v = &it->solver.space;
     int spare = v->scratch + SPARE, place = b->count > 1 ? v->block : spare;
     if (b->count > 0)
-        TRY(v->be->table->combine(v->be, span(v->v, m), v->z, 0, span(place, b->columns)));
+        TRY(v->be->table->combine(v->be, span(subspace_vectors(v), m), v->z, 0,
+                                  span(place, b->columns)));
     for (int j = 0; j < b->count; j++) {
         for (int part = 0; b->count > 1 && part < subspace_width(v, b->values[j]); part++)
             TRY(subspace_copy(v, place++, spare + part));

@@ -31,9 +31,6 @@ static rfks_status run(iteration *it) {
     solver *s = &it->solver;
     rfks_result *r = s->result;
     verdict v;
-    TRY(ladder_start(it));
-    if (solver_stopped(s))
-        return RFKS_OK;
     TRY(converge_wanted(it));
     for (int retries = 0, searched = false;;) {
         if (s->ending.outcome != FINISHED)
@@ -73,6 +70,39 @@ static rfks_status run(iteration *it) {
     }
 }
 
+/* What an earlier attempt has left in the result stays if this one never begins. */
+static rfks_status begin(iteration *it, bool *begun) {
+    const backend *be = it->solver.be;
+    rfks_result *result = it->solver.result;
+    rfks_stop earlier = result->stop;
+    result->stop = RFKS_STOP_CONVERGED;
+    rfks_status status = ladder_start(it);
+    if (!(*begun = it->solver.ending.outcome != CLOSED)) {
+        result->stop = earlier;
+        return status;
+    }
+    result->n = be->rows + be->multiplier_rows;
+    result->real = be->planes == 1;
+    result->evidence = EVIDENCE_NONE;
+    result->reach = INFINITY;
+    result->reach_cut_short = result->radius_unknown = false;
+    return status;
+}
+
+static void describe(const iteration *it, const linear_family *solvers) {
+    const backend *be = it->solver.be;
+    rfks_result *result = it->solver.result;
+    const char *filter = it->filter_name[0] ? it->filter_name : be->filter_name;
+    bool named = it->expansion && (it->expansion->filter || it->solver.space.harmonic);
+    snprintf(result->device, sizeof result->device, "%s", be->device);
+    snprintf(result->filter, sizeof result->filter, "%s", named ? filter : "none");
+    if (it->solver.space.inverted)
+        snprintf(result->filter, sizeof result->filter, "rational %s", solvers->name);
+    if (result->evidence == EVIDENCE_NONE)
+        result->reach = 0;
+    result->line_crowded = line_is_crowded(&it->solver);
+}
+
 static refinement refinement_for(const rfks_options *o) {
     if (o->relax == RELAX_REFINED_QR)
         return REFINE_QR;
@@ -101,16 +131,14 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, const a
                              .mgs = o->mgs,
                              .seed = random_mix((uint64_t)o->seed),
                              .refine = refinement_for(o)}}};
-    result->n = be->rows + be->multiplier_rows;
-    result->real = be->planes == 1;
-    result->stop = RFKS_STOP_CONVERGED;
-    result->evidence = EVIDENCE_NONE;
-    result->reach = INFINITY;
-    result->reach_cut_short = result->radius_unknown = false;
     double earlier = result->seconds[TIME_FILTER];
-    rfks_status status = run(&it);
-    result->line_crowded = line_is_crowded(&it.solver);
-    if (status == RFKS_OK && options_have_threshold(o))
+    bool begun;
+    rfks_status status = begin(&it, &begun);
+    if (status == RFKS_OK && !solver_stopped(&it.solver))
+        status = run(&it);
+    if (begun)
+        describe(&it, solvers);
+    if (status == RFKS_OK && begun && options_have_threshold(o))
         status = result_apply_threshold(result, o->right_of, be->error);
     if (status == RFKS_OK && be->table->wait)
         status = be->table->wait(be);
@@ -122,18 +150,12 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, const a
     result->seconds[TIME_SUBSPACE] -= fmax(late, 0);
     result->matvecs += it.solver.space.matvecs;
     result->transfer_seconds += be->transfer_seconds;
-    snprintf(result->device, sizeof result->device, "%s", be->device);
-    const char *filter = it.filter_name[0] ? it.filter_name : be->filter_name;
-    snprintf(result->filter, sizeof result->filter, "%s",
-             it.expansion && it.expansion->filter ? filter : "none");
-    if (it.solver.space.inverted)
-        snprintf(result->filter, sizeof result->filter, "rational %s", solvers->name);
-    if (result->evidence == EVIDENCE_NONE)
-        result->reach = 0;
     if (be->warning[0])
         WARN(result, "%s", be->warning);
     *end = it.solver.ending;
     end->factorized = it.solver.space.inverted;
+    end->reached_far =
+        it.solver.space.harmonic && result->reach > problem->largest_ratio * problem->value_unit;
     if (status == RFKS_OK && end->outcome == FINISHED)
         end->outcome = outcome_of(result, o);
     shifted_free(&it.solver.shifted);

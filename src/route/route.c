@@ -40,16 +40,22 @@ static rfks_status set_up_constraints(given_problem *p, ending *end) {
     return given_constrain(p);
 }
 
-static rfks_status set_up_whole(given_problem *p, const attempt *a) {
+static rfks_status set_up_whole(given_problem *p, const attempt *a, ending *end) {
     working_problem *w = &p->working;
     bool pinned = true;
     if (a->pin)
         TRY(pin_null_vectors(p, &pinned));
     if (!pinned)
         return refuse_singular_pencil(p->error);
-    if (p->shape.levels > 0 && !p->pins)
+    bool told = false;
+    if (a->method == BY_PRECONDITIONER && p->user_b && !p->pins)
+        TRY(pin_plain_pressure(p, &told));
+    if (p->shape.levels > 0 && !p->pins && !told)
         TRY(pin_free_pressures(p));
-    TRY(given_transform(p, a));
+    rfks_status status = given_transform(p, a);
+    if (status == RFKS_ERROR_INPUT && a->method == BY_PRECONDITIONER)
+        return close_attempt(end, status, p->error);
+    TRY(status);
     w->polish = p->solvers && !w->options->paper ? given_polish : NULL;
     w->bound_radius = p->user_b ? given_bound_radius : NULL;
     return RFKS_OK;
@@ -61,7 +67,7 @@ static rfks_status run_attempt(void *context, const attempt *a, ending *end) {
     const rfks_options *o = p->working.options;
     if (a->method == BY_ENERGY)
         return try_proof(r, a, end);
-    TRY(a->method == BY_CONSTRAINTS ? set_up_constraints(p, end) : set_up_whole(p, a));
+    TRY(a->method == BY_CONSTRAINTS ? set_up_constraints(p, end) : set_up_whole(p, a, end));
     if (end->outcome == CLOSED)
         return RFKS_OK;
     p->working.judge = given_judge;
@@ -90,8 +96,10 @@ static rfks_status refuse(const given_problem *p, const history *h) {
 
 rfks_status solve_stored(given_problem *p, const rfks_matrix *matrix, rfks_result *result) {
     const rfks_options *o = p->working.options;
-    route r = {
-        p, {o, p->shape, team_size(), OWN_SOLVES, o->reuse && o->reuse->took_lu}, matrix, result};
+    route r = {p,
+               {o, p->shape, team_size(), OWN_SOLVES, o->reuse && o->reuse->took_lu, true},
+               matrix,
+               result};
     history h;
     bool refused;
     rfks_status status = follow_plan(&r.situation, run_attempt, &r, result, &h, &refused);
@@ -101,6 +109,10 @@ rfks_status solve_stored(given_problem *p, const rfks_matrix *matrix, rfks_resul
         is_closed(&h, BY_CONSTRAINTS))
         error_format(p->error, "%.300s; and the constrained filter cannot serve, as %s",
                      p->error->message, h.latest[BY_CONSTRAINTS].cause.message);
+    if ((refused || (status == RFKS_ERROR_MEMORY && h.last.method == BY_LU)) &&
+        is_closed(&h, BY_PRECONDITIONER))
+        error_format(p->error, "%.380s; and an incomplete LU cannot serve, as %s",
+                     p->error->message, h.latest[BY_PRECONDITIONER].cause.message);
     if (o->reuse && is_outer_end((spectrum_end)o->which) && !o->band.given)
         o->reuse->took_lu = status == RFKS_OK && h.latest[h.last.method].factorized &&
                             o->factorize == FACTORIZE_AUTO;

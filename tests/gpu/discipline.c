@@ -115,6 +115,25 @@ Test(gpu, multigrid_and_the_projection_never_wait) {
     rfks_matrix_destroy(b);
 }
 
+/* GMRES waits for its inner products, which are all that crosses the bus. */
+Test(gpu, the_incomplete_factors_stay_on_the_device) {
+    rfks_matrix *a = read_matrix("gallery:box,N=16"), *b = read_matrix("gallery:box,N=16,mass=1");
+    traffic t = {0};
+    rfks_options *o = options_from("k=4 factorize=incomplete search=off max-steps=3");
+    standin()->descending = true;
+    rfks_options_set_mass(o, b);
+    rfks_options_set_monitor(o, count_traffic, &t);
+    rfks_result *result = solve_with(a, o);
+    cr_assert(strstr(rfks_result_text(result, "filter"), "incomplete LU"));
+    cr_assert_gt(t.transfers, 0);
+    cr_assert_lt(t.largest, sizeof(float) * (size_t)rfks_matrix_rows(a),
+                 "a long vector crossed the bus");
+    rfks_result_destroy(result);
+    rfks_options_destroy(o);
+    rfks_matrix_destroy(a);
+    rfks_matrix_destroy(b);
+}
+
 Test(gpu, the_fused_step_moves_under_half_the_bytes) {
     rfks_matrix *a = read_matrix("gallery:paper,N=96");
     double bytes[2];

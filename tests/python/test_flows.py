@@ -85,12 +85,13 @@ def test_left_vectors_on_the_filtered_route(flow):
     assert np.linalg.norm(a.T @ y - b.T @ y * result.eigenvalues.conj()) < 1e-6
 
 
-def test_what_only_looks_like_a_saddle_point_goes_to_the_lu(flow):
+def test_what_only_looks_like_a_saddle_point_goes_another_way(flow):
     a, b, _ = flow
-    a = a - 1e-3 * sp.diags_array(1 - b.diagonal())
-    assert rfks.solve(a, 2, M=b, dense_limit=0).factorizations > 0
+    a = a + 1e-3 * sp.diags_array(1 - b.diagonal())
+    exact, without = (rfks.solve(a, 2, M=b, factorize=f, dense_limit=0) for f in ("on", "off"))
+    assert_solves(without, a, b, exact.eigenvalues)
     with pytest.raises(ValueError, match="factorisation; and the constrained filter cannot serve"):
-        rfks.solve(a, 2, M=b, **FILTER)
+        rfks.solve(a, 2, M=b, method="krylov-schur", **FILTER)
 
 
 def test_diffusion_on_a_fine_mesh_takes_multigrid(capfd):
