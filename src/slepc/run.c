@@ -14,6 +14,7 @@
 #include "slepc/interior.h"
 #include "slepc/ksp_solver.h"
 #include "slepc/petsc_backend.h"
+#include "slepc/preconditioner.h"
 
 static rfks_status judge(const working_problem *problem, rfks_result *result, verdict *found) {
     const rfks_options *o = problem->options;
@@ -49,7 +50,8 @@ typedef struct {
  * complex scalars SLEPc tells the two half planes apart by the sign of the imaginary part. */
 static PetscErrorCode check_reality(route *r) {
     const rfks_options *o = r->given->options;
-    r->real = SCALAR_PLANES == 1 || (r->stored && cimag(o->sigma) == 0 && o->which < WHICH_LI);
+    bool symmetric_question = cimag(o->sigma) == 0 && o->which < WHICH_LI;
+    r->real = (r->stored && symmetric_question) || SCALAR_PLANES == 1;
     for (int m = 0; m < (r->b ? 2 : 1) && r->real && SCALAR_PLANES == 2; m++)
         PetscCall(inspect_reality(m ? r->b : r->a, &r->real));
     return 0;
@@ -73,6 +75,10 @@ static rfks_status solve_whole(route *r, const attempt *a, ending *end) {
         TRY_OR_CLEAN(
             host_backend_create(given->a, given->b, r->live, r->real ? 1 : 2, &be, r->error));
         TRY_OR_CLEAN(ksp_family_create(be, r->a, r->b, given->example, &family));
+    } else if (a->method == BY_PRECONDITIONER) {
+        TRY_OR_CLEAN(host_backend_create(given->a, given->b, NULL, 1, &be, r->error));
+        TRY_OR_CLEAN(
+            pc_family_create(be, r->a, r->b, given->example, r->problem.typical_ratio, &family));
     } else {
         TRY_OR_CLEAN(petsc_backend_create(given->a, given->b, &be, r->error));
     }
@@ -99,6 +105,10 @@ static rfks_status make_attempts(route *r, const situation *s) {
     history h;
     bool refused;
     TRY(follow_plan(s, run_attempt, r, r->result, &h, &refused));
+    if (refused && is_closed(&h, BY_PRECONDITIONER)) {
+        list_closed_ways(&h, r->error);
+        return RFKS_ERROR_INPUT;
+    }
     if (refused && is_closed(&h, BY_CONSTRAINTS))
         return FAIL(
             r->error, RFKS_ERROR_INPUT,
@@ -133,6 +143,8 @@ static PetscErrorCode solve_interior(const petsc_problem *given, const Mat reada
     if (given->b && o->factorize != FACTORIZE_ON) /* PETSc's back end has no filter for it */
         s.shape.needs_solves = "the problem is a generalised one";
     PetscCall(check_reality(&r));
+    s.shape.planes = r.real ? 1 : 2;
+    s.has_preconditioner = stored;
     if (stored)
         PetscCall(inspect_matrix(r.a, &problem, &factors));
     if (stored && given->b)

@@ -127,6 +127,24 @@ def test_a_3d_flow_by_the_constrained_filter(slepc, command, ranks, layout):
     assert "0 factorisations" in output and "missed: search" in output and "warning" not in output
 
 
+@pytest.mark.parametrize(("ranks", "layout"), LAYOUTS[1:])
+def test_a_flow_by_petscs_preconditioners(slepc, command, ranks, layout):
+    flow = "gallery:box,N=16,dim=2,Re=300"
+    serial = command.solve(flow, "--mass", flow + ",mass=1", "-k", 3)["values"]
+    options = ("-eps_rfks_factorize", "incomplete", *layout, "-eps_view")
+    output = slepc.solve(ranks, [flow, flow + ",mass=1"], 3, *options)
+    same(output, serial, 3)
+    assert "0 factorisations" in output and "missed: search" in output and "warning" not in output
+
+
+def test_a_matrix_by_a_preconditioner_of_the_users(one_slepc, command):
+    problem = "gallery:paper,N=40"
+    options = ("-eps_rfks_factorize", "incomplete", "-st_damped_pc_type", "asm", "-options_left")
+    output = one_slepc.solve(2, problem, 2, *options)
+    same(output, command.solve(problem, "-k", 2)["values"], 2)
+    assert "no unused options" in output
+
+
 def untidy_flow():
     """With a mass matrix, rescaled constraints, wall rows, and its unknowns shuffled."""
     a, b = rfks.read(BOX), rfks.read(BOX + ",mass=1")
@@ -150,14 +168,15 @@ def test_an_untidy_flow(slepc, tmp_path):
 
 def test_what_the_filter_cannot_serve_is_named(one_slepc, tmp_path):
     a, b = untidy_flow()
+    by_filter = (*BY_FILTER, "-eps_rfks_degree", 20)  # a degree rules the preconditioner out
     stabilised = saved(tmp_path, a - 1e-3 * sp.diags_array(1.0 * (b.diagonal() == 0)), b)
     with pytest.raises(AssertionError, match="read their own unknowns"):
-        one_slepc.solve(2, stabilised, 2, *BY_FILTER)
+        one_slepc.solve(2, stabilised, 2, *by_filter)
     lopsided = saved(tmp_path, a @ sp.diags_array(np.linspace(1, 2, a.shape[0])), b)
     with pytest.raises(AssertionError, match="not the transpose of its gradient"):
-        one_slepc.solve(2, lopsided, 2, *BY_FILTER)
+        one_slepc.solve(2, lopsided, 2, *by_filter)
     with pytest.raises(AssertionError, match="not one fixed, symmetric cycle"):
-        one_slepc.solve(2, saved(tmp_path, a, b), 2, *BY_FILTER, "-st_projection_ksp_type", "cg")
+        one_slepc.solve(2, saved(tmp_path, a, b), 2, *by_filter, "-st_projection_ksp_type", "cg")
 
 
 @pytest.mark.parametrize("band", ["0.3:0.8", "500:501"])
