@@ -3,6 +3,7 @@
 #include "backend/backend.h"
 #include "cli/cli.h"
 #include "cli/rates.h"
+#include "prepare/preconditioner.h"
 
 enum { MASS, VARIABLE, SWEEP, REPEATS, CSV, JSON, FLAGS };
 enum { MAX_REPEATS = 99 };
@@ -58,6 +59,11 @@ static int by_solve_time(const void *x, const void *y) {
     return (a > b) - (a < b);
 }
 
+static method method_of(const rfks_result *result) {
+    return strcmp(rfks_result_text(result, "filter"), PRECONDITIONER_NAME) == 0 ? BY_PRECONDITIONER
+                                                                                : BY_PRODUCTS;
+}
+
 /* One warm-up, then the run of median time. */
 static rfks_status measure(const session *s, const contender *c, const rfks_matrix *a, double *row,
                            rfks_result **result, rfks_error *error) {
@@ -77,7 +83,8 @@ static rfks_status measure(const session *s, const contender *c, const rfks_matr
     memcpy(row, runs[1 + s->repeats / 2], sizeof *runs);
     backend_factory *create = c->gpu ? s->cuda->create : cpu_backend_create;
     TRY(measure_copy_rate(create, &o, &row[COPY_RATE], error));
-    return measure_filter_rate(create, &o, a, &row[STEP], &row[FILTER_RATE], error);
+    return measure_step_rate(create, &o, method_of(*result), a, &row[STEP], &row[FILTER_RATE],
+                             error);
 }
 
 static void print_heading(const session *s) {
@@ -137,6 +144,8 @@ static rfks_status bench_problem(session *s, rfks_options *options, const char *
     }
     rfks_options_set_mass(options, b);
     for (int i = 0; i < COUNT(contenders) && (s->cuda || !contenders[i].gpu); i++) {
+        if (contenders[i].path != GPU_FILTER_AUTO && method_of(results[0]) == BY_PRECONDITIONER)
+            continue; /* it has only our own kernels */
         TRY_OR_CLEAN(measure(s, &contenders[i], a, row, &results[i], error));
         base = i == 0 ? row[SOLVE] : base;
         row[SPEEDUP] = base / row[SOLVE];

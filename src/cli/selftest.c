@@ -19,6 +19,7 @@ static const variant variants[] = {
     {"cpu, AVX-512", "isa", "avx512", CPU, {.isa = ISA_AVX512}},
     {"cpu, sparse LU", "factorize", "on", CPU, {0}},
     {"cpu, multigrid", "factorize", "off", CPU, {0}},
+    {"cpu, ILU", "factorize", "incomplete", CPU, {0}},
     {"cuda, fused", "gpu-filter", "auto", GPU, {.device = CURRENT_GPU}},
     {"cuda, blocks", "block", "4", GPU, {0}},
     {"cuda, cuSPARSE",
@@ -29,6 +30,7 @@ static const variant variants[] = {
     {"cuda, cuSOLVER", "dense", "cusolver", CUSOLVER, {.device = CURRENT_GPU, .cusolver = true}},
     {"cuda, cuDSS", "factorize", "on", CUDSS, {0}},
     {"cuda, multigrid", "factorize", "off", GPU, {0}},
+    {"cuda, ILU", "factorize", "incomplete", GPU, {0}},
 };
 
 /* The others differ only in whole solves. */
@@ -36,8 +38,8 @@ static bool has_own_operations(const variant *v) {
     return v->config.isa || v->config.device;
 }
 
-/* Each is small enough for LAPACK to give the reference. The last needs a factorisation, or the
- * constrained filter with its multigrid. */
+/* Each is small enough for LAPACK to give the reference. The last needs a factorisation, the
+ * constrained filter with its multigrid, or an incomplete LU. */
 static const char *const problems[][2] = {
     {"gallery:paper,N=20", NULL},
     {"gallery:brusselator,N=14", NULL},
@@ -161,7 +163,8 @@ static rfks_status report_rates(const cuda_module *cuda, const char *source, rfk
     TRY_OR_CLEAN(measure_copy_rate(cuda->create, &o, &rate, error));
     printf("\nRates on %s:\n%-16s%6.0f GB/s\n", source, "copy", rate);
     for (o.gpu_filter = GPU_FILTER_FUSED; o.gpu_filter < COUNT(paths); o.gpu_filter++) {
-        TRY_OR_CLEAN(measure_filter_rate(cuda->create, &o, a, &microseconds, &rate, error));
+        TRY_OR_CLEAN(
+            measure_step_rate(cuda->create, &o, BY_PRODUCTS, a, &microseconds, &rate, error));
         printf("%-16s%6.0f GB/s, %.1f us a step\n", paths[o.gpu_filter], rate, microseconds);
     }
 done:

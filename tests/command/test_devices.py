@@ -43,6 +43,16 @@ def test_bench_on_the_stand_in(command, standin):
         assert run["filter_gb_per_s"] > 0 and run["copy_gb_per_s"] > 0
 
 
+@pytest.mark.slow
+def test_bench_times_a_preconditioned_step(command, standin):
+    flow = "gallery:box,N=13,dim=2,Re=100"
+    arguments = (flow, "--mass", f"{flow},mass=1", "--factorize", "incomplete", "--no-search")
+    runs = json.loads(command("bench", *arguments, "--repeats", 1, "--json", env=standin).stdout)
+    assert [run["backend"] for run in runs["runs"]] == ["cpu-1", "cpu-all", "cuda-fused"]
+    for run in runs["runs"]:
+        assert run["agrees"] and "incomplete LU" in run["filter"] and run["filter_gb_per_s"] > 0
+
+
 def test_the_bench_table_fits_100_columns(command):
     lines = command("bench", "gallery:paper,N=9", "--repeats", 1, env=NO_GPU).stdout.splitlines()
     assert len(lines) == 3 and max(map(len, lines)) <= 100 and lines[2].endswith("agrees")
@@ -129,7 +139,9 @@ def test_the_public_pencils_on_the_stand_in(command, standin, public_pencils):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("factorize", "method"), [("on", "rational"), ("off", "constrained")])
+@pytest.mark.parametrize(
+    ("factorize", "method"), [("on", "rational"), ("off", "constrained"), ("incomplete",) * 2]
+)
 def test_a_3d_flow_on_the_stand_in(command, standin, factorize, method):
     flow = "gallery:box,N=8,dim=3,Re=100"
     arguments = (flow, "--mass", f"{flow},mass=1", "-k2", "--factorize", factorize)
