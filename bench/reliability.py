@@ -13,6 +13,7 @@ import numpy as np
 import pencils
 import physics
 import polynomials
+import preconditioned
 import saddles
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
@@ -33,6 +34,7 @@ SUITES = {
     "saddles": range(80000, 80300),
     "polynomials": range(90000, 90500),
     "physics": range(110000, 111000),
+    "preconditioned": range(121000, 121300),
 }
 VARIANTS = (
     "smallest real parts",
@@ -190,6 +192,9 @@ def assess(seed: int, suite: str, cache: Path, arpack: bool) -> tuple[str, bool,
     elif suite == "products":
         group = ("acyclic graph", "Jordan blocks", "non-normal", "nearly normal")[seed % 4]
         problem, reference, options = defective(seed)
+    elif suite == "preconditioned":
+        problem, options = preconditioned.generate(seed), {"factorize": "incomplete"}
+        group, reference = problem.family, problem.reference()
     elif suite in ("pencils", "saddles"):
         problem = (pencils if suite == "pencils" else saddles).generate(seed)
         options = {"factorize": "off"} if suite == "saddles" else {}

@@ -12,7 +12,7 @@ from pencils import Built, Pencil
 from problems import Matrix
 
 
-def _grid_flow(rng: Generator, n: int) -> tuple[Matrix, Matrix, Matrix]:
+def grid_flow(rng: Generator, n: int) -> tuple[Matrix, Matrix, Matrix]:
     """K, M and D of a swirl in a box, on a staggered grid; M is diagonal or like an element's."""
     side = max(4, round((n / 3) ** 0.5))
     step = sp.diags_array([-1.0, 1.0], offsets=(0, 1), shape=(side - 1, side)) * side
@@ -47,13 +47,13 @@ def _rank(d: Matrix) -> int:
 
 
 def swirl(rng: Generator, n: int) -> Built:
-    k, m, d = _grid_flow(rng, n)
+    k, m, d = grid_flow(rng, n)
     return _assemble(k, m, d, _rank(d))
 
 
 def hidden_pair(rng: Generator, n: int) -> Built:
     """Two eddies of one cell each, which drive each other at a high frequency and grow."""
-    k, m, d = _grid_flow(rng, n)
+    k, m, d = grid_flow(rng, n)
     side = round((k.shape[0] / 2) ** 0.5 + 0.5)
     eddies = np.zeros((2, k.shape[0]))
     for eddy, corner in zip(eddies, (0, side - 2), strict=True):
@@ -72,13 +72,13 @@ def hidden_pair(rng: Generator, n: int) -> Built:
 def copies(rng: Generator, n: int) -> Built:
     """Two or three separate boxes with the same flow."""
     count = int(rng.integers(2, 4))
-    k, m, d = (sp.block_diag([part] * count) for part in _grid_flow(rng, n // count))
+    k, m, d = (sp.block_diag([part] * count) for part in grid_flow(rng, n // count))
     return _assemble(k, m, d, _rank(d))
 
 
 def with_temperature(rng: Generator, n: int) -> Built:
     """One more field, without constraints and in other units."""
-    k, m, d = _grid_flow(rng, 2 * n // 3)
+    k, m, d = grid_flow(rng, 2 * n // 3)
     t, rayleigh = k.shape[0] // 2, 10 ** rng.uniform(0, 3)
     lift = sp.eye_array(k.shape[0], t)
     heat = sp.csr_array(k)[:t, :t]
