@@ -18,6 +18,7 @@ from typing import Any
 import bands
 import large_flows
 import sweeps
+import wakes
 from harness import CORES, Bench, Case, Run, Setup, heading, missed, ratio, row, seconds
 from large_flows import box
 
@@ -246,6 +247,8 @@ def main() -> None:
         "threads": threads,
         "flow": lambda bench: large_flows.compare(bench, [box(320, 2), box(32, 3)]),
         "million": lambda bench: large_flows.compare(bench, [box(580, 2)], alone=[box(64, 3)]),
+        "wake": wakes.compare,
+        "wake-million": wakes.growth,
         "pressure": large_flows.free_pressure,
         "bands": bands.compare,
         "plug-in": sweeps.plug_in,

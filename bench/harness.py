@@ -90,7 +90,8 @@ class Bench:
         self.build = build
 
     def rfks(self, case: Case, *options: str) -> Run:
-        command = [str(self.build / "rfks"), "solve", case.matrix, "-k", str(case.k), *options]
+        command = [str(self.build / "rfks"), "solve", case.matrix, *options]
+        command += ["-k", str(case.k)] if case.k else []
         command += ["--json", "--device", "cpu", *(("--mass", case.mass) if case.mass else ())]
         first = execute(command, 0)
         if not first.values:

@@ -1,7 +1,8 @@
 /* An ordinary SLEPc program, for real or complex scalars: Krylov-Schur unless its options say
- * otherwise. It has four of its own:
+ * otherwise. It has five of its own:
  *
  *     -empty_rank        the first rank of several owns no rows
+ *     -damping D         precondition with A - D B, whatever the target
  *     -negate            solve for -A, as multigrid wants a positive diagonal
  *     -projected         for a flow whose B is the identity on the leading unknowns: projected.h
  *     -shifts Z,Z,...    solve once for each of these targets, and report all that is found */
@@ -54,6 +55,27 @@ static PetscErrorCode aim(EPS eps, PetscScalar shift, PetscInt k) {
     PetscCall(STSetShift(st, shift));
     PetscCall(EPSSetTarget(eps, shift));
     return EPSSetDimensions(eps, k, PETSC_DEFAULT, PETSC_DEFAULT);
+}
+
+/* Incomplete factors and a field split want every diagonal entry stored. */
+static PetscErrorCode damp(EPS eps, Mat a, Mat b, PetscReal damping) {
+    ST st;
+    Mat damped;
+    PetscInt first, last;
+    PetscCall(MatCreate(PETSC_COMM_WORLD, &damped));
+    PetscCall(MatGetOwnershipRange(a, &first, &last));
+    PetscCall(MatSetSizes(damped, last - first, last - first, PETSC_DETERMINE, PETSC_DETERMINE));
+    PetscCall(MatSetType(damped, MATAIJ));
+    PetscCall(MatSetUp(damped));
+    for (PetscInt i = first; i < last; i++)
+        PetscCall(MatSetValue(damped, i, i, 0, INSERT_VALUES));
+    PetscCall(MatAssemblyBegin(damped, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAssemblyEnd(damped, MAT_FINAL_ASSEMBLY));
+    PetscCall(MatAXPY(damped, -damping, b, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(MatAXPY(damped, 1, a, DIFFERENT_NONZERO_PATTERN));
+    PetscCall(EPSGetST(eps, &st));
+    PetscCall(STSetPreconditionerMat(st, damped));
+    return MatDestroy(&damped);
 }
 
 /* Appends the converged pairs to a list that has room for `room`. */
@@ -118,7 +140,8 @@ int main(int argc, char **argv) {
     peer_problem p;
     Mat a, b = NULL;
     EPS eps;
-    PetscBool negate, projected;
+    PetscBool negate, projected, damped;
+    PetscReal damping;
     projection *flow = NULL;
     PetscScalar shifts[MOST_SHIFTS];
     PetscInt shift_count = MOST_SHIFTS, found = 0;
@@ -127,6 +150,7 @@ int main(int argc, char **argv) {
     PetscCall(PetscLogDefaultBegin());
     PetscCall(PetscOptionsHasName(NULL, NULL, "-negate", &negate));
     PetscCall(PetscOptionsHasName(NULL, NULL, "-projected", &projected));
+    PetscCall(PetscOptionsGetReal(NULL, NULL, "-damping", &damping, &damped));
     PetscCall(PetscOptionsGetScalarArray(NULL, NULL, "-shifts", shifts, &shift_count, NULL));
     peer_open(&p, argc, argv);
     PetscCall(distribute(p.n, &p.a, &a));
@@ -147,6 +171,8 @@ int main(int argc, char **argv) {
     PetscCall(EPSSetFromOptions(eps));
     PetscCallMPI(MPI_Barrier(PETSC_COMM_WORLD));
     peer_start_clock(&p);
+    if (damped)
+        PetscCall(damp(eps, a, b, damping));
     for (PetscInt s = 0; s < PetscMax(shift_count, 1); s++) {
         if (shift_count)
             PetscCall(aim(eps, shifts[s], p.k));

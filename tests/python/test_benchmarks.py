@@ -8,6 +8,7 @@ import large_flows
 import numpy as np
 import pytest
 import sweeps
+import wakes
 from conftest import quick_and_slow
 from problems import generate
 from reliability import VARIANTS, is_right, run_rfks, vary
@@ -58,6 +59,16 @@ def test_the_projected_peer_agrees_with_us(build):
     case, bench = large_flows.box(6, 3), harness.Bench(build)
     run = bench.once(large_flows.projected(40), case, 60)
     assert not harness.missed(run, bench.rfks(case), 4) and run.residual < 1e-6
+
+
+@pytest.mark.slow
+def test_the_wakes_peers_agree_with_us(build):
+    flow, bench = "gallery:box,N=6,Re=50", harness.Bench(build)
+    case = harness.Case("A slow flow", flow, 1, flow + ",mass=1")
+    ours = bench.rfks(case)
+    davidson = f"{wakes.DAVIDSON} {wakes.PRECONDITIONERS['a field split'][0]}".split()
+    for options in (wakes.FACTORS, davidson):
+        assert not harness.missed(wakes.aimed(bench, case, ours.values[:1], options, 10), ours, 1)
 
 
 @pytest.mark.slow
