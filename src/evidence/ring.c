@@ -2,6 +2,7 @@
 
 #include "evidence/block_ledger.h"
 #include "iteration/monitor.h"
+#include "subspace/orthonormal.h"
 
 enum { P = LEDGER_BLOCK, MOST_COLUMNS = 120 };
 /* Four random unit vectors have parts along a given one whose 2-norm is below this over sqrt(n)

@@ -152,7 +152,8 @@ static rfks_status expand(expansion *e, solver *s) {
         TRY(subspace_copy(v, lanes.first + l, v->v + v->size + l));
     spend(s, s->shifted.family->cost.solve_time);
     charge(s, BASIS_PASSES * v->size);
-    return harmonic_append(v, count);
+    TRY(harmonic_prepare(v, count));
+    return subspace_extend(v, count);
 }
 
 /* A direction is only proposed, so the column is taken as it is. */

@@ -209,9 +209,7 @@ rfks_status subspace_append(subspace *s, bool *finite) {
         *finite = true;
     if (s->size == s->dimension)
         return RFKS_OK;
-    if (s->harmonic)
-        return harmonic_append(s, 1);
-    TRY(make_independent(s, finite));
+    TRY(s->harmonic ? harmonic_prepare(s, 1) : make_independent(s, finite));
     return !finite || *finite ? subspace_extend(s, 1) : RFKS_OK;
 }
 

@@ -2,7 +2,7 @@
  * nothing of B, which may be singular, indefinite or not Hermitian. */
 #include <lapacke.h>
 
-#include "subspace/subspace.h"
+#include "subspace/orthonormal.h"
 
 /* A direction of which Gram-Schmidt leaves less than this share has lost the digits that tie it to
  * its images. They are formed again, this often at most. */
@@ -47,11 +47,11 @@ static rfks_status follow(subspace *s, int count, cplx *r) {
     return RFKS_OK;
 }
 
-rfks_status harmonic_append(subspace *s, int count) {
+rfks_status harmonic_prepare(subspace *s, int count) {
     int m = s->size;
     cplx *r = s->coefficients;
     for (int j = m; j < m + count; j++)
-        TRY(subspace_copy(s, s->v + j, s->u + j));
+        TRY(s->be->table->copy(s->be, s->v + j, s->u + j));
     for (int round = 0; round < MOST_ROUNDS; round++) {
         bool finite;
         TRY(harmonic_images(s, m, count));
@@ -62,7 +62,7 @@ rfks_status harmonic_append(subspace *s, int count) {
         for (int j = m; share == 0 && j < m + count; j++)
             TRY(s->be->table->fill(s->be, s->u + j, 0, 1, ++s->seed));
         if (share > LEAST_SHARE)
-            return subspace_extend(s, count);
+            return RFKS_OK;
     }
     return FAIL(s->be->error, RFKS_ERROR_NUMERIC, "no vector is independent of the %d in the basis",
                 m);

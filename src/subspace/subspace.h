@@ -220,11 +220,6 @@ rfks_status subspace_collapse(subspace *s, int count);
 /* As subspace_append, for the next `count` columns at once. */
 rfks_status subspace_append_block(subspace *s, int count, bool *finite);
 
-/* Orthonormalises the columns x, in the plain inner product, against those from `first` up to them.
- * The old x is all of those columns times r, which has a row for each. A column of zeros is
- * replaced by a random one. *finite is false if x was not, and it is then spoilt. */
-rfks_status orthonormalize_block(subspace *s, int first, column_set x, cplx *r, bool *finite);
-
 /* The largest number of leading ranks, up to `most`, that splits no pair. */
 int whole_ranks(const subspace *s, int most);
 
@@ -242,9 +237,9 @@ void bound_locked_residuals(subspace *s, int count, double *norms);
 
 /* Forms these columns of V and W from those of U. */
 rfks_status harmonic_images(subspace *s, int first, int count);
-/* As subspace_append_block, for up to BUNDLE_LANES directions. One that is not finite is replaced.
- */
-rfks_status harmonic_append(subspace *s, int count);
+/* Takes up to BUNDLE_LANES directions from the next columns of V, and leaves U, V and W ready for
+ * subspace_extend. One that is not finite is replaced. */
+rfks_status harmonic_prepare(subspace *s, int count);
 /* The residual of a Ritz pair from W^H W; 0 if rounding hides it. */
 double harmonic_residual(const subspace *s, int rank);
 
