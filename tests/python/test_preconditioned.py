@@ -80,7 +80,8 @@ def test_a_penalty_of_the_wrong_sign_is_never_passed_over(flow, penalty, cells):
     signs = 1.0 * (b.diagonal() == 0)
     signs[np.flatnonzero(signs)[40 : 40 + cells]] = -1
     a = a + penalty * sp.diags_array(signs)
-    result, exact = rfks.solve(a, M=b, **ROUTE), rfks.solve(a, M=b, factorize="on").eigenvalues[0]
+    result = rfks.solve(a, M=b, **ROUTE)
+    exact = rfks.solve(a, M=b, factorize="on", dense_limit=0).eigenvalues[0]
     assert exact.real > 1 / penalty
     assert result.warnings or result.eigenvalues[0] == pytest.approx(exact, rel=1e-6)
 
