@@ -10,7 +10,8 @@ extern "C" {
 
 /* `source` is a path, "-" for standard input, or "gallery:NAME,key=value,...". The format is
  * detected from the content. `variable` picks one matrix of a file that holds several, by its name
- * or its position from 1; or is NULL. */
+ * or its position from 1; or is NULL. "PATH:NAME" does the same, unless a file has that whole name.
+ */
 RFKS_API rfks_status rfks_read_matrix(const char *source, const char *variable,
                                       rfks_matrix **matrix, rfks_error *error);
 

@@ -143,6 +143,19 @@ typedef struct rfks_step {
 typedef int (*rfks_monitor)(void *context, const rfks_step *step);
 RFKS_API void rfks_options_set_monitor(rfks_options *options, rfks_monitor monitor, void *context);
 
+/* How far a solve has come, valid during the watcher's call. Later releases may append fields. */
+typedef struct rfks_progress {
+    const char *stage; /* in a word or two, for people to read */
+    double seconds;
+    double share;  /* of the stage that is done, from 0 to 1; NaN where nothing tells */
+    int64_t found; /* eigenvalues so far */
+} rfks_progress;
+
+/* A watcher is called up to 20 times a second, on the caller's thread and on every route, also
+ * where there are no steps for a monitor. It ends the solve as a monitor does. */
+typedef int (*rfks_watcher)(void *context, const rfks_progress *progress);
+RFKS_API void rfks_options_set_watcher(rfks_options *options, rfks_watcher watcher, void *context);
+
 /* ---- Solving ---- */
 
 typedef struct rfks_result rfks_result;
@@ -180,6 +193,10 @@ typedef struct rfks_eigenvalue {
     double error;    /* an estimate of the distance to the true eigenvalue */
     double condition; /* with the option "condition"; otherwise NaN */
     int converged;
+    /* For a polynomial, with a band, or with the option "frequencies"; otherwise NaN. For a mode
+     * exp(s t) they are |Im s| / 2 pi, |s| / 2 pi and -Re s / |s|. Here s is the eigenvalue, or
+     * with the option "omega-squared" i times its root. */
+    double frequency, natural_frequency, damping_ratio;
 } rfks_eigenvalue;
 
 /* In the order asked for, the positive imaginary part first in a pair. NULL if out of range. */

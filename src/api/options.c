@@ -49,6 +49,12 @@ static const option table[] = {
      "whether a complete sparse LU may be used; or ask for an incomplete one"},
     {"drop-boundary", SWITCH, FIELD(drop_boundary), "off|on", "off", 0, 0,
      "leave out the unknowns that unit or penalty rows fix"},
+    {"keep-boundary", SWITCH, FIELD(keep_boundary), "off|on", "off", 0, 0,
+     "rows that look like those are equations of the model: do not warn of their values"},
+    {"frequencies", SWITCH, FIELD(frequencies), "off|on", "off", 0, 0,
+     "also give frequencies in hertz and damping ratios, as for a polynomial"},
+    {"omega-squared", SWITCH, FIELD(omega_squared), "off|on", "off", 0, 0,
+     "the same where lambda is the square of an angular frequency, as in K x = lambda M x"},
     {"cheap-product", SWITCH, FIELD(cheap_product), "off|on", "off", 0, 0,
      "spend a callback's products as freely as a stored matrix's: use the filter"},
     {"tol", NUMBER, FIELD(tol), "T|best", "auto", 0, 1,
@@ -288,6 +294,11 @@ void rfks_options_set_stream(rfks_options *options, void *stream) {
 void rfks_options_set_monitor(rfks_options *options, rfks_monitor monitor, void *context) {
     options->monitor = monitor;
     options->monitor_context = context;
+}
+
+void rfks_options_set_watcher(rfks_options *options, rfks_watcher watcher, void *context) {
+    options->watcher = watcher;
+    options->watcher_context = context;
 }
 
 void rfks_options_set_shifted_solve(rfks_options *options, rfks_shifted_solve solve,

@@ -35,6 +35,8 @@ static rfks_status refuse_conflicts(const rfks_options *o, int64_t n, bool penci
         return FAIL(error, RFKS_ERROR_INPUT,
                     "with a mass matrix the filter starts from Ritz vectors: use the method rfks, "
                     "cd or krylov-schur, without paper or relax");
+    if (o->drop_boundary && o->keep_boundary)
+        return FAIL(error, RFKS_ERROR_INPUT, "drop-boundary cannot go with keep-boundary");
     if (o->restart_from == RESTART_REFINED && (pencil || o->method >= METHOD_AC))
         return FAIL(error, RFKS_ERROR_INPUT,
                     "restart-from = refined needs the method rfks, cd or fks, and no mass matrix");

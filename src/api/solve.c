@@ -22,6 +22,19 @@ static rfks_options copy_of(const rfks_options *options) {
     return o;
 }
 
+/* Of the two roots of omega^2, the one whose mode has a positive frequency or, with none, grows. */
+static void add_frequencies(const rfks_options *o, rfks_eigenvalue *values, int count) {
+    bool asked = o->frequencies || o->omega_squared || o->polynomial.degree || o->band.given;
+    for (rfks_eigenvalue *e = values; e < values + count; e++) {
+        cplx s = CMPLX(e->re, e->im);
+        if (o->omega_squared)
+            s = I * csqrt(e->im == 0 ? CMPLX(e->re, -0.0) : s);
+        e->frequency = asked ? fabs(cimag(s)) / (2 * M_PI) : NAN;
+        e->natural_frequency = asked ? cabs(s) / (2 * M_PI) : NAN;
+        e->damping_ratio = !asked ? NAN : creal(s) == 0 ? 0 : -creal(s) / cabs(s);
+    }
+}
+
 /* For a polynomial, `matrix` is its first coefficient. */
 static rfks_status solve(const rfks_matrix *matrix, rfks_options o, rfks_result **result,
                          rfks_error *error) {
@@ -38,6 +51,7 @@ static rfks_status solve(const rfks_matrix *matrix, rfks_options o, rfks_result 
     r->method = options_method_name(o.method);
     r->threads = MIN(o.threads ? o.threads : usable_cores(), MOST_THREADS);
 
+    o.watch = &(watch){started, o.max_time, o.watcher, .context = o.watcher_context};
     team *outer = team_adopt(team_create(r->threads)); /* a callback may solve too */
     blas_serial_begin();
     rfks_status status = o.polynomial.degree ? solve_polynomial(&o, started, r, error)
@@ -49,6 +63,8 @@ static rfks_status solve(const rfks_matrix *matrix, rfks_options o, rfks_result 
         rfks_result_destroy(r);
         return status;
     }
+    add_frequencies(&o, r->values, r->count);
+    add_frequencies(&o, r->undecided, r->undecided_count);
     r->seconds[TIME_SETUP] = r->seconds[TIME_SOLVE] = clock_seconds() - started;
     for (int t = TIME_FILTER; t < TIMERS; t++)
         r->seconds[TIME_SETUP] -= r->seconds[t];

@@ -51,7 +51,6 @@ typedef struct {
     rfks_step last;      /* the last filtered step before any search; its degree is 0 if none */
     const double *poles; /* complex; those of the rational steps, in turn */
     int64_t pole_count;
-    bool polynomial;
 } outcome;
 
 /* To seven digits, or to within their error estimates. */

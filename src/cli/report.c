@@ -29,6 +29,11 @@ static void json_values(const rfks_result *r,
         json_number(", \"error\": ", e->error);
         if (!isnan(e->condition))
             json_number(", \"condition\": ", e->condition);
+        if (!isnan(e->frequency)) {
+            json_number(", \"frequency\": ", e->frequency);
+            json_number(", \"natural_frequency\": ", e->natural_frequency);
+            json_number(", \"damping_ratio\": ", e->damping_ratio);
+        }
         printf(", \"converged\": %s}", e->converged ? "true" : "false");
     }
 }
@@ -86,7 +91,7 @@ void print_table(const outcome *o) {
     const rfks_result *r = o->result;
     const rfks_eigenvalue *e = rfks_result_eigenvalue(r, 0);
     const char *band = rfks_result_text(r, "band");
-    bool modes = o->polynomial || band[0], conditions = e && !isnan(e->condition);
+    bool modes = e && !isnan(e->frequency), conditions = e && !isnan(e->condition);
     const char *filter = rfks_result_text(r, "filter"), *verdict = rfks_result_text(r, "verdict");
     printf("n = %lld, %lld entries; %s on %s (%s%s)\n\n", (long long)rfks_matrix_rows(o->matrix),
            (long long)rfks_matrix_entries(o->matrix), rfks_result_text(r, "method"),
@@ -95,14 +100,13 @@ void print_table(const outcome *o) {
     if (e)
         printf("%4s %20s %20s %10s %10s%s%s\n", "", "real part", "imaginary part", "residual",
                "error", conditions ? "  condition" : "",
-               modes ? "  frequency, Hz  damping ratio" : "");
+               modes ? "  frequency, Hz  damping ratio    natural, Hz" : "");
     for (int j = 0; (e = rfks_result_eigenvalue(r, j)); j++) {
         printf("%4d %20.12g %20.12g %10.1e %10.1e", j + 1, e->re, e->im, e->residual, e->error);
         if (conditions)
             printf(" %10.1e", e->condition);
         if (modes)
-            printf(" %14.7g %14.4g", fabs(e->im) / (2 * M_PI),
-                   e->re == 0 ? 0 : -e->re / hypot(e->re, e->im));
+            printf(" %14.7g %14.4g %14.7g", e->frequency, e->damping_ratio, e->natural_frequency);
         puts(e->converged ? "" : "  not converged");
     }
     bool empty = rfks_result_count(r) == 0;

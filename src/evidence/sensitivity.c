@@ -7,7 +7,7 @@ static const double MARGIN = 5 * 1.7320508;
  */
 static const double SETTLED = 1e80;
 
-static void watch(tracer *t, int column, bool drawn) {
+static void follow(tracer *t, int column, bool drawn) {
     sensitivity *probe = (sensitivity *)t;
     cplx *y = traced(t, column);
     for (int j = 0; j < t->count; j += 2) {
@@ -42,7 +42,7 @@ rfks_status sensitivity_begin(sensitivity *probe, iteration *it) {
     *probe = (sensitivity){.tracer = {.count = 2 * v->locked,
 
                                       .unit = s->filter.unit,
-                                      .watch = watch}};
+                                      .watch = follow}};
     if (subspace_shifted(v) || s->be->pencil || v->locked == 0)
         return RFKS_OK;
     TRY(ALLOCATE(probe->tracer.points, 3L * v->locked, s->be->error));

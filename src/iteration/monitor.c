@@ -43,9 +43,13 @@ void report_step(iteration *it, bool searching) {
     double seconds = clock_seconds() - it->solver.problem->started;
     r->iterations++;
     it->interrupted |= o->monitor && monitor_says_stop(it, searching, seconds);
+    if (o->watch)
+        o->watch->progress.found = it->solver.space.locked;
     if (it->interrupted)
         r->stop = RFKS_STOP_INTERRUPTED;
-    else if (o->max_time > 0 && seconds >= o->max_time)
+    else if (watch_says_stop(o->watch, searching ? "searching" : "converging", NAN))
+        r->stop = o->watch->stop;
+    else if (o->max_time > 0 && seconds >= o->max_time) /* of the plug-in, which has no watch */
         r->stop = RFKS_STOP_TIME_LIMIT;
     else if (o->max_steps && r->iterations >= o->max_steps)
         r->stop = RFKS_STOP_STEP_LIMIT;

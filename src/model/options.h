@@ -2,7 +2,7 @@
 #ifndef RFKS_OPTIONS_H
 #define RFKS_OPTIONS_H
 
-#include "base/base.h"
+#include "base/watch.h"
 
 enum { METHOD_RFKS, METHOD_CD, METHOD_FKS, METHOD_AC, METHOD_KRYLOV_SCHUR };
 enum { RELAX_AUTO, RELAX_LAST, RELAX_WEIGHTS, RELAX_RITZ, RELAX_REFINED, RELAX_REFINED_QR };
@@ -33,7 +33,7 @@ struct rfks_options {
     double right_of; /* NaN for none */
     cplx sigma;      /* likewise; once resolved, the centre of SM */
     frequency_band band;
-    int factorize, drop_boundary, cheap_product;
+    int factorize, drop_boundary, keep_boundary, cheap_product, frequencies, omega_squared;
     /* Set when resolved: */
     bool tol_is_named;   /* by the user, and not as 0 */
     double floor_growth; /* the factor on every rounding level; 1 unless tol is "best" */
@@ -49,6 +49,9 @@ struct rfks_options {
     void *stream;
     rfks_monitor monitor;
     void *monitor_context;
+    rfks_watcher watcher;
+    void *watcher_context;
+    watch *watch; /* of the solve that has this copy; NULL in the plug-in */
     rfks_shifted_solve shifted_solve;
     void *shifted_context;
 };

@@ -64,7 +64,8 @@ void conjugate_into_next(cplx *column, int64_t n) {
 
 void result_add_pair(rfks_result *r, cplx value, double residual, double estimate) {
     int j = r->count++;
-    r->values[j] = (rfks_eigenvalue){creal(value), cimag(value), residual, estimate, NAN, 0};
+    r->values[j] =
+        (rfks_eigenvalue){creal(value), cimag(value), residual, estimate, .condition = NAN};
     if (!r->real || cimag(value) == 0)
         return;
     r->masses[r->count] = r->masses[j];

@@ -24,6 +24,7 @@ class Eigenvalue(c.Structure):
     _fields_ = (
         *((name, c.c_double) for name in ("re", "im", "residual", "error", "condition")),
         ("converged", c.c_int),
+        *((name, c.c_double) for name in ("frequency", "natural_frequency", "damping_ratio")),
     )
 
 
@@ -47,11 +48,21 @@ class Step(c.Structure):
     )
 
 
+class Progress(c.Structure):
+    _fields_ = (
+        ("stage", c.c_char_p),
+        ("seconds", c.c_double),
+        ("share", c.c_double),
+        ("found", c.c_int64),
+    )
+
+
 Product = c.CFUNCTYPE(c.c_int, c.c_void_p, c.c_void_p, c.c_void_p, c.c_void_p)
 ShiftedSolve = c.CFUNCTYPE(
     c.c_int, c.c_void_p, c.POINTER(c.c_double), c.c_int, c.c_void_p, c.c_void_p
 )
 Monitor = c.CFUNCTYPE(c.c_int, c.c_void_p, c.POINTER(Step))
+Watcher = c.CFUNCTYPE(c.c_int, c.c_void_p, c.POINTER(Progress))
 
 _P, _I, _L, _S = c.c_void_p, c.c_int, c.c_int64, c.c_char_p
 _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
@@ -69,6 +80,7 @@ _SIGNATURES: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "options_set_mass": (None, _P, _P),
     "options_set_start": (_I, _P, _L, _L, _P, _I, _P),
     "options_set_monitor": (None, _P, Monitor, _P),
+    "options_set_watcher": (None, _P, Watcher, _P),
     "options_set_shifted_solve": (None, _P, ShiftedSolve, _P),
     "options_set_reuse": (None, _P, _P),
     "reuse_create": (_I, _P, _P),

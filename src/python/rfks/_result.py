@@ -62,3 +62,7 @@ class Result:
     verdict: str = ""  # with right_of: its answer in a sentence
     undecided: tuple[complex, ...] = ()  # with right_of: values that cannot be told from its line
     paper_matvecs: int = 0  # with paper: the products as the paper counts them
+    # For a polynomial, with a band, or with the option frequencies or omega_squared:
+    frequencies: NDArray[np.float64] | None = None  # in hertz, as the damped mode oscillates
+    natural_frequencies: NDArray[np.float64] | None = None  # and as it would undamped
+    damping_ratios: NDArray[np.float64] | None = None

@@ -127,6 +127,10 @@ def _result(handle: c.c_void_p, history: list[Step], matrix: Any) -> Result:
     def number(name: str) -> float:
         return float(lib.rfks_result_number(handle, name.encode()))
 
+    def if_asked(name: str) -> NDArray[np.float64] | None:
+        values = np.array([getattr(pair, name) for pair in pairs])
+        return None if np.isnan(values).any() else values
+
     phases = ("solve", "setup", "filter", "subspace", "dense", "check", "transfer")
     return Result(
         status=text("status"),
@@ -151,6 +155,9 @@ def _result(handle: c.c_void_p, history: list[Step], matrix: Any) -> Result:
         verdict=text("verdict"),
         undecided=tuple(undecided),
         paper_matvecs=int(number("paper_matvecs")),
+        frequencies=if_asked("frequency"),
+        natural_frequencies=if_asked("natural_frequency"),
+        damping_ratios=if_asked("damping_ratio"),
     )
 
 
@@ -216,6 +223,7 @@ def _run(
         return monitor is not None and monitor(history[-1])
 
     callback = _native.Monitor(escape.guard(record))
+    watcher = _native.Watcher(escape.guard(lambda *_: None))  # in which signals are handled
 
     def invert(_context: int, shift: Any, scalar: int, b: int, x: int) -> None:
         assert shifted_solve is not None
@@ -252,6 +260,7 @@ def _run(
             count = block.shape[1] if block.ndim == 2 else 1
             call(lib.rfks_options_set_start, settings, len(block), count, block.ctypes.data, 1)
         lib.rfks_options_set_monitor(settings, callback, None)
+        lib.rfks_options_set_watcher(settings, watcher, None)
         stack.callback(lib.rfks_result_destroy, result)
         with escape.watching():
             if polynomial:
