@@ -108,3 +108,11 @@ void dense_rank(ordering by, int m, const cplx *values, int *order) {
         order[j] = i;
     }
 }
+
+void turn_largest_real(int64_t m, cplx *x) {
+    cplx largest = 0;
+    for (int64_t i = 0; i < m; i++)
+        largest = abs2(x[i]) > abs2(largest) ? x[i] : largest;
+    for (int64_t i = 0; i < m; i++)
+        x[i] = x[i] == largest ? cabs(largest) : x[i] * (conj(largest) / cabs(largest));
+}

@@ -4,7 +4,7 @@
 #ifndef RFKS_DENSE_H
 #define RFKS_DENSE_H
 
-#include "base/base.h"
+#include "base/watch.h"
 
 #define AT(a, ld, i, j) ((a)[(int64_t)(j) * (ld) + (i)])
 
@@ -24,6 +24,7 @@ void dense_multiply(bool adjoint, int m, int n, int k, const cplx *a, int lda, c
                     int ldb, cplx *c, int ldc);
 double dense_norm(int64_t m, const cplx *x);
 void dense_normalize(int64_t m, cplx *x);
+void turn_largest_real(int64_t m, cplx *x); /* and positive, by a factor of unit size */
 
 /* Eigenvalues and unit right eigenvectors, in no order but that pairs are adjacent. */
 rfks_status dense_eigenpairs(bool real, int m, const cplx *a, int ld, cplx *values, cplx *vectors,
@@ -66,6 +67,9 @@ typedef struct {
 
 rfks_status schur_factor(bool real, int m, const cplx *a, int ld, double noise, schur_form *form,
                          rfks_error *error);
+/* The same for a matrix that may be large. It returns STATUS_STOPPED if the watch says so. */
+rfks_status schur_factor_watched(bool real, int m, const cplx *a, int ld, double noise, watch *w,
+                                 schur_form *form, rfks_error *error);
 /* The same where the noise depends on the eigenvalue. The form's own `noise` is left 0. */
 rfks_status schur_factor_graded(bool real, int m, const cplx *a, int ld, ordering noise,
                                 schur_form *form, rfks_error *error);

@@ -2,9 +2,13 @@
 #include <lapacke.h>
 
 #include "dense/dense.h"
+#include "dense/stepped.h"
+
+/* Below this order a Schur form takes under half a second, and needs no watch. */
+enum { WATCHED_ORDER = 400 };
 
 /* *storage holds T, then U, as m x m arrays of the problem's scalar type. */
-static rfks_status factor(bool real, int m, const cplx *a, int ld, double **storage,
+static rfks_status factor(bool real, int m, const cplx *a, int ld, watch *w, double **storage,
                           rfks_error *error) {
     int planes = real ? 1 : 2, unused, info = 0;
     int64_t size = (int64_t)m * m * planes;
@@ -13,6 +17,8 @@ static rfks_status factor(bool real, int m, const cplx *a, int ld, double **stor
     for (int j = 0; j < m; j++)
         for (int i = 0; i < m; i++)
             scalar_set(t, planes, (int64_t)j * m + i, AT(a, ld, i, j));
+    if (w && m >= WATCHED_ORDER)
+        return schur_in_steps(planes, m, t, u, w, error);
     if (m > 0 && real)
         info = LAPACKE_dgees(LAPACK_COL_MAJOR, 'V', 'N', NULL, m, t, m, &unused, values, values + m,
                              u, m);
@@ -37,7 +43,7 @@ rfks_status schur_leading_vectors(bool real, ordering by, int m, const cplx *a, 
                                   cplx *z, cplx *values, rfks_error *error) {
     rfks_status status;
     double *t = NULL;
-    TRY_OR_CLEAN(factor(real, m, a, ld, &t, error));
+    TRY_OR_CLEAN(factor(real, m, a, ld, NULL, &t, error));
     int planes = real ? 1 : 2, placed = 0;
     double *u = t + (int64_t)m * m * planes, *work = u + (int64_t)m * m * planes;
     double *keys = work + m; /* they move with their blocks */
@@ -94,8 +100,8 @@ static void split_pair(schur_form *f, int j, cplx value) {
     f->values[j + 1] = conj(value);
 }
 
-rfks_status schur_factor_graded(bool real, int m, const cplx *a, int ld, ordering noise,
-                                schur_form *form, rfks_error *error) {
+static rfks_status triangular_form(bool real, int m, const cplx *a, int ld, ordering noise,
+                                   watch *w, schur_form *form, rfks_error *error) {
     rfks_status status;
     double *t = NULL;
     int64_t size = (int64_t)m * m;
@@ -104,7 +110,7 @@ rfks_status schur_factor_graded(bool real, int m, const cplx *a, int ld, orderin
     form->u = form->t + size;
     form->values = form->u + size;
     form->work = form->values + m;
-    TRY_OR_CLEAN(factor(real, m, a, ld, &t, error));
+    TRY_OR_CLEAN(factor(real, m, a, ld, w, &t, error));
     for (int64_t i = 0; i < 2 * size; i++)
         form->t[i] = scalar_get(t, real ? 1 : 2, i);
     for (int j = 0; j < m; j++)
@@ -124,11 +130,21 @@ static double constant(const void *number, cplx value) {
     return *(const double *)number;
 }
 
-rfks_status schur_factor(bool real, int m, const cplx *a, int ld, double noise, schur_form *form,
-                         rfks_error *error) {
-    TRY(schur_factor_graded(real, m, a, ld, (ordering){constant, &noise}, form, error));
+rfks_status schur_factor_graded(bool real, int m, const cplx *a, int ld, ordering noise,
+                                schur_form *form, rfks_error *error) {
+    return triangular_form(real, m, a, ld, noise, NULL, form, error);
+}
+
+rfks_status schur_factor_watched(bool real, int m, const cplx *a, int ld, double noise, watch *w,
+                                 schur_form *form, rfks_error *error) {
+    TRY(triangular_form(real, m, a, ld, (ordering){constant, &noise}, w, form, error));
     form->noise = noise;
     return RFKS_OK;
+}
+
+rfks_status schur_factor(bool real, int m, const cplx *a, int ld, double noise, schur_form *form,
+                         rfks_error *error) {
+    return schur_factor_watched(real, m, a, ld, noise, NULL, form, error);
 }
 
 void schur_free(schur_form *form) {

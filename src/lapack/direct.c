@@ -16,6 +16,7 @@ static const double LARGEST_STEP = 1e200; /* no pivot lets an entry of a vector 
 
 typedef struct {
     const components *blocks;
+    watch *watch;
     rfks_error *error;
     int32_t *position; /* of each row in blocks->order */
     cplx *dense, *part;
@@ -57,11 +58,12 @@ static rfks_status factor_block(workspace *w, const csr *a, int b) {
     if (w->form.t && w->factored == b)
         return RFKS_OK;
     int m = block_rows(w, b);
+    TRY(watch_check(w->watch, "dense solve", NAN));
     schur_free(&w->form);
     w->factored = b;
     w->norm = gather_block(w, a, b, 0);
-    return schur_factor(a->planes == 1, m, w->dense, m, BACKWARD_ERROR * w->norm, &w->form,
-                        w->error);
+    return schur_factor_watched(a->planes == 1, m, w->dense, m, BACKWARD_ERROR * w->norm, w->watch,
+                                &w->form, w->error);
 }
 
 static void scale_blocks(const components *blocks, int first, int end, int step, double factor,
@@ -134,6 +136,7 @@ static rfks_status hidden_error(workspace *w, const csr *a, candidate c, double 
     if (block_rows(w, c.block) == 1 || !(distance < sqrt(BACKWARD_ERROR) * c.norm))
         return RFKS_OK;
     TRY(factor_block(w, a, c.block));
+    TRY(watch_check(w->watch, "dense solve", NAN));
     double condition = schur_eigenvector(&w->form, c.index, NULL, NULL);
     if (condition > ILL_CONDITIONED && BACKWARD_ERROR * c.norm * condition > distance)
         *error = fmin(BACKWARD_ERROR * condition, sqrt(BACKWARD_ERROR)) * c.norm;
@@ -176,7 +179,7 @@ rfks_status direct_solve(const given_problem *p, rfks_result *result, double *ri
     const csr *a = &p->a.stored;
     const rfks_options *o = p->working.options;
     int64_t n = a->n, most = p->blocks.largest;
-    workspace w = {.blocks = &p->blocks, .error = p->error};
+    workspace w = {.blocks = &p->blocks, .watch = o->watch, .error = p->error};
     const selection wanted = problem_selection(&p->working, a->planes == 1);
     candidate *all = NULL;
     csr adjoint = {0};
@@ -196,14 +199,13 @@ rfks_status direct_solve(const given_problem *p, rfks_result *result, double *ri
     }
     qsort(all, (size_t)n, sizeof *all, best_first);
 
-    result->n = n;
-    result->real = a->planes == 1;
     int count;
     TRY_OR_CLEAN(choose_values(p, &w, all, &count, rival));
     TRY_OR_CLEAN(result_reset_pairs(result, count + 1, o->condition, p->error));
     if (o->condition)
         TRY_OR_CLEAN(csr_adjoint(a, &adjoint, p->error));
     while (result->count < count) {
+        TRY_OR_CLEAN(check_eigenvectors(p, result, count));
         candidate c = all[result->count];
         TRY_OR_CLEAN(factor_block(&w, a, c.block));
         cplx value = w.form.values[c.index];

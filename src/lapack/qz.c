@@ -6,9 +6,7 @@
 
 /* If alpha and beta are both within this many backward errors of zero, the pencil is singular. */
 static const double INDETERMINATE = 100;
-/* Rounding splits an infinite eigenvalue of higher index into huge finite ones, whose errors are as
- * large as they are. With an error beyond this share, a value cannot be told from one of those. */
-static const double INFINITE_ERROR = 0.1;
+static const double INFINITE_ERROR = 0.1; /* relative; see may_stand_for_infinity */
 /* If the measured radius is above this many times every row's ratio, QZ must find a value within
  * the second factor of it. */
 static const double REMARKABLE = 10, GROWTH_MARGIN = 10;
@@ -98,6 +96,10 @@ static double condition_of(const given_problem *p, const spectrum *s, int j) {
     return dense_norm(n, overlap);
 }
 
+bool may_stand_for_infinity(const given_problem *p, cplx value, double error) {
+    return cabs(value) > p->working.largest_ratio && !(error < INFINITE_ERROR * cabs(value));
+}
+
 static double finite_merit(const void *wanted, cplx value) {
     return isinf(creal(value)) ? -INFINITY : merit(*(const selection *)wanted, value);
 }
@@ -124,7 +126,7 @@ static rfks_status collect(const given_problem *p, const spectrum *s, rfks_resul
                        condition_of(p, s, j);
         if (distance > sqrt(n) * error)
             continue;
-        if (cabs(value) > p->working.largest_ratio && !(error < INFINITE_ERROR * cabs(value))) {
+        if (may_stand_for_infinity(p, value, error)) {
             *decided &= !s->radius->complete; /* which says that there may be a true one here */
             continue;
         }
@@ -137,10 +139,8 @@ static rfks_status collect(const given_problem *p, const spectrum *s, rfks_resul
     return RFKS_OK;
 }
 
-static bool reaches_radius(const given_problem *p, const spectrum *s) {
-    double largest = 0, growth = s->radius->complete ? s->radius->growth : 0;
-    for (int j = 0; j < s->n; j++)
-        largest = isinf(creal(s->values[j])) ? largest : fmax(largest, cabs(s->values[j]));
+bool reaches_radius(const given_problem *p, const spectral_radius *radius, double largest) {
+    double growth = radius->complete ? radius->growth : 0;
     return growth < REMARKABLE * p->working.largest_ratio || growth < GROWTH_MARGIN * largest;
 }
 
@@ -150,8 +150,6 @@ rfks_status qz_solve(given_problem *p, const spectral_radius *radius, rfks_resul
     bool decided = true;
     int64_t n = p->b.stored.n;
     spectrum s = {.n = (int)n, .radius = radius};
-    result->n = n;
-    result->real = p->b.stored.planes == 1;
     TRY_OR_CLEAN(ALLOCATE(s.values, n + 5 * n * n, p->error));
     TRY_OR_CLEAN(ALLOCATE(s.order, 2 * n, p->error));
     s.left = s.values + n;
@@ -159,7 +157,10 @@ rfks_status qz_solve(given_problem *p, const spectral_radius *radius, rfks_resul
     s.work = s.right + n * n;
     s.pivots = s.order + n;
     TRY_OR_CLEAN(factor(p, &s));
-    decided = reaches_radius(p, &s);
+    double largest = 0;
+    for (int j = 0; j < n; j++)
+        largest = isinf(creal(s.values[j])) ? largest : fmax(largest, cabs(s.values[j]));
+    decided = reaches_radius(p, radius, largest);
     status = collect(p, &s, result, &decided);
 done:
     *found = s.singular ? SINGULAR : decided ? FINISHED : UNDECIDED;

@@ -101,7 +101,7 @@ static bool is_small(const planner *p) {
     return p->o->device < 0 && lapack_fits(&p->s->shape, dense_limit(p->o));
 }
 
-/* LAPACK cannot be stopped, so it must fit in the time that is allowed. */
+/* LAPACK has nothing to show until it ends, so it must fit in the time that is allowed. */
 static bool lapack_is_left(const planner *p) {
     const problem_shape *shape = &p->s->shape;
     return !p->h->tried[BY_LAPACK] && lapack_fits(shape, dense_limit(p->o) * LAST_RESORT) &&
@@ -122,6 +122,10 @@ static bool iteration_is_untried(const planner *p) {
 
 static bool was_lu(const planner *p) {
     return p->h->last.method == BY_LU;
+}
+
+static bool was_lapack(const planner *p) {
+    return p->h->last.method == BY_LAPACK;
 }
 
 static bool lu_is_left(const planner *p) {
@@ -193,9 +197,11 @@ static attempt by(const planner *p, method m, const char *reason) {
     const situation *s = p->s;
     attempt a = {m, p->o->balance, .may_factorize = may_factorize(p), .reason = reason};
     bool gives_way = lu_is_open(p) && !p->o->degree; /* a filter that is named is kept */
-    a.dear_products = s->shape.opaque && products_are_dear(p->o);
+    a.dear_products =
+        s->shape.opaque && (products_are_dear(p->o) || (s->shape.pencil && s->solves == NO_SOLVES));
     a.least_lu = least_lu_cost((double)s->shape.entries);
-    for (int by_qz = 0; by_qz < 2 && p->o->device < 0 && lapack_is_left(p); by_qz++)
+    for (int by_qz = 0; by_qz <= qz_fits(&s->shape) && p->o->device < 0 && lapack_is_left(p);
+         by_qz++)
         a.lapack_budget[by_qz] = lapack_price(&s->shape, by_qz);
     if (m == BY_PRODUCTS && gives_way && s->solves == OWN_SOLVES)
         a.lu =
@@ -268,6 +274,14 @@ static attempt take_iteration(const planner *p) {
     return a;
 }
 
+/* An iteration that gave way to LAPACK begins again, and now has no such rival. */
+static attempt return_to_iteration(const planner *p) {
+    for (int m = BY_PRODUCTS; m < METHODS; m++)
+        if (p->h->latest[m].outcome == OVERTAKEN)
+            return by(p, (method)m, NULL);
+    return iteration_is_untried(p) ? take_iteration(p) : (attempt){NO_METHOD, .reason = NULL};
+}
+
 static attempt repeat(const planner *p) {
     attempt a = by(p, p->h->last.method, p->h->last.reason);
     a.balance = p->h->last.balance;
@@ -300,6 +314,7 @@ static const struct {
     attempt (*take)(const planner *);
     const char *action; /* NULL: the name of the method */
 } turns[] = {
+    {CLOSED, was_lapack, return_to_iteration, NULL},
     {CLOSED, was_lu, take_without_lu, NULL},
     {CLOSED, preconditioner_is_cheaper, take_preconditioner, NULL},
     {CLOSED, products_are_left, take_products, NULL},

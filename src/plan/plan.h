@@ -28,7 +28,7 @@ typedef struct {
     enum { KEEP_PRODUCTS, END_FOR_LU, TURN_TO_LU } lu;
     /* The prices of its rivals, which it must not pass by much; 0 for none. */
     double budget; /* of the cheapest other iterative method, or of the LU for one of those */
-    double lapack_budget[2]; /* by QR, and by QZ */
+    double lapack_budget[2]; /* by QR, and by QZ if that fits */
     lu_cost least_lu;        /* for products, until the analysis knows better */
     const char *reason;      /* for this method, in a few words; may be NULL */
     rfks_error account;      /* how it came to be chosen, for the option verbose; may be empty */

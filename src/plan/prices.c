@@ -5,6 +5,7 @@
 /* Nanoseconds for a real Schur form of order m, for each m^3 and each m^2; from profiles. A complex
  * one takes the third number times as long, and QZ the fourth. */
 static const double CUBE_TIME = 0.35, SQUARE_TIME = 450, COMPLEX_FACTOR = 2.5, QZ_FACTOR = 10;
+static const double LONGEST_QZ = 1.5e9;
 /* Many blocks may together cost this many of the largest that is allowed, or about what iterating
  * would: this many units of m^3 for each row. */
 static const double LARGEST_BLOCKS = 8, CUBES_PER_ROW = 1e3;
@@ -54,6 +55,10 @@ static const double CUDSS_ENTRY_TIME = 6000;
 double lapack_price(const problem_shape *shape, bool by_qz) {
     return (CUBE_TIME * shape->cubes + SQUARE_TIME * shape->squares) *
            (shape->planes == 2 ? COMPLEX_FACTOR : 1) * (by_qz ? QZ_FACTOR : 1);
+}
+
+bool qz_fits(const problem_shape *shape) {
+    return shape->n <= QZ_ORDER || lapack_price(shape, true) <= LONGEST_QZ;
 }
 
 bool lapack_fits(const problem_shape *shape, int64_t limit) {

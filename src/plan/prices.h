@@ -13,6 +13,11 @@
 double lapack_price(const problem_shape *shape, bool by_qz);
 bool lapack_fits(const problem_shape *shape, int64_t limit);
 
+/* QZ cannot be stopped, so it may only run where it takes about a second. It does up to this order,
+ * and is then preferred. */
+enum { QZ_ORDER = 300 };
+bool qz_fits(const problem_shape *shape);
+
 /* Of k values by the rational method, with factors of this cost. Each solve is followed by work on
  * the basis that takes `step_time`. */
 double lu_price(lu_cost cost, int k, double step_time);

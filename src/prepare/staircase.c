@@ -20,6 +20,7 @@ typedef struct {
     int m;
     cplx *a, *b, *left, *right, *product, *spare;
     double *values;
+    watch *watch;
     rfks_error *error;
 } staircase;
 
@@ -74,7 +75,9 @@ static double norm_of_quotient(const staircase *s) {
 /* *bound stays infinite if a rank is in doubt. */
 static rfks_status descend(staircase *s, double a_norm, double *bound) {
     double tolerance = RANK_TOLERANCE, b_norm = 0, least;
-    for (int index = 0; index <= HIGHEST_INDEX && s->m > 0; index++) {
+    for (int index = 0;
+         index <= HIGHEST_INDEX && s->m > 0 && !watch_says_stop(s->watch, "setting up", NAN);
+         index++) {
         int rank = 0;
         memcpy(s->spare, s->b, sizeof *s->b * (size_t)s->m * (size_t)s->m);
         TRY(decompose(s, s->m, s->right));
@@ -98,7 +101,7 @@ rfks_status given_bound_radius(const working_problem *problem, spectral_radius *
     rfks_status status;
     const given_problem *p = problem->judge_context;
     int64_t n = p->a.stored.n, square = n * n;
-    staircase s = {(int)n, .error = p->error};
+    staircase s = {(int)n, .watch = problem->options->watch, .error = p->error};
     double bound = INFINITY;
     if (n > LARGEST_ORDER)
         return RFKS_OK;

@@ -166,6 +166,15 @@ def test_a_signal_saves_the_best_so_far(command, tmp_path, number):
     assert np.load(tmp_path / "x.npy").shape[0] == 90000
 
 
+def test_sigterm_ends_a_dense_solve(command):
+    arguments = [command.path, "solve", "gallery:paper,N=55", "--dense-limit", "4000", "--json"]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE) as child:
+        time.sleep(0.7)
+        child.terminate()
+        report = json.loads(child.communicate(timeout=60)[0])
+    assert (child.returncode, report["status"]) == (3, "interrupted")
+
+
 def test_the_history_has_a_line_for_each_step(command, tmp_path):
     file = tmp_path / "history.csv"
     report = command.solve("gallery:paper,N=30", "--paper", "--method", "cd", "--history", file)
@@ -237,7 +246,8 @@ def test_a_verdict_that_was_cut_short_says_so(command):
 def test_a_polynomial_shows_frequencies_and_damping(command):
     rotor = [f"gallery:rotor,N=30,power={power}" for power in range(3)]
     table = command("solve", *rotor, "--polynomial", "-k", 2, "--band", "0:500").stdout
-    _, re, im, _, _, hertz, damping = map(float, table.splitlines()[3].split())
+    _, re, im, _, _, hertz, damping, natural = map(float, table.splitlines()[3].split())
+    assert natural == pytest.approx(abs(complex(re, im)) / 6.283185307, rel=1e-6)
     assert (hertz, damping) == pytest.approx(
         (im / 6.283185307, -re / abs(complex(re, im))), rel=1e-3
     )

@@ -52,3 +52,39 @@ Test(dense, leading_schur_vectors_span_the_best_eigenvectors) {
         }
     }
 }
+
+/* A random matrix; a cyclic shift, on which the usual shifts stall; and one that splits at once. */
+static cplx large_entry(int kind, bool real, int m, int i, int j) {
+    cplx z = random_point(7, (uint64_t)i * (uint64_t)m + (uint64_t)j);
+    return kind == 1 ? i == (j + 1) % m : kind == 2 && i / 50 > j / 50 ? 0 : real ? creal(z) : z;
+}
+
+Test(dense, a_schur_form_in_steps_is_backward_stable) {
+    const int m = 401;
+    const int64_t square = (int64_t)m * m;
+    cplx *a = calloc(3 * (size_t)square, sizeof *a), *au = a + square, *ut = au + square;
+    for (int turn = 0; turn < 6; turn++) {
+        schur_form form;
+        for (int64_t p = 0; p < square; p++)
+            a[p] = large_entry(turn / 2, turn % 2, m, (int)(p % m), (int)(p / m));
+        OK(schur_factor_watched(turn % 2, m, a, m, 0, &(watch){0}, &form, &last_error));
+        dense_multiply(false, m, m, m, a, m, form.u, m, au, m);
+        for (int j = 0; j < m; j++)
+            memset(&AT(form.t, m, j + 1, j), 0, sizeof *a * (size_t)(m - 1 - j));
+        dense_multiply(false, m, m, m, form.u, m, form.t, m, ut, m);
+        for (int64_t p = 0; p < square; p++)
+            au[p] -= ut[p];
+        cr_assert_lt(dense_norm(square, au), 1e-13 * dense_norm(square, a), "turn %d", turn);
+        dense_multiply(true, m, m, m, form.u, m, form.u, m, ut, m);
+        for (int j = 0; j < m; j++)
+            AT(ut, m, j, j) -= 1;
+        cr_assert_lt(dense_norm(square, ut), 1e-11);
+        schur_free(&form);
+    }
+    schur_form form;
+    cr_assert_eq(schur_factor_watched(true, m, a, m, 0, &(watch){.stop = RFKS_STOP_INTERRUPTED},
+                                      &form, &last_error),
+                 STATUS_STOPPED);
+    schur_free(&form);
+    free(a);
+}
