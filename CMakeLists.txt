@@ -83,6 +83,8 @@ file(GLOB core_sources CONFIGURE_DEPENDS src/base/*.c src/matrix/*.c src/dense/*
 add_library(core_objects OBJECT ${core_sources})
 target_link_libraries(core_objects PUBLIC rfks_flags Threads::Threads
                       PkgConfig::LAPACKE PkgConfig::OPENBLAS ${CMAKE_DL_LIBS})
+# Its sums in twice the precision need each rounding to stay as it is written.
+set_source_files_properties(src/solve/exact.c PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 add_library(rfks_core STATIC ${kernel_objects})
 target_link_libraries(rfks_core PUBLIC core_objects)
 

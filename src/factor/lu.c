@@ -1,6 +1,7 @@
 #include "factor/lu.h"
 
 #include "base/module.h"
+#include "solve/exact.h"
 
 #define MODULE_NAME "librfks_lu.so"
 
@@ -220,7 +221,8 @@ static rfks_status open_factors(linear_family *family, linear_solver **opened) {
     lu_factors *f;
     TRY(ALLOCATE(f, 1, lu->error));
     *f = no_factors(lu);
-    return with_refinement(&f->base, opened);
+    TRY(with_refinement(&f->base, opened));
+    return lu->exact ? with_exact_residuals(*opened, lu->a, lu->b, opened) : RFKS_OK;
 }
 
 sparse_lu lu_of(const csr *a, const csr *b, kept_analysis *kept, rfks_error *error) {

@@ -23,6 +23,7 @@ typedef struct {
     const csr *a, *b; /* b may be NULL for the identity */
     rfks_error *error;
     kept_analysis *kept; /* unless NULL, it owns the analysis */
+    bool exact;          /* the solvers that it opens refine with exact residuals */
 
     const lu_library *library; /* NULL until it is analysed */
     double available;          /* bytes of memory, when that was last asked */

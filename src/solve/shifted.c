@@ -41,18 +41,39 @@ static rfks_status clear_dead_rows(const shifted_solver *s, backend *be, column_
     return RFKS_OK;
 }
 
+rfks_status shifted_reweigh(const shifted_solver *s, backend *be, column_set x, double factor) {
+    rfks_status status = RFKS_OK;
+    double *own;
+    if (!s->velocities || factor == 1)
+        return RFKS_OK;
+    TRY(ALLOCATE(own, be->rows * be->planes, be->error));
+    for (int j = x.first; j < x.first + x.count; j++) {
+        TRY_OR_CLEAN(be->table->download(be, j, own));
+        for (int64_t i = 0; i < be->rows * be->planes; i++)
+            own[i] *= s->velocities[i / be->planes] ? factor : 1;
+        TRY_OR_CLEAN(be->table->upload(be, own, j));
+    }
+done:
+    free(own);
+    return status;
+}
+
 rfks_status shifted_apply(shifted_solver *s, backend *be, pole_slot slot, column_set x,
                           column_set y, bool whole, solve_report *report) {
     linear_solver *pole = s->poles[slot];
     void **staged = pole->staged;
     TRY(space_reserve(&pole->space, 2, COUNT(pole->staged), staged));
     TRY(clear_dead_rows(s, be, x));
+    double weight = fmax(s->weight, 1);
+    TRY(shifted_reweigh(s, be, x, weight));
     for (int part = 0; be->pencil && part < x.count; part++)
         TRY(be->table->apply(be, OPERATOR_B, x.first + part, y.first + part));
     TRY(stage(&pole->space, be, be->pencil ? y : x, staged[0], staged[1], true));
     TRY(linear_solve(pole, (solve_request){.lanes = be->planes * x.count}, staged[0], staged[1],
                      report));
     TRY(stage(&pole->space, be, y, staged[1], staged[0], false));
+    TRY(shifted_reweigh(s, be, x, 1 / weight));
+    TRY(shifted_reweigh(s, be, y, 1 / weight));
     return whole ? RFKS_OK : clear_dead_rows(s, be, y);
 }
 

@@ -7,11 +7,15 @@
 /* Two shifts are held at once. The first is real for a real problem, and seldom changes. */
 typedef enum { BASE_POLE, MOVING_POLE, POLE_SLOTS } pole_slot;
 
-/* Set the first three, and leave the rest zero. */
+/* Set the first three, perhaps the fourth, and leave the rest zero. */
 typedef struct {
     linear_family *family; /* borrowed, and analysed before the first shift */
     int64_t dimension;     /* how many unknowns B reads */
     int64_t live_rows;     /* the same, if they come first; else 0 */
+    /* Unless NULL, these unknowns are velocities, and a column holds them divided by `weight`. That
+     * is a power of two, or 0 for no weight. It changes the inner product, and no eigenvalue. */
+    const bool *velocities;
+    double weight;
     linear_solver *poles[POLE_SLOTS];
     double noise; /* the largest relative error of an inexact solve with a pole in use */
 } shifted_solver;
@@ -26,6 +30,9 @@ rfks_status shifted_set(shifted_solver *s, pole_slot slot, cplx shift, bool meas
  * does y unless it is wanted `whole`. `report` may be NULL. */
 rfks_status shifted_apply(shifted_solver *s, backend *be, pole_slot slot, column_set x,
                           column_set y, bool whole, solve_report *report);
+
+/* Multiplies the velocities in these columns. */
+rfks_status shifted_reweigh(const shifted_solver *s, backend *be, column_set x, double factor);
 
 void shifted_free(shifted_solver *s);
 
