@@ -6,10 +6,14 @@
  * is often an eigenvalue, so the first pole is this share of a typical row away; no round number.
  */
 static const double FIRST_OFFSET = 1.37e-7;
+static const double SLOW_OFFSET = 0.137;       /* the same, of a stiff structure's slow modes */
 static const double H_NOISE = 4 * DBL_EPSILON; /* relative to its norm */
 /* Eigenvalues can be told apart up to this many times the base's clearance away; with inexact
  * solves, up to where their errors are the second share of what T shows there. */
 static const double EXACT_RANGE = 1e11, NOISY_RANGE = 1e-3;
+/* The same where the velocities are weighed for the base. That magnifies the infinite eigenvalues
+ * of multipliers, which rounding splits by its square root. */
+static const double STIFF_RANGE = 1e5;
 /* The spacing of the spectrum near a point is its distance to the Ritz value of this rank. */
 enum { SPACING_RANK = 3 };
 /* The pole stands off from its point by this many spacings, on the side where no value should be.
@@ -36,10 +40,16 @@ static const double SURELY_FINITE = 10;
 
 cplx first_base(const solver *s) {
     const selection wanted = s->space.wanted;
-    double typical = s->problem->typical_ratio;
+    const working_problem *p = s->problem;
     if (wanted.which == WHICH_SM && wanted.center != 0)
         return wanted.center;
-    return (wanted.which == WHICH_SR ? -1 : 1) * FIRST_OFFSET * typical;
+    return (wanted.which == WHICH_SR ? -1 : 1) *
+           (p->slow_scale > 0 ? SLOW_OFFSET * p->slow_scale : FIRST_OFFSET * p->typical_ratio);
+}
+
+double velocity_weight(const solver *s, double size) {
+    double slow = s->problem->slow_scale;
+    return slow > 0 && size > slow ? ldexp(1, ilogb(size / slow)) : 1;
 }
 
 double base_clearance(const subspace *v) {
@@ -54,7 +64,8 @@ static double noise_in_t(const solver *s) {
 }
 
 double base_range(const solver *s) {
-    return base_clearance(&s->space) / fmax(1 / EXACT_RANGE, noise_in_t(s) / NOISY_RANGE);
+    double range = s->problem->slow_scale > 0 ? STIFF_RANGE : EXACT_RANGE;
+    return base_clearance(&s->space) / fmax(1 / range, noise_in_t(s) / NOISY_RANGE);
 }
 
 double inverted_noise(const solver *s, cplx value) {
@@ -122,7 +133,7 @@ static rfks_status accept_pole(solver *s, double error) {
 }
 
 rfks_status set_pole(solver *s, pole_slot slot, cplx *pole) {
-    double typical = fmax(s->problem->typical_ratio, cabs(*pole)), error;
+    double typical = fmax(problem_pole_scale(s->problem), cabs(*pole)), error;
     cplx wanted = *pole;
     for (int moves = 0; moves < MOST_MOVES; moves++) {
         TRY(factorize(s, slot, *pole, slot == BASE_POLE, &error));
@@ -158,9 +169,12 @@ rfks_status measure_horizon(solver *s, pole_slot slot) {
     spectral_radius radius;
     timer phase = s->phase;
     enter_phase(s, TIME_FILTER);
+    double weight = shifted->weight;
+    shifted->weight = velocity_weight(s, s->problem->largest_ratio);
     TRY(measure_radius(
         &(radius_probe){s->be, shifted, slot, s->space.scratch, s->problem->largest_ratio},
         &radius));
+    shifted->weight = weight;
     if (!radius.complete && s->problem->bound_radius)
         TRY(s->problem->bound_radius(s->problem, &radius));
     enter_phase(s, phase);

@@ -7,6 +7,9 @@
 /* Where no eigenvalue is known yet. */
 cplx first_base(const solver *s);
 
+/* The weight of a stiff structure's velocities that suits eigenvalues of this size; else 1. */
+double velocity_weight(const solver *s, double size);
+
 /* The distance from the base to the nearest eigenvalue or, for a non-normal T, less. */
 double base_clearance(const subspace *v);
 

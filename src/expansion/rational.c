@@ -178,6 +178,10 @@ rfks_status rational_rebase(expansion *e, solver *s, cplx base) {
     ((rational *)e)->unsound = false;
     TRY(subspace_invert(v, base, MAX(rational_capacity(s), v->inverted ? v->capacity : 0),
                         locked + 1));
+    double weight = velocity_weight(s, cabs(base));
+    TRY(shifted_reweigh(&s->shifted, s->be, span(v->v, locked),
+                        fmax(s->shifted.weight, 1) / weight));
+    s->shifted.weight = weight;
     for (int j = 0; j < locked; j++) {
         double norm;
         TRY(orthonormalize(v, (gram_schmidt){v->v, v->v, j, v->v + j, v->v + j}, NULL, &norm));
@@ -363,6 +367,9 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
     cplx quotient, locked = *value;
     TRY(inverse_step(s, BASE_POLE, width, 0, &quotient, &deviation));
     *noise = hypot(deviation, cabs(quotient - 1 / (v->base - *value))) * stretch;
+    double weight = fmax(s->shifted.weight, 1); /* from here on the vector is the pencil's own */
+    TRY(shifted_reweigh(&s->shifted, s->be, span(v->scratch + SPARE, width), weight));
+    s->shifted.weight = 1;
     for (int step = 0;; step++) {
         TRY(subspace_true_residual(v, *value, residual, mass));
         if (*residual <= fmax(tolerance * cabs(*value) * *mass, rounding_level(s)) ||
@@ -387,6 +394,7 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
             fmax(fmin(*noise, *residual / *mass), options_have_threshold(s->options) ? 0 : lost);
     }
     s->be->live_rows = s->shifted.live_rows;
+    s->shifted.weight = weight;
     return RFKS_OK;
 }
 

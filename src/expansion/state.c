@@ -42,7 +42,9 @@ int active_room(const solver *s) {
 }
 
 double rounding_level(const solver *s) {
-    double typical = s->problem->profile.typical_norm, norm = solver_norm(s);
+    const working_problem *p = s->problem;
+    double typical = p->slow_scale > 0 ? p->slow_scale : p->profile.typical_norm,
+           norm = solver_norm(s);
     return fmax(s->options->floor_growth * DBL_EPSILON *
                     (typical > 0 ? fmin(norm, OUTLIER_NORM * typical) : norm),
                 s->result->noise / NOISE_LEVELS);

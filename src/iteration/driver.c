@@ -3,9 +3,16 @@
 
 #include "iteration/target.h"
 
-/* A pencil whose horizon cannot be measured would need QZ. */
+/* One shifted inverse resolves a pencil's values up to about this many times a typical one. */
+static const double INVERSE_RANGE = 1e7;
+
+/* A pencil whose horizon is further out, or cannot be measured, would need QZ. No dense method
+ * resolves the slow modes of a stiff structure as well as the iteration does. */
 static symptom diagnose(expansion *e, const solver *s) {
-    double price = s->attempt->lapack_budget[s->horizon_basis == HORIZON_UNMEASURABLE];
+    bool by_qz = s->horizon_basis == HORIZON_UNMEASURABLE ||
+                 (s->be->pencil && s->horizon_basis == HORIZON_KNOWN &&
+                  s->horizon > INVERSE_RANGE * s->problem->typical_ratio);
+    double price = s->problem->slow_scale > 0 ? 0 : s->attempt->lapack_budget[by_qz];
     return price > 0 && s->result->work > price ? OUTRUN : e->table->diagnose(e, s);
 }
 

@@ -31,18 +31,10 @@ static const double MOST_MAGNIFICATION = 1e3; /* beyond it, a pair is a double r
 /* Real parts that differ by more than this share of the edge never tie. */
 static const double TIED_SHARE = 0.01;
 
-/* A structure's slow modes are far more sensitive than its linearisation shows. Rounding its
- * stiffness changes lambda^2 by this many units of the square of a typical frequency. */
-static const double STIFFNESS_ERRORS = 4;
-
 /* The real part of a value that is this close to the threshold may be on either side of it. */
 static double line_width(const solver *s, cplx z) {
-    double square = s->options->polynomial.degree > 1
-                        ? STIFFNESS_ERRORS * DBL_EPSILON * pow(s->problem->typical_ratio, 2)
-                        : 0;
     return FLOOR_FACTOR * (rounding_level(s) + DBL_EPSILON * cabs(z)) +
-           (s->space.inverted ? inverted_noise(s, z) : 0) +
-           square / (sqrt(abs2(z) + square) + cabs(z) + DBL_MIN);
+           (s->space.inverted ? inverted_noise(s, z) : 0) + stiffness_blur(s->problem, z);
 }
 
 rfks_status extract_target(iteration *it) {

@@ -11,6 +11,19 @@ static const double ZERO_LEVEL = 1e-11;
  * size. */
 static const double NOISY_DIGITS = 1e-3, NOISY_ZERO = 100;
 
+/* A structure's slow modes are far more sensitive than its linearisation shows. Rounding its
+ * stiffness changes lambda^2 by this many units of the square of its elements' frequency. */
+static const double STIFFNESS_ERRORS = 4;
+
+double stiffness_blur(const working_problem *problem, cplx z) {
+    double frequency = problem->frequency == 0 && problem->options->polynomial.degree > 1
+                           ? problem->typical_ratio
+                           : problem->frequency;
+    double square = STIFFNESS_ERRORS * DBL_EPSILON * frequency * frequency;
+    return square / (sqrt(abs2(z) + square) + cabs(z) + DBL_MIN) +
+           (problem->slow_scale > 0 ? DBL_EPSILON * problem->typical_ratio : 0);
+}
+
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,
                       double norm) {
     return fmax(options->tol * (options->paper ? result->first_residual : scale),

@@ -30,6 +30,10 @@ typedef struct working_problem {
     double mass_norm, mass_typical; /* the 1-norm of B, and x^H B x for a smooth unit x */
     double typical_ratio,
         largest_ratio; /* the median and the largest of the row sums of A over B's */
+    /* Of a system of second order: the root of a typical stiffness over its mass; and, if its slow
+     * modes are far below that, their size. Else 0. */
+    double frequency, slow_scale;
+    const bool *velocities; /* which unknowns are, if there is a slow scale; else NULL */
     /* How many unknowns B reads; and the same if they come first, or else 0. */
     int64_t dimension, live_rows;
     const saddle *saddle; /* if the back end has only its K and M; else NULL */
@@ -78,9 +82,19 @@ static inline bool problem_is_opaque(const working_problem *problem) {
 static inline double problem_value_scale(const working_problem *problem, double norm_seen) {
     if (problem_is_opaque(problem))
         return norm_seen;
+    if (problem->slow_scale > 0)
+        return problem->slow_scale;
     double norm = problem->profile.typical_norm;
     return problem->typical_ratio > 0 ? fmin(norm, problem->typical_ratio) : norm;
 }
+
+/* The same, against which a pole is placed beside a value that is nearly zero. */
+static inline double problem_pole_scale(const working_problem *problem) {
+    return problem->slow_scale > 0 ? problem->slow_scale : problem->typical_ratio;
+}
+
+/* How far rounding in the entries of a structure may move an eigenvalue at z; else 0. */
+double stiffness_blur(const working_problem *problem, cplx z);
 
 /* The residual that the stopping rule allows; `scale` is |lambda|, or |lambda B x|. */
 double stopping_bound(const rfks_options *options, const rfks_result *result, double scale,

@@ -73,6 +73,8 @@ static void release_working(given_problem *p) {
     free(p->log_scale);
     free(p->log_rows);
     free(p->row_factors);
+    free(p->velocities);
+    p->working.velocities = p->velocities = NULL;
     p->order = NULL;
     p->log_scale = p->log_rows = p->row_factors = NULL;
     p->copied = p->constrained = false;
@@ -82,6 +84,7 @@ static void release_working(given_problem *p) {
 void given_free(given_problem *p) {
     release_working(p);
     components_free(&p->blocks);
+    links_free(&p->links);
     saddle_free(&p->saddle);
     free(p->start);
     free(p->pins);
@@ -90,29 +93,33 @@ void given_free(given_problem *p) {
 typedef struct {
     const given_problem *p;
     csr *copy;
+    bool exact; /* by the nearest powers of two */
 } scaling;
 
 static void scale_rows(void *context, int part, int64_t first, int64_t last) {
-    const given_problem *p = ((const scaling *)context)->p;
-    csr *m = ((const scaling *)context)->copy;
+    const scaling s = *(const scaling *)context;
+    const given_problem *p = s.p;
+    csr *m = s.copy;
     (void)part;
     for (int64_t i = first; i < last; i++) {
         double row = p->log_rows ? p->log_rows[user_row(p, i)] : -p->log_scale[user_row(p, i)];
-        for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++)
+        for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++) {
+            double both = p->log_scale[user_row(p, m->columns[q])] + row;
             if (csr_value(m, q) != 0)
                 scalar_set(m->values, m->planes, q,
-                           csr_value(m, q) * exp(p->log_scale[user_row(p, m->columns[q])] + row));
+                           csr_value(m, q) * (s.exact ? exp2(round(both / M_LN2)) : exp(both)));
+        }
     }
 }
 
 static rfks_status transformed_copy(const given_problem *p, const csr *m, int planes, csr *copy) {
     TRY(csr_permute(m, p->order, planes, copy, p->error));
     if (p->log_scale)
-        team_rows(m->n, scale_rows, &(scaling){p, copy});
+        team_rows(m->n, scale_rows, &(scaling){p, copy, p->working.frequency > 0});
     return RFKS_OK;
 }
 
-static rfks_status describe_mass(given_problem *p) {
+rfks_status given_describe_mass(given_problem *p) {
     matrix_profile mass;
     TRY(profile_matrix(&p->b.stored, &mass, p->error));
     double sum = 0;
@@ -140,6 +147,18 @@ static rfks_status order_nodes(given_problem *p) {
     return order_in_colours(a, b, &p->nodes, slab, p->order, p->error);
 }
 
+/* A structure's slow modes feel the last bit of its entries, so it is scaled by powers of two. */
+static rfks_status scale_structure_exactly(given_problem *p) {
+    if (!p->links.rates)
+        TRY(links_find(p->user_a, p->user_b, &p->links, p->error));
+    p->working.frequency = p->links.frequency;
+    for (int64_t i = 0; p->links.frequency > 0 && i < p->user_a->n; i++) {
+        p->log_scale[i] = M_LN2 * round(p->log_scale[i] / M_LN2);
+        p->log_rows[i] = M_LN2 * round(p->log_rows[i] / M_LN2);
+    }
+    return RFKS_OK;
+}
+
 static rfks_status choose_coordinates(given_problem *p, const attempt *next, int64_t *live) {
     const csr *a = p->user_a, *b = p->user_b;
     bool general = b && next->method != BY_PRODUCTS; /* B need not stay Hermitian */
@@ -153,8 +172,10 @@ static rfks_status choose_coordinates(given_problem *p, const attempt *next, int
     }
     if (next->method == BY_PRECONDITIONER)
         return order_nodes(p);
-    if (general)
+    if (general) {
+        TRY(scale_structure_exactly(p));
         return order_live_first(b, &p->order, live, p->error);
+    }
     return next->method != BY_LAPACK
                ? reorder_find(a, may_use_windows(p->working.options), &p->order, p->error)
                : RFKS_OK;
@@ -191,6 +212,7 @@ rfks_status given_transform(given_problem *p, const attempt *next) {
     working_problem *e = &p->working;
     int planes = cimag(e->options->sigma) != 0 ? 2 : p->shape.planes;
     release_working(p);
+    e->frequency = e->slow_scale = 0;
     TRY(choose_coordinates(p, next, &e->dimension));
     e->live_rows = e->dimension;
     p->a = (rfks_matrix){.stored = *a};
@@ -204,6 +226,7 @@ rfks_status given_transform(given_problem *p, const attempt *next) {
     if (needs_rescaling(e->profile.norm)) {
         int exponent = MAX(ilogb(e->profile.norm), DBL_MIN_EXP);
         e->value_unit = ldexp(1, exponent);
+        e->frequency /= e->value_unit;
         for (int64_t q = 0; q < csr_entries(a) * planes; q++)
             p->a.stored.values[q] = ldexp(p->a.stored.values[q], -exponent);
         TRY(profile_matrix(&p->a.stored, &e->profile, p->error));
@@ -214,7 +237,7 @@ rfks_status given_transform(given_problem *p, const attempt *next) {
         e->profile.right = fmin(e->profile.right, p->user_profile.right / e->value_unit);
     } else {
         TRY(transformed_copy(p, b, planes, &p->b.stored));
-        TRY(describe_mass(p));
+        TRY(given_describe_mass(p));
     }
     if (p->pins)
         TRY(add_pins(p));
@@ -251,5 +274,5 @@ rfks_status given_constrain(given_problem *p) {
     TRY(profile_matrix(&s->k, &e->profile, p->error));
     e->typical_ratio = e->profile.typical_norm;
     e->largest_ratio = e->profile.norm;
-    return s->m.n ? describe_mass(p) : RFKS_OK;
+    return s->m.n ? given_describe_mass(p) : RFKS_OK;
 }

@@ -3,6 +3,7 @@
 #define RFKS_GIVEN_PROBLEM_H
 
 #include "factor/lu.h"
+#include "matrix/links.h"
 #include "matrix/node_graph.h"
 #include "model/working_problem.h"
 #include "plan/plan.h"
@@ -16,6 +17,7 @@ typedef struct {
     double user_mass_norm;
     components blocks;     /* of the caller's A */
     rfks_error mass_fault; /* why B is not definite, or empty */
+    links links;           /* of a pencil; looked for when it is first factorised */
     problem_shape shape;
     rfks_error *error;
 
@@ -25,12 +27,14 @@ typedef struct {
     double *log_scale; /* of R, in the caller's order; or NULL */
     double *log_rows;  /* of L, for a pencil */
     node_plan nodes;   /* of that order, for an incomplete LU */
+    bool *velocities;  /* in the working order; or NULL */
     double *row_factors, *start;
     double *pins;     /* added to the diagonal of the working A, in the caller's order; or NULL */
     saddle saddle;    /* all zero until it is looked for, and if there is none */
     bool constrained; /* the working problem is its K and M, whose arrays it lends */
     sparse_lu lu;     /* of the working matrices */
     linear_family *solvers; /* for polishing and left vectors, so with an adjoint; or NULL */
+    backend *be;            /* on which an attempt is running, or NULL */
     working_problem working;
 } given_problem;
 
@@ -44,6 +48,9 @@ rfks_status given_open(given_problem *p, const csr *a, const csr *b, const rfks_
 
 /* Builds the working problem for an attempt, replacing any earlier one. */
 rfks_status given_transform(given_problem *p, const attempt *a);
+/* Tells the working problem the sizes of its definite B. */
+rfks_status given_describe_mass(given_problem *p);
+
 /* Sets `saddle`, unless that is done. Fails with RFKS_ERROR_INPUT, and says why, if there is none.
  */
 rfks_status given_find_saddle(given_problem *p);

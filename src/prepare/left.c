@@ -23,7 +23,7 @@ static rfks_status find_one(given_problem *p, const inverse_iteration *t, rfks_r
                             int j, cplx *pole, cplx *y, cplx *work, bool *good) {
     int64_t n = result->n;
     cplx value = result_value(result, j), own = value / p->working.value_unit;
-    double offset = OFFSET * fmax(cabs(own), LEAST_SIZE * p->working.typical_ratio);
+    double offset = OFFSET * fmax(cabs(own), LEAST_SIZE * problem_pole_scale(&p->working));
     bool singular = false;
     if (!(cabs(*pole - own) <= 2 * offset)) {
         result->factorizations++;
@@ -66,6 +66,9 @@ rfks_status find_left_by_solves(given_problem *p, rfks_result *result) {
     for (int j = 0; j < result->count && good; j++)
         if (result_mirrors(result, j))
             conjugate_into_next(&AT(left, n, 0, j - 1), n);
+        else if (watch_says_stop(p->working.options->watch, "left vectors",
+                                 (double)j / result->count))
+            good = false;
         else
             TRY_OR_CLEAN(find_one(p, &t, result, j, &pole, &AT(left, n, 0, j), work, &good));
     if (good) {

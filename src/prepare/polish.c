@@ -64,7 +64,8 @@ static rfks_status iterate_inversely(triple *t, rfks_result *result, double *err
     left.request.adjoint = true;
     result->factorizations++;
     TRY(linear_set_shift(
-        left.solver, t->value + OFFSET * fmax(cabs(t->value), OFFSET * t->p->working.typical_ratio),
+        left.solver,
+        t->value + OFFSET * fmax(cabs(t->value), OFFSET * problem_pole_scale(&t->p->working)),
         &singular));
     memcpy(t->y, t->x, sizeof *t->x * (size_t)t->n);
     for (int step = 0; step < STEPS && !singular; step++) {
@@ -84,7 +85,7 @@ static bool needs_polish(const given_problem *p, const rfks_result *result, int 
     const working_problem *w = &p->working;
     const rfks_eigenvalue *e = &result->values[j];
     double scale = w->value_unit * problem_value_scale(w, 0);
-    return !e->converged ||
+    return !e->converged || w->slow_scale > 0 ||
            e->error > trusted_error(w->options, cabs(result_value(result, j)), scale);
 }
 
@@ -101,6 +102,10 @@ static rfks_status polish_pair(triple *t, rfks_result *result, int j, double gap
     cplx value = t->value * unit;
     double moved = cabs(value - old);
     bool paired = result->real && cimag(old) != 0;
+    if (p->lu.exact && e->converged) { /* exact solves have done better than these steps can */
+        e->error = e[paired].error = isfinite(error) ? fmax(unit * error, moved) : e->error;
+        return RFKS_OK;
+    }
     if (!(moved <= ERROR_MARGIN * e->error) || (paired && !(cimag(value) > 0)))
         return RFKS_OK;
     given_from_working(p, t->x, t->r, RFKS_RIGHT);
@@ -112,7 +117,8 @@ static rfks_status polish_pair(triple *t, rfks_result *result, int j, double gap
     }
     bool harmless = moved < HARMLESS_MOVE * fmin(cabs(value), gap);
     error = isfinite(error) ? fmax(unit * error, harmless ? 0 : moved) : e->error + moved;
-    *e = (rfks_eigenvalue){creal(value), cimag(value), residual, error, e->condition, converged};
+    *e = (rfks_eigenvalue){creal(value), cimag(value), residual,
+                           error,        e->condition, .converged = converged};
     memcpy(vector, t->x, sizeof *vector * (size_t)t->n);
     if (paired) {
         e[1] = *e;
@@ -143,9 +149,11 @@ rfks_status given_polish(const working_problem *problem, rfks_result *result, do
     TRY_OR_CLEAN(family->open(family, &t.right.solver));
     bool converged = true;
     for (int j = 0; j < result->count; j++) {
-        if (!result_mirrors(result, j) && failures < MOST_FAILURES && needs_polish(p, result, j)) {
+        if (!result_mirrors(result, j) && failures < MOST_FAILURES && needs_polish(p, result, j) &&
+            !watch_says_stop(problem->options->watch, "polishing", (double)j / result->count)) {
+            const rfks_eigenvalue *e = &result->values[j], before = *e;
             TRY_OR_CLEAN(polish_pair(&t, result, j, found->gap));
-            failures += needs_polish(p, result, j);
+            failures += !e->converged || (before.converged && e->error == before.error);
         }
         converged &= result->values[j].converged != 0;
     }

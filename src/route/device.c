@@ -20,9 +20,9 @@ static rfks_status open_callers(given_problem *p, backend *be, linear_family **f
                                 o->shifted_context, family);
 }
 
+/* Only the host has exact residuals. */
 static bool cudss_applies(const given_problem *p, const backend *be) {
-    (void)p;
-    return !be->on_host;
+    return !be->on_host && !p->lu.exact;
 }
 
 /* The host's LU stays behind cuDSS, to take over from it. */
@@ -102,11 +102,13 @@ rfks_status run_on(given_problem *p, int device, const attempt *a, rfks_result *
         TRY(cuda_module_load(&cuda, p->error));
         TRY(cuda->create(&config, &be, p->error));
     }
+    p->be = be;
     rfks_status status = p->user_a ? attach_constraints(p, be, result, end)
                                    : inspect_by_products(be, &p->working, result);
     if (status == RFKS_OK && end->outcome != CLOSED)
         status = solve_on(p, be, a, result, end);
     backend_destroy(be);
+    p->be = NULL;
     return status;
 }
 
@@ -114,7 +116,7 @@ rfks_status run_on(given_problem *p, int device, const attempt *a, rfks_result *
 static bool gpu_pays(const given_problem *p, const situation *s, const attempt *a) {
     const cuda_solver *cudss;
     int version[3];
-    if (!gpu_is_worthwhile(s, a, steps_across(&p->a.stored)) || !cuda_is_expected())
+    if (p->lu.exact || !gpu_is_worthwhile(s, a, steps_across(&p->a.stored)) || !cuda_is_expected())
         return false;
     return a->method != BY_LU ||
            cuda_table_load("rfks_cuda_solver", (const void **)&cudss, NULL) != RFKS_OK ||

@@ -119,8 +119,10 @@ static rfks_status add_pair(iteration *it, cplx value, double condition, double 
         fmax(noise,
              DBL_EPSILON *
                  (cabs(value) + (v->inverted ? problem_value_scale(s->problem, v->norm_seen) : 0)));
-    result_add_pair(r, value, residual, error);
     *doubt = fmax(*doubt, doubt_about(s, cabs(value), error, residual));
+    if (s->problem->slow_scale > 0) /* until polishing knows better */
+        error += margin * stiffness_blur(s->problem, value);
+    result_add_pair(r, value, residual, error);
     return RFKS_OK;
 }
 

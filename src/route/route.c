@@ -7,6 +7,7 @@
 #include "prepare/energy.h"
 #include "prepare/polish.h"
 #include "prepare/singular.h"
+#include "prepare/slow_modes.h"
 #include "prepare/staircase.h"
 #include "route/device.h"
 #include "route/follow.h"
@@ -40,7 +41,8 @@ static rfks_status set_up_constraints(given_problem *p, ending *end) {
     return given_constrain(p);
 }
 
-static rfks_status set_up_whole(given_problem *p, const attempt *a, ending *end) {
+static rfks_status set_up_whole(given_problem *p, const attempt *a, rfks_result *result,
+                                ending *end) {
     working_problem *w = &p->working;
     bool pinned = true;
     if (a->pin)
@@ -56,6 +58,8 @@ static rfks_status set_up_whole(given_problem *p, const attempt *a, ending *end)
     if (status == RFKS_ERROR_INPUT && a->method == BY_PRECONDITIONER)
         return close_attempt(end, status, p->error);
     TRY(status);
+    if (a->method == BY_LU && a->balance)
+        TRY(weigh_slow_modes(p, result));
     w->polish = p->solvers && !w->options->paper ? given_polish : NULL;
     w->bound_radius = p->user_b ? given_bound_radius : NULL;
     return RFKS_OK;
@@ -67,7 +71,8 @@ static rfks_status run_attempt(void *context, const attempt *a, ending *end) {
     const rfks_options *o = p->working.options;
     if (a->method == BY_ENERGY)
         return try_proof(r, a, end);
-    TRY(a->method == BY_CONSTRAINTS ? set_up_constraints(p, end) : set_up_whole(p, a, end));
+    TRY(a->method == BY_CONSTRAINTS ? set_up_constraints(p, end)
+                                    : set_up_whole(p, a, r->result, end));
     if (end->outcome == CLOSED)
         return RFKS_OK;
     p->working.judge = given_judge;
