@@ -23,10 +23,13 @@ static void multiply_rows(void *context, int part, int64_t first, int64_t last) 
                 int32_t j = b.columns[q];
                 if (place[j] < begin)
                     place[j] = next++;
-                if (c) {
-                    c->columns[place[j]] = j;
+                if (!c)
+                    continue;
+                c->columns[place[j]] = j;
+                if (c->planes == 1)
                     c->values[place[j]] += a.values[p] * b.values[q];
-                }
+                else
+                    ((cplx *)c->values)[place[j]] += csr_value(&a, p) * csr_value(&b, q);
             }
         if (!c)
             job->offsets[i + 1] = next - begin;
@@ -45,7 +48,7 @@ rfks_status csr_product(const csr *a, const csr *b, int64_t columns, double most
     if ((double)job.offsets[a->n] > most)
         TRY_OR_CLEAN(FAIL(error, RFKS_ERROR_INPUT, "a product of matrices fills in to %lld entries",
                           (long long)job.offsets[a->n]));
-    TRY_OR_CLEAN(csr_create(c, a->n, job.offsets[a->n], 1, error));
+    TRY_OR_CLEAN(csr_create(c, a->n, job.offsets[a->n], MAX(a->planes, b->planes), error));
     memcpy(c->offsets, job.offsets, sizeof *c->offsets * (size_t)(a->n + 1));
     job.c = c;
     team_rows(a->n, multiply_rows, &job);

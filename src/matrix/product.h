@@ -3,7 +3,7 @@
 
 #include "matrix/csr.h"
 
-/* c = a b for real matrices, where b has that many columns. Fails with RFKS_ERROR_INPUT if c would
+/* c = a b, where b has that many columns. Fails with RFKS_ERROR_INPUT if c would
  * have more than `most` entries. */
 rfks_status csr_product(const csr *a, const csr *b, int64_t columns, double most, csr *c,
                         rfks_error *error);

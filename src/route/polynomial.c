@@ -5,7 +5,9 @@
 #include "model/working_problem.h"
 #include "prepare/boundary.h"
 #include "prepare/linearize.h"
+#include "prepare/multipliers.h"
 #include "prepare/penalties.h"
+#include "route/warnings.h"
 #include "route/whole.h"
 
 /* Times gamma: places where a regular polynomial will hardly be singular at all three. */
@@ -34,13 +36,9 @@ static rfks_status check_regular(const linearization *l, rfks_result *result, rf
 /* Returns the residual of the unit vector x, whose largest entry is real and positive. */
 static double extract(const linearization *l, cplx value, bool ends, const cplx *whole, cplx *x,
                       cplx *work) {
-    cplx largest = 0;
     linearization_vector(l, value, ends, whole, x);
     dense_normalize(l->n, x);
-    for (int64_t i = 0; i < l->n; i++)
-        largest = abs2(x[i]) > abs2(largest) ? x[i] : largest;
-    for (int64_t i = 0; i < l->n; i++)
-        x[i] = x[i] == largest ? cabs(largest) : x[i] * (conj(largest) / cabs(largest));
+    turn_largest_real(l->n, x);
     polynomial_apply(l->q, value, PLAIN, x, work, work + l->n);
     return dense_norm(l->n, work);
 }
@@ -86,7 +84,7 @@ static void restore_penalties(const penalties *p, rfks_result *r, cplx *work) {
     penalties_warn(p, r);
 }
 
-static void warn_of_lone_rows(const linearization *l, rfks_result *r) {
+static void warn_of_lone_rows(const linearization *l, const rfks_options *o, rfks_result *r) {
     int theirs = 0;
     for (int j = 0; l->lone_count > 0 && j < r->count; j++) {
         double share = 0;
@@ -94,17 +92,19 @@ static void warn_of_lone_rows(const linearization *l, rfks_result *r) {
             share += l->lone[i] ? abs2(AT(r->right, l->n, i, j)) : 0;
         theirs += sqrt(share) > BOUNDARY_SHARE;
     }
-    warn_of_boundary_values(theirs, l->lone_count, r);
+    warn_of_boundary_values(theirs, l->lone_count, o, r);
 }
 
 /* A start vector does not tell its eigenvalue, so its links begin at zero. */
-static rfks_status pad_start(const linearization *l, rfks_options *o, rfks_error *error) {
+static rfks_status pad_start(const linearization *l, const multipliers *joints, rfks_options *o,
+                             rfks_error *error) {
     const cplx *given = o->start;
+    int64_t rows = o->start_rows;
     o->start_rows = l->a.stored.n;
     TRY(ALLOCATE(o->start, o->start_rows * o->start_count, error));
     for (int64_t j = 0; j < o->start_count; j++)
-        memcpy(&AT(o->start, o->start_rows, 0, j), &AT(given, l->n, 0, j),
-               sizeof *given * (size_t)l->n);
+        for (int64_t i = 0; i < l->n; i++)
+            AT(o->start, o->start_rows, i, j) = AT(given, rows, multipliers_source(joints, i), j);
     return RFKS_OK;
 }
 
@@ -113,26 +113,35 @@ rfks_status solve_polynomial(const rfks_options *o, double started, rfks_result 
     rfks_status status;
     linearization l = {0};
     penalties fixed;
+    multipliers joints = {0};
     rfks_options own = *o;
     cplx *work = NULL;
     own.start = NULL;
     TRY_OR_CLEAN(penalties_tame(o, &fixed, error));
-    own.polynomial = fixed.tame;
-    TRY_OR_CLEAN(linearize(fixed.tame, o->drop_boundary, &l, error));
+    TRY_OR_CLEAN(multipliers_remove(fixed.tame, &joints, error));
+    if (joints.basis.count > 0)
+        NOTE(o, result, "%lld constraints are eliminated, with their multipliers",
+             (long long)joints.basis.count);
+    own.polynomial = joints.reduced;
+    TRY_OR_CLEAN(linearize(own.polynomial, o->drop_boundary, &l, error));
     TRY_OR_CLEAN(check_regular(&l, result, error));
     own.mass = &l.b;
     own.k = (int)MIN(o->k, l.a.stored.n);
     own.start = o->start;
-    TRY_OR_CLEAN(pad_start(&l, &own, error));
+    TRY_OR_CLEAN(pad_start(&l, &joints, &own, error));
     TRY_OR_CLEAN(solve_whole(&l.a, &own, started, result, error));
-    TRY_OR_CLEAN(ALLOCATE(work, 3 * l.n, error));
+    TRY_OR_CLEAN(ALLOCATE(work, 3 * polynomial_coefficient(o->polynomial, 0)->n, error));
     for (int j = 0; j < result->count; j++)
         restore_pair(&l, o, result, j, work);
     result->n = l.n;
+    warn_of_lone_rows(&l, o, result);
+    TRY_OR_CLEAN(multipliers_restore(&joints, result, error));
     restore_penalties(&fixed, result, work);
-    warn_of_lone_rows(&l, result);
+    if (result->count == own.k && own.k < o->k && !options_have_threshold(o))
+        report_shortage(o, result);
 done:
     linearization_free(&l);
+    multipliers_free(&joints);
     penalties_free(&fixed);
     free(own.start);
     free(work);

@@ -78,7 +78,7 @@ static void state_verdict(const rfks_options *o, rfks_result *r) {
     error_format(v, whole ? "%s." : "%s, but some may have been missed.", v->message);
 }
 
-static void report_shortage(const rfks_options *o, rfks_result *r) {
+void report_shortage(const rfks_options *o, rfks_result *r) {
     if (!o->band.given)
         WARN(r, "%d eigenvalues were asked for, but the pencil has only %d finite %s", o->k,
              r->count, r->count == 1 ? "one" : "ones");

@@ -7,4 +7,7 @@
 void add_warnings(const rfks_options *options, const matrix_profile *profile,
                   const working_problem *working, rfks_result *result);
 
+/* Says that there are fewer values than were asked for. */
+void report_shortage(const rfks_options *options, rfks_result *result);
+
 #endif
