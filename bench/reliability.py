@@ -17,6 +17,7 @@ import preconditioned
 import saddles
 import scipy.sparse as sp
 import scipy.sparse.linalg as sla
+import structures
 import traps
 from numpy.typing import NDArray
 from problems import FAMILIES, Problem, Reference, generate
@@ -35,6 +36,7 @@ SUITES = {
     "polynomials": range(90000, 90500),
     "physics": range(110000, 111000),
     "preconditioned": range(121000, 121300),
+    "structures": range(131000, 131300),
 }
 VARIANTS = (
     "smallest real parts",
@@ -183,6 +185,9 @@ def assess(seed: int, suite: str, cache: Path, arpack: bool) -> tuple[str, bool,
     if suite == "physics":
         case = physics.generate(seed)
         return case.family, case.decidable, {"rfks": physics.run(case)}
+    if suite == "structures":
+        beam = structures.generate(seed)
+        return beam.family, True, {"rfks": structures.run(beam)}
     if suite == "polynomials":
         quadratic = polynomials.generate(seed)
         return quadratic.family, quadratic.decidable, {"rfks": run_polynomial(quadratic)}

@@ -71,7 +71,7 @@ def column(elements, load):
 
 def test_a_buckled_column_is_never_proved_stable_however_fine_its_mesh():
     for elements in (50, 400):
-        result = rfks.polyeig(*column(elements, 1.02), right_of=0)
+        result = rfks.polyeig(*column(elements, 1.02), right_of=0, band=(0, 1000))
         assert result.evidence != "energy" and (len(result.eigenvalues) == 1 or result.warnings)
     result = rfks.polyeig(*column(50, 0.98), right_of=0)
     assert result.evidence == "energy" and not result.warnings
