@@ -1,6 +1,7 @@
 #include "prepare/linearize.h"
 
 #include "matrix/structure.h"
+#include "prepare/boundary.h"
 
 /* A few stiff springs raise a norm, but say nothing of most values. So the scale follows a norm
  * only up to this many times that of a typical column. */
@@ -31,7 +32,7 @@ static int64_t place_of(const linearization *l, int64_t j, int power) {
     return power == 0 ? j : l->first_link[j] + power - 1;
 }
 
-static void find_lone_rows(linearization *l) {
+static void find_lone_rows(linearization *l, bool drop) {
     int64_t coupled = 0;
     for (int64_t i = 0; i < l->n; i++) {
         bool alone = true, massive = false;
@@ -39,16 +40,19 @@ static void find_lone_rows(linearization *l) {
             const csr *m = coefficient(l, power);
             for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++) {
                 alone &= m->columns[q] == i || csr_value(m, q) == 0;
-                massive |= power > 0 && csr_value(m, q) != 0;
+                massive |= power > 0 && !stands_for_zero(csr_value(m, q));
             }
         }
         coupled += !alone;
+        l->fixed[i] = alone && !massive;
         l->lone_count += l->lone[i] = alone && massive && csr_at(coefficient(l, 0), i, i) != 0;
     }
     if (coupled <= l->lone_count) { /* as in modal coordinates */
         memset(l->lone, 0, sizeof *l->lone * (size_t)l->n);
         l->lone_count = 0;
     }
+    for (int64_t i = 0; drop && i < l->n; i++)
+        l->fixed[i] |= l->lone[i];
 }
 
 static rfks_status choose_scale(linearization *l, rfks_error *error) {
@@ -71,13 +75,13 @@ static rfks_status choose_scale(linearization *l, rfks_error *error) {
 }
 
 /* Sets the degrees, and the largest scaled entry of each column, which weighs its links. */
-static void survey_columns(linearization *l, bool drop, double *sizes) {
+static void survey_columns(linearization *l, double *sizes) {
     for (int power = 0; power <= l->q.degree; power++) {
         const csr *m = coefficient(l, power);
         double scale = pow(l->gamma, power);
         for (int64_t i = 0; i < l->n; i++)
             for (int64_t q = m->offsets[i]; q < m->offsets[i + 1]; q++)
-                if (csr_value(m, q) != 0 && !(drop && power > 0 && l->lone[i])) {
+                if (csr_value(m, q) != 0 && !(power > 0 && l->fixed[i])) {
                     l->degrees[m->columns[q]] = power;
                     sizes[m->columns[q]] = fmax(sizes[m->columns[q]], scale * csr_abs(m, q));
                 }
@@ -121,11 +125,12 @@ rfks_status linearize(polynomial q, bool drop, linearization *l, rfks_error *err
     TRY(ALLOCATE(l->norms, q.degree + 1, error));
     TRY(ALLOCATE(l->degrees, n, error));
     TRY(ALLOCATE(l->first_link, n, error));
-    TRY(ALLOCATE(l->lone, n, error));
+    TRY(ALLOCATE(l->lone, 2 * n, error));
+    l->fixed = l->lone + n;
     TRY(choose_scale(l, error));
     TRY(ALLOCATE(sizes, n, error));
-    find_lone_rows(l);
-    survey_columns(l, drop, sizes);
+    find_lone_rows(l, drop);
+    survey_columns(l, sizes);
     for (int64_t j = 0; j < n; j++) {
         l->first_link[j] = order;
         order += MAX(l->degrees[j] - 1, 0);
@@ -138,7 +143,7 @@ rfks_status linearize(polynomial q, bool drop, linearization *l, rfks_error *err
     TRY_OR_CLEAN(csr_create(&l->a.stored, order, entries + order, planes, error));
     TRY_OR_CLEAN(csr_create(&l->b.stored, order, entries + order, planes, error));
     for (int64_t i = 0; i < n; i++)
-        add_equation(l, i, drop && l->lone[i] ? 0 : q.degree);
+        add_equation(l, i, l->fixed[i] ? 0 : q.degree);
     for (int64_t j = 0; j < n; j++)
         for (int power = 1; power < l->degrees[j]; power++) {
             int64_t link = place_of(l, j, power);

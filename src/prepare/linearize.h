@@ -28,6 +28,7 @@ typedef struct {
      * than a constant on it. They are boundary rows that have kept their mass. */
     bool *lone;
     int64_t lone_count;
+    bool *fixed; /* rows that keep only their first coefficient */
     rfks_matrix a, b;
 } linearization;
 

@@ -42,18 +42,26 @@ static rfks_status solve_matrices(given_problem *p, boundary *rows, rfks_options
     return boundary_restore(rows, result);
 }
 
-/* *again if it is to be repeated with the options as they then are. */
-static rfks_status solve_once(const rfks_matrix *matrix, rfks_options *o, double started,
-                              rfks_result *result, bool *again, rfks_error *error) {
+/* *again if it is to be repeated, with the options and the hope of boundary.h as they then are. */
+static rfks_status solve_once(const rfks_matrix *matrix, rfks_options *o, bool *hopeful,
+                              double started, rfks_result *result, bool *again, rfks_error *error) {
     rfks_status status;
     given_problem p = {.error = error,
                        .working = {.options = o, .value_unit = 1, .started = started}};
-    boundary rows = {.a = &matrix->stored, .b = o->mass ? &o->mass->stored : NULL, .error = error};
+    boundary rows = {.a = &matrix->stored,
+                     .b = o->mass ? &o->mass->stored : NULL,
+                     .hopeful = *hopeful,
+                     .error = error};
     rfks_options reduced = *o;
     bool opaque = matrix->product || (o->mass && o->mass->product) || o->shifted_solve;
     TRY_OR_CLEAN(opaque ? solve_opaque(&p, matrix, result)
                         : solve_matrices(&p, &rows, &reduced, matrix, result));
     TRY_OR_CLEAN(band_settle(o, result, again, error));
+    if (!*again && (*again = boundary_hope_failed(&rows, o, result))) {
+        NOTE(o, result, "some of those rows have values that are wanted; next: the same with them");
+        *hopeful = false;
+        result->warning_count = 0;
+    }
     if (*again)
         goto done;
     if (matrix->memory == RFKS_HOST || rows.suspects > 0) {
@@ -62,7 +70,7 @@ static rfks_status solve_once(const rfks_matrix *matrix, rfks_options *o, double
         TRY_OR_CLEAN(result_fetch_vectors(result, error));
         result->transfer_seconds += moves ? clock_seconds() - began : 0;
     }
-    boundary_warn(&rows, result);
+    boundary_warn(&rows, o, result);
     add_warnings(o, &p.user_profile, &p.working, result);
 done:
     given_free(&p);
@@ -80,7 +88,7 @@ rfks_status solve_whole(const rfks_matrix *matrix, const rfks_options *o, double
         return FAIL(error, RFKS_ERROR_INPUT,
                     "the mass matrix has the wrong size: %lld rows, against the matrix's %lld",
                     (long long)o->mass->stored.n, (long long)matrix->stored.n);
-    for (bool again = true; again;)
-        TRY(solve_once(matrix, &own, started, result, &again, error));
+    for (bool again = true, hopeful = true; again;)
+        TRY(solve_once(matrix, &own, &hopeful, started, result, &again, error));
     return RFKS_OK;
 }

@@ -184,7 +184,7 @@ static PetscErrorCode solve_stored(const petsc_problem *given, const Mat readabl
     if (*status == RFKS_OK && gone > 0)
         *status = boundary_restore(&in.rows, result);
     if (*status == RFKS_OK)
-        boundary_warn(&in.rows, result);
+        boundary_warn(&in.rows, &options, result);
     return interior_free(&in);
 }
 
