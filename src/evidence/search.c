@@ -118,6 +118,7 @@ rfks_status search_for_missed(iteration *it, bool *found) {
     cplx home = s->space.inverted ? s->space.base : NAN;
     int moves = it->base_moves;
     *found = false;
+    it->searched = true;
     if (!it->filter_name[0])
         snprintf(it->filter_name, sizeof it->filter_name, "%s", s->be->filter_name);
     s->work = 0; /* that has bought the values; another expansion would save only the search */

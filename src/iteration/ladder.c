@@ -94,6 +94,13 @@ static bool may_leave_filter(const iteration *it) {
     return is_filtered(it) && !it->solver.options->paper;
 }
 
+/* Only the first values can be sought so: a search has an edge already. */
+static bool may_be_crowded(const iteration *it) {
+    const solver *s = &it->solver;
+    return is_rational(it) && !it->crowded && !it->searched && s->space.wanted.which == WHICH_LR &&
+           s->options->search;
+}
+
 static bool basis_may_grow(const iteration *it) {
     const solver *s = &it->solver;
     int largest =
@@ -165,6 +172,11 @@ static rfks_status give_up(iteration *it) {
     return RFKS_OK;
 }
 
+static rfks_status leave_crowd(iteration *it) {
+    it->crowded = true;
+    return give_up(it);
+}
+
 static rfks_status leave_for_rival(iteration *it) {
     it->solver.ending.outcome = OVER_BUDGET;
     return RFKS_OK;
@@ -223,7 +235,7 @@ static rfks_status move_base(iteration *it) {
             v, base,
             fmin(fmax(cabs(s->target.value - base), BASE_STEP * cabs(base)), s->largest_value));
     if (may_be_infinite(s, base)) /* the search begins anew, and from there would resolve nothing */
-        base = step_outward(v, first_base(s), s->problem->typical_ratio * it->base_moves);
+        base = step_outward(v, first_base(s), problem_pole_scale(s->problem) * it->base_moves);
     it->base_moves++;
     v->history = NULL;
     TRY(rational_rebase(it->expansion, s, base));
@@ -252,6 +264,7 @@ static const struct {
     {STALLED, projects_crudely, sharpen_projection, "a more exact projection"},
     {STALLED, suspects_fp32, drop_fp32, "the filter in FP64"},
     {STALLED, may_leave_filter, switch_to_arnoldi, "Krylov-Schur"},
+    {STALLED, may_be_crowded, leave_crowd, "a search from further right"},
     {STALLED, basis_may_grow, double_basis, "a basis twice as large"},
     {STALLED, lu_is_unpriced, price_lu, "the price of a sparse LU"},
     {STALLED, lu_may_follow, factorize, "rational Krylov"},

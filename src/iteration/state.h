@@ -36,6 +36,8 @@ typedef struct {
     bool polishing;        /* the iteration alone cannot meet the stopping rule */
     bool basis_was_spoilt; /* by more than could be put up with */
     bool basis_wears;      /* rational steps have been seen to corrupt the basis */
+    bool searched;         /* a search has begun */
+    bool crowded;          /* it has stalled on a dense line of values; see evidence/crowd.h */
     bool interrupted;      /* by the monitor */
 } iteration;
 

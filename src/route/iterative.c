@@ -1,6 +1,7 @@
 /* Converge, check in the caller's coordinates, and search; again if either finds fault. */
 #include "route/iterative.h"
 
+#include "evidence/crowd.h"
 #include "evidence/search.h"
 #include "iteration/converge.h"
 #include "iteration/ladder.h"
@@ -30,12 +31,14 @@ static rfks_status aim_lower(iteration *it, double excess) {
 static rfks_status run(iteration *it) {
     solver *s = &it->solver;
     rfks_result *r = s->result;
-    verdict v;
+    verdict v = {0};
     TRY(converge_wanted(it));
+    if (it->crowded)
+        TRY(approach_crowd(it));
     for (int retries = 0, searched = false;;) {
-        if (s->ending.outcome != FINISHED)
-            return RFKS_OK;
-        TRY(extract_eigenpairs(it, &v));
+        if (s->ending.outcome == FINISHED ||
+            s->ending.outcome == OVERTAKEN) /* which may be stopped */
+            TRY(extract_eigenpairs(it, &v));
         if (solver_stopped(s))
             return RFKS_OK;
         if (v.excess <= 1 && v.doubt > 1 && retries < (it->loose ? 1 : RETRIES_FOR_DIGITS))
@@ -119,7 +122,8 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, const a
                    .problem = problem,
                    .options = o,
                    .attempt = a,
-                   .shifted = {solvers, problem->dimension, .live_rows = problem->live_rows},
+                   .shifted = {solvers, problem->dimension, problem->live_rows,
+                               .velocities = problem->velocities},
                    .result = result,
                    .k = o->k,
                    .phase = TIME_SETUP,
