@@ -69,8 +69,8 @@ rfks_status measure_noise(backend *be, int x, int product, int spare, rfks_resul
 }
 
 rfks_status inspect_by_products(backend *be, working_problem *problem, rfks_result *result) {
-    double scale, norm, mass = 1;
-    if (be->pencil) {
+    double scale, norm, mass = problem->mass_typical > 0 ? problem->mass_typical : 1;
+    if (be->pencil && problem->mass_norm == 0) {
         TRY(operator_scale(be, OPERATOR_B, &scale, &mass));
         problem->mass_typical = problem->mass_norm = mass /= scale;
     }

@@ -1,6 +1,7 @@
 #include "route/opaque.h"
 
 #include "prepare/coordinates.h"
+#include "prepare/scaled_product.h"
 #include "route/device.h"
 
 /* A real operator on complex vectors; `parts` has room for two real ones. */
@@ -36,10 +37,16 @@ static rfks_status refuse_for_products(const rfks_options *o, const rfks_matrix 
         return FAIL(error, RFKS_ERROR_INPUT,
                     "the option 'condition' needs a stored matrix, not a product, and no shifted "
                     "solve");
-    if (!o->shifted_solve && o->mass)
+    if (!o->shifted_solve && o->mass && o->mass->product)
         return FAIL(error, RFKS_ERROR_INPUT,
-                    "a mass matrix needs a stored matrix and must be stored, not a product, unless "
-                    "there is a shifted solve");
+                    "a mass matrix must be stored, not a product, unless there is a shifted solve");
+    if (o->mass && a->product && !o->shifted_solve && o->method != METHOD_RFKS &&
+        o->method != METHOD_KRYLOV_SCHUR)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "a product with a mass matrix needs the method rfks or krylov-schur");
+    if (!on_host && o->mass && o->mass->stored.planes > a->stored.planes)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "with a complex mass matrix, a product on a GPU must be complex too");
     if (!o->shifted_solve && (o->factorize == FACTORIZE_ON || (cimag(o->sigma) != 0 && !on_host)))
         return FAIL(error, RFKS_ERROR_INPUT, "%s needs a stored matrix, or a shifted solve",
                     o->factorize == FACTORIZE_ON ? "factorize = on" : "a complex sigma on a GPU");
@@ -57,17 +64,25 @@ rfks_status solve_opaque(given_problem *p, const rfks_matrix *matrix, rfks_resul
     TRY(refuse_for_products(o, matrix, p->error));
     rfks_status status;
     const rfks_matrix *given[] = {matrix, o->mass};
-    rfks_matrix *working[] = {&p->a, &p->b};
+    rfks_matrix widened[2] = {0};
     complexified real[2];
+    scaled_product scaled = {0};
+    ending end = {0};
     double *parts = NULL;
+    bool scales = o->mass && !o->shifted_solve;
     int planes =
         cimag(o->sigma) != 0 ? 2 : MAX(matrix->stored.planes, o->mass ? o->mass->stored.planes : 1);
     for (int m = 0; m < (o->mass ? 2 : 1); m++) {
         if (given[m]->stored.planes < planes && !parts)
             TRY(ALLOCATE(parts, 2 * matrix->stored.n, p->error));
         real[m] = (complexified){given[m], parts};
-        *working[m] = given[m]->stored.planes < planes ? complexify(&real[m]) : *given[m];
+        widened[m] = given[m]->stored.planes < planes ? complexify(&real[m]) : *given[m];
     }
+    p->a = widened[0];
+    if (!scales)
+        p->b = widened[1];
+    else if ((status = scale_product(p, &widened[0], o->mass, &scaled)) != RFKS_OK)
+        goto done;
     const situation s = {o,
                          {matrix->stored.n, .pencil = o->mass != NULL, .opaque = true,
                           .needs_solves = o->shifted_solve ? "there is a shifted solve" : NULL},
@@ -79,9 +94,16 @@ rfks_status solve_opaque(given_problem *p, const rfks_matrix *matrix, rfks_resul
                     o->shifted_solve || matrix->memory == RFKS_HOST ? DEVICE_CPU
                     : o->device == DEVICE_AUTO                      ? matrix->device
                                                                     : o->device,
-                    &only, result, &(ending){0});
+                    &only, result, &end);
+    if (status == RFKS_OK && end.outcome == CLOSED)
+        status = FAIL(p->error, end.status, "%s", end.cause.message);
 done:
-    p->b = (rfks_matrix){0}; /* it was borrowed */
+    if (scales && status == RFKS_ERROR_INPUT && (end.outcome == CLOSED || !p->working.judge))
+        error_format(p->error, "%.300s; with such a B, store A or give a shifted solve",
+                     p->error->message);
+    if (!scales)
+        p->b = (rfks_matrix){0}; /* it was borrowed */
+    scaled_product_free(&scaled);
     free(parts);
     return status;
 }

@@ -102,6 +102,20 @@ print(result.device, type(result.eigenvectors).__module__)
 """
 
 
+DEVICE_PENCIL = """
+import cupyx, numpy as np, rfks
+a, b = (rfks.read("gallery:fem,N=7" + part) for part in ("", ",mass=1"))
+result = rfks.solve(cupyx.LinearOperator(a), 2, M=b)
+print(result.device, np.allclose(result.eigenvalues, rfks.solve(a, 2, M=b).eigenvalues))
+"""
+
+
+def test_an_operator_on_a_gpu_takes_a_stored_mass(shell, standin, root):
+    path = os.pathsep.join([str(root / "tests/standin/packages"), *sys.path])
+    output = shell(sys.executable, "-c", DEVICE_PENCIL, env=standin | {"PYTHONPATH": path})
+    assert output.split() == ["cuda:0", "True"]
+
+
 @pytest.mark.parametrize(
     ("kind", "problem", "single", "expected"),
     [
