@@ -4,6 +4,7 @@
 
 #include "cli/cli.h"
 #include "io/output.h"
+#include "io/source.h"
 #include "model/result.h"
 
 enum {
@@ -54,7 +55,7 @@ static void tell_route(watcher *w, const char *route) {
     }
 }
 
-static int watch(void *context, const rfks_step *s) {
+static int watch_step(void *context, const rfks_step *s) {
     watcher *w = context;
     tell_route(w, s->route);
     if (w->history.file)
@@ -87,11 +88,21 @@ static int watch(void *context, const rfks_step *s) {
     return interrupted != 0;
 }
 
+static int watch_progress(void *context, const rfks_progress *p) {
+    (void)context, (void)p;
+    return interrupted != 0;
+}
+
 static bool same_file(const char *a, const char *b) {
     struct stat x, y;
     return a && b &&
            (!strcmp(a, b) ||
             (stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino));
+}
+
+static bool is_source(const char *path, const char *source) {
+    char file[PATH_MAX];
+    return source && same_file(path, split_source(source, file) ? file : source);
 }
 
 /* Before the solve, so that no work is lost to a typing error. */
@@ -103,10 +114,10 @@ static rfks_status check_outputs(const command_line *line, rfks_error *error) {
             continue;
         if (f != HISTORY)
             TRY(check_vector_extension(path, error));
-        bool clash = same_file(path, line->operand) || same_file(path, flags[MASS].value) ||
-                     (f == HISTORY && same_file(path, flags[START].value));
+        bool clash = is_source(path, line->operand) || is_source(path, flags[MASS].value) ||
+                     (f == HISTORY && is_source(path, flags[START].value));
         for (int j = 0; j < line->more_count; j++)
-            clash |= same_file(path, line->more[j]);
+            clash |= is_source(path, line->more[j]);
         for (int earlier = VECTORS; earlier < f; earlier++)
             clash |= same_file(path, flags[earlier].value);
         if (clash)
@@ -145,10 +156,11 @@ static rfks_status check_operands(const command_line *line, rfks_error *error) {
 static rfks_status read_problem(const command_line *line, rfks_matrix **a, rfks_matrix **b,
                                 rfks_error *error) {
     const flag *flags = line->flags;
+    char file[PATH_MAX];
     const char *source = line->operand;
-    const char *mass = flags[MASS].value            ? flags[MASS].value
-                       : flags[MASS_VARIABLE].value ? source
-                                                    : NULL;
+    const char *mass = flags[MASS].value || !flags[MASS_VARIABLE].value ? flags[MASS].value
+                       : split_source(source, file)                     ? file
+                                                                        : source;
     const flag *names = &flags[VARIABLE];
     for (int j = 0; j <= line->more_count; j++)
         TRY(rfks_read_matrix_as(j ? line->more[j - 1] : source,
@@ -229,11 +241,11 @@ int command_solve(int argc, char **argv) {
         [HISTORY] = {.name = "history", "FILE", "write one CSV line for each step"},
         [JSON] = {.name = "json", NULL, "print one JSON object instead of the table"},
     };
-    command_line line = {
-        .usage = "solve MATRIX [MATRIX ... --polynomial] [options]",
-        .flags = flags,
-        .flag_count = FLAGS,
-        .summary = "MATRIX is a file, - for standard input, or gallery:NAME,key=value,..."};
+    command_line line = {.usage = "solve MATRIX [MATRIX ... --polynomial] [options]",
+                         .flags = flags,
+                         .flag_count = FLAGS,
+                         .summary = "MATRIX is a file, FILE:NAME for one of several in it, - for "
+                                    "standard input, or gallery:NAME,key=value,..."};
     rfks_status status;
     rfks_error error;
     rfks_matrix **matrices = NULL, *mass = NULL;
@@ -266,9 +278,9 @@ int command_solve(int argc, char **argv) {
             w.history.file);
     }
     rfks_options_set_mass(line.options, mass);
-    rfks_options_set_monitor(line.options, watch, &w);
-    bool polynomial = flags[POLYNOMIAL].value != NULL;
-    status = polynomial
+    rfks_options_set_monitor(line.options, watch_step, &w);
+    rfks_options_set_watcher(line.options, watch_progress, &w);
+    status = flags[POLYNOMIAL].value
                  ? rfks_solve_polynomial(line.more_count + 1, (const rfks_matrix *const *)matrices,
                                          line.options, &result, &error)
                  : rfks_solve(matrices[0], line.options, &result, &error);
@@ -278,7 +290,7 @@ int command_solve(int argc, char **argv) {
         WARN(result, "%s", line.repeated.message);
     if (status == RFKS_OK)
         status = deliver(&(outcome){matrices[0], result, read_seconds, w.last,
-                                    (const double *)w.poles, w.pole_count, polynomial},
+                                    (const double *)w.poles, w.pole_count},
                          flags, &w, &error);
 done:
     status = output_close(&w.history, status);

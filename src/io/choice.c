@@ -79,7 +79,8 @@ rfks_status choice_settle(const choice *c, input *in, entry_list *list) {
         return INPUT_FAIL(in, "the matrix is not square: it is %.0f x %.0f", c->best.rows,
                           c->best.columns);
     if (c->ties > 0 || c->fitness == UNFIT)
-        return INPUT_FAIL(in, "several matrices; choose one with --variable:%s", c->squares);
+        return INPUT_FAIL(in, "several matrices; choose one as FILE:NAME, or with --variable:%s",
+                          c->squares);
     for (const candidate *m = c->masses; m < c->masses + c->mass_count; m++)
         if (m->rows == c->best.rows && strcmp(m->name, c->best.name) != 0 &&
             !is_named_like_a_mass(c->best.name) && !list->remarks.likely_mass[0])

@@ -132,6 +132,15 @@ static char *read_to_comment(char *text) {
     return from;
 }
 
+/* Counts from 1. Commas part the cells only where nothing else does, as they may be decimal. */
+static int column_of(const char *line, const char *cell) {
+    const char *marks = strpbrk(line, ";|\t") ? ";|\t" : strchr(line, ',') ? "," : " ";
+    int column = 1;
+    for (const char *p = skip_blanks(line); p < cell; p++)
+        column += strchr(marks, *p) && !(*p == ' ' && p[1] == ' ');
+    return column;
+}
+
 rfks_status next_data_line(input *in, const char **line) {
     for (;;) {
         char *text;
@@ -142,8 +151,9 @@ rfks_status next_data_line(input *in, const char **line) {
         char *comment = read_to_comment(text);
         int length = *comment == '#' ? (int)error_value_length(comment) : 0;
         if (length)
-            return INPUT_FAIL(in, "'%.*s' is a spreadsheet's error value, not a number", length,
-                              comment);
+            return INPUT_FAIL(in,
+                              "'%.*s' in column %d is a spreadsheet's error value, not a number",
+                              length, comment, column_of(text, comment));
         *comment = 0;
         if (**line)
             return RFKS_OK;

@@ -1,7 +1,20 @@
 /* The public readers. */
 #include "gallery/gallery.h"
 #include "io/formats.h"
+#include "io/source.h"
 #include "rfks/io.h"
+
+static rfks_status read_source(const char *source, entry_list *list, rfks_error *error) {
+    char file[PATH_MAX];
+    const char *name = split_source(source, file);
+    if (name && list->variable && strcmp(name, list->variable) != 0)
+        return FAIL(
+            error, RFKS_ERROR_INPUT,
+            "%s is named twice: as '%s' after the colon, and as '%s' by --variable; give one", file,
+            name, list->variable);
+    list->variable = name ? name : list->variable;
+    return read_entries(name ? file : source, list, error);
+}
 
 rfks_status rfks_read_matrix(const char *source, const char *variable, rfks_matrix **matrix,
                              rfks_error *error) {
@@ -22,7 +35,7 @@ rfks_status rfks_read_matrix_as(const char *source, const char *variable, const 
     if (!strncmp(source, "gallery:", 8)) {
         TRY_OR_CLEAN(gallery_build(source + 8, &m->stored, error));
     } else {
-        TRY_OR_CLEAN(read_entries(source, &list, error));
+        TRY_OR_CLEAN(read_source(source, &list, error));
         TRY_OR_CLEAN(entries_to_csr(&list, &m->stored, error));
     }
     for (int64_t p = 0; p < csr_entries(&m->stored) * m->stored.planes; p++)
@@ -44,7 +57,7 @@ rfks_status rfks_read_start(const char *path, rfks_options *options, rfks_error 
     rfks_status status;
     entry_list list = {0};
     cplx *vectors = NULL;
-    TRY_OR_CLEAN(read_entries(path, &list, error));
+    TRY_OR_CLEAN(read_source(path, &list, error));
     if (exceeds_memory(32.0 * (double)list.rows * (double)list.columns))
         TRY_OR_CLEAN(FAIL(error, RFKS_ERROR_INPUT,
                           "%s: %lld start vectors are too many for the memory", path,

@@ -107,6 +107,16 @@ static rfks_status read_headings(table *t) {
                       "MATLAB, Octave, FreeFem, NumPy, or a table of numbers");
 }
 
+/* The number in a field of a line of data; both count from 0. A bad one is named by its place. */
+static rfks_status read_cell(table *t, int64_t row, int64_t field, cplx *value) {
+    char name[64];
+    if (record_number(t->in, &t->r, field, "value", value) == RFKS_OK)
+        return RFKS_OK;
+    snprintf(name, sizeof name, "value in row %lld, column %lld", (long long)row + 1,
+             (long long)field + 1 - t->labelled);
+    return record_number(t->in, &t->r, field, name, value);
+}
+
 /* ---- Triplets ---- */
 
 static bool is_index(cplx number) {
@@ -123,7 +133,8 @@ static rfks_status add_triplet(table *t, const cplx *numbers) {
                        numbers[VALUE] + CMPLX(0, creal(numbers[IMAGINARY])));
 }
 
-static rfks_status parse_triplet(table *t, cplx *numbers) {
+/* While the table may yet be a dense matrix, `row` is the line's place in that; then it is -1. */
+static rfks_status parse_triplet(table *t, int64_t row, cplx *numbers) {
     static const char *const names[] = {"row index", "column index", "value", "imaginary part"};
     for (int role = 0; role < ROLES; role++) {
         numbers[role] = 0;
@@ -132,7 +143,9 @@ static rfks_status parse_triplet(table *t, cplx *numbers) {
             return INPUT_FAIL(t->in, "%lld fields, where the %s has %lld", (long long)t->r.count,
                               t->named ? "header" : "first entry", (long long)t->width);
         if (t->places[role] >= 0)
-            TRY(record_number(t->in, &t->r, t->places[role], names[role], &numbers[role]));
+            TRY(row >= 0
+                    ? read_cell(t, row, t->places[role], &numbers[role])
+                    : record_number(t->in, &t->r, t->places[role], names[role], &numbers[role]));
     }
     return RFKS_OK;
 }
@@ -178,7 +191,8 @@ typedef struct {
 static rfks_status read_opening(table *t, opening *o) {
     o->plain_indices = true;
     for (; t->r.count > 0 && o->count <= t->width + t->numbered; o->count++) {
-        TRY(parse_triplet(t, o->numbers[o->count]));
+        TRY(parse_triplet(t, o->count < t->width + t->numbered ? o->count : -1,
+                          o->numbers[o->count]));
         o->lines[o->count] = t->in->line;
         for (int role = ROW; role <= VALUE; role++) {
             bool decimal = strpbrk(t->r.fields[t->places[role]], ".,eEdD") != NULL;
@@ -258,7 +272,7 @@ static rfks_status read_triplets(table *t) {
         TRY(add_triplet(t, o.numbers[i]));
     }
     for (t->in->line = line; t->r.count > 0;) {
-        TRY(parse_triplet(t, o.numbers[0]));
+        TRY(parse_triplet(t, -1, o.numbers[0]));
         TRY(add_triplet(t, o.numbers[0]));
         TRY(record_next(t->in, &t->r));
     }
@@ -297,7 +311,7 @@ static rfks_status read_dense(table *t) {
                               (long long)width);
         for (int64_t j = 0; j < list->columns; j++) {
             cplx value;
-            TRY(record_number(t->in, &t->r, j + t->labelled, "value", &value));
+            TRY(read_cell(t, rows, j + t->labelled, &value));
             if (value != 0)
                 TRY(entries_add(list, t->in, rows, j, value));
         }

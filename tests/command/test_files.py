@@ -365,3 +365,26 @@ def test_a_variable_is_given_once_or_once_for_each_matrix(command, tmp_path):
     report = command.solve(path, path, path, "--polynomial", *names, "--sigma", "1.4i")
     assert report["values"][0] == pytest.approx(np.roots([2, 1, 4])[0])
     assert "given 3 times for 1 matrix" in command.refuses("solve", path, *names)
+
+
+def test_a_colon_names_one_matrix_of_a_file(command, tmp_path):
+    matrices = {"K": np.diag([4.0, 9]), "D": np.diag([-0.2, 0.6]), "M": np.eye(2)}
+    scipy.io.savemat(file := tmp_path / "r.mat", matrices)
+    report = command.solve(*(f"{file}:{name}" for name in "KDM"), "--polynomial")
+    assert report["eigenvalues"][0]["damping_ratio"] == pytest.approx(-0.05)
+    assert command.solve(f"{file}:K", "--mass", f"{file}:D")["values"] == pytest.approx([15])
+    assert command.solve(f"{file}:K", "--mass-variable", "D")["values"] == pytest.approx([15])
+    assert "no matrix is named 'X'" in command.refuses("solve", f"{file}:X")
+    assert "named twice" in command.refuses("solve", f"{file}:K", "--variable", "M")
+    assert "would overwrite" in command.refuses("solve", f"{file}:K", "--vectors", file)
+    (tmp_path / "r.mat:K").write_text("7")
+    assert command.solve(f"{file}:K")["values"] == [7]
+    assert "no variables" in command.refuses("solve", f"{file}:K:A")
+
+
+@pytest.mark.parametrize("n", [3, 4, 6])
+def test_a_bad_cell_of_a_dense_table_is_named_by_its_place(command, n):
+    rows = [["0.5"] * n for _ in range(n)]
+    rows[2][0] = "n/a"
+    message = command.refuses("solve", "-", input="\n".join(map(",".join, rows)))
+    assert "row 3, column 1" in message and "index" not in message
