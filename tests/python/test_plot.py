@@ -68,3 +68,12 @@ def test_timings_and_the_command_line(command, shell, saved):
     assert plt.imread(saved / "t.png").std() > 0
     with pytest.raises(ValueError, match="rfks bench"):
         plot.timings(saved / "run.json")
+
+
+def test_a_neutral_curve_joins_its_branches_and_closes_them_where_they_end():
+    def ring(p, q):
+        return np.array([[1 - (p - 3) ** 2 - q**2]])
+
+    lines = plot.neutral_curve(rfks.neutral_curve(ring, 0, 8, [0, 0.8, 1.5])).lines
+    links = {tuple(line.get_xydata().round(3).ravel()) for line in lines[:-1]}
+    assert links == {(0, 2, 0.8, 2.4), (0, 4, 0.8, 3.6), (0.8, 2.4, 0.8, 3.6)}

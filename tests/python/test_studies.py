@@ -140,3 +140,25 @@ def test_convection_between_rigid_plates_tends_to_its_critical_rayleigh_number()
     coarse, fine = (rfks.critical(lambda p, n=n: at_rest(p, n), 1000, 2500) for n in (8, 16))
     assert (4 * fine.parameter - coarse.parameter) / 3 == pytest.approx(1707.76, rel=0.005)
     assert fine.kind == "steady" and not fine.warnings
+
+
+def island(p, q):
+    """One mode grows within the circle of radius 1 around p = 3, q = 0; another beyond p = 9."""
+    rate = 1 - (p - 3) ** 2 - q**2
+    return np.array([[rate, -2.0, 0], [2.0, rate, 0], [0, 0, 30 * (p - 9)]])
+
+
+@pytest.mark.parametrize("high", [8, 10])
+def test_a_neutral_curve_has_every_crossing_though_no_first_sample_is_in_the_window(high):
+    curve = rfks.neutral_curve(island, 0, high, [0.99, 0, 1.2], samples=3)
+    beyond = [9] * (high > 9)
+    for q, row in zip(curve.second, curve.crossings, strict=True):
+        window = [3 - np.sqrt(1 - q**2), 3 + np.sqrt(1 - q**2)] if q < 1 else []
+        assert row[~np.isnan(row)] == pytest.approx(window + beyond, rel=1e-5)
+    assert curve.parameter == pytest.approx(curve.crossings[:, 0], nan_ok=True)
+    assert curve.nose[0] == 0 and curve.nose[1].kind == "oscillatory" and not curve.warnings
+
+
+def test_a_neutral_curves_parameter_is_the_crossing_nearest_to_the_stable_end():
+    curve = rfks.neutral_curve(lambda p, q: island(-p, q), -10, 0, [0])
+    assert curve.parameter == pytest.approx([-2], rel=1e-5) and curve.crossings.shape == (1, 3)

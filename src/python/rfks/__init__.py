@@ -1,10 +1,11 @@
 """The rightmost eigenvalues of large sparse non-symmetric matrices, on CPUs and NVIDIA GPUs."""
 
 from . import _native
-from ._critical import Critical, NeutralCurve, NoCrossing, critical, neutral_curve
+from ._critical import Critical, NoCrossing, critical
 from ._eigs import AccuracyWarning, NoConvergence, eigs
 from ._matrix import read
 from ._mode import sensitivity
+from ._neutral import NeutralCurve, neutral_curve
 from ._result import Ellipse, Result, Step
 from ._sampler import CriticalError
 from ._solve import Reuse, polyeig, solve

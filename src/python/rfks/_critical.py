@@ -1,7 +1,7 @@
 """The value of a parameter at which a system loses its stability."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -11,7 +11,6 @@ from scipy.interpolate import CubicHermiteSpline
 
 from ._result import Result
 from ._sampler import FIRST_STEP, CriticalError, Point, Sample, Sampler
-from ._solve import Reuse
 
 MOST_SAMPLES = 150  # every third is a bisection, and those alone reach rounding level in fewer
 # In tolerances: an end this near to the estimate stays, and a new one is put this far past it.
@@ -48,7 +47,7 @@ class NoCrossing(CriticalError):
 
 
 @dataclass
-class _Bracket:
+class Bracket:
     """The verdicts nearest to the crossing. Slopes only steer where the next is sought."""
 
     unstable: Point
@@ -115,14 +114,14 @@ class _Bracket:
         return (self.unstable.at + self.stable.at) / 2 if self.stable else self.far_end, False
 
 
-def _first_bracket(sampler: Sampler) -> _Bracket:
+def _first_bracket(sampler: Sampler) -> Bracket:
     high = sampler.sample(sampler.high, None, True)
     if high.grows:
-        return _Bracket(high, sampler.low)
+        return Bracket(high, sampler.low)
     low = sampler.sample(sampler.low, None, True)
     if not low.grows:
         sampler.fail(f"no crossing: stable at both {low.at:g} and {high.at:g}", NoCrossing)
-    return _Bracket(low, sampler.high, high)
+    return Bracket(low, sampler.high, high)
 
 
 def _blur(unstable: Point, path: list[Sample]) -> float:
@@ -171,14 +170,24 @@ def critical(
 
     The other options are those of `solve`.
     """
+    sampler = open_sampler(problem, low, high, rtol, options)
+    return locate(sampler, _first_bracket(sampler), rtol)
+
+
+def open_sampler(
+    problem: Callable[[float], Any], low: float, high: float, rtol: float, options: dict[str, Any]
+) -> Sampler:
     if not (math.isfinite(low) and math.isfinite(high) and low < high):
         raise ValueError(f"the range must be finite, with low < high, not {low} to {high}")
     if not 0 < rtol < 1:
         raise ValueError(f"rtol must be between 0 and 1, not {rtol}")
     if taken := {"which", "sigma", "right_of", "search"} & options.keys():
         raise ValueError(f"critical sets {min(taken)} itself")
-    sampler = Sampler(problem, float(low), float(high), options)
-    bracket = _first_bracket(sampler)
+    return Sampler(problem, float(low), float(high), options)
+
+
+def locate(sampler: Sampler, bracket: Bracket, rtol: float) -> Critical:
+    low, high = sampler.low, sampler.high
     while len(sampler.path) < MOST_SAMPLES:
         unstable, stable = bracket.unstable, bracket.stable
         scale = max(abs(unstable.at), FIRST_STEP * (high - low))
@@ -189,7 +198,7 @@ def critical(
             parameter, search = stable.at, True
         elif unstable.blur > OVERSHOOT * tolerance and sampler.can_sharpen(stable):
             sampler.options["tol"] = "best"  # what could not be told from the axis may grow
-            bracket = _Bracket(sampler.sample(unstable.at, unstable, False), bracket.far_end)
+            bracket = Bracket(sampler.sample(unstable.at, unstable, False), bracket.far_end)
             bracket = bracket if bracket.unstable.grows else _first_bracket(sampler)
             continue
         else:
@@ -200,32 +209,3 @@ def critical(
             sampler.fail(f"no crossing: unstable at both {low:g} and {high:g}", NoCrossing)
         bracket.take(point)
     sampler.fail(f"no convergence in {MOST_SAMPLES} samples, near {bracket.unstable.at:.9g}")
-
-
-@dataclass(frozen=True)
-class NeutralCurve:
-    """The critical parameter for each value of a second one; NaN and None where there is none."""
-
-    second: NDArray[np.float64]
-    parameter: NDArray[np.float64]
-    points: tuple[Critical | None, ...]
-
-
-def neutral_curve(
-    problem: Callable[[float, float], Any],
-    low: float,
-    high: float,
-    second: Iterable[float],
-    **options: Any,
-) -> NeutralCurve:
-    """`critical` for ``problem(p, q)`` at each q of ``second``, with the same options."""
-
-    def at(q: float) -> Critical | None:
-        try:
-            return critical(lambda p: problem(p, q), low, high, **{"reuse": reuse, **options})
-        except NoCrossing:
-            return None
-
-    reuse, values = Reuse(), np.array(list(second), float)
-    points = tuple(at(float(q)) for q in values)
-    return NeutralCurve(values, np.array([p.parameter if p else np.nan for p in points]), points)

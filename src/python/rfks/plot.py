@@ -9,6 +9,7 @@ import argparse
 import csv
 import json
 import os
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,10 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from . import _mode
-from ._critical import Critical, NeutralCurve
+from ._critical import Critical
 from ._device import on_host
 from ._grids import flow_field, regular_field
+from ._neutral import NeutralCurve
 from ._result import Ellipse, Result
 
 try:
@@ -33,6 +35,7 @@ __all__ = ["convergence", "eigenvector", "neutral_curve", "sensitivity", "spectr
 
 File = str | os.PathLike[str]
 Vectors = Result | Critical | File | NDArray[Any]
+Line = list[tuple[float, float]]
 POLES_IN_VIEW = 5  # times the size of the eigenvalues; the search also places a few far out
 
 
@@ -203,15 +206,35 @@ def sensitivity(
     return ax
 
 
+def _links(here: Line, there: Line) -> list[Line]:
+    """Joins the crossings of two neighbouring lines, nearest first and in their order. Two
+    neighbours that are left over meet where the curve turns, between the lines."""
+    many, few = sorted((here, there), key=len, reverse=True)
+    gaps = range(len(few) + 1)  # where the ones that are left over may begin
+    extra = len(many) - len(few)
+
+    def matched(gap: int) -> list[Line]:
+        return [list(pair) for pair in zip(many[:gap] + many[gap + extra :], few, strict=True)]
+
+    gap = min(gaps, key=lambda gap: sum(abs(a[1] - b[1]) for a, b in matched(gap)))
+    left = many[gap : gap + extra] if extra % 2 == 0 else []
+    return matched(gap) + [left[j : j + 2] for j in range(0, len(left), 2)]
+
+
 def neutral_curve(curve: NeutralCurve, *, ax: Axes | None = None) -> Axes:
-    """The critical parameter against the second one, with each kind of crossing marked."""
+    """Every crossing against the second parameter, joined into branches, with its kind marked."""
     ax = _axes(ax)
-    ax.plot(curve.second, curve.parameter, color="0.6")
+    found = curve.all_points or tuple((point,) if point else () for point in curve.points)
+    rows = sorted(zip(curve.second, found, strict=True), key=lambda row: row[0])
+    lines = [[(float(q), point.parameter) for point in points] for q, points in rows]
+    for here, there in pairwise(lines):
+        for link in _links(here, there):
+            ax.plot(*zip(*link, strict=True), color="0.6")
     for kind, marker in (("steady", "s"), ("oscillatory", "o")):
-        if chosen := [j for j, point in enumerate(curve.points) if point and point.kind == kind]:
-            ax.plot(curve.second[chosen], curve.parameter[chosen], marker, label=kind)
+        if chosen := [(q, p.parameter) for q, points in rows for p in points if p.kind == kind]:
+            ax.plot(*zip(*chosen, strict=True), marker, label=kind)
     ax.set(xlabel="second parameter", ylabel="critical parameter")
-    if any(curve.points):
+    if any(found):
         _legend(ax)
     return ax
 
