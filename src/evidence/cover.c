@@ -151,16 +151,19 @@ rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error) {
     return RFKS_OK;
 }
 
-bool cover_contains(const cover *c, cplx z) {
+const cell *cover_cell_at(const cover *c, cplx z) {
     for (const cell *each = c->cells; each < c->cells + c->count; each++)
         if (fmax(fabs(creal(z - each->center)), fabs(cimag(z - each->center))) <= each->half)
-            return true;
-    return false;
+            return each;
+    return NULL;
 }
 
 void cover_forget(cover *c) {
     for (cell *each = c->cells; each < c->cells + c->count; each++)
-        *each = (cell){.center = each->center, .half = each->half, .shortfall = INFINITY};
+        *each = (cell){.center = each->center,
+                       .half = each->half,
+                       .shortfall = INFINITY,
+                       .at_edge = each->at_edge};
 }
 
 rfks_status cover_copy(const cover *from, cover *to, rfks_error *error) {

@@ -60,7 +60,11 @@ typedef struct {
  * The first call begins with the whole disc within its reach. */
 rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error);
 
-bool cover_contains(const cover *c, cplx z);
+const cell *cover_cell_at(const cover *c, cplx z); /* or NULL */
+
+static inline bool cover_contains(const cover *c, cplx z) {
+    return cover_cell_at(c, z) != NULL;
+}
 
 /* The least |z| in the cell. */
 static inline double cell_distance(const cell *c) {

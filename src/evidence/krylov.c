@@ -1,6 +1,7 @@
 /* The words used here are in the glossary of docs/method.md. */
 #include "evidence/krylov.h"
 
+#include "evidence/sighting.h"
 #include "evidence/sweep.h"
 #include "expansion/poles.h"
 #include "expansion/rational.h"
@@ -8,14 +9,6 @@
 #include "iteration/monitor.h"
 #include "iteration/target.h"
 
-/* A Ritz value whose residual is within this factor of the aim hides whatever lies close to it. */
-static const double NEARLY_CONVERGED = 100;
-/* Two poles' solves differ by rounding, which can split a double value by this share of its
- * distance from the base. */
-static const double SOLVE_NOISE = 1e-10;
-/* No disc around a value is wider than this share of that distance, however noisy the solves are.
- */
-static const double WIDEST_DISC = 1e-3;
 /* A Ritz value that lies in a region that was ruled out is still followed up if its residual is
  * below this share of its lead. Either the value is false, or the basis that ruled it out is. */
 static const double CONTRADICTION = 1e-3;
@@ -48,22 +41,11 @@ static const double SAFE_BASE = 0.1, WORTH_A_MOVE = 4;
 /* The base is within a pseudospectrum, and moves out too, if T is as large as it would be with an
  * eigenvalue at this share of the base's distance from the edge. */
 static const double PSEUDOSPECTRUM = 0.01;
-static const double CELL_TIME = 20; /* nanoseconds for each open cell and Ritz value, in a step */
-
-typedef struct {
-    disc *discs;
-    int64_t count, capacity;
-} disc_list;
 
 typedef struct {
     goal goal;
     cover *open;
-    factored_function history;
-    disc_list blind, ties;
-    linear_factor *roots;
-    double *residuals;
-    int64_t root_capacity, residual_capacity;
-    double log_scale; /* of the roots */
+    lookout lookout;
     double best_shortfall;
     sweep sweep;
     int far_steps;
@@ -76,61 +58,6 @@ typedef struct {
     bool found, clear;
 } search_round;
 
-static rfks_status add_disc(disc_list *list, cplx center, double radius, rfks_error *error) {
-    for (disc *d = list->discs; d < list->discs + list->count; d++)
-        if (cabs(d->center - center) + radius <= 2 * d->radius)
-            return RFKS_OK; /* the same value, a step later */
-    TRY(grow(&list->discs, &list->capacity, list->count + 1, sizeof *list->discs, error));
-    list->discs[list->count++] = (disc){center, radius};
-    return RFKS_OK;
-}
-
-/* Lists the Ritz values as roots. An eigenvalue that lies within residual / ETA of a converged one
- * cannot be told from it. Around a wanted value that disc is blind: it stays open for a later
- * round, which begins with that value locked. Around a value that only ties with the edge, whatever
- * is in the disc would tie too, so it is dropped. */
-static rfks_status read_roots(search_round *r, const iteration *it, double edge) {
-    const solver *s = &it->solver;
-    const subspace *v = &s->space;
-    rfks_error *error = s->be->error;
-    int m = subspace_active(v);
-    TRY(grow(&r->roots, &r->root_capacity, m, sizeof *r->roots, error));
-    TRY(grow(&r->residuals, &r->residual_capacity, m, sizeof *r->residuals, error));
-    r->ties.count = 0;
-    r->log_scale = 0;
-    double ceiling = widest_tie(s);
-    double noise =
-        v->inverted ? inverted_noise(s, s->target.value) / subspace_stretch(v, s->target.value) : 0;
-    for (int i = 0; i < m; i++) {
-        cplx value = v->values[v->locked + i];
-        double residual = arnoldi_residual(v, i), floor = FLOOR_FACTOR * rounding_level(s);
-        double lever = sqrt(subspace_stretch(v, value));
-        double best =
-            fmax(fmax(floor, v->inverted ? SOLVE_NOISE * lever : 0), noise * lever * lever);
-        double good = fmax(it->tolerance * cabs(value), best);
-        double widest = v->inverted ? WIDEST_DISC * lever : INFINITY;
-        r->roots[i] = (linear_factor){value, 1};
-        r->residuals[i] = residual / lever;
-        r->log_scale -= log(lever);
-        if (cabs(value) > s->horizon)
-            continue;
-        /* Far from the base, noise alone can put a value on the wrong side by more than a tie. */
-        double blur = options_have_threshold(s->options) ? 0 : noise * lever * lever;
-        if (blur <= fmin(ceiling, trusted_error(s->options, cabs(value), 0)))
-            blur = 0;
-        if (subspace_merit(v, value) + blur > edge + edge_margin_at(s, value)) {
-            if (residual <= NEARLY_CONVERGED * good)
-                TRY(add_disc(&r->blind, value, fmin(good / ETA, widest), error));
-        } else if (residual <= fmax(fmin(good, ceiling), best)) {
-            TRY(add_disc(&r->ties, value,
-                         fmin(2 * fmax(residual, floor) / ETA, widest) +
-                             fabs(edge_margin_at(s, value)),
-                         error));
-        }
-    }
-    return RFKS_OK;
-}
-
 /* How far from the base the errors of the basis leave its evidence sound. */
 static double range_of(const search_round *r, const solver *s) {
     return fmin(base_range(s),
@@ -140,29 +67,16 @@ static double range_of(const search_round *r, const solver *s) {
 static rfks_status update_cover(search_round *r, iteration *it) {
     solver *s = &it->solver;
     const subspace *v = &s->space;
-    double edge = locked_edge(s), norm = fmax(solver_norm(s), v->norm_seen);
-    TRY(read_roots(r, it, edge));
-    const sighting seen = {.wanted = v->wanted,
-                           .edge = edge,
-                           .reach =
-                               v->inverted ? s->horizon : ROOT_REACH * fmax(norm, sqrt(DBL_MIN)),
-                           .tolerance = it->tolerance,
-                           .floor = FLOOR_FACTOR * rounding_level(s),
-                           .ceiling = widest_tie(s),
-                           .needed = needed_gain(s),
-                           .history = &r->history,
-                           .roots = r->roots,
-                           .residuals = r->residuals,
-                           .root_count = subspace_active(v),
-                           .base = v->base,
-                           .range = v->inverted ? range_of(r, s) : 0,
-                           .log_scale = r->log_scale,
-                           .blind = r->blind.discs,
-                           .blind_count = r->blind.count,
-                           .ties = r->ties.discs,
-                           .tie_count = r->ties.count};
-    s->result->work += CELL_TIME * (double)r->open->count * subspace_active(v);
-    return cover_update(r->open, &seen, s->be->error);
+    double *residuals = (double *)v->work;
+    ritz_values seen = {subspace_active(v), v->values + v->locked, .residuals = residuals};
+    for (int i = 0; i < seen.count; i++)
+        residuals[i] = arnoldi_residual(v, i);
+    if (v->inverted) {
+        seen.pole = v->base;
+        seen.noise = relative_noise(s) / base_clearance(v);
+        seen.range = fmax(range_of(r, s), DBL_MIN);
+    }
+    return lookout_update(&r->lookout, it, &seen, r->open);
 }
 
 static double aim(goal *g, const iteration *it) {
@@ -330,7 +244,7 @@ rfks_status krylov_round(iteration *it, cover *open, round_outcome *outcome) {
     s->guide = (guidance){.alone = true};
     if (s->space.inverted)
         TRY(bring_into_range(it, open, *outcome == ROUND_INCONCLUSIVE));
-    s->space.history = &r.history;
+    s->space.history = &r.lookout.history;
     cover_forget(open);
     if (s->space.inverted)
         TRY_OR_CLEAN(cover_copy(open, &r.audited, s->be->error));
@@ -347,10 +261,6 @@ rfks_status krylov_round(iteration *it, cover *open, round_outcome *outcome) {
 done:
     s->space.history = NULL;
     cover_free(&r.audited);
-    free(r.history.factors);
-    free(r.blind.discs);
-    free(r.ties.discs);
-    free(r.roots);
-    free(r.residuals);
+    lookout_free(&r.lookout);
     return status;
 }

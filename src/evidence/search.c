@@ -5,6 +5,7 @@
 #include "evidence/counted.h"
 #include "evidence/filtered.h"
 #include "evidence/krylov.h"
+#include "evidence/march.h"
 #include "evidence/rings.h"
 #include "evidence/rough.h"
 #include "evidence/sensitivity.h"
@@ -30,6 +31,7 @@ bool edge_meets_gershgorin(const solver *s) {
 typedef struct {
     cover open;
     ring_progress rings;
+    march march;
 } progress;
 
 static rfks_status amplify(iteration *it, progress *p, int failures, round_outcome *outcome) {
@@ -45,6 +47,8 @@ static rfks_status amplify(iteration *it, progress *p, int failures, round_outco
             return RFKS_OK;
         TRY(ladder_leave_filter(it, objection));
     }
+    if (march_applies(&p->march, &it->solver))
+        return march_round(it, &p->march, &p->open, outcome);
     return krylov_round(it, &p->open, outcome);
 }
 

@@ -14,6 +14,10 @@ static const double EXACT_RANGE = 1e11, NOISY_RANGE = 1e-3;
 /* The same where the velocities are weighed for the base. That magnifies the infinite eigenvalues
  * of multipliers, which rounding splits by its square root. */
 static const double STIFF_RANGE = 1e5;
+/* Real factors cost a third of complex ones, and their solves half. */
+static const double REAL_PRICE = 0.67;
+/* A pole nearer to 0 than this says nothing of the size of the wanted values. */
+static const double LEAST_WEIGHT = 1e-4;
 /* The spacing of the spectrum near a point is its distance to the Ritz value of this rank. */
 enum { SPACING_RANK = 3 };
 /* The pole stands off from its point by this many spacings, on the side where no value should be.
@@ -47,9 +51,19 @@ cplx first_base(const solver *s) {
            (p->slow_scale > 0 ? SLOW_OFFSET * p->slow_scale : FIRST_OFFSET * p->typical_ratio);
 }
 
-double velocity_weight(const solver *s, double size) {
-    double slow = s->problem->slow_scale;
-    return slow > 0 && size > slow ? ldexp(1, ilogb(size / slow)) : 1;
+double pole_price(const solver *s, cplx pole) {
+    const lu_cost cost = s->shifted.family->cost;
+    int width = subspace_width(&s->space, pole);
+    double step = cost.solve_time + 2 * arnoldi_step_reads(s) * s->be->read_time;
+    return cost.factor_time / step * (subspace_real(&s->space) && width == 1 ? REAL_PRICE : 1);
+}
+
+double velocity_weight(const solver *s, double size, bool near_only) {
+    const working_problem *p = s->problem;
+    bool follows = p->slow_scale > 0 ? size > p->slow_scale
+                                     : near_only && p->velocities && size < p->matched_size &&
+                                           size > LEAST_WEIGHT * p->matched_size;
+    return follows ? ldexp(1, ilogb(size / p->matched_size)) : 1;
 }
 
 double base_clearance(const subspace *v) {
@@ -63,14 +77,17 @@ static double noise_in_t(const solver *s) {
     return fmax(s->shifted.noise, s->basis_noise);
 }
 
-double base_range(const solver *s) {
+double relative_noise(const solver *s) {
+    return fmax(H_NOISE, noise_in_t(s));
+}
+
+double relative_range(const solver *s) {
     double range = s->problem->slow_scale > 0 ? STIFF_RANGE : EXACT_RANGE;
-    return base_clearance(&s->space) / fmax(1 / range, noise_in_t(s) / NOISY_RANGE);
+    return 1 / fmax(1 / range, noise_in_t(s) / NOISY_RANGE);
 }
 
 double inverted_noise(const solver *s, cplx value) {
-    return fmax(H_NOISE, noise_in_t(s)) * subspace_stretch(&s->space, value) /
-           base_clearance(&s->space);
+    return relative_noise(s) * subspace_stretch(&s->space, value) / base_clearance(&s->space);
 }
 
 /* The distance from z to its nearest active Ritz value but `rank`, or to the farthest finite one.
@@ -170,7 +187,7 @@ rfks_status measure_horizon(solver *s, pole_slot slot) {
     timer phase = s->phase;
     enter_phase(s, TIME_FILTER);
     double weight = shifted->weight;
-    shifted->weight = velocity_weight(s, s->problem->largest_ratio);
+    shifted->weight = velocity_weight(s, s->problem->largest_ratio, false);
     TRY(measure_radius(
         &(radius_probe){s->be, shifted, slot, s->space.scratch, s->problem->largest_ratio},
         &radius));

@@ -7,17 +7,27 @@
 /* Where no eigenvalue is known yet. */
 cplx first_base(const solver *s);
 
-/* The weight of a stiff structure's velocities that suits eigenvalues of this size; else 1. */
-double velocity_weight(const solver *s, double size);
+/* The weight of a structure's velocities that suits eigenvalues of this size. A basis that is to
+ * see more than the values near those does better with none, unless the structure is stiff. */
+double velocity_weight(const solver *s, double size, bool near_only);
 
 /* The distance from the base to the nearest eigenvalue or, for a non-normal T, less. */
 double base_clearance(const subspace *v);
 
-/* How far from the base the evidence can reach. */
-double base_range(const solver *s);
+/* The error of T relative to its norm; and how many times a pole's clearance the evidence reaches.
+ */
+double relative_noise(const solver *s);
+double relative_range(const solver *s);
+
+static inline double base_range(const solver *s) {
+    return relative_range(s) * base_clearance(&s->space);
+}
 
 /* What the errors in H amount to near this eigenvalue of the problem. */
 double inverted_noise(const solver *s, cplx value);
+
+/* How many solves, with their work on the basis, cost as much as factorising at this pole. */
+double pole_price(const solver *s, cplx pole);
 
 /* A pole that resolves the spectrum within `extent` of z, judging by the active Ritz values. */
 cplx pole_for(const solver *s, cplx z, double extent);

@@ -18,9 +18,6 @@ enum { REAL_BATCH = 10, PAIR_BATCH = 8 };
  * as the step after it does: this many nanoseconds times the cube of the size. */
 enum { LONGEST_BATCH = 2 };
 static const double DENSE_TIME = 5;
-/* A pole is kept if it is predicted to do the job within this many solves, about the cost of a new
- * one and its first batch. */
-enum { SOLVES_TO_STAY = 30 };
 /* A new pole within this share of its stand-off from an old one would do nothing new. */
 static const double SAME_PLACE = 0.5;
 enum { PATIENCE = 20 }; /* steps without progress that count as a stall */
@@ -99,7 +96,8 @@ static rfks_status moving_steps(solver *s, cplx pole, int count) {
     return absorbed && v->size > batch.first ? RFKS_OK : base_steps(s, MAX(count, 1));
 }
 
-/* Whether the base or the present pole will do in place of a fresh one; then r->pole is that. */
+/* Whether the base or the present pole will do in place of a fresh one; then r->pole is that. It
+ * will if it is predicted to need no more than a batch beyond the fresh one's price. */
 static bool old_pole_serves(rational *r, const solver *s, cplx z, double extent, cplx fresh) {
     cplx base = s->space.base;
     if (s->guide.task == ON_REGION) { /* the Ritz values there may say nothing yet */
@@ -108,7 +106,20 @@ static bool old_pole_serves(rational *r, const solver *s, cplx z, double extent,
     }
     r->pole = pole_rate(s, r->moving, z) > pole_rate(s, base, z) ? r->moving : base;
     double rate = pole_rate(s, r->pole, z), needed = fmax(log(extent / s->target.aim), 1);
-    return rate * SOLVES_TO_STAY >= needed || rate >= pole_rate(s, fresh, z);
+    return rate * (REAL_BATCH + pole_price(s, fresh)) >= needed || rate >= pole_rate(s, fresh, z);
+}
+
+rfks_status rational_take_pole(expansion *e, solver *s, cplx *pole) {
+    rational *r = (rational *)e;
+    if (*pole != s->space.base && *pole != r->moving) {
+        TRY(set_far_pole(s, pole));
+        r->moving = *pole;
+        NOTE(s->options, s->result, "step %lld: a pole at %.4g%+.4gi",
+             (long long)s->result->iterations, creal(*pole) * s->problem->value_unit,
+             cimag(*pole) * s->problem->value_unit);
+    }
+    r->pole = *pole;
+    return RFKS_OK;
 }
 
 static rfks_status choose_pole(rational *r, solver *s) {
@@ -116,13 +127,9 @@ static rfks_status choose_pole(rational *r, solver *s) {
     cplx z = g->task == ON_TARGET ? s->target.value : g->focus;
     double extent = g->task == ON_TARGET ? s->target.residual : g->extent;
     cplx fresh = pole_for(s, z, extent);
-    if (g->task == CARRY_ON || old_pole_serves(r, s, z, extent, fresh))
-        return RFKS_OK;
-    TRY(set_far_pole(s, &fresh));
-    r->pole = r->moving = fresh;
-    NOTE(s->options, s->result, "step %lld: a pole at %.4g%+.4gi", (long long)s->result->iterations,
-         creal(fresh) * s->problem->value_unit, cimag(fresh) * s->problem->value_unit);
-    return RFKS_OK;
+    return g->task == CARRY_ON || old_pole_serves(r, s, z, extent, fresh)
+               ? RFKS_OK
+               : rational_take_pole(&r->base, s, &fresh);
 }
 
 /* A restart keeps the target and what lies near the pole, which would grow back at once. */
@@ -165,8 +172,37 @@ static rfks_status renew(expansion *e, solver *s) {
     return base_steps(s, REAL_BATCH);
 }
 
-/* The locked vectors span an invariant subspace of any T, whose H takes a solve for each. The
- * column after them is left as it is. */
+static rfks_status orthonormalize_locked(subspace *v) {
+    for (int j = 0; j < v->locked; j++) {
+        double norm;
+        TRY(orthonormalize(v, (gram_schmidt){v->v, v->v, j, v->v + j, v->v + j}, NULL, &norm));
+    }
+    return RFKS_OK;
+}
+
+rfks_status rational_reweigh(solver *s, double weight) {
+    subspace *v = &s->space;
+    double before = s->shifted.weight;
+    if ((s->shifted.weight = weight) == before)
+        return RFKS_OK;
+    TRY(shifted_reweigh(&s->shifted, s->be, span(v->v, v->locked), before / s->shifted.weight));
+    return orthonormalize_locked(v);
+}
+
+/* The locked vectors span an invariant subspace of any T. The column after them is left as it is.
+ */
+rfks_status rational_relock(solver *s) {
+    subspace *v = &s->space;
+    TRY(rational_reweigh(s, velocity_weight(s, cabs(v->base), false)));
+    v->size = v->locked;
+    for (int j = 0; j < v->locked; j++) {
+        cplx *h = memset(&AT(v->h, v->ld, 0, j), 0, sizeof *h * (size_t)v->ld);
+        TRY(solve_shifted(s, BASE_POLE, column(v->v + j), v->scratch, false));
+        TRY(s->be->table->project(s->be, span(v->v, v->locked), column(v->scratch), h));
+    }
+    return RFKS_OK;
+}
+
 rfks_status rational_rebase(expansion *e, solver *s, cplx base) {
     subspace *v = &s->space;
     int locked = v->locked;
@@ -178,21 +214,9 @@ rfks_status rational_rebase(expansion *e, solver *s, cplx base) {
     ((rational *)e)->unsound = false;
     TRY(subspace_invert(v, base, MAX(rational_capacity(s), v->inverted ? v->capacity : 0),
                         locked + 1));
-    double weight = velocity_weight(s, cabs(base));
-    TRY(shifted_reweigh(&s->shifted, s->be, span(v->v, locked),
-                        fmax(s->shifted.weight, 1) / weight));
-    s->shifted.weight = weight;
-    for (int j = 0; j < locked; j++) {
-        double norm;
-        TRY(orthonormalize(v, (gram_schmidt){v->v, v->v, j, v->v + j, v->v + j}, NULL, &norm));
-    }
-    for (int j = 0; j < locked; j++) {
-        TRY(solve_shifted(s, BASE_POLE, column(v->v + j), v->scratch, false));
-        TRY(s->be->table->project(s->be, span(v->v, locked), column(v->scratch),
-                                  &AT(v->h, v->ld, 0, j)));
-    }
-    v->size = v->locked = locked;
-    return RFKS_OK;
+    v->locked = locked;
+    TRY(orthonormalize_locked(v));
+    return rational_relock(s);
 }
 
 /* The caller's start vectors in one, or what another expansion had reached, or a random vector. */
@@ -367,7 +391,7 @@ rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *va
     cplx quotient, locked = *value;
     TRY(inverse_step(s, BASE_POLE, width, 0, &quotient, &deviation));
     *noise = hypot(deviation, cabs(quotient - 1 / (v->base - *value))) * stretch;
-    double weight = fmax(s->shifted.weight, 1); /* from here on the vector is the pencil's own */
+    double weight = s->shifted.weight; /* from here on the vector is the pencil's own */
     TRY(shifted_reweigh(&s->shifted, s->be, span(v->scratch + SPARE, width), weight));
     s->shifted.weight = 1;
     for (int step = 0;; step++) {

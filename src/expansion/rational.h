@@ -26,6 +26,16 @@ rfks_status rational_defect(solver *s, double *defect);
 /* Moves the base, and keeps only the locked vectors. */
 rfks_status rational_rebase(expansion *e, solver *s, cplx base);
 
+/* Factorises at the moving pole, which may shift a little. The base needs no new factors. */
+rfks_status rational_take_pole(expansion *e, solver *s, cplx *pole);
+
+/* Gives the velocities of the locked vectors this weight. Unless that changes
+ * nothing, H is stale until rational_relock. */
+rfks_status rational_reweigh(solver *s, double weight);
+
+/* Drops the active columns, and forms H for the locked ones anew, by a solve for each. */
+rfks_status rational_relock(solver *s);
+
 /* Turns an approximate eigenvector of T, in the SPARE columns, into a whole unit one of the pencil.
  * If its residual is above `tolerance` times |lambda B x|, it is refined with a pole of its own.
  * *mass is |B x|, and *noise is that residual as a distance between eigenvalues. */

@@ -195,8 +195,10 @@ rfks_status test_target(iteration *it, bool *converged) {
 }
 
 /* With a threshold, k stays ahead of the values found beyond it, and the basis grows with k. */
-static rfks_status want_more(solver *s) {
+rfks_status note_locks(solver *s) {
     subspace *v = &s->space;
+    if (!options_have_threshold(s->options))
+        return RFKS_OK;
     int found = 0, before = usual_capacity(s);
     s->on_the_line = 0;
     for (int j = 0; j < v->locked; j++) {
@@ -233,20 +235,25 @@ static int converged_ranks(iteration *it) {
     return count;
 }
 
+rfks_status note_condition(iteration *it, cplx value, double condition) {
+    TRY(grow(&it->conditions, &it->condition_capacity, it->condition_count + 1,
+             sizeof *it->conditions, it->solver.be->error));
+    it->conditions[it->condition_count++] = (measured){value, condition};
+    return RFKS_OK;
+}
+
 rfks_status lock_target(iteration *it) {
     solver *s = &it->solver;
     subspace *v = &s->space;
     int count = converged_ranks(it);
-    TRY(grow(&it->conditions, &it->condition_capacity, it->condition_count + count,
-             sizeof *it->conditions, s->be->error));
     for (int rank = 0; rank < count; rank += subspace_width(v, v->values[v->locked + rank]))
-        it->conditions[it->condition_count++] = (measured){
-            v->values[v->locked + rank], rank ? it->block_conditions[rank] : it->condition};
+        TRY(note_condition(it, v->values[v->locked + rank],
+                           rank ? it->block_conditions[rank] : it->condition));
     forget_target(it);
     if (solver_tests_refined(s))
         subspace_adopt_refined(v);
     TRY(subspace_lock(v, count, thick_restart_size(s)));
-    return options_have_threshold(s->options) ? want_more(s) : RFKS_OK;
+    return note_locks(s);
 }
 
 static double nearest_size(const measured *list, int64_t count, cplx value) {

@@ -10,6 +10,11 @@ double locking_threshold(const iteration *it); /* for the target's residual */
 rfks_status test_target(iteration *it, bool *converged);
 rfks_status lock_target(iteration *it);
 
+/* For a value that was locked by other means: keeps its condition number; and, once all of a batch
+ * have been noted, raises k if there is a threshold. That keeps only the basis. */
+rfks_status note_condition(iteration *it, cplx value, double condition);
+rfks_status note_locks(solver *s);
+
 /* Counts the steps since the target last improved. */
 void note_progress(iteration *it);
 void forget_target(iteration *it);

@@ -33,7 +33,10 @@ typedef struct working_problem {
     /* Of a system of second order: the root of a typical stiffness over its mass; and, if its slow
      * modes are far below that, their size. Else 0. */
     double frequency, slow_scale;
-    const bool *velocities; /* which unknowns are, if there is a slow scale; else NULL */
+    /* Which unknowns are velocities, or NULL; and the size of a mode in which they are as large as
+     * its positions. */
+    const bool *velocities;
+    double matched_size;
     /* How many unknowns B reads; and the same if they come first, or else 0. */
     int64_t dimension, live_rows;
     const saddle *saddle; /* if the back end has only its K and M; else NULL */

@@ -165,7 +165,8 @@ static bool products_are_left(const planner *p) {
 }
 
 static bool may_pin(const planner *p) {
-    return p->s->shape.pencil && p->s->solves == OWN_SOLVES && may_factorize(p);
+    return p->s->shape.pencil && !p->o->polynomial.degree && p->s->solves == OWN_SOLVES &&
+           may_factorize(p);
 }
 
 /* Undoing a balancing can magnify errors in a vector beyond repair (Watkins, 2006). */

@@ -57,7 +57,7 @@ static double fastest_rate(const csr *d, const csr *m) {
     return fastest;
 }
 
-/* With lambda = alpha + mu. That the polynomial is regular was seen to when it was linearised.
+/* With lambda = alpha + mu. That the polynomial is regular is seen to by route/polynomial.c.
  *
  * Rounding in the damping can hide slow growth. That is shown to be negligible against the lowest
  * frequency. Rounding in the stiffness can hide a divergence, which is never negligible. Rounding

@@ -10,15 +10,18 @@ enum { PROBE_STEPS = 12 };
 /* A structure is stiff if its slow modes are below this share of that frequency. */
 static const double STIFF = 1e-3;
 
+/* The size of a mode in which unknown i, if it is a velocity, is as large as its position; or 0. */
+static double matched_size(const given_problem *p, int64_t i) {
+    const links *l = &p->links;
+    int64_t j = user_row(p, i);
+    return l->rates[j] * exp(p->log_scale[j] - p->log_scale[l->positions[j]]) /
+           p->working.value_unit;
+}
+
 /* The factors on the columns that make each velocity match its position in a mode of this size. */
 static void factors_for(const given_problem *p, double size, double *factors) {
-    const links *l = &p->links;
-    for (int64_t i = 0; i < p->a.stored.n; i++) {
-        int64_t j = user_row(p, i);
-        double present = l->rates[j] * exp(p->log_scale[j] - p->log_scale[l->positions[j]]);
-        factors[i] =
-            l->rates[j] > 0 ? exp2(round(log2(size * p->working.value_unit / present))) : 1;
-    }
+    for (int64_t i = 0; i < p->a.stored.n; i++)
+        factors[i] = p->velocities[i] ? exp2(round(log2(size / matched_size(p, i)))) : 1;
 }
 
 /* By the factors, or by their inverses. */
@@ -97,6 +100,11 @@ rfks_status weigh_slow_modes(given_problem *p, rfks_result *result) {
         p->lu.family.analyse(&p->lu.family, NULL) != RFKS_OK)
         return RFKS_OK;
     TRY(ALLOCATE(factors, n, p->error));
+    TRY_OR_CLEAN(ALLOCATE(p->velocities, n, p->error));
+    for (int64_t i = 0; i < n; i++)
+        p->velocities[i] = (factors[i] = matched_size(p, i)) > 0;
+    w->velocities = p->velocities;
+    w->matched_size = sample_quantile(factors, n, 0.5);
     factors_for(p, PROBE_SCALE * w->frequency, factors);
     scale_columns(p, factors, false);
     TRY_OR_CLEAN(measure_scale(p, result, &scale));
@@ -107,11 +115,7 @@ rfks_status weigh_slow_modes(given_problem *p, rfks_result *result) {
          scale * w->value_unit, p->links.frequency);
     factors_for(p, scale, factors);
     scale_columns(p, factors, false);
-    TRY_OR_CLEAN(ALLOCATE(p->velocities, n, p->error));
-    for (int64_t i = 0; i < n; i++)
-        p->velocities[i] = p->links.rates[user_row(p, i)] > 0;
-    w->velocities = p->velocities;
-    w->slow_scale = scale;
+    w->matched_size = w->slow_scale = scale;
     p->lu.exact = true;
 done:
     free(factors);

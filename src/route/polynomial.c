@@ -124,12 +124,19 @@ rfks_status solve_polynomial(const rfks_options *o, double started, rfks_result 
              (long long)joints.basis.count);
     own.polynomial = joints.reduced;
     TRY_OR_CLEAN(linearize(own.polynomial, o->drop_boundary, &l, error));
-    TRY_OR_CLEAN(check_regular(&l, result, error));
     own.mass = &l.b;
     own.k = (int)MIN(o->k, l.a.stored.n);
     own.start = o->start;
     TRY_OR_CLEAN(pad_start(&l, &joints, &own, error));
-    TRY_OR_CLEAN(solve_whole(&l.a, &own, started, result, error));
+    status = solve_whole(&l.a, &own, started, result, error);
+    /* The iteration has shown it by its first pole. The other routes take it for granted. */
+    if (status == RFKS_ERROR_INPUT ||
+        (status == RFKS_OK && result->evidence != EVIDENCE_SEARCH && !o->watch->stop)) {
+        rfks_error cause;
+        if (check_regular(&l, result, &cause) == RFKS_ERROR_INPUT)
+            status = FAIL(error, RFKS_ERROR_INPUT, "%s", cause.message);
+    }
+    TRY_OR_CLEAN(status);
     TRY_OR_CLEAN(ALLOCATE(work, 3 * polynomial_coefficient(o->polynomial, 0)->n, error));
     for (int j = 0; j < result->count; j++)
         restore_pair(&l, o, result, j, work);

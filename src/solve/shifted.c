@@ -64,7 +64,7 @@ rfks_status shifted_apply(shifted_solver *s, backend *be, pole_slot slot, column
     void **staged = pole->staged;
     TRY(space_reserve(&pole->space, 2, COUNT(pole->staged), staged));
     TRY(clear_dead_rows(s, be, x));
-    double weight = fmax(s->weight, 1);
+    double weight = s->weight;
     TRY(shifted_reweigh(s, be, x, weight));
     for (int part = 0; be->pencil && part < x.count; part++)
         TRY(be->table->apply(be, OPERATOR_B, x.first + part, y.first + part));

@@ -7,13 +7,13 @@
 /* Two shifts are held at once. The first is real for a real problem, and seldom changes. */
 typedef enum { BASE_POLE, MOVING_POLE, POLE_SLOTS } pole_slot;
 
-/* Set the first three, perhaps the fourth, and leave the rest zero. */
+/* Set the first three, perhaps the next two, and leave the rest zero. */
 typedef struct {
     linear_family *family; /* borrowed, and analysed before the first shift */
     int64_t dimension;     /* how many unknowns B reads */
     int64_t live_rows;     /* the same, if they come first; else 0 */
     /* Unless NULL, these unknowns are velocities, and a column holds them divided by `weight`. That
-     * is a power of two, or 0 for no weight. It changes the inner product, and no eigenvalue. */
+     * is a power of two. It changes the inner product, and no eigenvalue. */
     const bool *velocities;
     double weight;
     linear_solver *poles[POLE_SLOTS];

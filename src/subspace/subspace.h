@@ -97,10 +97,17 @@ static inline double subspace_merit(const subspace *s, cplx value) {
     return merit(s->wanted, value);
 }
 
-/* The eigenvalue of the problem for one of H. An infinite one comes out merely huge. */
-static inline cplx subspace_value(const subspace *s, cplx theta) {
+/* The eigenvalue of the problem for one of (pole B - A)^-1 B. An infinite one comes out merely
+ * huge.
+ */
+static inline cplx value_at_pole(cplx pole, cplx theta) {
     const double least = 0x1p-330; /* whose inverse can be squared */
-    return subspace_shifted(s) ? s->base - 1 / (cabs(theta) < least ? -least : theta) : theta;
+    return pole - 1 / (cabs(theta) < least ? -least : theta);
+}
+
+/* The same for one of H. */
+static inline cplx subspace_value(const subspace *s, cplx theta) {
+    return subspace_shifted(s) ? value_at_pole(s->base, theta) : theta;
 }
 
 /* The other way. */
