@@ -1,6 +1,7 @@
 #include "factor/chains.h"
 
 enum { NONE = -1 };
+enum { LONGEST_CHAIN = 16 }; /* a solve costs the square of a chain's length */
 
 static int32_t parent_of(const csr *a, const csr *b, const lu_pattern *whole, int32_t i) {
     if (whole->offsets[i + 1] - whole->offsets[i] != 2)
@@ -11,7 +12,8 @@ static int32_t parent_of(const csr *a, const csr *b, const lu_pattern *whole, in
     return link ? other : NONE;
 }
 
-/* Returns the number of roots. Links that form a ring have no root, and count as ordinary. */
+/* Returns the number of roots. Links that form a ring have no root, and count as ordinary. So does
+ * one that would make its chain too long. */
 static int32_t find_roots(chains *c, int32_t n) {
     int32_t count = 0;
     for (int32_t i = 0; i < n; i++)
@@ -20,6 +22,13 @@ static int32_t find_roots(chains *c, int32_t n) {
     for (int32_t i = 0; i < n; i++)
         if (c->place[i] == NONE)
             c->parent[i] = c->child[i] = NONE;
+    for (int32_t i = 0; i < n; i++)
+        for (int32_t j = c->parent[i] == NONE ? i : NONE, length = 0; j != NONE; j = c->child[j])
+            if (++length > LONGEST_CHAIN) {
+                c->child[c->parent[j]] = NONE;
+                c->parent[j] = NONE;
+                length = 1;
+            }
     for (int32_t i = 0; i < n; i++) {
         if (c->parent[i] != NONE)
             continue;
@@ -75,15 +84,12 @@ rfks_status chains_find(const csr *a, const csr *b, const lu_pattern *whole, cha
         chains_free(c);
         return RFKS_OK;
     }
-    TRY(ALLOCATE(c->weights, 2L * n, error));
-    c->sums = c->weights + n;
     return condense_pattern(c, whole, count, error);
 }
 
 void chains_free(chains *c) {
     pattern_free(&c->pattern);
     free(c->roots);
-    free(c->weights);
     *c = (chains){0};
 }
 
@@ -93,91 +99,126 @@ static cplx link_entry(shifted_matrix m, int32_t link, bool own) {
     return scalar_get(m.values, m.planes, q + ((m.pattern->columns[q] == link) != own));
 }
 
-/* Sets the weights of a root's chain, and returns its last member. */
-static int32_t weigh(const chains *c, shifted_matrix m, int32_t root) {
+/* What condensing needs to know of each unknown. */
+typedef struct {
+    cplx
+        weight; /* its size over its root's, in a solution of the links' equations with no source */
+    bool heavy; /* it is the end of its chain with the larger weight */
+} member;
+
+static void weigh(const chains *c, shifted_matrix m, int32_t root, member *members) {
     int32_t last = root;
-    c->weights[root] = 1;
+    members[root].weight = 1;
     for (int32_t j; (j = c->child[last]) != NONE; last = j)
-        c->weights[j] = -c->weights[last] * link_entry(m, j, false) / link_entry(m, j, true);
-    return last;
+        members[j].weight =
+            -members[last].weight * link_entry(m, j, false) / link_entry(m, j, true);
+    members[abs2(members[last].weight) > 1 ? last : root].heavy = true;
 }
 
-void chains_condense(const chains *c, shifted_matrix m, double *values) {
+static void append(condensation *d, int stage, int32_t row, int32_t column, cplx value) {
+    lu_pattern *p = &d->stages[stage].pattern;
+    p->columns[p->offsets[row + 1]] = column;
+    scalar_set(d->stages[stage].values, d->planes, p->offsets[row + 1]++, value);
+}
+
+static void begin_row(condensation *d, int stage, int32_t row) {
+    int32_t *offsets = d->stages[stage].pattern.offsets;
+    offsets[row + 1] = offsets[row];
+}
+
+/* The t of a solve satisfies the links' own equations. It is zero at the heavy end, so that what is
+ * added to it later does not cancel it; that place carries the root's right-hand side instead. */
+static void list_links(const chains *c, shifted_matrix m, const member *members, int32_t i,
+                       condensation *d) {
+    int32_t root = c->roots[c->place[i]];
+    bool from_root = members[root].heavy;
+    cplx factor = 1;
+    begin_row(d, LINKS, i);
+    if (members[i].heavy)
+        append(d, LINKS, i, root, 1);
+    for (int32_t j = i; !members[j].heavy; j = from_root ? c->parent[j] : c->child[j]) {
+        int32_t link = from_root ? j : c->child[j];
+        factor /= link_entry(m, link, from_root);
+        append(d, LINKS, i, link, factor);
+        factor *= -link_entry(m, link, !from_root);
+    }
+}
+
+/* Row r of C and of GATHER. `sums` is zero before and after. */
+static void condense_row(const chains *c, shifted_matrix m, const member *members, int32_t r,
+                         cplx *sums, condensation *d) {
     const lu_pattern *p = &c->pattern, *whole = m.pattern;
-    for (int32_t r = 0; r < p->n; r++) {
-        weigh(c, m, c->roots[r]);
-        c->sums[r] = 0;
+    int32_t root = c->roots[r], heavy = root;
+    while (!members[heavy].heavy)
+        heavy = c->child[heavy];
+    begin_row(d, GATHER, r);
+    append(d, GATHER, r, heavy, 1);
+    for (int32_t q = whole->offsets[root]; q < whole->offsets[root + 1]; q++) {
+        int32_t j = whole->columns[q];
+        cplx entry = scalar_get(m.values, m.planes, q);
+        sums[c->place[j]] += entry * members[j].weight;
+        if (!members[j].heavy)
+            append(d, GATHER, r, j, -entry);
     }
-    for (int32_t r = 0; r < p->n; r++) {
-        for (int32_t q = whole->offsets[c->roots[r]]; q < whole->offsets[c->roots[r] + 1]; q++)
-            c->sums[c->place[whole->columns[q]]] +=
-                scalar_get(m.values, m.planes, q) * c->weights[whole->columns[q]];
-        for (int32_t q = p->offsets[r]; q < p->offsets[r + 1]; q++) {
-            scalar_set(values, m.planes, q, c->sums[p->columns[q]]);
-            c->sums[p->columns[q]] = 0;
-        }
-    }
-}
-
-/* Puts into `sums` a solution of the links' own equations. It is zero at the heavier end of the
- * chain, so that what is added to it later does not cancel it. */
-static void satisfy_links(const chains *c, shifted_matrix m, int32_t root, const double *x) {
-    int32_t last = weigh(c, m, root);
-    cplx *t = c->sums;
-    t[root] = t[last] = 0;
-    if (abs2(c->weights[last]) > 1)
-        for (int32_t j = last; j != root; j = c->parent[j])
-            t[c->parent[j]] = (scalar_get(x, m.planes, j) - link_entry(m, j, true) * t[j]) /
-                              link_entry(m, j, false);
-    else
-        for (int32_t j = c->child[root]; j != NONE; j = c->child[j])
-            t[j] = (scalar_get(x, m.planes, j) - link_entry(m, j, false) * t[c->parent[j]]) /
-                   link_entry(m, j, true);
-}
-
-void chains_before_solve(const chains *c, shifted_matrix m, bool transposed, const double *x,
-                         double *y) {
-    const lu_pattern *whole = m.pattern;
-    for (int32_t r = 0; r < c->pattern.n; r++)
-        satisfy_links(c, m, c->roots[r], x);
-    for (int32_t r = 0; r < c->pattern.n; r++) {
-        int32_t root = c->roots[r];
-        cplx sum = scalar_get(x, m.planes, root);
-        if (transposed)
-            for (int32_t j = c->child[root]; j != NONE; j = c->child[j])
-                sum += c->weights[j] * scalar_get(x, m.planes, j);
-        else
-            for (int32_t q = whole->offsets[root]; q < whole->offsets[root + 1]; q++)
-                sum -= scalar_get(m.values, m.planes, q) * c->sums[whole->columns[q]];
-        scalar_set(y, m.planes, r, sum);
+    for (int32_t q = p->offsets[r]; q < p->offsets[r + 1]; q++) {
+        scalar_set(d->values, m.planes, q, sums[p->columns[q]]);
+        sums[p->columns[q]] = 0;
     }
 }
 
-static void finish_transposed(const chains *c, shifted_matrix m, const double *y, double *x) {
-    const lu_pattern *whole = m.pattern;
-    cplx *rest = c->sums;
-    for (int32_t j = 0; j < whole->n; j++)
-        rest[j] = scalar_get(x, m.planes, j);
-    for (int32_t r = 0; r < c->pattern.n; r++)
-        for (int32_t q = whole->offsets[c->roots[r]]; q < whole->offsets[c->roots[r] + 1]; q++)
-            rest[whole->columns[q]] -=
-                scalar_get(m.values, m.planes, q) * scalar_get(y, m.planes, r);
-    for (int32_t r = 0; r < c->pattern.n; r++) {
-        int32_t root = c->roots[r];
-        for (int32_t j = weigh(c, m, root); j != root; j = c->parent[j]) {
-            cplx own = rest[j] / link_entry(m, j, true);
-            rest[c->parent[j]] -= link_entry(m, j, false) * own;
-            scalar_set(x, m.planes, j, own);
-        }
-        scalar_set(x, m.planes, root, scalar_get(y, m.planes, r));
+static rfks_status reserve(const chains *c, shifted_matrix m, condensation *d, rfks_error *error) {
+    int64_t n = m.pattern->n, roots = c->pattern.n, pairs = 0;
+    for (int32_t r = 0; r < roots; r++)
+        for (int32_t j = c->roots[r], length = 0; j != NONE; j = c->child[j])
+            pairs += ++length;
+    const int64_t rows[] = {[LINKS] = n, [GATHER] = roots, [SPREAD] = n};
+    const int64_t entries[] = {[LINKS] = pairs, [GATHER] = m.pattern->offsets[n], [SPREAD] = 2 * n};
+    condensation_free(d);
+    if (MAX(pairs, 2 * n) > INT32_MAX)
+        return FAIL(error, RFKS_ERROR_MEMORY, "a sparse LU is limited to 2^31 - 1 entries");
+    TRY(ALLOCATE(d->values, (int64_t)c->pattern.offsets[roots] * m.planes, error));
+    for (int stage = 0; stage < CHAIN_STAGES; stage++) {
+        lu_pattern *p = &d->stages[stage].pattern;
+        p->n = (int32_t)rows[stage];
+        TRY(ALLOCATE(p->offsets, rows[stage] + 1, error));
+        TRY(ALLOCATE(p->columns, entries[stage], error));
+        TRY(ALLOCATE(d->stages[stage].values, entries[stage] * m.planes, error));
     }
+    d->planes = m.planes;
+    return RFKS_OK;
 }
 
-void chains_after_solve(const chains *c, shifted_matrix m, bool transposed, const double *y,
-                        double *x) {
-    if (transposed)
-        finish_transposed(c, m, y, x);
-    for (int32_t j = 0; !transposed && j < m.pattern->n; j++)
-        scalar_set(x, m.planes, j,
-                   c->sums[j] + c->weights[j] * scalar_get(y, m.planes, c->place[j]));
+rfks_status chains_condense(const chains *c, shifted_matrix m, condensation *d, rfks_error *error) {
+    rfks_status status;
+    int32_t n = m.pattern->n, roots = c->pattern.n;
+    member *members = NULL;
+    cplx *sums = NULL;
+    if (d->planes != m.planes)
+        TRY(reserve(c, m, d, error));
+    TRY_OR_CLEAN(ALLOCATE(members, n, error));
+    TRY_OR_CLEAN(ALLOCATE(sums, roots, error));
+    for (int32_t r = 0; r < roots; r++)
+        weigh(c, m, c->roots[r], members);
+    for (int32_t r = 0; r < roots; r++)
+        condense_row(c, m, members, r, sums, d);
+    for (int32_t i = 0; i < n; i++) {
+        list_links(c, m, members, i, d);
+        begin_row(d, SPREAD, i);
+        append(d, SPREAD, i, c->place[i], members[i].weight);
+        if (!members[i].heavy)
+            append(d, SPREAD, i, roots + i, 1);
+    }
+done:
+    free(members);
+    free(sums);
+    return status;
+}
+
+void condensation_free(condensation *d) {
+    free(d->values);
+    for (int stage = 0; stage < CHAIN_STAGES; stage++) {
+        pattern_free(&d->stages[stage].pattern);
+        free(d->stages[stage].values);
+    }
+    *d = (condensation){0};
 }

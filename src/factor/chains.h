@@ -14,8 +14,6 @@ typedef struct {
     int32_t *child;     /* of each unknown: the link that hangs from it, or -1 */
     int32_t *parent;    /* the other way */
     int32_t *place;     /* of its root among the roots */
-    cplx *weights;      /* work space: each unknown over its root */
-    cplx *sums;         /* and one number for each unknown */
 } chains;
 
 /* B may be NULL. *c is to be freed even after a failure. */
@@ -23,14 +21,38 @@ rfks_status chains_find(const csr *a, const csr *b, const lu_pattern *whole, cha
                         rfks_error *error);
 void chains_free(chains *c);
 
-/* The values of the condensed matrix. */
-void chains_condense(const chains *c, shifted_matrix whole, double *values);
+/* Of the matrix that is to be factorised. */
+static inline const lu_pattern *chains_pattern(const chains *c, const lu_pattern *whole) {
+    return c->roots ? &c->pattern : whole;
+}
 
-/* The two halves of a solve with the whole matrix, or its transpose, in place in x. Between them
- * the caller solves in place in y, with the condensed matrix. */
-void chains_before_solve(const chains *c, shifted_matrix whole, bool transposed, const double *x,
-                         double *y);
-void chains_after_solve(const chains *c, shifted_matrix whole, bool transposed, const double *y,
-                        double *x);
+/* The whole matrix at one shift, as a condensed one C and three sparse factors of its inverse.
+ * A solve works in a vector u = (z, t), with an entry of z for each root, and of t for each
+ * unknown:
+ *
+ *     t = LINKS b,   z = C^-1 GATHER t,   x = SPREAD u.
+ *
+ * That takes only products, so it runs wherever C is factorised. */
+enum { LINKS, GATHER, SPREAD, CHAIN_STAGES };
+typedef struct {
+    int planes;
+    double *values; /* of C */
+    struct {
+        lu_pattern pattern; /* rectangular, and with its columns in no order */
+        double *values;
+    } stages[CHAIN_STAGES];
+} condensation;
+
+/* With these, the entries of the whole matrix are held at most about this many times. */
+enum { CONDENSED_COPIES = 3 };
+
+static inline shifted_matrix chain_stage(const condensation *d, int stage) {
+    return (shifted_matrix){&d->stages[stage].pattern, d->stages[stage].values, d->planes};
+}
+
+/* *d is all zero, or from an earlier shift. It is to be freed even after a failure. */
+rfks_status chains_condense(const chains *c, shifted_matrix whole, condensation *d,
+                            rfks_error *error);
+void condensation_free(condensation *d);
 
 #endif

@@ -19,7 +19,7 @@ typedef struct {
     linear_solver base;
     sparse_lu *lu;
     void *factors;
-    double *condensed; /* the values, if there are chains */
+    condensation condensed; /* if there are chains */
 } lu_factors;
 
 static rfks_status load(const lu_module **module, rfks_error *error) {
@@ -33,7 +33,7 @@ static rfks_status load(const lu_module **module, rfks_error *error) {
 }
 
 static const lu_pattern *factored_pattern(const sparse_lu *lu) {
-    return lu->chains.roots ? &lu->chains.pattern : &lu->pattern;
+    return chains_pattern(&lu->chains, &lu->pattern);
 }
 
 void kept_analysis_free(kept_analysis *kept) {
@@ -46,7 +46,9 @@ void kept_analysis_free(kept_analysis *kept) {
 /* Bytes for two poles, of which the first is real if the pencil is, and for the basis. */
 static double memory_needed(const sparse_lu *lu, lu_cost cost) {
     double values = sizeof(cplx) * (double)lu->pattern.offsets[lu->pattern.n];
-    return (cost.bytes + values) * (lu->a->planes == 1 ? 1.5 : 2) + lu->reserved;
+    return (cost.bytes + (lu->chains.roots ? CONDENSED_COPIES : 1) * values) *
+               (lu->a->planes == 1 ? 1.5 : 2) +
+           lu->reserved;
 }
 
 static bool fits(const sparse_lu *lu, lu_cost cost) {
@@ -111,7 +113,8 @@ static rfks_status choose_library(sparse_lu *lu) {
     TRY(load(&module, lu->error));
     TRY(pattern_build(lu->a, lu->b, &lu->pattern, lu->error));
     TRY(chains_find(lu->a, lu->b, &lu->pattern, &lu->chains, lu->error));
-    TRY(ALLOCATE(lu->condensed, 2L * lu->chains.pattern.n, lu->error));
+    if (lu->chains.roots)
+        TRY(ALLOCATE(lu->condensed, 2L * lu->chains.pattern.n + 2L * lu->pattern.n, lu->error));
     TRY(host_space_create(&lu->host, lu->error));
     return lu->kept ? recall_or_compare(lu, module) : compare_libraries(lu, module);
 }
@@ -142,44 +145,31 @@ static void release(linear_solver *s) {
     if (f->factors)
         f->lu->library->free_factors(f->factors);
     free(s->entries.values);
-    free(f->condensed);
-    f->factors = s->entries.values = f->condensed = NULL;
+    condensation_free(&f->condensed);
+    f->factors = s->entries.values = NULL;
 }
 
 static rfks_status set_shift(linear_solver *s, cplx shift, bool *singular) {
     lu_factors *f = (lu_factors *)s;
     sparse_lu *lu = f->lu;
-    const lu_pattern *p = &lu->pattern, *condensed = &lu->chains.pattern;
+    const lu_pattern *p = &lu->pattern;
     int planes = cimag(shift) != 0 ? 2 : lu->a->planes;
     if (s->entries.planes != planes) {
         release(s);
         s->entries.planes = 0;
         TRY(ALLOCATE(s->entries.values, (int64_t)p->offsets[p->n] * planes, lu->error));
-        if (condensed->n > 0)
-            TRY(ALLOCATE(f->condensed, (int64_t)condensed->offsets[condensed->n] * planes,
-                         lu->error));
     }
     s->entries.planes = s->space.lanes = planes;
     *singular = !pattern_fill(lu->a, lu->b, shift, s->entries);
     if (*singular)
         return RFKS_OK;
-    if (f->condensed)
-        chains_condense(&lu->chains, s->entries, f->condensed);
+    if (lu->chains.roots)
+        TRY(chains_condense(&lu->chains, s->entries, &f->condensed, lu->error));
     if (memory_needed(lu, lu->family.cost) > NOTICEABLE_SHARE * lu->available)
         lu->available = memory_available();
     return lu->library->factorize(lu->analysis, planes,
-                                  f->condensed ? f->condensed : s->entries.values,
+                                  lu->chains.roots ? f->condensed.values : s->entries.values,
                                   lu->available - lu->reserved, &f->factors, singular, lu->error);
-}
-
-static rfks_status solve_in_place(const lu_factors *f, bool transposed, double *x) {
-    const sparse_lu *lu = f->lu;
-    if (!f->condensed)
-        return lu->library->solve(f->factors, transposed, x, lu->error);
-    chains_before_solve(&lu->chains, f->base.entries, transposed, x, lu->condensed);
-    TRY(lu->library->solve(f->factors, transposed, lu->condensed, lu->error));
-    chains_after_solve(&lu->chains, f->base.entries, transposed, lu->condensed, x);
-    return RFKS_OK;
 }
 
 static void conjugate(int64_t n, cplx *x) {
@@ -187,24 +177,55 @@ static void conjugate(int64_t n, cplx *x) {
         x[i] = conj(x[i]);
 }
 
-/* The imaginary part of a real vector takes no solve. */
-static rfks_status solve(linear_solver *s, solve_request q, const void *b, void *x,
-                         solve_report *report) {
-    int64_t n = s->space.rows, length = n * q.lanes, zeros = 0;
-    int64_t conjugated = q.adjoint && q.lanes == 2 ? n : 0;
-    (void)report;
-    memcpy(x, b, sizeof(double) * (size_t)length);
-    while (zeros < length && ((double *)x)[zeros] == 0)
-        zeros++;
-    conjugate(conjugated, x);
-    if (zeros < length)
-        TRY(solve_in_place((lu_factors *)s, q.adjoint, x));
-    conjugate(conjugated, x);
+/* With the matrix that the library has factorised. */
+static rfks_status solve_in_place(const lu_factors *f, bool adjoint, double *x) {
+    int64_t conjugated = adjoint && f->base.entries.planes == 2 ? factored_pattern(f->lu)->n : 0;
+    conjugate(conjugated, (cplx *)x);
+    TRY(f->lu->library->solve(f->factors, adjoint, x, f->lu->error));
+    conjugate(conjugated, (cplx *)x);
     return RFKS_OK;
 }
 
+static rfks_status solve_condensed(const lu_factors *f, bool adjoint, const double *b, double *x) {
+    const condensation *d = &f->condensed;
+    int64_t roots = (int64_t)f->lu->chains.pattern.n * d->planes, all = f->lu->a->n * d->planes;
+    double *z = f->lu->condensed, *t = z + roots;
+    if (!adjoint) {
+        pattern_multiply(chain_stage(d, LINKS), b, t);
+        pattern_multiply(chain_stage(d, GATHER), t, z);
+        TRY(solve_in_place(f, false, z));
+        pattern_multiply(chain_stage(d, SPREAD), z, x);
+        return RFKS_OK;
+    }
+    memset(z, 0, sizeof *z * (size_t)(roots + all));
+    memset(x, 0, sizeof *x * (size_t)all);
+    pattern_add_adjoint(chain_stage(d, SPREAD), b, z);
+    TRY(solve_in_place(f, true, z));
+    pattern_add_adjoint(chain_stage(d, GATHER), z, t);
+    pattern_add_adjoint(chain_stage(d, LINKS), t, x);
+    return RFKS_OK;
+}
+
+/* The imaginary part of a real vector takes no solve. */
+static rfks_status solve(linear_solver *s, solve_request q, const void *b, void *x,
+                         solve_report *report) {
+    const lu_factors *f = (lu_factors *)s;
+    int64_t length = s->space.rows * q.lanes, zeros = 0;
+    (void)report;
+    while (zeros < length && ((const double *)b)[zeros] == 0)
+        zeros++;
+    if (zeros < length && f->lu->chains.roots)
+        return solve_condensed(f, q.adjoint, b, x);
+    memcpy(x, b, sizeof(double) * (size_t)length);
+    return zeros < length ? solve_in_place(f, q.adjoint, x) : RFKS_OK;
+}
+
 static rfks_status multiply(linear_solver *s, solve_request q, const void *x, void *y) {
-    pattern_multiply(s->entries, q.adjoint, x, y);
+    if (q.adjoint)
+        pattern_add_adjoint(s->entries, x,
+                            memset(y, 0, sizeof(double) * (size_t)(s->space.rows * q.lanes)));
+    else
+        pattern_multiply(s->entries, x, y);
     return RFKS_OK;
 }
 

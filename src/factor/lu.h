@@ -32,7 +32,7 @@ typedef struct {
     chains chains;
     void *analysis;
     backend *host;
-    double *condensed; /* a vector on the roots of the chains */
+    double *condensed; /* the work space of a solve with chains */
 } sparse_lu;
 
 /* Borrows its arguments, and does no work yet. */

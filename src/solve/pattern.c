@@ -1,5 +1,7 @@
 #include "solve/pattern.h"
 
+enum { ENTRIES_PER_ROW = 4 }; /* in a pass, this many cost as much as a row of a vector */
+
 /* Row i of shift B - A, without the entries that are zero in both. Either output may be NULL. */
 static int64_t merge_row(const csr *a, const csr *b, int32_t i, cplx shift, int32_t *columns,
                          double *values, int planes) {
@@ -67,25 +69,78 @@ void pattern_free(lu_pattern *p) {
     *p = (lu_pattern){0};
 }
 
-bool pattern_fill(const csr *a, const csr *b, cplx shift, shifted_matrix m) {
-    bool full = true;
-    for (int32_t i = 0; i < m.pattern->n; i++)
-        full &= merge_row(a, b, i, shift, NULL,
-                          m.values + (int64_t)m.pattern->offsets[i] * m.planes, m.planes) > 0;
-    return full;
+/* A pass over the rows, in parts with equal numbers of entries. */
+typedef struct {
+    shifted_matrix m;
+    int parts;
+    const csr *a, *b;
+    cplx shift;
+    const double *x;
+    double *y;
+} pass;
+
+static int32_t first_row(const pass *job, int part) {
+    const lu_pattern *p = job->m.pattern;
+    int32_t low = part == job->parts ? p->n : 0, high = p->n;
+    for (int64_t entry = (int64_t)p->offsets[p->n] * part / job->parts; low < high;) {
+        int32_t middle = low + (high - low) / 2;
+        if (p->offsets[middle] < entry)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
 }
 
-void pattern_multiply(shifted_matrix m, bool adjoint, const double *x, double *y) {
-    const lu_pattern *p = m.pattern;
-    memset(y, 0, sizeof *y * (size_t)p->n * (size_t)m.planes);
-    for (int32_t i = 0; i < p->n; i++)
-        for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++) {
-            int32_t row = adjoint ? p->columns[q] : i, column = adjoint ? i : p->columns[q];
-            cplx entry = scalar_get(m.values, m.planes, q);
-            scalar_set(y, m.planes, row,
-                       scalar_get(y, m.planes, row) +
-                           (adjoint ? conj(entry) : entry) * scalar_get(x, m.planes, column));
+static void run_pass(team_job *work, pass *job) {
+    job->parts = row_parts(job->m.pattern->offsets[job->m.pattern->n] / ENTRIES_PER_ROW);
+    team_run(job->parts, work, job);
+}
+
+static void fill_part(void *context, int part) {
+    const pass *job = context;
+    shifted_matrix m = job->m;
+    for (int32_t i = first_row(job, part), end = first_row(job, part + 1); i < end; i++)
+        merge_row(job->a, job->b, i, job->shift, NULL,
+                  m.values + (int64_t)m.pattern->offsets[i] * m.planes, m.planes);
+}
+
+bool pattern_fill(const csr *a, const csr *b, cplx shift, shifted_matrix m) {
+    run_pass(fill_part, &(pass){m, .a = a, .b = b, .shift = shift});
+    for (int32_t i = 0; i < m.pattern->n; i++)
+        if (m.pattern->offsets[i] == m.pattern->offsets[i + 1])
+            return false;
+    return true;
+}
+
+static void multiply_part(void *context, int part) {
+    const pass *job = context;
+    const lu_pattern *p = job->m.pattern;
+    const double *v = job->m.values;
+    for (int64_t i = first_row(job, part), end = first_row(job, part + 1); i < end; i++) {
+        double re = 0, im = 0;
+        for (int64_t q = p->offsets[i]; job->m.planes == 1 && q < p->offsets[i + 1]; q++)
+            re += v[q] * job->x[p->columns[q]];
+        for (int64_t q = p->offsets[i]; job->m.planes == 2 && q < p->offsets[i + 1]; q++) {
+            const double *x = job->x + 2L * p->columns[q];
+            re += v[2 * q] * x[0] - v[2 * q + 1] * x[1];
+            im += v[2 * q] * x[1] + v[2 * q + 1] * x[0];
         }
+        scalar_set(job->y, job->m.planes, i, CMPLX(re, im));
+    }
+}
+
+void pattern_multiply(shifted_matrix m, const double *x, double *y) {
+    run_pass(multiply_part, &(pass){m, .x = x, .y = y});
+}
+
+void pattern_add_adjoint(shifted_matrix m, const double *x, double *y) {
+    const lu_pattern *p = m.pattern;
+    for (int32_t i = 0; i < p->n; i++)
+        for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++)
+            scalar_set(y, m.planes, p->columns[q],
+                       scalar_get(y, m.planes, p->columns[q]) +
+                           conj(scalar_get(m.values, m.planes, q)) * scalar_get(x, m.planes, i));
 }
 
 static double size_of(cplx z) {

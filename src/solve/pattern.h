@@ -34,8 +34,9 @@ typedef struct {
 /* Returns false if some row is empty. */
 bool pattern_fill(const csr *a, const csr *b, cplx shift, shifted_matrix m);
 
-/* y = M x, or M^H x. */
-void pattern_multiply(shifted_matrix m, bool adjoint, const double *x, double *y);
+/* y = M x; and y += M^H x. M need not be square. */
+void pattern_multiply(shifted_matrix m, const double *x, double *y);
+void pattern_add_adjoint(shifted_matrix m, const double *x, double *y);
 
 /* Of x as a solution for b, with each row measured by its own size. It is NaN if b and x are 0. */
 rfks_status pattern_backward_error(shifted_matrix m, bool adjoint, const double *b, const double *x,

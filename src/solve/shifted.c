@@ -49,8 +49,9 @@ rfks_status shifted_reweigh(const shifted_solver *s, backend *be, column_set x, 
     TRY(ALLOCATE(own, be->rows * be->planes, be->error));
     for (int j = x.first; j < x.first + x.count; j++) {
         TRY_OR_CLEAN(be->table->download(be, j, own));
-        for (int64_t i = 0; i < be->rows * be->planes; i++)
-            own[i] *= s->velocities[i / be->planes] ? factor : 1;
+        for (int plane = 0; plane < be->planes; plane++)
+            for (int64_t i = 0; i < be->rows; i++)
+                own[i * be->planes + plane] *= s->velocities[i] ? factor : 1;
         TRY_OR_CLEAN(be->table->upload(be, own, j));
     }
 done:

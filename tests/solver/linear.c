@@ -17,9 +17,33 @@ typedef struct {
     sparse_lu lu;
 } fixture;
 
-static void open_fixture(fixture *f, int planes) {
+/* The companion form of a polynomial whose unknowns have every degree up to 20. The links' rates
+ * make some chains heavy at their roots, and others at their ends. */
+static rfks_status chained_pencil(int planes, rfks_matrix *a, rfks_matrix *b, rfks_error *error) {
+    enum { ROOTS = 20, N = ROOTS * (ROOTS + 1) / 2 };
+    entry_list lists[] = {begin_matrix(N, planes == 1 ? RFKS_REAL : RFKS_COMPLEX),
+                          begin_matrix(N, planes == 1 ? RFKS_REAL : RFKS_COMPLEX)};
+    for (int root = 0, next = ROOTS; root < ROOTS; root++) {
+        int last = root;
+        put(&lists[0], root, root, 9);
+        for (int link = 0; link < root; link++, last = next++) {
+            put(&lists[0], next, next, root % 2 ? 3 : 1.5);
+            put(&lists[1], next, last, 1);
+            put(&lists[0], (root + link) % ROOTS, next, 0.01 * random_point(1, next));
+        }
+        put(&lists[1], root, last, 0.01);
+    }
+    for (int j = 0; j < 2; j++) {
+        rfks_matrix *m = end_matrix(&lists[j]);
+        TRY(csr_permute(&m->stored, NULL, planes, &(j ? b : a)->stored, error));
+        rfks_matrix_destroy(m);
+    }
+    return RFKS_OK;
+}
+
+static void open_pencil(fixture *f, int planes, bool chained) {
     *f = (fixture){0};
-    OK(suite_pencil(planes, &f->a, &f->b, &last_error));
+    OK((chained ? chained_pencil : suite_pencil)(planes, &f->a, &f->b, &last_error));
     OK(test_factory()(&(backend_config){.a = &f->a, .b = &f->b}, &f->be, &last_error));
     f->lu = lu_of(&f->a.stored, &f->b.stored, NULL, &last_error);
 }
@@ -105,12 +129,29 @@ static void check_inverse_iteration(linear_family *family, const fixture *f) {
 Test(linear, every_family_conforms_and_serves_inverse_iteration) {
     for (int c = 0; c < 2 * COUNT(families); c++) {
         fixture f;
-        open_fixture(&f, 1 + c % 2);
+        open_pencil(&f, 1 + c % 2, false);
         linear_family *family = families[c / 2](&f);
         if (family) {
             OK(check_family(family, f.be, (known_system){&f.a.stored, .b = &f.b.stored}, 1e-12));
             check_inverse_iteration(family, &f);
         }
+        if (family && family->destroy)
+            family->destroy(family);
+        close_fixture(&f);
+    }
+}
+
+Test(linear, every_family_solves_through_chains_of_links) {
+    for (int c = 0; c < 2 * COUNT(families); c++) {
+        fixture f;
+        open_pencil(&f, 1 + c % 2, true);
+        linear_family *family = families[c / 2](&f);
+        if (family)
+            OK(check_family(family, f.be, (known_system){&f.a.stored, .b = &f.b.stored}, 1e-12));
+        if (family == &f.lu.family) /* the four longest chains are cut in two */
+            cr_assert_eq(f.lu.chains.pattern.n, 24);
+        else /* the host has not had to step in */
+            cr_assert_null(f.lu.library);
         if (family && family->destroy)
             family->destroy(family);
         close_fixture(&f);
@@ -141,7 +182,7 @@ Test(linear, refinement_mends_an_inexact_solver_and_reports_its_rounds) {
     linear_solver *s;
     bool singular;
     solve_report once = {0}, refined = {0};
-    open_fixture(&f, 1);
+    open_pencil(&f, 1, false);
     OK(f.lu.family.analyse(&f.lu.family, NULL));
     OK(f.lu.family.open(&f.lu.family, &s));
     OK(linear_wrap(sizeof *s, &bad, s, &s));

@@ -1,6 +1,7 @@
 /* The rational method's solves on the device. cuDSS pivots statically and says little when that
  * goes wrong, so the first solve with each set of factors is judged by its residual. That also
  * tells how many steps of refinement the others need. */
+#include "factor/chains.h"
 #include "factor/cuda/cudss.h"
 #include "factor/device.h"
 #include "solve/shifted.h"
@@ -17,6 +18,11 @@ static const double BUS_RATE = 10;
 /* Factors with a larger backward error than this have perturbed some pivot, and are refined. */
 static const double ROUNDING_ERROR = 1e-14;
 
+/* A copy of a matrix on the device. */
+typedef struct {
+    buffer offsets, columns, values;
+} device_matrix;
+
 typedef struct {
     linear_family family;
     gpu_backend *gpu;
@@ -25,8 +31,8 @@ typedef struct {
     char reason[160];         /* why it was last passed over */
     double hybrid_limit;      /* bytes for each pole, if the factors do not fit; else 0 */
     lu_pattern pattern;
-    buffer offsets, columns;
-    void *work[2]; /* cuDSS's own right-hand side and solution */
+    chains chains;
+    void *work[2]; /* cuDSS's own right-hand side; and its solution, with room for a chain's t */
 } device_family;
 
 /* cuDSS's factors at one shift. */
@@ -34,7 +40,8 @@ typedef struct {
     linear_solver base;
     device_family *d;
     cudss_factors *factors;
-    buffer values;
+    device_matrix whole, condensed,
+        stages[CHAIN_STAGES]; /* only the first, if there are no chains */
 } device_factors;
 
 /* Its inner solver is one of these two. */
@@ -44,33 +51,68 @@ typedef struct {
     linear_solver *on_device, *on_host;
 } either;
 
-static csr_view view_of(const device_factors *f) {
-    return (csr_view){f->d->offsets.data, f->d->columns.data, f->values.data,
-                      f->base.entries.planes, false};
+static csr_view view_of(const device_factors *f, const device_matrix *m) {
+    return (csr_view){m->offsets.data, m->columns.data, m->values.data, f->base.entries.planes,
+                      false};
+}
+
+static rfks_status upload(gpu_backend *gpu, shifted_matrix m, device_matrix *to) {
+    const lu_pattern *p = m.pattern;
+    size_t entries = (size_t)p->offsets[p->n];
+    TRY(gpu_upload_new(gpu, &to->offsets, p->offsets, sizeof(int32_t) * ((size_t)p->n + 1)));
+    TRY(gpu_upload_new(gpu, &to->columns, p->columns, sizeof(int32_t) * entries));
+    return gpu_upload_new(gpu, &to->values, m.values, sizeof(double) * entries * (size_t)m.planes);
+}
+
+static void release_matrix(gpu_backend *gpu, device_matrix *m) {
+    gpu_release(gpu, &m->offsets);
+    gpu_release(gpu, &m->columns);
+    gpu_release(gpu, &m->values);
 }
 
 static void release_factors(linear_solver *s) {
     device_factors *f = (device_factors *)s;
     cudss_free(f->factors);
-    gpu_release(f->d->gpu, &f->values);
+    release_matrix(f->d->gpu, &f->whole);
+    release_matrix(f->d->gpu, &f->condensed);
+    for (int stage = 0; stage < CHAIN_STAGES; stage++)
+        release_matrix(f->d->gpu, &f->stages[stage]);
     free(s->entries.values);
     f->factors = NULL;
     s->entries.values = NULL;
 }
 
+static rfks_status upload_condensed(device_factors *f) {
+    rfks_status status;
+    device_family *d = f->d;
+    condensation c = {0};
+    TRY_OR_CLEAN(chains_condense(&d->chains, f->base.entries, &c, d->gpu->base.error));
+    TRY_OR_CLEAN(
+        upload(d->gpu, (shifted_matrix){&d->chains.pattern, c.values, c.planes}, &f->condensed));
+    for (int stage = 0; stage < CHAIN_STAGES; stage++)
+        TRY_OR_CLEAN(upload(d->gpu, chain_stage(&c, stage), &f->stages[stage]));
+done:
+    condensation_free(&c);
+    return status;
+}
+
 static rfks_status analyse_at(device_factors *f, cplx shift, bool *singular, cudss_size *size) {
     device_family *d = f->d;
     const backend_config *c = &d->gpu->config;
+    const lu_pattern *p = chains_pattern(&d->chains, &d->pattern);
     shifted_matrix *m = &f->base.entries;
-    int64_t entries = d->pattern.offsets[d->pattern.n];
     release_factors(&f->base);
     f->base.space.lanes = m->planes = cimag(shift) != 0 ? 2 : d->gpu->base.planes;
-    TRY(ALLOCATE(m->values, entries * m->planes, d->gpu->base.error));
+    TRY(ALLOCATE(m->values, (int64_t)d->pattern.offsets[d->pattern.n] * m->planes,
+                 d->gpu->base.error));
     if ((*singular = !pattern_fill(&c->a->stored, c->b ? &c->b->stored : NULL, shift, *m)))
         return RFKS_OK;
-    TRY(gpu_upload_new(d->gpu, &f->values, m->values,
-                       sizeof(double) * (size_t)(entries * m->planes)));
-    const cudss_system system = {d->pattern.n, entries, view_of(f), d->work[0], d->work[1]};
+    TRY(upload(d->gpu, *m, &f->whole));
+    if (d->chains.roots)
+        TRY(upload_condensed(f));
+    const cudss_system system = {p->n, p->offsets[p->n],
+                                 view_of(f, d->chains.roots ? &f->condensed : &f->whole),
+                                 d->work[0], d->work[1]};
     return cudss_analyse(d->gpu, &system, d->hybrid_limit, &f->factors, size);
 }
 
@@ -80,22 +122,37 @@ static rfks_status factorize(linear_solver *s, cplx shift, bool *singular) {
     return *singular ? RFKS_OK : cudss_factorize(f->factors);
 }
 
+static rfks_status product(const device_factors *f, const device_matrix *m, int64_t rows,
+                           const double *x, double *y) {
+    gpu_backend *gpu = f->d->gpu;
+    const csr_view view = view_of(f, m);
+    return CUDA(kernel_product(gpu->stream, rows, &view, x, y));
+}
+
 static rfks_status solve(linear_solver *s, solve_request q, const void *b, void *x,
                          solve_report *report) {
     const device_factors *f = (device_factors *)s;
+    const device_family *d = f->d;
+    int64_t n = s->space.rows, roots = d->chains.pattern.n;
+    double *z = d->work[1], *t = z + roots * q.lanes;
     (void)report;
-    TRY(gpu_begin_timing(f->d->gpu));
-    TRY(space_sum(&s->space, q.lanes, times(1, b), times(0, NULL), f->d->work[0]));
+    TRY(gpu_begin_timing(d->gpu));
+    if (d->chains.roots) {
+        TRY(product(f, &f->stages[LINKS], n, b, t));
+        TRY(product(f, &f->stages[GATHER], roots, t, d->work[0]));
+    } else {
+        TRY(space_sum(&s->space, q.lanes, times(1, b), times(0, NULL), d->work[0]));
+    }
     TRY(cudss_solve(f->factors));
-    TRY(space_sum(&s->space, q.lanes, times(1, f->d->work[1]), times(0, NULL), x));
-    return gpu_end_timing(f->d->gpu);
+    TRY(d->chains.roots ? product(f, &f->stages[SPREAD], n, z, x)
+                        : space_sum(&s->space, q.lanes, times(1, z), times(0, NULL), x));
+    return gpu_end_timing(d->gpu);
 }
 
 static rfks_status multiply(linear_solver *s, solve_request q, const void *x, void *y) {
-    gpu_backend *gpu = (gpu_backend *)s->space.be;
-    const csr_view m = view_of((device_factors *)s);
+    const device_factors *f = (device_factors *)s;
     (void)q;
-    return CUDA(kernel_product(gpu->stream, s->space.rows, &m, x, y));
+    return product(f, &f->whole, s->space.rows, x, y);
 }
 
 static device_factors no_factors(device_family *d) {
@@ -120,8 +177,10 @@ static rfks_status plan_memory(device_family *d, cudss_size *size) {
     double column = sizeof(double) * (double)(gpu->ld + MIN(gpu->ld, TILE_ROWS)),
            sets = gpu->base.planes == 1 ? 3 : 2;
     d->family.columns = (int)fmin(d->family.columns, BASIS_SHARE * (double)available / column);
-    double values = sizeof(double) * gpu->base.planes * (double)d->pattern.offsets[d->pattern.n];
-    double room = (double)available - column * d->family.columns - sets * values;
+    double entries = (d->chains.roots ? CONDENSED_COPIES : 1) * d->pattern.offsets[d->pattern.n];
+    double matrices =
+        entries * (sets * sizeof(double) * gpu->base.planes + POLE_SLOTS * sizeof(int32_t));
+    double room = (double)available - column * d->family.columns - matrices;
     if (sets * size->least_bytes > room && sets * size->bytes > room)
         return FAIL(gpu->base.error, RFKS_ERROR_MEMORY,
                     "cuDSS's factors need %.0f bytes, and %.0f are free beside the basis",
@@ -136,17 +195,19 @@ static rfks_status prepare(device_family *d) {
     lu_pattern *p = &d->pattern;
     int version[3];
     TRY(cudss_find(version, gpu->base.error));
-    TRY(pattern_build(&c->a->stored, c->b ? &c->b->stored : NULL, p, gpu->base.error));
-    TRY(gpu_upload_new(gpu, &d->offsets, p->offsets, sizeof(int32_t) * (size_t)(p->n + 1)));
-    TRY(gpu_upload_new(gpu, &d->columns, p->columns, sizeof(int32_t) * (size_t)p->offsets[p->n]));
-    TRY(space_reserve(&(vector_space){&gpu->base, .rows = p->n}, 2, COUNT(d->work), d->work));
+    const csr *a = &c->a->stored, *b = c->b ? &c->b->stored : NULL;
+    TRY(pattern_build(a, b, p, gpu->base.error));
+    TRY(chains_find(a, b, p, &d->chains, gpu->base.error));
+    TRY(space_reserve(&(vector_space){&gpu->base, .rows = (int64_t)p->n + d->chains.pattern.n}, 2,
+                      COUNT(d->work), d->work));
     cudss_size size = {0};
     TRY(plan_memory(d, &size));
     double rate = d->hybrid_limit > 0 ? BUS_RATE : SOLVE_EFFICIENCY * gpu->bandwidth;
+    const lu_pattern *factored = chains_pattern(&d->chains, p);
     lu_cost *cost = &d->family.cost;
     cost->solve_time = SOLVE_LATENCY + sizeof(cplx) * size.entries / rate;
-    cost->factor_time =
-        SOLVES_PER_FACTORIZATION * cost->solve_time + ANALYSIS_TIME * p->offsets[p->n];
+    cost->factor_time = SOLVES_PER_FACTORIZATION * cost->solve_time +
+                        ANALYSIS_TIME * factored->offsets[factored->n];
     d->family.name = d->hybrid_limit > 0 ? "cuDSS, hybrid" : "cuDSS";
     return RFKS_OK;
 }
@@ -224,8 +285,7 @@ static rfks_status open_either(linear_family *family, linear_solver **opened) {
 
 static void destroy(linear_family *family) {
     device_family *d = (device_family *)family;
-    gpu_release(d->gpu, &d->offsets);
-    gpu_release(d->gpu, &d->columns);
+    chains_free(&d->chains);
     pattern_free(&d->pattern);
     free(d);
 }
