@@ -8,6 +8,8 @@
 #include "base/base.h"
 
 enum { LINE = 2 * PATH_MAX };
+/* Seconds for which what was read holds; too few for the process to fill much memory. */
+static const double FRESH = 0.05;
 
 static FILE *open_in(const char *folder, const char *name) {
     char path[PATH_MAX];
@@ -105,6 +107,17 @@ group_limits read_group_limits(const char *proc) {
     return limits;
 }
 
+/* Reading them takes as long as a small solve, and a sweep has thousands of those. */
+static group_limits own_limits(void) {
+    static _Thread_local group_limits limits;
+    static _Thread_local double expires;
+    if (clock_seconds() >= expires) {
+        limits = read_group_limits("/proc/self");
+        expires = clock_seconds() + FRESH;
+    }
+    return limits;
+}
+
 static double address_space_limit(void) {
     struct rlimit space;
     bool limited = getrlimit(RLIMIT_AS, &space) == 0 && space.rlim_cur != RLIM_INFINITY;
@@ -116,14 +129,13 @@ static double physical_memory(void) {
 }
 
 double memory_limit(void) {
-    return fmin(fmin(physical_memory(), read_group_limits("/proc/self").memory),
-                address_space_limit());
+    return fmin(fmin(physical_memory(), own_limits().memory), address_space_limit());
 }
 
 double memory_available(void) {
     double system = 1024 * number_in("/proc", "meminfo", "MemAvailable:", 0);
     double own =
-        fmin(read_group_limits("/proc/self").free_memory,
+        fmin(own_limits().free_memory,
              address_space_limit() - 1024 * number_in("/proc/self", "status", "VmSize:", 0));
     return fmax(0, fmin(system > 0 ? system : physical_memory(), own));
 }
@@ -137,5 +149,5 @@ int usable_cores(void) {
     int count = sched_getaffinity(0, sizeof cores, &cores) == 0
                     ? CPU_COUNT(&cores)
                     : (int)sysconf(_SC_NPROCESSORS_ONLN);
-    return (int)fmax(1, fmin(count, ceil(read_group_limits("/proc/self").cores)));
+    return (int)fmax(1, fmin(count, ceil(own_limits().cores)));
 }
