@@ -4,6 +4,7 @@
  * found by making |a_ij| = |a_ji| along a spanning tree. D is kept in logarithms because its range
  * can pass that of a double. */
 #include "matrix/structure.h"
+#include "matrix/walk.h"
 
 enum { MAX_SWEEPS = 100 };
 /* A smooth scaling of range R can make eigenvalues up to R times more sensitive. */
@@ -46,6 +47,7 @@ static double symmetrize_along_tree(const csr *a, double *log_scale, int32_t *qu
             continue;
         log_scale[root] = 0;
         for (queue[tail++] = root; head < tail; head++) {
+            walk_prefetch(a, queue, head, tail, true);
             int32_t i = queue[head];
             for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
                 int32_t j = a->columns[p];

@@ -30,17 +30,12 @@ void csr_free(csr *a) {
     *a = (csr){0};
 }
 
-typedef struct {
-    int32_t column;
-    cplx value;
-} row_entry;
-
 static int by_column(const void *x, const void *y) {
     int32_t a = ((const row_entry *)x)->column, b = ((const row_entry *)y)->column;
     return (a > b) - (a < b);
 }
 
-static void sort_row(row_entry *row, int64_t length) {
+void sort_row(row_entry *row, int64_t length) {
     if (length > 32) {
         qsort(row, (size_t)length, sizeof *row, by_column);
         return;

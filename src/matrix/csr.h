@@ -58,6 +58,13 @@ void csr_free(csr *a);
 /* Establishes the invariant: sorts each row and sums duplicates. */
 rfks_status csr_canonicalize(csr *a, rfks_error *error);
 
+typedef struct {
+    int32_t column;
+    cplx value;
+} row_entry;
+
+void sort_row(row_entry *row, int64_t length); /* by column */
+
 /* A csr with n rows may have another number of columns. Whoever needs that number is told it. */
 rfks_status csr_adjoint_of(const csr *a, int64_t columns, csr *adjoint, rfks_error *error);
 

@@ -4,9 +4,11 @@
 #include "base/team.h"
 #include "matrix/slices.h"
 #include "matrix/structure.h"
+#include "matrix/walk.h"
 #include "matrix/windows.h"
 
 enum { SORTED_RUN = 8 * SLICE_ROWS, LENGTH_CLASSES = 64 };
+enum { ROW_ENTRIES_APART = 64 }; /* so that two threads seldom write to one line of the cache */
 
 /* Returns the number of levels. */
 static int64_t breadth_first(const csr *a, int32_t start, int32_t *order, bool *seen) {
@@ -18,6 +20,7 @@ static int64_t breadth_first(const csr *a, int32_t start, int32_t *order, bool *
             continue;
         seen[root] = true;
         for (order[tail++] = root; head < tail; head++) {
+            walk_prefetch(a, order, head, tail, false);
             levels += head >= level_end;
             level_end = head >= level_end ? tail : level_end;
             for (int64_t p = a->offsets[order[head]]; p < a->offsets[order[head] + 1]; p++)
@@ -84,16 +87,25 @@ typedef struct {
     const csr *a;
     const int32_t *order, *position;
     csr *copy;
+    row_entry *rows; /* room for the longest row, for each part */
+    int64_t longest;
 } permutation;
 
 static void permute_rows(void *context, int part, int64_t first, int64_t last) {
     const permutation p = *(const permutation *)context;
-    (void)part;
+    row_entry *entries = p.rows + part * p.longest;
     for (int64_t i = first; i < last; i++) {
-        int64_t row = p.order ? p.order[i] : i, to = p.copy->offsets[i];
-        for (int64_t q = p.a->offsets[row]; q < p.a->offsets[row + 1]; q++) {
-            p.copy->columns[to] = p.order ? p.position[p.a->columns[q]] : p.a->columns[q];
-            scalar_set(p.copy->values, p.copy->planes, to++, csr_value(p.a, q));
+        int64_t row = p.order ? p.order[i] : i, length = csr_row_length(p.a, row);
+        if (p.order)
+            walk_prefetch(p.a, p.order, i, last, true);
+        for (int64_t j = 0, q = p.a->offsets[row]; j < length; j++, q++)
+            entries[j] = (row_entry){p.order ? p.position[p.a->columns[q]] : p.a->columns[q],
+                                     csr_value(p.a, q)};
+        if (p.order)
+            sort_row(entries, length);
+        for (int64_t j = 0, to = p.copy->offsets[i]; j < length; j++, to++) {
+            p.copy->columns[to] = entries[j].column;
+            scalar_set(p.copy->values, p.copy->planes, to, entries[j].value);
         }
     }
 }
@@ -101,14 +113,21 @@ static void permute_rows(void *context, int part, int64_t first, int64_t last) {
 rfks_status csr_permute(const csr *a, const int32_t *order, int planes, csr *copy,
                         rfks_error *error) {
     int32_t *position;
+    permutation p = {a, order, .copy = copy};
     TRY(csr_create(copy, a->n, csr_entries(a), planes, error));
     TRY(ALLOCATE(position, order ? a->n : 0, error));
     for (int32_t i = 0; i < a->n; i++) {
+        int64_t length = csr_row_length(a, order ? order[i] : i);
         if (order)
             position[order[i]] = i;
-        copy->offsets[i + 1] = copy->offsets[i] + csr_row_length(a, order ? order[i] : i);
+        copy->offsets[i + 1] = copy->offsets[i] + length;
+        p.longest = MAX(p.longest, round_up(length, ROW_ENTRIES_APART));
     }
-    team_rows(a->n, permute_rows, &(permutation){a, order, position, copy});
+    p.position = position;
+    rfks_status status = ALLOCATE(p.rows, row_parts(a->n) * p.longest, error);
+    if (status == RFKS_OK)
+        team_rows(a->n, permute_rows, &p);
     free(position);
-    return order ? csr_canonicalize(copy, error) : RFKS_OK;
+    free(p.rows);
+    return status;
 }

@@ -159,26 +159,54 @@ static rfks_status scale_structure_exactly(given_problem *p) {
     return RFKS_OK;
 }
 
-static rfks_status choose_coordinates(given_problem *p, const attempt *next, int64_t *live) {
+/* Each of these walks the graph on one thread, so they run side by side. */
+enum { SCALING, ORDERING, SURVEYS };
+typedef struct {
+    given_problem *p;
+    const attempt *next;
+    rfks_status status[SURVEYS];
+    rfks_error errors[SURVEYS];
+} surveys;
+
+static rfks_status find_scaling(given_problem *p, const attempt *next, rfks_error *error) {
     const csr *a = p->user_a, *b = p->user_b;
-    bool general = b && next->method != BY_PRODUCTS; /* B need not stay Hermitian */
-    *live = a->n;
-    if (b) {
-        TRY(ALLOCATE(p->log_scale, a->n, p->error));
-        TRY(ALLOCATE(p->log_rows, a->n, p->error));
-        TRY(pencil_scaling(a, b, next->balance && general, p->log_rows, p->log_scale, p->error));
-    } else if (next->balance) {
-        TRY(balance_find(a, &p->user_profile, &p->log_scale, p->error));
+    if (!b)
+        return next->balance ? balance_find(a, &p->user_profile, &p->log_scale, error) : RFKS_OK;
+    TRY(ALLOCATE(p->log_scale, a->n, error));
+    TRY(ALLOCATE(p->log_rows, a->n, error));
+    /* For a filter, B must stay Hermitian. */
+    return pencil_scaling(a, b, next->balance && next->method != BY_PRODUCTS, p->log_rows,
+                          p->log_scale, error);
+}
+
+static void run_survey(void *context, int part) {
+    surveys *s = context;
+    given_problem *p = s->p;
+    s->status[part] = part == SCALING ? find_scaling(p, s->next, &s->errors[part])
+                                      : reorder_find(p->user_a, may_use_windows(p->working.options),
+                                                     &p->order, &s->errors[part]);
+}
+
+static rfks_status choose_coordinates(given_problem *p, const attempt *next, int64_t *live) {
+    bool general = p->user_b && next->method != BY_PRODUCTS;
+    bool banded = !general && next->method != BY_PRECONDITIONER && next->method != BY_LAPACK;
+    int count = banded ? SURVEYS : ORDERING;
+    surveys s = {p, .next = next};
+    *live = p->user_a->n;
+    if (row_parts(p->user_a->n) > 1)
+        team_run(count, run_survey, &s);
+    for (int part = 0; part < count; part++) {
+        if (row_parts(p->user_a->n) == 1) /* not worth waking a thread for */
+            run_survey(&s, part);
+        if (s.status[part] != RFKS_OK)
+            return FAIL(p->error, s.status[part], "%s", s.errors[part].message);
     }
     if (next->method == BY_PRECONDITIONER)
         return order_nodes(p);
-    if (general) {
-        TRY(scale_structure_exactly(p));
-        return order_live_first(b, &p->order, live, p->error);
-    }
-    return next->method != BY_LAPACK
-               ? reorder_find(a, may_use_windows(p->working.options), &p->order, p->error)
-               : RFKS_OK;
+    if (!general)
+        return RFKS_OK;
+    TRY(scale_structure_exactly(p));
+    return order_live_first(p->user_b, &p->order, live, p->error);
 }
 
 static rfks_status add_pins(given_problem *p) {
