@@ -42,7 +42,7 @@ static double drift_of(const constraint *c, int cycles, bool single) {
 /* The cheapest accuracy that meets the set-up's bound. */
 static accuracy choose_accuracy(const constraint *c, const filter_setup *setup) {
     bool crude = setup->drift == 0;
-    bool single = setup->single && !c->projector.distributed &&
+    bool single = setup->single && projector_has_single(&c->projector) &&
                   (crude ? projector_error(&c->projector, MOST_CYCLES, true) < CRUDE / 2
                          : drift_of(c, MOST_CYCLES, true) < setup->drift / 2);
     return (accuracy){single, cycles_for(c, crude ? CRUDE : setup->drift / leverage(c), single)};
@@ -128,7 +128,7 @@ static rfks_status set_up(constraint *c) {
         work[j] = t->column(be, j);
     if (has_mass(c)) {
         held_system mass = system_of((vector_space){be, be->rows, .lanes = 1},
-                                     c->m ? NULL : c->projector.distributed->m);
+                                     c->m ? NULL : c->projector.distributed->parts[false].m);
         if (c->m)
             TRY(t->hold(be, c->m, false, &mass.matrix));
         TRY(find_spectrum(&mass.base, (double *[]){work[0], work[1], work[2], work[0]},
@@ -172,7 +172,8 @@ rfks_status constraint_attach(backend *be, const constrained_pencil *pencil) {
     be->multipliers = spread ? spread->pressures : pencil->saddle->pressures;
     be->multiplier_rows = spread ? spread->pressure_rows : be->multipliers;
     be->constraints = spread ? spread->constraints : pencil->saddle->constraints;
-    be->confine_cost = reads_for(c, projector_confine_entries(&c->projector), !spread);
+    be->confine_cost =
+        reads_for(c, projector_confine_entries(&c->projector), projector_has_single(&c->projector));
     return RFKS_OK;
 }
 

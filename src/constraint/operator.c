@@ -13,8 +13,8 @@ rfks_status operator_load(constraint *c, bool single) {
     for (int j = 0; j < BUNDLES; j++)
         TRY(t->allocate(c->be, bundle_bytes(c->be->rows, single), &own->bundles[j]));
     if (c->projector.distributed) {
-        own->k = c->projector.distributed->k;
-        own->m = c->projector.distributed->m;
+        own->k = c->projector.distributed->parts[single].k;
+        own->m = c->projector.distributed->parts[single].m;
         return RFKS_OK;
     }
     if (c->m)

@@ -37,7 +37,7 @@ typedef struct {
 } constraint;
 
 static inline bool has_mass(const constraint *c) {
-    return c->m || (c->projector.distributed && c->projector.distributed->m);
+    return c->m || (c->projector.distributed && c->projector.distributed->parts[false].m);
 }
 
 rfks_status operator_load(constraint *c, bool single);

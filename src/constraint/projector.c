@@ -34,15 +34,15 @@ rfks_status projector_load(projector *p, bool single) {
     TRY(t->allocate(p->be, bundle_bytes(pressures(p), single), &own->divergence));
     TRY(t->allocate(p->be, bundle_bytes(pressures(p), single), &own->pressure));
     if (p->distributed) {
-        own->d = p->distributed->d;
-        own->gradient = p->distributed->gradient;
+        own->d = p->distributed->parts[single].d;
+        own->gradient = p->distributed->parts[single].gradient;
     } else {
         TRY(t->hold(p->be, &p->saddle->d, single, &own->d));
         TRY(t->hold(p->be, &p->gradient, single, &own->gradient));
         TRY(multigrid_load(p->be, &p->hierarchy, single, &own->multigrid));
     }
     own->poisson = chebyshev_iteration(
-        p->distributed ? p->distributed->cycle : &own->multigrid.base, p->spectrum);
+        p->distributed ? p->distributed->parts[single].cycle : &own->multigrid.base, p->spectrum);
     return space_reserve(&own->poisson.base.space, BUNDLE_LANES, COUNT(own->poisson.work),
                          own->poisson.work);
 }
@@ -115,7 +115,7 @@ typedef struct {
 } schedule;
 
 static schedule confining_schedule(const projector *p) {
-    bool single = !p->distributed && p->round_error < WORTHWHILE_ROUND;
+    bool single = projector_has_single(p) && p->round_error < WORTHWHILE_ROUND;
     double floor = p->round_error * (single ? 1 : DBL_EPSILON / FLT_EPSILON);
     int rounds = (int)fmax(2, ceil(log(CONFINED) / log(fmin(floor, 0.5))));
     return (schedule){single, rounds, chebyshev_count(p->spectrum, pow(CONFINED, 1.0 / rounds))};
@@ -206,7 +206,7 @@ static rfks_status measure_rounding(projector *p, double *const work[4]) {
     const sparse_table *t = be->table->sparse;
     const projector_parts *exact = &p->parts[false];
     int64_t n = velocities(p);
-    bool single = !p->distributed;
+    bool single = projector_has_single(p);
     double unit = single ? FLT_EPSILON : DBL_EPSILON;
     int cycles = chebyshev_count(p->spectrum, unit);
     double squares[3];

@@ -37,6 +37,10 @@ typedef struct {
 rfks_status projector_open(projector *p, double *const work[4]);
 void projector_free(projector *p);
 
+static inline bool projector_has_single(const projector *p) {
+    return !p->distributed || p->distributed->parts[true].cycle;
+}
+
 rfks_status projector_load(projector *p, bool single);
 
 /* The share of a gradient that is left, and the entries that are read. */

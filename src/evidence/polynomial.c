@@ -5,6 +5,8 @@
  * of the gap, as they do halfway. On a flat spectrum Arnoldi's process gains little on the
  * polynomial, which then damps by e to the third number at least. */
 static const double PRODUCTS_PER_STEP = 4, USUAL_DRIFT = 1e-3, FLAT_DAMPING = 1;
+/* However dear a product is: below this degree, restarts lose what the basis would have gained. */
+enum { LOWEST_DEGREE = 3 };
 /* A step that makes a vector grow more than this drowns the rest of it. The degree is then divided
  * by the second number. */
 static const double MOST_GROWTH = 100;
@@ -34,7 +36,7 @@ static rfks_status choose(transform *t, const cplx *next, int count) {
     degree = f->far.flat ? fmax(degree, FLAT_DAMPING / rate) : degree;
     const ellipse shift = {.d = origin - s->filter.damping};
     t->q = (filter_polynomial){rate > 0 ? f->ellipse : shift, origin, 1};
-    set_degree(t, rate > 0 ? (int)fmax(1, fmin(degree, HIGHEST_DEGREE)) : 1);
+    set_degree(t, rate > 0 ? (int)fmax(LOWEST_DEGREE, fmin(degree, HIGHEST_DEGREE)) : 1);
     t->lever = 1 / t->gap;
     /* The filter keeps gradients, as eigenvectors of a value that is far from the edge. So a left
      * eigenvector has a part along them too, of at most 1 / DAMPING_SHARE times its length. */

@@ -22,7 +22,7 @@ static rfks_status residual(const multigrid *m, int level, int lanes, const void
 /* x = old + q(A) r, where 1 - z q(z) is Chebyshev's polynomial of degree two. `old` may be NULL. */
 static rfks_status smooth(const multigrid *m, int level, int lanes, const void *r, const void *old,
                           void *x) {
-    double high = m->h->grids[level].largest, low = SMOOTHED_SHARE * high;
+    double high = m->grids[level].largest, low = SMOOTHED_SHARE * high;
     double middle = (high + low) / 2, half = (high - low) / 2,
            scale = 2 * middle * middle - half * half;
     return run(m, level, lanes,
@@ -34,7 +34,7 @@ static rfks_status smooth(const multigrid *m, int level, int lanes, const void *
 
 static rfks_status descend(const multigrid *m, int level, int lanes, const void *b, void *x) {
     const loaded_grid *g = &m->grids[level], *coarse = g + 1;
-    bool last = level + 1 == m->h->count;
+    bool last = level + 1 == m->count;
     if (last && m->inverse)
         return run(m, level, lanes, (sparse_step){.matrix = m->inverse, .x = times(1, b), .y = x});
     TRY(smooth(m, level, lanes, b, NULL, x));
@@ -63,21 +63,31 @@ static rfks_status multiply(linear_solver *s, solve_request q, const void *x, vo
     return space_multiply(&s->space, q.lanes, ((multigrid *)s)->grids[0].a, x, y);
 }
 
+rfks_status multigrid_open(backend *be, bool single, multigrid *m) {
+    static const linear_table table = {.solve = cycle, .multiply = multiply};
+    m->base =
+        (linear_solver){&table, .space = {be, m->grids[0].rows, BUNDLE_LANES, .single = single},
+                        .has_adjoint = true};
+    for (int level = 0; level < m->count; level++) {
+        loaded_grid *g = &m->grids[level];
+        void **bundles[] = {&g->r, &g->b, &g->x};
+        for (int j = 0; j < (level > 0 ? COUNT(bundles) : 1); j++)
+            TRY(be->table->sparse->allocate(be, bundle_bytes(g->rows, single), bundles[j]));
+    }
+    return RFKS_OK;
+}
+
 rfks_status multigrid_load(backend *be, const hierarchy *h, bool single, multigrid *m) {
-    static const linear_table own_table = {.solve = cycle, .multiply = multiply};
     const sparse_table *table = be->table->sparse;
-    *m = (multigrid){{&own_table, .space = {be, h->grids[0].a.n, BUNDLE_LANES, .single = single},
-                      .has_adjoint = true,
-                      .solve_time = SPARSE_ENTRY_TIME * hierarchy_cycle_entries(h),
-                      .multiply_time = SPARSE_ENTRY_TIME * (double)csr_entries(&h->grids[0].a)},
-                     .h = h};
+    *m = (multigrid){.count = h->count};
+    for (int level = 0; level < h->count; level++)
+        m->grids[level] = (loaded_grid){h->grids[level].a.n, .largest = h->grids[level].largest};
+    TRY(multigrid_open(be, single, m));
+    m->base.solve_time = SPARSE_ENTRY_TIME * hierarchy_cycle_entries(h);
+    m->base.multiply_time = SPARSE_ENTRY_TIME * (double)csr_entries(&h->grids[0].a);
     for (int level = 0; level < h->count; level++) {
         const grid *g = &h->grids[level];
         loaded_grid *own = &m->grids[level];
-        void **bundles[] = {&own->r, &own->b, &own->x};
-        own->rows = g->a.n;
-        for (int j = 0; j < (level > 0 ? COUNT(bundles) : 1); j++)
-            TRY(table->allocate(be, bundle_bytes(own->rows, single), bundles[j]));
         TRY(table->hold(be, &g->a, single, &own->a));
         if (level + 1 == h->count)
             break;

@@ -8,6 +8,7 @@
 
 typedef struct {
     int64_t rows;
+    double largest; /* as in the hierarchy */
     const void *a, *prolongation, *restriction;
     void *b, *x, *r; /* bundles; the finest grid has only the last */
 } loaded_grid;
@@ -15,11 +16,14 @@ typedef struct {
 /* The hierarchy in a back end's memory, in one precision. It needs no freeing. */
 typedef struct {
     linear_solver base;
-    const hierarchy *h;
+    int count;
     loaded_grid grids[MOST_LEVELS];
     const void *inverse;
 } multigrid;
 
 rfks_status multigrid_load(backend *be, const hierarchy *h, bool single, multigrid *m);
+
+/* Makes a solver of grids whose matrices the caller has had held. */
+rfks_status multigrid_open(backend *be, bool single, multigrid *m);
 
 #endif

@@ -3,6 +3,7 @@
 #include <petsc/private/petscimpl.h>
 
 #include "constraint/constraint.h"
+#include "slepc/grids.h"
 #include "slepc/host_backend.h"
 #include "slepc/rows.h"
 
@@ -12,11 +13,6 @@ static const double FREE_PRESSURE = 1e-12;
 static const double SYMMETRY = 1e-8;
 static const double CYCLE_PRODUCTS = 8; /* what a cycle costs, in products on the finest grid */
 
-typedef struct {
-    Mat matrix;
-    Vec in, out;
-} held_matrix;
-
 enum { STIFFNESS, MASS, DIVERGENCE, GRADIENT, POISSON, MATRICES };
 
 typedef struct {
@@ -24,67 +20,48 @@ typedef struct {
     const backend_table *host;
     sparse_table sparse;
     distributed_saddle saddle;
+    Mat matrices[MATRICES];
+    spread_matrix *held; /* all of them, as a list */
+    borrowed_cycle cycles[2];
+    /* PETSc's own cycle, and what that needs. */
     linear_solver cycle;
-    held_matrix held[MATRICES];
     KSP ksp;
-    double *product; /* a bundle as long as the velocities */
+    Vec in, out;
+    const void *poisson;
 } flow_backend;
 
 static flow_backend *self(backend *be) {
     return host_backend_extension(be);
 }
 
-/* y = M x, or the cycle in place of M if `solver` is given. */
-static rfks_status multiply(backend *be, const held_matrix *m, KSP solver, int lanes,
-                            const double *x, double *y) {
-    for (int lane = 0; lane < lanes; lane += SCALAR_PLANES) {
-        TRY(lanes_to_vec(be, x, lanes, lane, m->in));
-        PETSC(solver ? KSPSolve(solver, m->in, m->out) : MatMult(m->matrix, m->in, m->out));
-        TRY(vec_to_lanes(be, m->out, y, lanes, lane));
+static rfks_status cycle(linear_solver *s, solve_request q, const void *b, void *x,
+                         solve_report *report) {
+    backend *be = s->space.be;
+    const flow_backend *f = self(be);
+    (void)report;
+    for (int lane = 0; lane < q.lanes; lane += SCALAR_PLANES) {
+        TRY(lanes_to_vec(be, b, q.lanes, lane, f->in));
+        PETSC(KSPSolve(f->ksp, f->in, f->out));
+        TRY(vec_to_lanes(be, f->out, x, q.lanes, lane));
     }
     return RFKS_OK;
 }
 
-static rfks_status cycle(linear_solver *s, solve_request q, const void *b, void *x,
-                         solve_report *report) {
-    const flow_backend *f = self(s->space.be);
-    (void)report;
-    return multiply(s->space.be, &f->held[POISSON], f->ksp, q.lanes, b, x);
-}
-
 static rfks_status multiply_poisson(linear_solver *s, solve_request q, const void *x, void *y) {
-    return multiply(s->space.be, &self(s->space.be)->held[POISSON], NULL, q.lanes, x, y);
+    return space_multiply(&s->space, q.lanes, self(s->space.be)->poisson, x, y);
 }
 
-/* The host's step has no matrix then, so it takes the product as one of its terms. If they are all
- * in use, the product is first added to the first of them. */
 static rfks_status step(backend *be, const sparse_step *given) {
-    backend *local = host_backend_local(be);
-    double *product = self(be)->product;
-    sparse_step rest = *given;
-    rest.matrix = NULL;
-    if (given->matrix) {
-        int used = 0;
-        while (used < SPARSE_TERMS && given->terms[used].data)
-            used++;
-        sparse_term term = {product, given->x.weight};
-        TRY(multiply(be, given->matrix, NULL, given->lanes, given->x.data, product));
-        if (used == SPARSE_TERMS)
-            TRY(local->table->sparse->step(local, &(sparse_step){given->rows, given->lanes,
-                                                                 .terms = {term, given->terms[0]},
-                                                                 .y = product}));
-        rest.terms[used % SPARSE_TERMS] = used == SPARSE_TERMS ? times(1, product) : term;
-    }
-    return local->table->sparse->step(local, &rest);
+    return spread_step(host_backend_local(be), given);
 }
 
 static void destroy(backend *be) {
     flow_backend *f = self(be);
-    for (held_matrix *m = f->held; m < f->held + MATRICES; m++) {
-        MatDestroy(&m->matrix);
-        VecDestroy(&m->in);
-        VecDestroy(&m->out);
-    }
+    for (int m = 0; m < MATRICES; m++)
+        MatDestroy(&f->matrices[m]);
+    spread_free(f->held);
+    VecDestroy(&f->in);
+    VecDestroy(&f->out);
     KSPDestroy(&f->ksp);
     f->host->destroy(be);
     free(f);
@@ -109,12 +86,12 @@ static PetscErrorCode fix_constant(Mat gradient) {
 
 /* D D^T. A pressure with no gradient gets a diagonal entry, and is no constraint. */
 static PetscErrorCode form_poisson(flow_backend *f) {
-    Mat *poisson = &f->held[POISSON].matrix;
+    Mat *poisson = &f->matrices[POISSON];
     Vec diagonal;
     PetscScalar *entries, idle;
     PetscReal largest;
     PetscInt rows, n;
-    PetscCall(MatMatMult(f->held[DIVERGENCE].matrix, f->held[GRADIENT].matrix, MAT_INITIAL_MATRIX,
+    PetscCall(MatMatMult(f->matrices[DIVERGENCE], f->matrices[GRADIENT], MAT_INITIAL_MATRIX,
                          PETSC_DEFAULT, poisson));
     PetscCall(MatCreateVecs(*poisson, &diagonal, NULL));
     PetscCall(MatGetDiagonal(*poisson, diagonal));
@@ -136,35 +113,52 @@ static PetscErrorCode form_poisson(flow_backend *f) {
     return VecDestroy(&diagonal);
 }
 
-static PetscErrorCode hold_matrices(flow_backend *f, const petsc_flow *flow) {
+static PetscErrorCode gather_matrices(flow_backend *f, const petsc_flow *flow) {
     double entries[MATRICES] = {0};
     PetscCall(fix_constant(flow->gradient));
-    PetscCall(PetscObjectReference((PetscObject)(f->held[STIFFNESS].matrix = flow->k)));
-    PetscCall(PetscObjectReference((PetscObject)(f->held[MASS].matrix = flow->m)));
-    PetscCall(PetscObjectReference((PetscObject)(f->held[GRADIENT].matrix = flow->gradient)));
-    PetscCall(MatTranspose(flow->gradient, MAT_INITIAL_MATRIX, &f->held[DIVERGENCE].matrix));
+    PetscCall(PetscObjectReference((PetscObject)(f->matrices[STIFFNESS] = flow->k)));
+    PetscCall(PetscObjectReference((PetscObject)(f->matrices[MASS] = flow->m)));
+    PetscCall(PetscObjectReference((PetscObject)(f->matrices[GRADIENT] = flow->gradient)));
+    PetscCall(MatTranspose(flow->gradient, MAT_INITIAL_MATRIX, &f->matrices[DIVERGENCE]));
     PetscCall(form_poisson(f));
     for (int m = 0; m < MATRICES; m++) {
         MatInfo info;
-        if (!f->held[m].matrix)
+        if (!f->matrices[m])
             continue;
-        PetscCall(MatCreateVecs(f->held[m].matrix, &f->held[m].in, &f->held[m].out));
-        PetscCall(MatGetInfo(f->held[m].matrix, MAT_GLOBAL_SUM, &info));
+        PetscCall(MatGetInfo(f->matrices[m], MAT_GLOBAL_SUM, &info));
         entries[m] = info.nz_used;
     }
-    distributed_saddle *s = &f->saddle;
-    s->k = &f->held[STIFFNESS];
-    s->m = flow->m ? &f->held[MASS] : NULL;
-    s->d = &f->held[DIVERGENCE];
-    s->gradient = &f->held[GRADIENT];
-    s->cycle = &f->cycle;
-    s->entries = (saddle_entries){entries[STIFFNESS], entries[MASS], entries[GRADIENT],
-                                  entries[POISSON], CYCLE_PRODUCTS * entries[POISSON]};
-    return 0;
+    f->saddle.entries = (saddle_entries){entries[STIFFNESS], entries[MASS], entries[GRADIENT],
+                                         entries[POISSON], CYCLE_PRODUCTS * entries[POISSON]};
+    return MatCreateVecs(f->matrices[POISSON], &f->in, &f->out);
 }
 
-static PetscErrorCode open_multigrid(flow_backend *f, KSP example) {
-    Mat poisson = f->held[POISSON].matrix;
+static rfks_status hold_parts(backend *be, bool single, linear_solver *solver) {
+    flow_backend *f = self(be);
+    distributed_parts *p = &f->saddle.parts[single];
+    const void **places[] = {
+        [STIFFNESS] = &p->k, [MASS] = &p->m, [DIVERGENCE] = &p->d, [GRADIENT] = &p->gradient};
+    p->cycle = solver;
+    for (int m = 0; m < COUNT(places); m++)
+        if (f->matrices[m])
+            TRY(spread_hold(host_backend_local(be), f->matrices[m], single, &f->held, places[m]));
+    return RFKS_OK;
+}
+
+/* Whether the user has given any option for the projection's solver. */
+static PetscErrorCode is_customised(KSP ksp, bool *customised) {
+    PetscOptions options;
+    const char *prefix;
+    char *all;
+    PetscCall(PetscObjectGetOptions((PetscObject)ksp, &options));
+    PetscCall(KSPGetOptionsPrefix(ksp, &prefix));
+    PetscCall(PetscOptionsGetAll(options, &all));
+    *customised = all && strcasestr(all, prefix);
+    return PetscFree(all);
+}
+
+static PetscErrorCode open_multigrid(flow_backend *f, KSP example, bool *customised) {
+    Mat poisson = f->matrices[POISSON];
     PC pc;
     PetscOptions options;
     const char *prefix;
@@ -180,6 +174,9 @@ static PetscErrorCode open_multigrid(flow_backend *f, KSP example) {
     PetscCall(KSPSetOptionsPrefix(f->ksp, prefix));
     PetscCall(KSPAppendOptionsPrefix(f->ksp, "projection_"));
     PetscCall(KSPSetFromOptions(f->ksp));
+    PetscCall(is_customised(f->ksp, customised));
+    if (!*customised) /* a better cycle saves more than it costs */
+        PetscCall(PCGAMGSetAggressiveLevels(pc, 0));
     return KSPSetUp(f->ksp);
 }
 
@@ -187,7 +184,7 @@ static PetscErrorCode open_multigrid(flow_backend *f, KSP example) {
 static PetscErrorCode test_symmetry(const flow_backend *f, bool *symmetric) {
     Vec *v;
     PetscScalar products[4];
-    PetscCall(VecDuplicateVecs(f->held[POISSON].in, 4, &v));
+    PetscCall(VecDuplicateVecs(f->in, 4, &v));
     for (int j = 0; j < 2; j++) {
         PetscCall(rows_draw(v[j], (uint64_t)j));
         PetscCall(KSPSolve(f->ksp, v[j], v[2 + j]));
@@ -199,11 +196,36 @@ static PetscErrorCode test_symmetry(const flow_backend *f, bool *symmetric) {
     return VecDestroyVecs(4, &v);
 }
 
+static rfks_status use_petscs_cycle(backend *be) {
+    static const linear_table table = {.solve = cycle, .multiply = multiply_poisson};
+    flow_backend *f = self(be);
+    bool symmetric = false;
+    PETSC(test_symmetry(f, &symmetric));
+    if (!symmetric)
+        return FAIL(be->error, RFKS_ERROR_INPUT,
+                    "the solver of its projection is not one fixed, symmetric cycle");
+    f->cycle = (linear_solver){
+        &table, .space = {be, f->saddle.pressure_rows, BUNDLE_LANES, .on_host = true},
+        .has_adjoint = true};
+    TRY(spread_hold(host_backend_local(be), f->matrices[POISSON], false, &f->held, &f->poisson));
+    return hold_parts(be, false, &f->cycle);
+}
+
+static rfks_status use_own_cycle(backend *be) {
+    flow_backend *f = self(be);
+    PC gamg;
+    PETSC(KSPGetPC(f->ksp, &gamg));
+    TRY(borrow_grids(be, gamg, &f->held, f->cycles, &f->saddle.entries.cycle));
+    PETSC(KSPDestroy(&f->ksp));
+    for (int single = 0; single < 2; single++)
+        TRY(hold_parts(be, single, &f->cycles[single].base));
+    return RFKS_OK;
+}
+
 rfks_status flow_backend_create(const petsc_flow *flow, KSP example, double norm, backend **created,
                                 rfks_error *error) {
-    static const linear_table cycle_table = {.solve = cycle, .multiply = multiply_poisson};
     flow_backend *f;
-    bool symmetric = false;
+    bool customised = false;
     TRY(host_backend_create(flow->k, flow->m, NULL, 1, created, error));
     backend *be = *created;
     TRY(ALLOCATE(f, 1, error));
@@ -213,15 +235,8 @@ rfks_status flow_backend_create(const petsc_flow *flow, KSP example, double norm
     f->table.destroy = destroy;
     be->table = &f->table;
     host_backend_extend(be, f);
-    TRY(f->sparse.allocate(be, bundle_bytes(be->rows, false), (void **)&f->product));
-    PETSC(hold_matrices(f, flow));
-    f->cycle = (linear_solver){
-        &cycle_table, .space = {be, f->saddle.pressure_rows, BUNDLE_LANES, .on_host = true},
-        .has_adjoint = true};
-    PETSC(open_multigrid(f, example));
-    PETSC(test_symmetry(f, &symmetric));
-    if (!symmetric)
-        return FAIL(error, RFKS_ERROR_INPUT,
-                    "the solver of its projection is not one fixed, symmetric cycle");
+    PETSC(gather_matrices(f, flow));
+    PETSC(open_multigrid(f, example, &customised));
+    TRY(customised ? use_petscs_cycle(be) : use_own_cycle(be));
     return constraint_attach(be, &(constrained_pencil){.norm = norm, .distributed = &f->saddle});
 }

@@ -166,6 +166,14 @@ def test_an_untidy_flow(slepc, tmp_path):
     assert "40 boundary rows are left out" in output and "a saddle point" in output
 
 
+@pytest.mark.parametrize("cycle", [(), ("-st_projection_pc_type", "gamg")], ids=["ours", "PETSc's"])
+def test_a_flow_on_several_grids_with_either_cycle(one_slepc, command, cycle):
+    flow = "gallery:box,N=12,dim=3,Re=100"
+    output = one_slepc.solve(3, [flow, flow + ",mass=1"], 2, *BY_FILTER, *cycle)
+    same(output, command.solve(flow, "--mass", flow + ",mass=1", "-k", 2)["values"], 2)
+    assert "a saddle point" in output and "warning" not in output
+
+
 def test_what_the_filter_cannot_serve_is_named(one_slepc, tmp_path):
     a, b = untidy_flow()
     by_filter = (*BY_FILTER, "-eps_rfks_degree", 20)  # a degree rules the preconditioner out
