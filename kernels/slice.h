@@ -24,7 +24,7 @@ enum {
     SLICE_DIAGONALS, /* indices[width], values[width][planes][32]; lane l reads index + l */
     SLICE_ELL,       /* indices[width][32], values[width][planes][32] */
     SLICE_RAGGED,    /* CSR: indices[33] row starts, then columns; values[entries][planes] */
-    SLICE_WINDOWS,   /* window_pair[width], values as for ELL; for the FP32 step of AVX-512 only */
+    SLICE_WINDOWS,   /* window_pair[width], values as for ELL; for the step of AVX-512 only */
     SLICE_KINDS
 };
 

@@ -63,17 +63,25 @@ typedef struct {
 } sources;
 
 #ifdef __AVX512F__
-enum { READS_WINDOWS = sizeof(REAL) == 4 };
+enum { READS_WINDOWS = true };
 
-INLINE vector pick(const REAL *x, const window_pair *w, int64_t half) {
-    const REAL *start = x + w->starts[half];
-    __m128i places = _mm_loadu_si128((const void *)(w->places + half * WINDOW_ROWS));
-    return (vector)_mm512_permutex2var_ps((__m512)load(start), _mm512_cvtepu8_epi32(places),
-                                          (__m512)load(start + WINDOW_ROWS));
+/* In FP64 a window is four vectors. One bit of a place tells which two of them hold its entry. */
+INLINE vector pick(const REAL *x, const window_pair *w, int64_t v) {
+    const REAL *start = x + w->starts[v * LANES / WINDOW_ROWS], *later = start + WINDOW_ROWS;
+    const void *places = w->places + v * LANES;
+    if (sizeof(REAL) == 4)
+        return (vector)_mm512_permutex2var_ps((__m512)load(start),
+                                              _mm512_cvtepu8_epi32(_mm_loadu_si128(places)),
+                                              (__m512)load(later));
+    __m512i at = _mm512_cvtepu8_epi64(_mm_loadl_epi64(places));
+    return (vector)_mm512_mask_blend_pd(
+        _mm512_test_epi64_mask(at, _mm512_set1_epi64(WINDOW_ROWS)),
+        _mm512_permutex2var_pd((__m512d)load(start), at, (__m512d)load(start + LANES)),
+        _mm512_permutex2var_pd((__m512d)load(later), at, (__m512d)load(later + LANES)));
 }
 #else
 enum { READS_WINDOWS = false };
-#define pick(x, w, half) load(x)
+#define pick(x, w, v) load(x)
 #endif
 
 /* The step is bound by its loads, so a value that is used twice must not be loaded twice. */

@@ -135,7 +135,7 @@ static bool stays_on_cpu(const rfks_options *o) {
 }
 
 static bool may_use_windows(const rfks_options *o) {
-    return o->fp32 && cpu_uses_avx512((instruction_set)o->isa) && stays_on_cpu(o);
+    return cpu_uses_avx512((instruction_set)o->isa) && stays_on_cpu(o);
 }
 
 /* A GPU wants few stages, and so one slab. */

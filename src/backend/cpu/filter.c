@@ -44,7 +44,7 @@ static rfks_status build_slices(cpu_backend *cpu, const filter_setup *setup) {
     backend *be = &cpu->base;
     const csr *a = &cpu->config.a->stored, identity = {.n = be->n, .planes = be->planes};
     slice_format format = {setup->row_factors, setup->unit, be->single, .padded = false};
-    if (be->single && cpu_uses_avx512(cpu->config.isa))
+    if (cpu_uses_avx512(cpu->config.isa))
         TRY(windows_suit(a, NULL, &format.windows, be->error));
     TRY(slices_build(a, format, &cpu->a, be->error));
     format.unit = 1;
