@@ -6,6 +6,7 @@
 static const double ANALYSIS_TIME = 2000;
 /* An entry that is this many times the geometric mean of its two diagonal ones settles it. */
 static const double TOO_LARGE = 1.001;
+static const double PLAIN_SKEW = 1e-10; /* of an entry and its diagonal: far above rounding */
 
 /* One row at a time, scattered: the sum's entries, those of its adjoint, and their terms' sizes. */
 typedef struct {
@@ -58,6 +59,26 @@ static double diagonal_size(const weighted *terms, int count, int64_t i) {
     for (const weighted *t = terms; t < terms + count; t++)
         size += fabs(t->weight) * (t->m ? cabs(csr_at(t->m, i, i)) : 1);
     return size;
+}
+
+bool is_plainly_skew(const weighted *terms, int count) {
+    const csr *first = terms[0].m;
+    for (int64_t i = 0; i < first->n; i++)
+        for (int64_t q = first->offsets[i]; q < first->offsets[i + 1]; q++) {
+            int32_t j = first->columns[q];
+            cplx skew = 0;
+            double size = 0;
+            if (csr_value(first, q) == conj(csr_at(first, j, i)))
+                continue;
+            for (const weighted *t = terms; t < terms + count; t++) {
+                skew += t->weight * (csr_at(t->m, i, j) - conj(csr_at(t->m, j, i)));
+                size += fabs(t->weight) * cabs(csr_at(t->m, i, j));
+            }
+            size += sqrt(diagonal_size(terms, count, i)) * sqrt(diagonal_size(terms, count, j));
+            if (cabs(skew) > PLAIN_SKEW * size)
+                return true;
+        }
+    return false;
 }
 
 static void assemble(int64_t n, const weighted *terms, const csr *adjoints, int count,

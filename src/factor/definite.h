@@ -28,6 +28,9 @@ rfks_status hermitian_part_of(int64_t n, const weighted *terms, int count, hermi
                               rfks_error *error);
 void hermitian_part_free(hermitian_part *h);
 
+/* A cheap sign that a sum of stored matrices is not Hermitian, at an entry of the first. */
+bool is_plainly_skew(const weighted *terms, int count);
+
 typedef struct {
     double budget; /* modelled nanoseconds that a factorisation may take */
     int64_t *factorizations;

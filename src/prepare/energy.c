@@ -66,6 +66,8 @@ static energy_proof prove_for_structure(const prover *v, polynomial q, double al
     const csr *k = &q.coefficients[0]->stored, *d = &q.coefficients[1]->stored,
               *m = &q.coefficients[2]->stored;
     double s = sign_of(m), hidden = 0;
+    if (is_plainly_skew((weighted[]){{k, 1}, {d, alpha}, {m, alpha * alpha}}, 3))
+        return NO_PROOF; /* as friction makes it; that spares the damping's factors */
     definiteness damping = examine(v, (weighted[]){{d, s}, {m, 2 * s * alpha}}, 2, false);
     if (damping == WITHIN_ROUNDING) {
         hidden = HIDDEN_RATE * fastest_rate(d, m);
