@@ -19,6 +19,7 @@ import bands
 import large_flows
 import sweeps
 import wakes
+import work
 from harness import CORES, Bench, Case, Run, Setup, heading, missed, ratio, row, seconds
 from large_flows import box
 
@@ -239,6 +240,8 @@ def against_another_build(bench: Bench, other: Bench) -> None:
 def main() -> None:
     large: Results = {}
     parts: dict[str, Callable[[Bench], object]] = {
+        "work": lambda bench: work.record(bench, work.QUICK),
+        "long-work": lambda bench: work.record(bench, work.LONG),
         "large": lambda bench: large.update(table(bench, LARGE)),
         "many": lambda bench: table(bench, MANY),
         "pencils": sweeps.public_pencils,
