@@ -31,3 +31,4 @@ if(EIGEN_FOUND AND SPECTRA_INCLUDE)
 endif()
 
 add_slepc_program(peer peers/slepc.c peer)
+add_slepc_program(pep peers/pep.c rfks_files)

@@ -1,13 +1,15 @@
-"""Frequency bands of public quadratic problems, against SciPy at shifts that march up the band."""
+"""Frequency bands of public quadratic problems, against shifts that march up the band."""
 
+import math
 import os
 import time
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse.linalg as sla
-from harness import Bench, heading, row
+from harness import CORES, Bench, Run, execute, heading, median, on_ranks, ratio, row, seconds
 from numpy.typing import NDArray
 
 VALUES_PER_SHIFT = 30
@@ -44,17 +46,59 @@ def march(coefficients: list[Any], top: float) -> tuple[NDArray[Any], int]:
         height += 1.7 * radius
 
 
-def compare(_: Bench) -> None:
+def by_scipy(coefficients: list[Any], top: float) -> Run:
+    began = time.perf_counter()
+    values, shifts = march(coefficients, top)
+    return Run(time.perf_counter() - began, tuple(values), factorizations=shifts)
+
+
+def by_pep(bench: Bench, files: list[Path], top: float, ranks: int, *options: str) -> Run:
+    program = bench.build / "slepc-complex" / "pep"
+    arguments = [*files, str(top), str(VALUES_PER_SHIFT), "-st_pc_factor_mat_solver_type", "mumps"]
+    return execute([*on_ranks(ranks), program, *arguments, *options], math.inf, True)
+
+
+def by_rfks(coefficients: list[Any], options: dict[str, Any]) -> Run:
+    import rfks
+
+    result = rfks.polyeig(*coefficients, **options)
+    return Run(
+        result.seconds["solve"],
+        tuple(z for z in result.eigenvalues if z.imag >= 0),
+        note="warns" if result.warnings else "",
+        factorizations=result.factorizations,
+    )
+
+
+def lacking(run: Run, ours: Run) -> int:
+    return sum(all(abs(w - z) > 1e-5 * abs(z) for w in run.values) for z in ours.values)
+
+
+def compare(bench: Bench) -> None:
     import rfks  # only now, since a child's peak memory is never below its parent's size
 
-    heading("Problem", "rfks, s", "SciPy, s", "Its shifts", "Against rfks", "It missed")
+    heading("Problem", "Solver", "Seconds", "Against rfks", "Factorisations", "Missed")
     folder = Path(os.environ["RFKS_TEST_DATA"]) / "vibration"
     for name, options in QUESTIONS.items():
-        coefficients = [rfks.read(folder / f"{name}_{power}.npz") for power in range(3)]
-        ours = rfks.polyeig(*coefficients, **options)
-        began = time.perf_counter()
-        values, shifts = march(coefficients, options["band"][1])
-        theirs, own = time.perf_counter() - began, ours.seconds["solve"]
-        missed = sum(abs(values - z).min() > 1e-5 * abs(z) for z in ours.eigenvalues if z.imag >= 0)
-        label = f"{name}, warns" if ours.warnings else name
-        row(label, f"{own:.3g}", f"{theirs:.3g}", shifts, f"{theirs / own:.2g}×", missed)
+        files, top = [folder / f"{name}_{power}.npz" for power in range(3)], options["band"][1]
+        coefficients = [rfks.read(file) for file in files]
+        setups = {
+            "rfks": {"": partial(by_rfks, coefficients, options)},
+            "SciPy": {"": partial(by_scipy, coefficients, top)},
+            "PEP": {
+                f"{ranks} ranks, scaling {scale}": partial(
+                    by_pep, bench, files, top, ranks, "-pep_scale", scale
+                )
+                for ranks in {1, CORES}
+                for scale in ("none", "scalar")
+            },
+        }
+        ours = None
+        for solver, ways in setups.items():
+            runs = {way: again() for way, again in ways.items()}
+            ranks = {w: (lacking(run, ours or run), run.seconds) for w, run in runs.items()}
+            way = min(ranks, key=ranks.__getitem__)
+            run = median(runs[way], ways[way], 5)
+            ours = ours or run
+            label = ", ".join(filter(None, (solver, way, run.note)))
+            row(name, label, seconds(run), ratio(run, ours), run.factorizations, lacking(run, ours))

@@ -72,6 +72,11 @@ def execute(command: Sequence[str | Path], limit: float, serial_blas: bool = Fal
     )
 
 
+def on_ranks(ranks: int) -> list[str]:
+    crowded = ["--oversubscribe"] * (ranks > CORES)
+    return ["mpirun", "--allow-run-as-root", "--mca", "pml", "ob1", "-n", str(ranks), *crowded]
+
+
 def median(first: Run, again: Callable[[], Run], repeats: int) -> Run:
     runs = [first, *(again() for _ in range(repeats - 1 if first.seconds < SHORT else 0))]
     return replace(first, seconds=statistics.median(run.seconds for run in runs))
@@ -104,11 +109,8 @@ class Bench:
         if not setup.program.startswith("slepc"):
             program = self.build / "bench" / f"peer_{setup.program}"
             return execute([program, *arguments], limit, serial_blas=setup.program != "arpack")
-        launcher = ("mpirun", "--allow-run-as-root", "--mca", "pml", "ob1", "-n", str(setup.ranks))
-        crowded = ["--oversubscribe"] * (setup.ranks > CORES)
-        return execute(
-            [*launcher, *crowded, self.build / setup.program / "peer", *arguments], limit, True
-        )
+        program = self.build / setup.program / "peer"
+        return execute([*on_ranks(setup.ranks), program, *arguments], limit, True)
 
     def best(self, setups: Sequence[Setup], case: Case, ours: Run, limit: float) -> Run:
         """The fastest that is right; failing that the fastest that ends. Each is cut off once it

@@ -2,6 +2,7 @@
 
 import sys
 
+import bands
 import compare
 import harness
 import large_flows
@@ -12,6 +13,8 @@ import wakes
 from conftest import quick_and_slow
 from problems import generate
 from reliability import VARIANTS, is_right, run_rfks, vary
+
+import rfks
 
 
 @pytest.mark.parametrize("seed", quick_and_slow(range(5000, 5060), 20))
@@ -52,6 +55,16 @@ def test_the_sweeps_agree_with_us(build, monkeypatch, root):
         assert not harness.missed(run, ours, 4)
     assert not harness.missed(sweeps.by_slepc(bench, case, [-50 + 0j, *shifts]), ours, 4)
     assert harness.missed(sweeps.by_scipy(case, [-50 + 0j]), ours, 4)
+
+
+@pytest.mark.slow
+def test_the_bands_peers_agree_with_us(build):
+    files = [f"gallery:rotor,N=60,power={power}" for power in range(3)]
+    coefficients = [rfks.read(file) for file in files]
+    ours = bands.by_rfks(coefficients, {"k": 4, "band": (0, 5000)})
+    assert len(ours.values) == 2
+    assert bands.lacking(bands.by_scipy(coefficients, 5000), ours) == 0
+    assert bands.lacking(bands.by_pep(harness.Bench(build), files, 5000, 1), ours) == 0
 
 
 @pytest.mark.slow
