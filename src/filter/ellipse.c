@@ -35,6 +35,9 @@ typedef struct {
     double size; /* of the whole configuration */
     double best[PARAMETERS], rate;
     ellipse found;
+    /* The points as seen along the axis of the latest tilt, which seldom changes. */
+    double tilt, left, right;
+    cplx axis, turned[ELLIPSE_MAX_POINTS];
 } fitting;
 
 static ellipse centred_candidate(const fitting *f, const double *p) {
@@ -48,26 +51,37 @@ static cplx axis_at(const fitting *f, double tilt) {
     return (f->goal.which == WHICH_SR ? -1 : 1) * (tilt ? cexp(I * tilt) : 1);
 }
 
-static ellipse enclosing_candidate(const fitting *f, const double *p) {
-    cplx origin = f->goal.real ? creal(f->goal.target) : f->goal.target, w[ELLIPSE_MAX_POINTS];
-    cplx axis = axis_at(f, p[TILT]);
-    double left = INFINITY, right = -INFINITY, b2 = 0;
+static cplx origin_of(const fitting *f) {
+    return f->goal.real ? creal(f->goal.target) : f->goal.target;
+}
+
+static void turn_to(fitting *f, double tilt) {
+    f->tilt = tilt;
+    f->axis = axis_at(f, tilt);
+    f->left = INFINITY;
+    f->right = -INFINITY;
     for (int i = 0; i < f->count; i++) {
-        w[i] = (f->points[i] - origin) * conj(axis);
-        left = MIN(left, creal(w[i]));
-        right = MAX(right, creal(w[i]));
+        f->turned[i] = (f->points[i] - origin_of(f)) * conj(f->axis);
+        f->left = MIN(f->left, creal(f->turned[i]));
+        f->right = MAX(f->right, creal(f->turned[i]));
     }
-    right += f->size * exp(p[NEAR_END]);
-    left -= f->size * exp(p[FAR_END]);
-    double middle = f->goal.real ? 0 : p[OFFSET];
-    double a = (right - left) / 2;
-    for (int i = 0; i < f->count; i++) {
-        double x = creal(w[i]), y = cimag(w[i]) - middle;
-        double needed = y * y / ((right - x) * (x - left)) * a * a;
-        b2 = needed > b2 ? needed : b2;
+}
+
+static ellipse enclosing_candidate(fitting *f, const double *p) {
+    if (p[TILT] != f->tilt)
+        turn_to(f, p[TILT]);
+    double right = f->right + f->size * exp(p[NEAR_END]),
+           left = f->left - f->size * exp(p[FAR_END]);
+    double middle = f->goal.real ? 0 : p[OFFSET], a = (right - left) / 2, ratio = 0;
+    for (int i = 0; i < f->count; i++) { /* the squared ratio of the axes that each point needs */
+        double x = creal(f->turned[i]), y = cimag(f->turned[i]) - middle;
+        double room = (right - x) * (x - left);
+        if (y * y > ratio * room)
+            ratio = y * y / room;
     }
-    return (ellipse){origin + axis * CMPLX(right - a, middle), (a * a - b2) * axis * axis,
-                     a + sqrt(b2)};
+    double b2 = ratio * a * a;
+    return (ellipse){origin_of(f) + f->axis * CMPLX(right - a, middle),
+                     (a * a - b2) * f->axis * f->axis, a + sqrt(b2)};
 }
 
 static bool consider(fitting *f, const double *p) {
@@ -128,7 +142,7 @@ static void fit_askew(fitting *f, double gap, cplx near, cplx far) {
 }
 
 double ellipse_fit(const cplx *points, int count, ellipse_goal goal, ellipse *e) {
-    fitting f = {.points = points, .count = count, .goal = goal, .rate = -INFINITY};
+    fitting f = {.points = points, .count = count, .goal = goal, .rate = -INFINITY, .tilt = NAN};
     cplx origin = goal.which == WHICH_LM ? 0 : goal.target, near = 0, far = 0;
     double gap = INFINITY;
     for (int i = 0; i < count; i++) {

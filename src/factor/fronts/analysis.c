@@ -9,8 +9,8 @@ static const double SOLVE_ENTRY_TIME = 1.3, SOLVE_ROW_TIME = 10;
 static const double USUAL_GROWTH = 1.25;
 /* The fronts that are held at once take about this many times the room of the largest. */
 static const double HELD_FRONTS = 4;
-/* Each of these dissections is tried if what it usually saves, on all that is done with the factors
- * of this many poles, would pay for it. */
+/* Each of these dissections usually saves this share of what the one before leaves, on all that is
+ * done with the factors of this many poles. */
 static const double USUAL_POLES = 5;
 static const struct {
     int separators;
@@ -47,6 +47,19 @@ static void try_dissection(const graph *g, int separators, front_tree *t) {
     tree_free(&other);
 }
 
+/* Of the dissection that is expected to save most beyond its own cost; or 0 for none. */
+static int worthwhile_separators(const graph *g, double time_per_pole) {
+    double left = USUAL_POLES * time_per_pole, least = left;
+    int best = 0;
+    for (int e = 0; e < COUNT(EFFORTS); e++) {
+        left *= 1 - EFFORTS[e].saving;
+        double total = left + dissection_time(g, EFFORTS[e].separators);
+        best = total < least ? EFFORTS[e].separators : best;
+        least = fmin(least, total);
+    }
+    return best;
+}
+
 rfks_status choose_outline(const lu_pattern *p, front_tree *t, rfks_error *error) {
     rfks_status status;
     graph g;
@@ -55,10 +68,9 @@ rfks_status choose_outline(const lu_pattern *p, front_tree *t, rfks_error *error
     TRY_OR_CLEAN(ALLOCATE(t->order, g.n, error));
     TRY_OR_CLEAN(order_by_degree(&g, t->order, error));
     TRY_OR_CLEAN(tree_outline(&g, t->order, t, error));
-    for (int e = 0; e < COUNT(EFFORTS); e++)
-        if (EFFORTS[e].saving * USUAL_POLES * lu_time_per_pole(outline_cost(t)) >
-            dissection_time(&g, EFFORTS[e].separators))
-            try_dissection(&g, EFFORTS[e].separators, t);
+    int separators = worthwhile_separators(&g, lu_time_per_pole(outline_cost(t)));
+    if (separators > 0)
+        try_dissection(&g, separators, t);
 done:
     graph_free(&g);
     return status;
