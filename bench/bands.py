@@ -54,8 +54,8 @@ def by_scipy(coefficients: list[Any], top: float) -> Run:
 
 def by_pep(bench: Bench, files: list[Path], top: float, ranks: int, *options: str) -> Run:
     program = bench.build / "slepc-complex" / "pep"
-    arguments = [*files, str(top), str(VALUES_PER_SHIFT), "-st_pc_factor_mat_solver_type", "mumps"]
-    return execute([*on_ranks(ranks), program, *arguments, *options], math.inf, True)
+    arguments = [str(top), str(VALUES_PER_SHIFT), "-st_pc_factor_mat_solver_type", "mumps"]
+    return execute([*on_ranks(ranks), program, *files, *arguments, *options], math.inf, True)
 
 
 def by_rfks(coefficients: list[Any], options: dict[str, Any]) -> Run:

@@ -21,7 +21,7 @@ static void spread_out(const station *t, int count, int results, const cplx *z, 
     int w = t->width, ld = w * count;
     for (int j = 0; j < results; j++)
         for (int i = 0; i < count; i++) {
-            cplx e = AT(z, count, i, j), *block = &AT(c, ld, w * i, w * j);
+            cplx e = AT(z, count, i, j), *block = &AT(c, ld, (int64_t)w * i, (int64_t)w * j);
             block[0] = e; /* a real back end takes the real part */
             if (w == 1)
                 continue;
@@ -50,7 +50,7 @@ static rfks_status project_out(const station *t, int m, cplx *h, double *removed
         return RFKS_OK;
     TRY(be->table->project(be, span(t->first, rows), y, c));
     for (int i = 0; i < m; i++) {
-        const cplx *block = &AT(c, rows, w * i, 0);
+        const cplx *block = c + (int64_t)w * i;
         along[i] = -(w == 1 ? block[0] : block[0] + block[rows + 1] + I * (block[rows] - block[1]));
         if (h)
             h[i] -= along[i];

@@ -12,13 +12,13 @@ typedef struct {
 } position;
 
 typedef struct {
-    bool square;          /* asked for: a matrix, and not a block of vectors */
     const char *variable; /* asked for, or NULL */
     const char *reading;  /* asked for, where the file leaves a doubt; or NULL */
     matrix_remarks remarks;
     int64_t rows, columns;
     int planes;
     symmetry symmetry;
+    bool square;       /* asked for: a matrix, and not a block of vectors */
     bool above, below; /* which triangles have been seen */
     int64_t count, position_capacity, value_capacity;
     position *positions;

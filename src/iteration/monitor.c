@@ -47,7 +47,7 @@ void report_step(iteration *it, bool searching) {
         o->watch->progress.found = it->solver.space.locked;
     if (it->interrupted)
         r->stop = RFKS_STOP_INTERRUPTED;
-    else if (watch_says_stop(o->watch, searching ? "searching" : "converging", NAN))
+    else if (o->watch && watch_says_stop(o->watch, searching ? "searching" : "converging", NAN))
         r->stop = o->watch->stop;
     else if (o->max_time > 0 && seconds >= o->max_time) /* of the plug-in, which has no watch */
         r->stop = RFKS_STOP_TIME_LIMIT;

@@ -148,6 +148,7 @@ rfks_status null_basis_find(const csr *a, const bool *constraints, null_basis *b
     TRY(ALLOCATE(b->free, 3 * n, error));
     b->rows = b->free + n;
     b->dependents = b->rows + n;
+    TRY_OR_CLEAN(grow(&e.terms, &e.capacity, 1, sizeof *e.terms, error));
     TRY_OR_CLEAN(ALLOCATE(e.turn, 2 * n, error));
     TRY_OR_CLEAN(ALLOCATE(e.starts, 2 * n, error));
     e.uses = e.turn + n;

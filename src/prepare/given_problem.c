@@ -152,7 +152,7 @@ static rfks_status scale_structure_exactly(given_problem *p) {
     if (!p->links.rates)
         TRY(links_find(p->user_a, p->user_b, &p->links, p->error));
     p->working.frequency = p->links.frequency;
-    for (int64_t i = 0; p->links.frequency > 0 && i < p->user_a->n; i++) {
+    for (int64_t i = 0; p->links.frequency > 0 && p->log_scale && i < p->user_a->n; i++) {
         p->log_scale[i] = M_LN2 * round(p->log_scale[i] / M_LN2);
         p->log_rows[i] = M_LN2 * round(p->log_rows[i] / M_LN2);
     }
