@@ -68,6 +68,7 @@ def plug_in(bench: Bench) -> None:
         ranks: bench.once(replace(plugged_in(bench, "slepc"), ranks=ranks), case, LIMIT)
         for ranks in (1, 2, 3)
     }
+    row("The command", "rfks", seconds(serial), ratio(serial, runs[2]), 0)
     for ranks, run in runs.items():
         row(
             f"Ranks: {ranks}",
