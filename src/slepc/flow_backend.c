@@ -199,11 +199,6 @@ static PetscErrorCode test_symmetry(const flow_backend *f, bool *symmetric) {
 static rfks_status use_petscs_cycle(backend *be) {
     static const linear_table table = {.solve = cycle, .multiply = multiply_poisson};
     flow_backend *f = self(be);
-    bool symmetric = false;
-    PETSC(test_symmetry(f, &symmetric));
-    if (!symmetric)
-        return FAIL(be->error, RFKS_ERROR_INPUT,
-                    "the solver of its projection is not one fixed, symmetric cycle");
     f->cycle = (linear_solver){
         &table, .space = {be, f->saddle.pressure_rows, BUNDLE_LANES, .on_host = true},
         .has_adjoint = true};
@@ -225,7 +220,7 @@ static rfks_status use_own_cycle(backend *be) {
 rfks_status flow_backend_create(const petsc_flow *flow, KSP example, double norm, backend **created,
                                 rfks_error *error) {
     flow_backend *f;
-    bool customised = false;
+    bool customised = false, symmetric = false;
     TRY(host_backend_create(flow->k, flow->m, NULL, 1, created, error));
     backend *be = *created;
     TRY(ALLOCATE(f, 1, error));
@@ -237,6 +232,10 @@ rfks_status flow_backend_create(const petsc_flow *flow, KSP example, double norm
     host_backend_extend(be, f);
     PETSC(gather_matrices(f, flow));
     PETSC(open_multigrid(f, example, &customised));
+    PETSC(test_symmetry(f, &symmetric));
+    if (!symmetric)
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the solver of its projection is not one fixed, symmetric cycle");
     TRY(customised ? use_petscs_cycle(be) : use_own_cycle(be));
     return constraint_attach(be, &(constrained_pencil){.norm = norm, .distributed = &f->saddle});
 }
