@@ -20,6 +20,9 @@ typedef struct {
     double doubt;  /* by how much a smaller residual could, and should, cut an error estimate */
     double gap;    /* from the edge to the nearest other value that is known; 0 if none is */
     bool perron;   /* the Perron argument shows that the value is the rightmost */
+    /* The basis has converged to a false value before, so it may understate any condition number.
+     */
+    bool misled;
 } verdict;
 
 typedef struct working_problem {

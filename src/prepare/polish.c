@@ -128,6 +128,19 @@ static rfks_status polish_pair(triple *t, rfks_result *result, int j, double gap
     return RFKS_OK;
 }
 
+/* Leaves the pair as it is, but holds its estimate to what its left vector shows. */
+static rfks_status confirm_pair(triple *t, rfks_result *result, int j) {
+    rfks_eigenvalue *e = &result->values[j];
+    cplx old = result_value(result, j);
+    double unit = t->p->working.value_unit, error;
+    t->value = old / unit;
+    given_to_working(t->p, &AT(result->right, t->n, 0, j), t->x);
+    TRY(iterate_inversely(t, result, &error));
+    error = fmax(isfinite(error) ? unit * error : 0, fmin(cabs(t->value * unit - old), DBL_MAX));
+    e->error = e[result->real && cimag(old) != 0].error = fmax(e->error, error);
+    return RFKS_OK;
+}
+
 rfks_status given_polish(const working_problem *problem, rfks_result *result, double budget,
                          verdict *found) {
     rfks_status status = RFKS_OK;
@@ -135,7 +148,7 @@ rfks_status given_polish(const working_problem *problem, rfks_result *result, do
     linear_family *family = p->solvers;
     int needy = 0, failures = 0;
     for (int j = 0; j < result->count; j++)
-        needy += needs_polish(p, result, j);
+        needy += found->misled || needs_polish(p, result, j);
     if (!needy || least_lu_cost((double)p->shape.entries).factor_time > budget ||
         family->analyse(family, NULL) != RFKS_OK || family->cost.factor_time > budget)
         return RFKS_OK;
@@ -149,8 +162,12 @@ rfks_status given_polish(const working_problem *problem, rfks_result *result, do
     TRY_OR_CLEAN(family->open(family, &t.right.solver));
     bool converged = true;
     for (int j = 0; j < result->count; j++) {
-        if (!result_mirrors(result, j) && failures < MOST_FAILURES && needs_polish(p, result, j) &&
-            !watch_says_stop(problem->options->watch, "polishing", (double)j / result->count)) {
+        bool goes_on =
+            !result_mirrors(result, j) &&
+            !watch_says_stop(problem->options->watch, "polishing", (double)j / result->count);
+        if (goes_on && found->misled && !needs_polish(p, result, j)) {
+            TRY_OR_CLEAN(confirm_pair(&t, result, j));
+        } else if (goes_on && failures < MOST_FAILURES && needs_polish(p, result, j)) {
             const rfks_eigenvalue *e = &result->values[j], before = *e;
             TRY_OR_CLEAN(polish_pair(&t, result, j, found->gap));
             failures += !e->converged || (before.converged && e->error == before.error);

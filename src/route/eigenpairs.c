@@ -207,7 +207,7 @@ rfks_status extract_eigenpairs(iteration *it, verdict *found) {
     enter_phase(s, TIME_CHECK);
     /* After an early stop the best pairs may be anywhere in the basis. */
     int m = v->locked >= s->k || !solver_stopped(s) ? v->locked : v->size;
-    *found = (verdict){.gap = gap_at_edge(s)};
+    *found = (verdict){.gap = gap_at_edge(s), .misled = it->base_moves > 0};
     for (int j = 0; j < v->locked; j++) /* ties are now measured by the least value */
         if (j == 0 || cabs(v->values[j]) < cabs(s->target.value))
             s->target.value = v->values[j];
