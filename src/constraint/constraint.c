@@ -172,8 +172,7 @@ rfks_status constraint_attach(backend *be, const constrained_pencil *pencil) {
     be->multipliers = spread ? spread->pressures : pencil->saddle->pressures;
     be->multiplier_rows = spread ? spread->pressure_rows : be->multipliers;
     be->constraints = spread ? spread->constraints : pencil->saddle->constraints;
-    be->confine_cost =
-        reads_for(c, projector_confine_entries(&c->projector), projector_has_single(&c->projector));
+    be->confine_cost = reads_for(c, projector_confine_entries(&c->projector), !spread);
     return RFKS_OK;
 }
 

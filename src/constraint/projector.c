@@ -114,8 +114,10 @@ typedef struct {
     int rounds, cycles;
 } schedule;
 
+/* A distributed flow fixes one pressure where the constant is free. That constraint then holds only
+ * as the sum of all the others, and rounds in FP32 leave too much of it. */
 static schedule confining_schedule(const projector *p) {
-    bool single = projector_has_single(p) && p->round_error < WORTHWHILE_ROUND;
+    bool single = !p->distributed && p->round_error < WORTHWHILE_ROUND;
     double floor = p->round_error * (single ? 1 : DBL_EPSILON / FLT_EPSILON);
     int rounds = (int)fmax(2, ceil(log(CONFINED) / log(fmin(floor, 0.5))));
     return (schedule){single, rounds, chebyshev_count(p->spectrum, pow(CONFINED, 1.0 / rounds))};
