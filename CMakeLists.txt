@@ -96,7 +96,7 @@ target_link_libraries(rfks_files PUBLIC io_objects rfks_core)
 
 add_library(rfks SHARED ${kernel_objects})
 target_link_libraries(rfks PRIVATE core_objects)
-add_library(rfks_io SHARED src/base/base.c src/base/limits.c src/matrix/csr.c)
+add_library(rfks_io SHARED src/base/base.c src/base/limits.c src/base/team.c src/matrix/csr.c)
 target_link_libraries(rfks_io PUBLIC rfks PRIVATE io_objects)
 if(RFKS_EMBED_READERS)
   target_sources(rfks_io PRIVATE src/io/embedded/streams.c)

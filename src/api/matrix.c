@@ -1,6 +1,8 @@
 /* The public constructors: everything from the caller is checked here, once. */
 #include "backend/backend.h"
 
+enum { ENTRIES_FOR_TEAM = 1 << 20 }; /* fewer are checked in the time that threads take to start */
+
 static int64_t index_at(const void *array, rfks_index index, int64_t i) {
     return index == RFKS_INT64 ? ((const int64_t *)array)[i] : ((const int32_t *)array)[i];
 }
@@ -15,26 +17,56 @@ static rfks_status check_offsets(int64_t n, const void *offsets, rfks_index inde
     return RFKS_OK;
 }
 
-/* Takes the indices; the values are already in place. */
-static rfks_status take_indices(csr *a, const void *offsets, const void *columns, rfks_index index,
-                                rfks_error *error) {
-    for (int64_t i = 0; i < a->n; i++) {
-        a->offsets[i + 1] = index_at(offsets, index, i + 1);
-        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
-            int64_t j = index_at(columns, index, p);
-            cplx value = csr_value(a, p);
-            if (j < 0 || j >= a->n)
-                return FAIL(error, RFKS_ERROR_INPUT,
-                            "column index %lld in row %lld is out of range for %lld columns",
-                            (long long)j, (long long)i, (long long)a->n);
-            if (!isfinite(creal(value)) || !isfinite(cimag(value)))
-                return FAIL(error, RFKS_ERROR_INPUT,
-                            "the entry at row %lld, column %lld (from 0) is NaN or Inf",
-                            (long long)i, (long long)j);
-            a->columns[p] = (int32_t)j;
-        }
+typedef struct {
+    csr *a;
+    const void *columns;
+    const double *values; /* they may be in place already */
+    rfks_index index;
+    int64_t faults[MOST_ROW_PARTS]; /* the first bad row of each part, plus one */
+} intake;
+
+static rfks_status take_row(const intake *in, int64_t i, rfks_error *error) {
+    csr *a = in->a;
+    for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
+        int64_t j = index_at(in->columns, in->index, p);
+        cplx value = scalar_get(in->values, a->planes, p);
+        if (j < 0 || j >= a->n)
+            return FAIL(error, RFKS_ERROR_INPUT,
+                        "column index %lld in row %lld is out of range for %lld columns",
+                        (long long)j, (long long)i, (long long)a->n);
+        if (!isfinite(creal(value)) || !isfinite(cimag(value)))
+            return FAIL(error, RFKS_ERROR_INPUT,
+                        "the entry at row %lld, column %lld (from 0) is NaN or Inf", (long long)i,
+                        (long long)j);
+        a->columns[p] = (int32_t)j;
+        scalar_set(a->values, a->planes, p, value);
     }
-    return csr_canonicalize(a, error);
+    return RFKS_OK;
+}
+
+static void take_rows(void *context, int part, int64_t first, int64_t last) {
+    intake *in = context;
+    for (int64_t i = first; i < last && !in->faults[part]; i++)
+        if (take_row(in, i, NULL) != RFKS_OK)
+            in->faults[part] = i + 1;
+}
+
+/* A large matrix has a team for this, which ends with it. */
+static rfks_status take_entries(intake *in, const void *offsets, rfks_error *error) {
+    rfks_status status = RFKS_OK;
+    csr *a = in->a;
+    for (int64_t i = 0; i <= a->n; i++)
+        a->offsets[i] = index_at(offsets, in->index, i);
+    team *own = csr_entries(a) > ENTRIES_FOR_TEAM ? team_create(usable_cores()) : NULL;
+    team *before = team_adopt(own);
+    team_rows(a->n, take_rows, in);
+    for (int part = 0; part < MOST_ROW_PARTS && status == RFKS_OK; part++)
+        status = in->faults[part] ? take_row(in, in->faults[part] - 1, error) : RFKS_OK;
+    if (status == RFKS_OK)
+        status = csr_canonicalize(a, error);
+    team_adopt(before);
+    team_destroy(own);
+    return status;
 }
 
 /* Points *array at a host copy of itself, if it is on the device. */
@@ -83,9 +115,7 @@ rfks_status rfks_matrix_from_csr(int64_t n, const void *offsets, const void *col
     void *own_values = m->stored.values;
     TRY_OR_CLEAN(reach(m, &columns, width * (size_t)entries, stream, &own_columns, error));
     TRY_OR_CLEAN(reach(m, &values, bytes, stream, &own_values, error));
-    if (entries > 0 && values != own_values)
-        memcpy(own_values, values, bytes);
-    status = take_indices(&m->stored, offsets, columns, index, error);
+    status = take_entries(&(intake){&m->stored, columns, values, .index = index}, offsets, error);
 done:
     free(own_offsets);
     free(own_columns);

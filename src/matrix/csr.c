@@ -1,5 +1,7 @@
 #include "matrix/csr.h"
 
+#include "base/team.h"
+
 rfks_status csr_check_size(double n, double entries, int planes, rfks_error *error) {
     if (n < 1)
         return FAIL(error, RFKS_ERROR_INPUT, "the matrix has %.0f rows; it needs at least one", n);
@@ -49,16 +51,53 @@ void sort_row(row_entry *row, int64_t length) {
     }
 }
 
-rfks_status csr_canonicalize(csr *a, rfks_error *error) {
-    int64_t longest = 0;
-    bool sorted = true;
-    for (int64_t i = 0; i < a->n; i++) {
-        longest = MAX(longest, csr_row_length(a, i));
-        for (int64_t p = a->offsets[i] + 1; p < a->offsets[i + 1]; p++)
-            sorted &= a->columns[p - 1] < a->columns[p];
+typedef struct {
+    csr *a;
+    int64_t longest[MOST_ROW_PARTS]; /* of the rows that are out of order, or have duplicates */
+} sorting;
+
+enum { SHORT_ROW = 256 };
+
+static bool is_ascending(const csr *a, int64_t i) {
+    bool ascending = true;
+    for (int64_t p = a->offsets[i] + 1; p < a->offsets[i + 1]; p++)
+        ascending &= a->columns[p - 1] < a->columns[p];
+    return ascending;
+}
+
+/* Short rows are sorted where they are, which mostly leaves nothing else to do. */
+static void sort_short_rows(void *context, int part, int64_t first, int64_t last) {
+    sorting *job = context;
+    csr *a = job->a;
+    row_entry row[SHORT_ROW];
+    for (int64_t i = first; i < last; i++) {
+        int64_t begin = a->offsets[i], length = csr_row_length(a, i);
+        if (is_ascending(a, i))
+            continue;
+        if (length <= SHORT_ROW) {
+            for (int64_t j = 0; j < length; j++)
+                row[j] = (row_entry){a->columns[begin + j], csr_value(a, begin + j)};
+            sort_row(row, length);
+            for (int64_t j = 0; j < length; j++) {
+                a->columns[begin + j] = row[j].column;
+                scalar_set(a->values, a->planes, begin + j, row[j].value);
+            }
+        }
+        if (!is_ascending(a, i))
+            job->longest[part] = MAX(job->longest[part], length);
     }
-    if (sorted)
+}
+
+rfks_status csr_canonicalize(csr *a, rfks_error *error) {
+    sorting job = {a, {0}};
+    int64_t longest = 0;
+    team_rows(a->n, sort_short_rows, &job);
+    for (int part = 0; part < MOST_ROW_PARTS; part++)
+        longest = MAX(longest, job.longest[part]);
+    if (longest == 0)
         return RFKS_OK;
+    for (int64_t i = 0; i < a->n; i++)
+        longest = MAX(longest, csr_row_length(a, i));
     row_entry *row;
     TRY(ALLOCATE(row, longest, error));
     for (int64_t i = 0, from = 0, to = 0; i < a->n; i++) {

@@ -1,6 +1,8 @@
 /* Aggregates by repeated pairing (Notay, 2010). */
 #include "multigrid/aggregates.h"
 
+#include "base/team.h"
+#include "matrix/rows.h"
 #include "matrix/structure.h"
 
 enum { PAIRINGS = 6, SAMPLED_ROWS = 255 };
@@ -14,7 +16,8 @@ static const double IMBALANCE = 1.3;
 static const double FAIR_PARTNER = 0.25, CLEARLY_BETTER = 1.1;
 
 static double least_link(const csr *a, int64_t i) {
-    return LINK_SHARE * cabs(csr_at(a, i, i));
+    int64_t p = csr_find(a, i, i);
+    return p < 0 ? 0 : LINK_SHARE * fabs(a->values[p]);
 }
 
 bool is_diffusive(const csr *a, int sign) {
@@ -32,17 +35,25 @@ bool is_diffusive(const csr *a, int sign) {
     return 2 * balanced > SAMPLED_ROWS;
 }
 
-static rfks_status link_rows(const csr *a, int sign, csr *links, rfks_error *error) {
-    TRY(csr_create(links, a->n, csr_entries(a), 1, error));
-    for (int64_t i = 0, next = 0; i < a->n; links->offsets[++i] = next) {
-        double least = least_link(a, i);
-        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++)
-            if (a->columns[p] != i && sign * a->values[p] > least) {
-                links->columns[next] = a->columns[p];
-                links->values[next++] = 1;
-            }
+typedef struct {
+    const csr *a;
+    int sign;
+} signed_matrix;
+
+static int64_t write_links(const void *context, int64_t i, int32_t *columns, double *values) {
+    const signed_matrix *m = context;
+    const csr *a = m->a;
+    double least = least_link(a, i);
+    int64_t count = 0;
+    for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
+        bool linked = a->columns[p] != i && m->sign * a->values[p] > least;
+        if (linked && columns) {
+            columns[count] = a->columns[p];
+            values[count] = 1;
+        }
+        count += linked;
     }
-    return RFKS_OK;
+    return count;
 }
 
 /* Numbers the pairs, and lists the two members of each; the second may be -1. */
@@ -72,23 +83,58 @@ static int32_t match(const csr *links, const double *sizes, int32_t *pair, int32
     return count;
 }
 
-/* The links between the pairs, in no order. `place` is work space. */
-static rfks_status merge(const csr *links, const int32_t *pair, const int32_t *members,
-                         int32_t count, int64_t *place, csr *merged, rfks_error *error) {
-    TRY(csr_create(merged, count, csr_entries(links), 1, error));
-    memset(place, -1, sizeof *place * (size_t)count);
-    for (int64_t c = 0, next = 0; c < count; merged->offsets[++c] = next)
-        for (const int32_t *i = members + 2 * c; i < members + 2 * c + 2 && *i >= 0; i++)
-            for (int64_t p = links->offsets[*i]; p < links->offsets[*i + 1]; p++) {
-                int32_t other = pair[links->columns[p]];
+typedef struct {
+    const csr *links;
+    const int32_t *pair, *members;
+    int64_t *places; /* for each part and pair: where the last row that had it put it */
+    csr *merged;
+    int64_t ends[MOST_ROW_PARTS], lasts[MOST_ROW_PARTS]; /* of each part's entries, and its rows */
+} merging;
+
+/* A part writes from where its first row would begin if no links fell together. */
+static void merge_rows(void *context, int part, int64_t first, int64_t last) {
+    merging *job = context;
+    const csr links = *job->links, merged = *job->merged;
+    int64_t *place = memset(job->places + part * merged.n, -1, sizeof *place * (size_t)merged.n);
+    int64_t next = merged.offsets[first];
+    for (int64_t c = first; c < last; c++) {
+        const int32_t *members = job->members + 2 * c;
+        int64_t begin = merged.offsets[c] = next;
+        for (const int32_t *i = members; i < members + 2 && *i >= 0; i++)
+            for (int64_t p = links.offsets[*i]; p < links.offsets[*i + 1]; p++) {
+                int32_t other = job->pair[links.columns[p]];
                 if (other == c)
                     continue;
-                if (place[other] < merged->offsets[c]) {
-                    merged->columns[place[other] = next++] = other;
-                    merged->values[place[other]] = 0;
-                }
-                merged->values[place[other]] += links->values[p];
+                if (place[other] < begin)
+                    merged.columns[place[other] = next++] = other;
+                merged.values[place[other]] += links.values[p];
             }
+    }
+    job->ends[part] = next;
+    job->lasts[part] = last;
+}
+
+/* The links between the pairs, in no order. */
+static rfks_status merge(merging *job, int32_t count, rfks_error *error) {
+    csr *m = job->merged;
+    int64_t next = 0;
+    TRY(csr_create(m, count, csr_entries(job->links), 1, error));
+    TRY(ALLOCATE(job->places, (int64_t)row_parts(count) * count, error));
+    for (int64_t j = 0; j < 2L * count; j++) {
+        next += job->members[j] < 0 ? 0 : csr_row_length(job->links, job->members[j]);
+        m->offsets[j / 2 + 1] = next;
+    }
+    team_rows(count, merge_rows, job);
+    free(job->places);
+    next = 0;
+    for (int64_t part = 0, row = 0; part < row_parts(count); part++) { /* closes the gaps */
+        int64_t from = m->offsets[row], length = job->ends[part] - from;
+        memmove(m->columns + next, m->columns + from, sizeof *m->columns * (size_t)length);
+        memmove(m->values + next, m->values + from, sizeof *m->values * (size_t)length);
+        for (; row < job->lasts[part]; row++)
+            m->offsets[row] -= from - next;
+        m->offsets[count] = next += length;
+    }
     return RFKS_OK;
 }
 
@@ -111,14 +157,12 @@ static rfks_status measure_diameter(aggregates *g, rfks_error *error) {
 rfks_status aggregates_find(const csr *a, int sign, aggregates *found, rfks_error *error) {
     rfks_status status;
     int32_t *pair = NULL, *members = NULL;
-    int64_t *place = NULL;
     *found = (aggregates){0};
     TRY_OR_CLEAN(ALLOCATE(found->of_row, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(found->sizes, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(pair, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(members, 2 * a->n, error));
-    TRY_OR_CLEAN(ALLOCATE(place, a->n, error));
-    TRY_OR_CLEAN(link_rows(a, sign, &found->links, error));
+    TRY_OR_CLEAN(csr_from_rows(a->n, write_links, &(signed_matrix){a, sign}, &found->links, error));
     for (int32_t i = 0; i < a->n; i++) {
         found->of_row[i] = i;
         found->sizes[i] = 1;
@@ -126,7 +170,7 @@ rfks_status aggregates_find(const csr *a, int sign, aggregates *found, rfks_erro
     for (int level = 0; level < PAIRINGS; level++) {
         csr merged = {0};
         int32_t count = match(&found->links, found->sizes, pair, members);
-        status = merge(&found->links, pair, members, count, place, &merged, error);
+        status = merge(&(merging){&found->links, pair, members, .merged = &merged}, count, error);
         csr_free(&found->links);
         found->links = merged;
         TRY_OR_CLEAN(status);
@@ -141,7 +185,6 @@ rfks_status aggregates_find(const csr *a, int sign, aggregates *found, rfks_erro
 done:
     free(pair);
     free(members);
-    free(place);
     return status;
 }
 
@@ -152,22 +195,36 @@ void aggregates_free(aggregates *found) {
     *found = (aggregates){0};
 }
 
-/* Fills in the flows along the links, the sums of the rows and the masses. */
-static void accumulate(const csr *a, int sign, const aggregates *g, const double *x, double *flows,
-                       double *sums, double *masses) {
+typedef struct {
+    signed_matrix m;
+    const aggregates *groups;
+    const double *x;
+    double *flows, *sums, *masses;
+    int parts;
+} accumulation;
+
+/* Fills in the flows along the links, the sums of the rows and the masses, of some aggregates. */
+static void accumulate(void *context, int part) {
+    const accumulation job = *(const accumulation *)context;
+    const csr *a = job.m.a;
+    const aggregates *g = job.groups;
+    int64_t first = g->links.n * part / job.parts, last = g->links.n * (part + 1) / job.parts;
     for (int64_t i = 0; i < a->n; i++) {
         int32_t own = g->of_row[i];
         double sum = 0;
+        if (own < first || own >= last)
+            continue;
         for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
-            double term = x[i] * a->values[p] * x[a->columns[p]];
+            double term = job.x[i] * a->values[p] * job.x[a->columns[p]];
             int32_t other = g->of_row[a->columns[p]];
-            int64_t link = other == own || sign * term <= 0 ? -1 : csr_find(&g->links, own, other);
+            int64_t link =
+                other == own || job.m.sign * term <= 0 ? -1 : csr_find(&g->links, own, other);
             sum += term;
             if (link >= 0)
-                flows[link] += term;
+                job.flows[link] += term;
         }
-        sums[own] += sum;
-        masses[own] += x[i] * x[i];
+        job.sums[own] += sum;
+        job.masses[own] += job.x[i] * job.x[i];
     }
 }
 
@@ -182,7 +239,9 @@ rfks_status coarse_pencil(const csr *a, int sign, const aggregates *groups, cons
     couplings.values = flows + entries;
     TRY_OR_CLEAN(csr_create(mass, count, count, 1, error));
     memset(mass->values, 0, sizeof *mass->values * (size_t)count);
-    accumulate(a, sign, groups, x, flows, diagonal, mass->values);
+    int parts = row_parts(a->n);
+    team_run(parts, accumulate,
+             &(accumulation){{a, sign}, groups, x, flows, diagonal, mass->values, parts});
     for (int32_t c = 0; c < count; c++) {
         mass->offsets[c + 1] = c + 1;
         mass->columns[c] = c;

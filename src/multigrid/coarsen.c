@@ -1,6 +1,7 @@
 #include "multigrid/coarsen.h"
 
 #include "matrix/product.h"
+#include "matrix/rows.h"
 
 /* A coupling is strong if it is at least this share of the row's strongest. On a stretched grid
  * that leaves only the short direction, which is the one that smoothing leaves smooth. */
@@ -15,32 +16,36 @@ enum { POWER_STEPS = 15 };
 static const double JACOBI_WEIGHT = 1.6;
 enum { FREE = -1 };
 
+typedef struct {
+    const csr *a;
+    const double *smooth;
+} smoothed;
+
 /* The strong couplings and the diagonal. The others are moved into the diagonal, in such a way that
  * the product with the smooth vector stays the same. */
-static rfks_status keep_strong(const csr *a, const double *smooth, csr *strong, rfks_error *error) {
-    TRY(csr_create(strong, a->n, csr_entries(a), 1, error));
-    for (int64_t i = 0, next = 0; i < a->n; strong->offsets[++i] = next) {
-        double strongest = 0, diagonal = 0, kept = 0;
-        int64_t own = next;
-        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) /* fmax crashes GCC 12 on ARM */
-            strongest = MAX(strongest, -a->values[p] * smooth[a->columns[p]]);
-        double least = strongest > NEGLIGIBLE * smooth[i] ? STRONG * strongest : INFINITY;
-        for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
-            double coupling = -a->values[p] * smooth[a->columns[p]];
-            bool keep = coupling >= least;
-            own = a->columns[p] == i ? next : own;
-            if (keep || a->columns[p] == i) {
-                strong->columns[next] = a->columns[p];
-                strong->values[next++] = a->values[p];
-            }
-            *(keep ? &kept : &diagonal) += (keep ? coupling : -coupling) / smooth[i];
+static int64_t write_strong(const void *context, int64_t i, int32_t *columns, double *values) {
+    const csr *a = ((const smoothed *)context)->a;
+    const double *smooth = ((const smoothed *)context)->smooth;
+    double strongest = 0, diagonal = 0, kept = 0;
+    int64_t own = 0, count = 0;
+    for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) /* fmax crashes GCC 12 on ARM */
+        strongest = MAX(strongest, -a->values[p] * smooth[a->columns[p]]);
+    double least = strongest > NEGLIGIBLE * smooth[i] ? STRONG * strongest : INFINITY;
+    for (int64_t p = a->offsets[i]; p < a->offsets[i + 1]; p++) {
+        double coupling = -a->values[p] * smooth[a->columns[p]];
+        bool keep = coupling >= least, listed = keep || a->columns[p] == i;
+        own = a->columns[p] == i ? count : own;
+        if (listed && columns) {
+            columns[count] = a->columns[p];
+            values[count] = a->values[p];
         }
-        strong->values[own] = fmax(diagonal, fmax(kept, NEGLIGIBLE));
-        for (int64_t p = strong->offsets[i]; p < next; p++)
-            strong->values[p] /= p == own ? 1 : strong->values[own];
-        strong->values[own] = 1;
+        count += listed;
+        *(keep ? &kept : &diagonal) += (keep ? coupling : -coupling) / smooth[i];
     }
-    return RFKS_OK;
+    diagonal = fmax(diagonal, fmax(kept, NEGLIGIBLE));
+    for (int64_t j = 0; columns && j < count; j++)
+        values[j] = j == own ? 1 : values[j] / diagonal;
+    return count;
 }
 
 /* A row whose neighbours are all free begins an aggregate with them. Each of the other rows then
@@ -96,7 +101,7 @@ rfks_status coarsen(const csr *a, double *smooth, int32_t *count, csr *prolongat
     int32_t *of_row = NULL;
     bool *seeded = NULL;
     double largest;
-    TRY_OR_CLEAN(keep_strong(a, smooth, &strong, error));
+    TRY_OR_CLEAN(csr_from_rows(a->n, write_strong, &(smoothed){a, smooth}, &strong, error));
     TRY_OR_CLEAN(ALLOCATE(of_row, a->n, error));
     TRY_OR_CLEAN(ALLOCATE(seeded, a->n, error));
     if ((*count = aggregate(&strong, of_row, seeded)) == 0)
@@ -129,7 +134,7 @@ rfks_status largest_eigenvalue(const csr *a, double *largest, rfks_error *error)
     for (int step = 0; step < POWER_STEPS; step++) {
         double *x = both + step % 2 * a->n, *y = both + (1 - step % 2) * a->n, before = 0,
                after = 0;
-        csr_multiply(a, 1, x, y, 0, a->n);
+        csr_multiply_shared(a, x, y);
         for (int64_t i = 0; i < a->n; i++) {
             before += x[i] * x[i];
             after += y[i] * y[i];
