@@ -3,6 +3,7 @@
 #include "evidence/search.h"
 
 #include "evidence/counted.h"
+#include "evidence/dissipation.h"
 #include "evidence/filtered.h"
 #include "evidence/krylov.h"
 #include "evidence/march.h"
@@ -127,7 +128,12 @@ rfks_status search_for_missed(iteration *it, bool *found) {
         snprintf(it->filter_name, sizeof it->filter_name, "%s", s->be->filter_name);
     s->work = 0; /* that has bought the values; another expansion would save only the search */
     it->tolerance = fmin(s->options->tol, SEARCH_TOLERANCE);
-    if (it->expansion->filter && !needs_counting(s))
+    bool clear = false;
+    if (dissipation_pays(it))
+        TRY(search_by_dissipation(it, found, &clear));
+    if (clear)
+        outcome = ROUND_CLEAR;
+    else if (it->expansion->filter && !needs_counting(s) && !solver_stopped(s))
         TRY(rough_sharpen(it, found));
     for (int failures = 0;
          outcome != ROUND_CLEAR && s->space.locked < s->space.dimension && !solver_stopped(s);) {

@@ -12,8 +12,9 @@
 static const double SMOOTHED = 0.1;
 /* In powers of e: for each of the two filters, and for the vector that shapes the aggregates. */
 static const double DAMPING = 5.5, SHAPE_DAMPING = 5;
-/* Passes over the basis would be most of a step, and its older vectors add little. */
-enum { MOST_ACTIVE = 7, KEPT = 3 };
+/* Passes over the basis would be most of a step, and its older vectors add little. It also
+ * keeps a few for the values that are to follow. */
+enum { MOST_ACTIVE = 7, KEPT = 3, OTHERS_KEPT = 3 };
 enum { PATIENCE = 4 }; /* steps without progress, after which the filter alone is the better bet */
 
 typedef struct {
@@ -62,6 +63,7 @@ static rfks_status start(expansion *e, solver *s) {
     enter_phase(s, TIME_SETUP);
     t->usable = build_grid(t, s) == RFKS_OK;
     enter_phase(s, TIME_SUBSPACE);
+    s->block.width = t->usable ? 0 : s->block.width;
     if (!t->usable)
         NOTE(s->options, s->result, "no coarse grid: %s", s->be->error->message);
     return t->usable && s->space.size < s->space.capacity ? subspace_append(&s->space, NULL)
@@ -102,8 +104,9 @@ static rfks_status expand(expansion *e, solver *s) {
     if (!s->target.residual_formed)
         TRY(subspace_residual(v, ritz_vector(v, 0), s->target.value, NULL));
     charge(s, outer_step_cost(s) * column_step_cost(s));
-    if (subspace_active(v) >= width * MOST_ACTIVE || v->size + width > v->capacity)
-        TRY(subspace_truncate(v, width * KEPT + solver_remaining(s) - 1));
+    int others = MIN(solver_remaining(s) - 1, OTHERS_KEPT);
+    if (subspace_active(v) >= width * MOST_ACTIVE + others || v->size + width > v->capacity)
+        TRY(subspace_truncate(v, width * KEPT + others));
     chebyshev_steps(&t->ellipse, t->grid.shift, s->filter.unit, t->degree, e->filter->steps);
     for (int part = 0; part < width; part++)
         TRY(precondition(t, s, v->scratch + RESIDUAL + part, v->v + v->size + part));
@@ -140,7 +143,7 @@ rfks_status with_multigrid_create(solver *s, expansion **created) {
     TRY(ALLOCATE(t, 1, s->be->error));
     *t = (with_multigrid){.base = {.table = &table},
                           .grid = {.be = s->be,
-                                   .a = s->problem->fine_mesh,
+                                   .a = s->problem->diffusion,
                                    .sign = s->options->which == WHICH_SR ? -1 : 1}};
     *created = &t->base;
     TRY(chebyshev_create(s, &t->inner));

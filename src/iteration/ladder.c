@@ -13,8 +13,10 @@
  * is never far above the better of the two. */
 static const double WELL_ABOVE = 1.25;
 
-/* A coarse grid's inverse has one shift. With more values than this, blocks are as fast. */
-enum { COARSE_VALUES = 2 };
+/* With more steps than this across the mesh, a coarse grid saves more than it costs. That is for up
+ * to two values. It has one shift, and so serves later ones less well: the number grows like this
+ * power of k. */
+static const double FINE_MESH = 550, FINER_FOR_VALUES = 0.25;
 
 /* A projection that is made more exact may move a value by this share of the filter's gap. */
 static const double DRIFT_SHARE = 0.25;
@@ -339,9 +341,10 @@ static const char *reason_for_arnoldi(const solver *s) {
 static bool coarse_grid_pays(const iteration *it) {
     const solver *s = &it->solver;
     const rfks_options *o = s->options;
-    return s->problem->fine_mesh && is_ours_to_tune(it) && !o->restart && !o->block &&
-           o->restart_from == RESTART_THICK && o->ellipse == ELLIPSE_FITTED &&
-           s->k <= COARSE_VALUES && !options_have_threshold(o);
+    const csr *a = s->problem->diffusion;
+    double least = FINE_MESH * fmax(1, pow(s->k / 2.0, FINER_FOR_VALUES));
+    return a && steps_across(a) > least && is_ours_to_tune(it) && !o->restart && !o->block &&
+           o->restart_from == RESTART_THICK && o->ellipse == ELLIPSE_FITTED;
 }
 
 static rfks_status begin_with_lu(iteration *it) {

@@ -43,7 +43,7 @@ typedef struct working_problem {
     /* How many unknowns B reads; and the same if they come first, or else 0. */
     int64_t dimension, live_rows;
     const saddle *saddle; /* if the back end has only its K and M; else NULL */
-    const csr *fine_mesh; /* A, if it is diffusion on a mesh that is worth a coarse grid */
+    const csr *diffusion; /* A, if it is like that; else NULL */
     double value_unit;    /* the caller's eigenvalues are ours times this */
     const double *start;  /* columns in the back end's scalar type */
     int start_count;

@@ -22,15 +22,14 @@ rfks_status coarse_aggregate(coarse_grid *c) {
     return aggregates_find(c->a, c->sign, &c->groups, c->be->error);
 }
 
-static rfks_status fetch_shape(const coarse_grid *c, int smooth, double *shape) {
-    int64_t n = c->a->n;
+rfks_status fetch_shape(backend *be, int smooth, double *shape) {
     double mean = 0;
-    TRY(c->be->table->download(c->be, smooth, shape));
-    for (int64_t i = 0; i < n; i++)
-        mean += shape[i] / (double)n;
-    if (!(mean > 0 && isfinite(mean)))
-        return FAIL(c->be->error, RFKS_ERROR_NUMERIC, "smoothing left no positive vector");
-    for (int64_t i = 0; i < n; i++)
+    TRY(be->table->download(be, smooth, shape));
+    for (int64_t i = 0; i < be->n; i++)
+        mean += shape[i] / (double)be->n;
+    if (!isnormal(mean))
+        return FAIL(be->error, RFKS_ERROR_INPUT, "its smoothest vector has no sign");
+    for (int64_t i = 0; i < be->n; i++)
         shape[i] = MAX(shape[i] / mean, LEAST_SHAPE);
     return RFKS_OK;
 }
@@ -105,7 +104,7 @@ rfks_status coarse_build(coarse_grid *c, int smooth) {
     TRY(ALLOCATE(own.shape, n + 2 * m, be->error));
     own.scale = own.shape + n;
     own.smooth = own.scale + m;
-    TRY_OR_CLEAN(fetch_shape(c, smooth, own.shape));
+    TRY_OR_CLEAN(fetch_shape(be, smooth, own.shape));
     TRY_OR_CLEAN(
         coarse_pencil(c->a, c->sign, &c->groups, own.shape, &own.matrix, &own.mass, be->error));
     for (int j = 0; j < COUNT(c->work); j++)

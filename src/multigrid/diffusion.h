@@ -23,6 +23,9 @@ typedef struct {
     double *work[4]; /* on the coarse grid */
 } coarse_grid;
 
+/* Makes a positive vector on the host of a smooth column, which mostly has one sign. */
+rfks_status fetch_shape(backend *be, int smooth, double *shape);
+
 rfks_status coarse_aggregate(coarse_grid *c);
 
 /* From the column that holds a smoothed vector of ones. */

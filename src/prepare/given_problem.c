@@ -5,8 +5,7 @@
 #include "model/reuse.h"
 #include "multigrid/aggregates.h"
 
-/* With more steps than this across the mesh, a coarse grid saves more than it costs. */
-enum { FINE_MESH = 550 };
+enum { COARSE_MESH = 100 }; /* with fewer steps across it, no multigrid can pay */
 /* A slab has this many entries for each thread: a colour of it then takes ten times as long as
  * handing it out. */
 static const double SLAB_ENTRIES = 1e6;
@@ -274,9 +273,10 @@ rfks_status given_transform(given_problem *p, const attempt *next) {
                               &p->row_factors, &e->typical_factor, p->error));
     e->row_factors = p->row_factors;
     int sign = e->options->which == WHICH_LR ? 1 : e->options->which == WHICH_SR ? -1 : 0;
-    e->fine_mesh = !b && steps_across(&p->a.stored) > FINE_MESH && is_diffusive(&p->a.stored, sign)
-                       ? &p->a.stored
-                       : NULL;
+    e->diffusion =
+        !b && steps_across(&p->a.stored) > COARSE_MESH && is_diffusive(&p->a.stored, sign)
+            ? &p->a.stored
+            : NULL;
     return offer_lu(p, next);
 }
 

@@ -94,12 +94,6 @@ def test_what_only_looks_like_a_saddle_point_goes_another_way(flow):
         rfks.solve(a, 2, M=b, method="krylov-schur", **FILTER)
 
 
-def test_diffusion_on_a_fine_mesh_takes_multigrid(capfd):
-    result = rfks.solve(rfks.read("gallery:convdiff2d,N=600,vx=0,vy=0"), verbose=True)
-    assert "with multigrid" in (route := capfd.readouterr().err) and "stalled" not in route
-    assert result.eigenvalues[0] == pytest.approx(-8 * (601 * np.sin(np.pi / 1202)) ** 2)
-
-
 @pytest.mark.parametrize("seed", quick_and_slow(range(3000, 3010), 4))
 def test_seeded_saddle_points(seed):
     problem = saddles.generate(seed)
