@@ -9,6 +9,7 @@
 #include "route/iterative.h"
 #include "route/warnings.h"
 #include "slepc/constrained.h"
+#include "slepc/fused_backend.h"
 #include "slepc/host_backend.h"
 #include "slepc/inspect.h"
 #include "slepc/interior.h"
@@ -64,6 +65,14 @@ static void make_start_real(const petsc_problem *given, int64_t rows) {
             PetscRealPart(given->start[i]) + PetscImaginaryPart(given->start[i]);
 }
 
+/* A matrix on a GPU is left to PETSc's own products there. */
+static bool is_on_host(Mat a) {
+    PetscBool plain = PETSC_FALSE;
+    return !PetscObjectTypeCompareAny((PetscObject)a, &plain, MATSEQAIJ, MATMPIAIJ, MATSEQBAIJ,
+                                      MATMPIBAIJ, "") &&
+           plain;
+}
+
 static rfks_status solve_whole(route *r, const attempt *a, ending *end) {
     rfks_status status;
     const petsc_problem *given = r->given;
@@ -79,6 +88,8 @@ static rfks_status solve_whole(route *r, const attempt *a, ending *end) {
         TRY_OR_CLEAN(host_backend_create(given->a, given->b, NULL, 1, &be, r->error));
         TRY_OR_CLEAN(
             pc_family_create(be, r->a, r->b, given->example, r->problem.typical_ratio, &family));
+    } else if (r->stored && !given->b && is_on_host(r->a)) {
+        TRY_OR_CLEAN(fused_backend_create(r->a, r->real ? 1 : 2, &be, r->error));
     } else {
         TRY_OR_CLEAN(petsc_backend_create(given->a, given->b, &be, r->error));
     }

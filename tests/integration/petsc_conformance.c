@@ -1,6 +1,7 @@
-/* The conformance suites on the plug-in's two back ends and on its solver. With -empty_rank, the
+/* The conformance suites on the plug-in's back ends and on its solver. With -empty_rank, the
  * first rank owns no rows. */
 #include "conformance/conformance.h"
+#include "slepc/fused_backend.h"
 #include "slepc/host_backend.h"
 #include "slepc/ksp_solver.h"
 #include "slepc/petsc_backend.h"
@@ -43,6 +44,14 @@ static rfks_status on_host(const backend_config *config, backend **be, rfks_erro
                                error);
 }
 
+/* It takes no mass matrix. */
+static rfks_status fused(const backend_config *config, backend **be, rfks_error *error) {
+    if (config->b)
+        return on_host(config, be, error);
+    TRY(share_out(config, error));
+    return fused_backend_create(operators[0], config->a->stored.planes, be, error);
+}
+
 static rfks_status check_ksp(KSPType method, PCType preconditioner, rfks_error *error) {
     rfks_status status;
     rfks_matrix a = {0}, b = {0};
@@ -71,8 +80,10 @@ done:
 
 static rfks_status run_all(int *checks, rfks_error *error) {
     TRY(conformance_run(on_vecs, (backend_config){0}, SCALAR_PLANES, checks, error));
-    for (int planes = 1; planes <= SCALAR_PLANES; planes++)
+    for (int planes = 1; planes <= SCALAR_PLANES; planes++) {
         TRY(conformance_run(on_host, (backend_config){0}, planes, checks, error));
+        TRY(conformance_run(fused, (backend_config){0}, planes, checks, error));
+    }
     TRY(check_ksp(KSPPREONLY, PCLU, error));
     return check_ksp(KSPGMRES, PCJACOBI, error);
 }

@@ -25,6 +25,9 @@ typedef struct {
     int64_t stride;
     float *block_memory; /* the same for a block, of up to block_room lanes */
     int block_room;
+    /* Unless NULL, it may change the source before each step, which then takes a pass by itself. */
+    rfks_status (*before_step)(void *context, const filter_operands *, int number);
+    void *step_context;
 
     void **owned; /* by the sparse table */
     int64_t owned_count, owned_capacity;

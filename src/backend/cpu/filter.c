@@ -1,5 +1,6 @@
 /* Preparing the filter on the CPU, and running it on one vector. */
 #include "backend/cpu/cpu.h"
+#include "base/subnormal.h"
 #include "matrix/windows.h"
 
 /* AVX-512's gather is slower than AVX2's loads and blends, wherever microcode guards it. */
@@ -152,8 +153,21 @@ static void store(const wavefront *job, int64_t first, int64_t last) {
     exchange(j->cpu, j->operands, j->y, first, last, j->call, false);
 }
 
-static void fused_filter(const cpu_backend *cpu, const filter_call *call, column_set x,
-                         column_set y) {
+static rfks_status run_step_by_step(const single_job *j) {
+    const cpu_backend *cpu = j->cpu;
+    load(&j->job, 0, cpu->base.n);
+    for (int number = 0; number < j->job.degree; number++) {
+        TRY(cpu->before_step(cpu->step_context, j->operands, number));
+        uint64_t mode = subnormals_flush();
+        step(&j->job, number, 0, cpu->a.count);
+        subnormals_restore(mode);
+    }
+    store(&j->job, 0, cpu->base.n);
+    return RFKS_OK;
+}
+
+static rfks_status fused_filter(const cpu_backend *cpu, const filter_call *call, column_set x,
+                                column_set y) {
     size_t size = cpu->base.single ? 4 : 8, vector = 2 * (size_t)cpu->stride * size;
     char *base = cpu->iterates + SLICE_ROWS * size;
     const filter_operands o = {
@@ -166,13 +180,14 @@ static void fused_filter(const cpu_backend *cpu, const filter_call *call, column
     };
     const single_job j = {
         {call->degree, 3.0 * (double)size * o.planes, load, step, store}, cpu, &o, call, x, y};
+    if (cpu->before_step)
+        return run_step_by_step(&j);
     wavefront_run(cpu, &j.job);
+    return RFKS_OK;
 }
 
 rfks_status cpu_filter(backend *be, const filter_call *call, column_set x, column_set y) {
     cpu_backend *cpu = (cpu_backend *)be;
-    if (cpu->config.a->product)
-        return cpu_matrix_free_filter(cpu, call, x, y);
-    fused_filter(cpu, call, x, y);
-    return RFKS_OK;
+    return cpu->config.a->product ? cpu_matrix_free_filter(cpu, call, x, y)
+                                  : fused_filter(cpu, call, x, y);
 }
