@@ -40,6 +40,8 @@ static const double REFINING_OFFSET = 1e-5;
 /* A value that it moves by this share of its distance from the base has become another one. */
 static const double FURTHEST_MOVE = 0.1;
 enum { REFINING_STEPS = 6, STEPS_PER_POLE = 2 };
+/* Before that, the factors of a neighbouring pole serve for as long as each step gains this. */
+static const double NEIGHBOUR_GAIN = 4;
 
 typedef struct {
     expansion base;
@@ -382,37 +384,84 @@ static rfks_status confirm_target(expansion *e, solver *s, bool *confirmed) {
     return RFKS_OK;
 }
 
+/* A value whose vector is in the SPARE columns. */
+typedef struct {
+    cplx value;
+    double residual, mass;
+} restored_pair;
+
+static bool is_refined(const solver *s, const restored_pair *p, double tolerance) {
+    return p->residual <= fmax(tolerance * cabs(p->value) * p->mass, rounding_level(s));
+}
+
+/* One step with the moving pole. At any pole that is the correction x - (pole B - A)^-1 r, with the
+ * factors as a preconditioner for those at the value. */
+static rfks_status refine_pair(const rational *r, solver *s, restored_pair *p) {
+    int width = subspace_width(&s->space, p->value);
+    double deviation;
+    cplx quotient;
+    TRY(inverse_step(s, MOVING_POLE, width, 0, &quotient, &deviation));
+    cplx value = r->moving - 1 / quotient;
+    p->value = width == 2 ? CMPLX(creal(value), fmax(cimag(value), DBL_MIN)) : value;
+    return subspace_true_residual(&s->space, p->value, &p->residual, &p->mass);
+}
+
+/* Steps that cost less in all than new factors would. They would drift towards a value that is
+ * nearer to the pole, which shows in the residual first. */
+static rfks_status refine_by_neighbour(const rational *r, solver *s, double tolerance,
+                                       restored_pair *p) {
+    const subspace *v = &s->space;
+    bool serves = cabs(p->value - r->moving) < cabs(p->value - v->base) &&
+                  subspace_width(v, r->moving) <= subspace_width(v, p->value);
+    for (int step = 0; serves && step < pole_price(s, p->value) && !is_refined(s, p, tolerance);
+         step++) {
+        double before = p->residual;
+        TRY(refine_pair(r, s, p));
+        serves = NEIGHBOUR_GAIN * p->residual < before;
+    }
+    return RFKS_OK;
+}
+
+static rfks_status refine_by_own_poles(rational *r, solver *s, double tolerance, restored_pair *p) {
+    double last = INFINITY;
+    for (int step = 0; step < REFINING_STEPS && !is_refined(s, p, tolerance); step++) {
+        if (step % STEPS_PER_POLE == 0) {
+            if (p->residual > last / 2)
+                break;
+            last = p->residual;
+            r->moving =
+                p->value + REFINING_OFFSET * fmax(cabs(p->value), base_clearance(&s->space));
+            TRY(set_pole(s, MOVING_POLE, &r->moving));
+        }
+        TRY(refine_pair(r, s, p));
+    }
+    return RFKS_OK;
+}
+
 rfks_status rational_restore(expansion *e, solver *s, double tolerance, cplx *value,
                              double *residual, double *mass, double *noise) {
     rational *r = (rational *)e;
     subspace *v = &s->space;
     int width = subspace_width(v, *value);
-    double deviation, stretch = subspace_stretch(v, *value), last = INFINITY;
+    double deviation, stretch = subspace_stretch(v, *value);
     cplx quotient, locked = *value;
+    restored_pair p = {.value = locked};
     TRY(inverse_step(s, BASE_POLE, width, 0, &quotient, &deviation));
     *noise = hypot(deviation, cabs(quotient - 1 / (v->base - *value))) * stretch;
     double weight = s->shifted.weight; /* from here on the vector is the pencil's own */
     TRY(shifted_reweigh(&s->shifted, s->be, span(v->scratch + SPARE, width), weight));
     s->shifted.weight = 1;
-    for (int step = 0;; step++) {
-        TRY(subspace_true_residual(v, *value, residual, mass));
-        if (*residual <= fmax(tolerance * cabs(*value) * *mass, rounding_level(s)) ||
-            (*residual > last / 2 && step % STEPS_PER_POLE == 0) || step == REFINING_STEPS)
-            break;
-        if (step % STEPS_PER_POLE == 0) {
-            last = *residual;
-            r->moving = *value + REFINING_OFFSET * fmax(cabs(*value), base_clearance(v));
-            TRY(set_pole(s, MOVING_POLE, &r->moving));
-        }
-        TRY(inverse_step(s, MOVING_POLE, width, 0, &quotient, &deviation));
-        *value = r->moving - 1 / quotient;
-        *value = width == 2 ? CMPLX(creal(*value), fmax(cimag(*value), DBL_MIN)) : *value;
-    }
+    TRY(subspace_true_residual(v, p.value, &p.residual, &p.mass));
+    bool refined = !is_refined(s, &p, tolerance);
+    TRY(refine_by_neighbour(r, s, tolerance, &p));
+    TRY(refine_by_own_poles(r, s, tolerance, &p));
+    *value = p.value;
+    *residual = p.residual;
+    *mass = p.mass;
     if (cabs(*value - locked) > FURTHEST_MOVE * cabs(locked - v->base)) {
         *noise = cabs(*value - locked);
         TRY(subspace_true_residual(v, *value = locked, residual, mass));
-    } else if (isfinite(
-                   last)) { /* it was ranked by its old value, so what it has lost stays in doubt */
+    } else if (refined) { /* it was ranked by its old value, so what it has lost stays in doubt */
         double lost = merit_anywhere(v->wanted, locked) - merit_anywhere(v->wanted, *value);
         *noise =
             fmax(fmin(*noise, *residual / *mass), options_have_threshold(s->options) ? 0 : lost);
