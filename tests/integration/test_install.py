@@ -120,4 +120,4 @@ def test_without_sudo_the_packages_are_named_for_each_system(root, tmp_path, she
     text = (root / "tools/setup").read_text().replace("EUID", "1000")
     advice = shell("bash", "-c", script, input=text, cwd=tmp_path)
     assert all(f"{name} install" in advice for name in ("apt-get", "dnf", "conda"))
-    assert "no sudo" in advice and "libmetis-dev" in advice
+    assert "no sudo" in advice and "libmumps-seq-dev" in advice

@@ -88,7 +88,7 @@ Test(rational, limits_return_the_best_so_far) {
     rfks_matrix_destroy(b);
 }
 
-/* Large enough for METIS, which is not safe with threads by itself. */
+/* Large enough for nested dissection. */
 Test(rational, concurrent_solves_give_the_same_bits) {
     rfks_matrix *a = read_matrix("gallery:convdiff3d,N=17");
     rfks_options *o = options_from("k=1 factorize=on search=off");

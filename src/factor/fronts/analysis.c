@@ -1,5 +1,7 @@
 #include "factor/fronts/analysis.h"
 
+#include "factor/fronts/dissection.h"
+
 /* Nanoseconds on one core, from profiles. A factorisation takes them for each complex
  * multiplication, and for each entry of a front; a solve for each entry of the factors, and for
  * each row of a front. */
@@ -15,7 +17,7 @@ static const double USUAL_POLES = 5;
 static const struct {
     int separators;
     double saving;
-} EFFORTS[] = {{1, 0.3}, {4, 0.15}};
+} EFFORTS[] = {{1, 0.3}, {4, 0.1}};
 
 lu_cost outline_cost(const front_tree *t) {
     lu_cost cost = {0};
@@ -53,7 +55,7 @@ static int worthwhile_separators(const graph *g, double time_per_pole) {
     int best = 0;
     for (int e = 0; e < COUNT(EFFORTS); e++) {
         left *= 1 - EFFORTS[e].saving;
-        double total = left + dissection_time(g, EFFORTS[e].separators);
+        double total = left + dissection_time(g, EFFORTS[e].separators) / lu_speed_up(team_size());
         best = total < least ? EFFORTS[e].separators : best;
         least = fmin(least, total);
     }

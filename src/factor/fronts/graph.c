@@ -1,19 +1,6 @@
 #include "factor/fronts/graph.h"
 
 #include <amd.h>
-#include <metis.h>
-
-#include "base/lock.h"
-
-static const double VERTEX_TIME = 4000, EDGE_TIME = 400; /* nanoseconds of METIS, from profiles */
-static const double SEPARATOR_SHARE = 0.5; /* what each further separator adds to that */
-/* One part may be this many thousandths larger than half, which gives smaller separators. */
-enum { IMBALANCE = 400 };
-/* METIS prints if it runs out of memory, so it is called only with this many bytes free for each
- * end of an edge. It needs about a third of that. */
-static const double EDGE_BYTES = 200;
-
-FORK_SAFE_LOCK()
 
 static bool has_entry(const lu_pattern *p, int32_t row, int32_t column) {
     int32_t low = p->offsets[row], high = p->offsets[row + 1];
@@ -67,36 +54,4 @@ rfks_status order_by_degree(const graph *g, int32_t *order, rfks_error *error) {
     if (amd_order(g->n, g->offsets, g->neighbours, order, NULL, NULL) < AMD_OK)
         return FAIL(error, RFKS_ERROR_MEMORY, "out of memory: could not order the sparse LU");
     return RFKS_OK;
-}
-
-double dissection_time(const graph *g, int separators) {
-    return (VERTEX_TIME * g->n + EDGE_TIME * g->offsets[g->n]) *
-           (1 + SEPARATOR_SHARE * (separators - 1));
-}
-
-/* METIS has an integer type of its own. It draws from the C library's random numbers, so one thread
- * runs it at a time, and the program's own state is set aside meanwhile. */
-bool order_by_dissection(const graph *g, int separators, int32_t *order) {
-    idx_t n = g->n, ends = g->offsets[n], options[METIS_NOPTIONS], *offsets;
-    if (EDGE_BYTES * (double)ends > memory_available() ||
-        ALLOCATE(offsets, 3L * n + 1 + ends, NULL) != RFKS_OK)
-        return false;
-    idx_t *forward = offsets + n + 1, *inverse = forward + n, *neighbours = inverse + n;
-    for (idx_t i = 0; i <= n; i++)
-        offsets[i] = g->offsets[i];
-    for (idx_t q = 0; q < ends; q++)
-        neighbours[q] = g->neighbours[q];
-    METIS_SetDefaultOptions(options);
-    options[METIS_OPTION_NSEPS] = separators;
-    options[METIS_OPTION_UFACTOR] = IMBALANCE;
-    int32_t state[32];
-    take_lock();
-    char *theirs = initstate(1, (char *)state, sizeof state);
-    bool done = METIS_NodeND(&n, offsets, neighbours, NULL, options, forward, inverse) == METIS_OK;
-    setstate(theirs);
-    release_lock();
-    for (idx_t i = 0; done && i < n; i++)
-        order[i] = (int32_t)forward[i];
-    free(offsets);
-    return done;
 }

@@ -1,4 +1,4 @@
-/* The graph of a pattern plus its transpose, and two orderings of it that keep the fill low. */
+/* The graph of a pattern plus its transpose, and an ordering of it that keeps the fill low. */
 #ifndef RFKS_FACTOR_FRONTS_GRAPH_H
 #define RFKS_FACTOR_FRONTS_GRAPH_H
 
@@ -15,12 +15,5 @@ void graph_free(graph *g);
 
 /* An order lists the vertices as they are to be eliminated. */
 rfks_status order_by_degree(const graph *g, int32_t *order, rfks_error *error);
-
-/* Nested dissection, with the best of this many separators for each cut. Returns false if it cannot
- * be had. */
-bool order_by_dissection(const graph *g, int separators, int32_t *order);
-
-/* The modelled nanoseconds of that. */
-double dissection_time(const graph *g, int separators);
 
 #endif
