@@ -3,9 +3,7 @@ find_path(KLU_INCLUDE klu.h PATH_SUFFIXES suitesparse)
 find_library(KLU_LIBRARY klu)
 find_library(AMD_LIBRARY amd)
 find_path(MUMPS_INCLUDE zmumps_c.h PATH_SUFFIXES mumps MUMPS)
-find_path(METIS_INCLUDE metis.h)
-find_library(METIS_LIBRARY metis)
-set(lu_needs KLU_INCLUDE KLU_LIBRARY AMD_LIBRARY MUMPS_INCLUDE METIS_INCLUDE METIS_LIBRARY)
+set(lu_needs KLU_INCLUDE KLU_LIBRARY AMD_LIBRARY MUMPS_INCLUDE)
 
 # MUMPS's archives come first, so that its stand-ins for MPI can be hidden from a real MPI in the
 # same process. A shared MUMPS, as conda and Fedora have it, brings its own dependencies.
@@ -31,7 +29,7 @@ foreach(need IN LISTS lu_needs)
   if(NOT ${need})
     message(WARNING "rfks: building without the sparse LU (${need} was not found), so singular mass "
             "matrices will be refused. On Debian or Ubuntu:\n"
-            "  sudo apt-get install libmumps-seq-dev libmetis-dev libsuitesparse-dev")
+            "  sudo apt-get install libmumps-seq-dev libsuitesparse-dev")
     return()
   endif()
 endforeach()
@@ -40,13 +38,18 @@ file(GLOB lu_sources CONFIGURE_DEPENDS src/factor/module/*.c src/factor/fronts/*
 set(kernel_objects "")
 foreach(isa IN LISTS isas)
   if(NOT isa STREQUAL avx512) # memory bounds these loops
-    add_kernel(front_${isa} front.c ${isa} FRONT_KERNELS=front_${isa})
+    add_kernel(front_${isa}_double front.c ${isa} FRONT_KERNELS=front_${isa}_double)
+    add_kernel(front_${isa}_single front.c ${isa} FRONT_KERNELS=front_${isa}_single FRONT_SINGLE)
   endif()
 endforeach()
-add_library(rfks_lu MODULE ${lu_sources} ${kernel_objects})
-target_include_directories(rfks_lu SYSTEM PRIVATE ${KLU_INCLUDE} ${MUMPS_INCLUDE} ${METIS_INCLUDE})
+add_library(fronts_single OBJECT src/factor/module/multifrontal.c src/factor/fronts/factorize.c
+            src/factor/fronts/dense_front.c src/factor/fronts/solve.c)
+target_compile_definitions(fronts_single PRIVATE FRONT_SINGLE)
+target_link_libraries(fronts_single PRIVATE rfks_flags PkgConfig::OPENBLAS)
+add_library(rfks_lu MODULE ${lu_sources} ${kernel_objects} $<TARGET_OBJECTS:fronts_single>)
+target_include_directories(rfks_lu SYSTEM PRIVATE ${KLU_INCLUDE} ${MUMPS_INCLUDE})
 target_link_libraries(rfks_lu PRIVATE rfks_core ${KLU_LIBRARY} ${AMD_LIBRARY} ${mumps_libraries}
-                      ${METIS_LIBRARY} PkgConfig::OPENBLAS)
+                      PkgConfig::OPENBLAS)
 target_link_options(rfks_lu PRIVATE LINKER:--no-undefined LINKER:--exclude-libs,ALL LINKER:--as-needed)
 foreach(routine dgemm zgemm dtrsm ztrsm) # see src/factor/module/blas.c
   target_link_options(rfks_lu PRIVATE LINKER:--wrap=${routine}_)

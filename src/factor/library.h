@@ -18,7 +18,7 @@ static inline double lu_speed_up(int threads) {
 }
 
 /* Different objects may be used by different threads at once. */
-typedef struct {
+typedef struct lu_library {
     const char *name;
     /* An ordering that serves any values. *analysis is to be freed even after a failure. */
     rfks_status (*analyse)(const lu_pattern *, void **analysis, lu_cost *, rfks_error *);
@@ -26,12 +26,15 @@ typedef struct {
      * which may grow by `room` bytes. */
     rfks_status (*factorize)(void *analysis, int planes, double *values, double room,
                              void **factors, bool *singular, rfks_error *);
-    /* In place, with the matrix or its transpose, which is not conjugated. */
-    rfks_status (*solve)(void *factors, bool transposed, double *x, rfks_error *);
+    /* In place, with the matrix or its transpose, which is not conjugated. x has a lane for each
+     * plane of the factors; or two for real ones, if the library `takes_pairs`. */
+    rfks_status (*solve)(void *factors, bool transposed, int lanes, double *x, rfks_error *);
     void (*free_factors)(void *factors);
     void (*free_analysis)(void *analysis);
     /* How many eigenvalues of a real symmetric matrix are negative. NULL if it cannot tell. */
     int64_t (*negatives)(void *factors);
+    bool takes_pairs;
+    const struct lu_library *single; /* with factors in FP32, for the same analysis; or NULL */
 } lu_library;
 
 /* What the module exports, under the name rfks_lu_module. */
@@ -42,6 +45,7 @@ typedef struct {
     const lu_library *symmetric; /* only for symmetric ones: MUMPS */
 } lu_module;
 
-extern const lu_library klu_library, multifrontal_library, mumps_library; /* within the module */
+/* Within the module: */
+extern const lu_library klu_library, multifrontal_double, multifrontal_single, mumps_library;
 
 #endif

@@ -14,10 +14,15 @@ static const double SOLVES_TO_REGAIN = 100;
  * that take this share of it. */
 static const double NOTICEABLE_SHARE = 0.01;
 
+/* From profiles, in FP32: the shares of the time that a factorisation and a pass take; and the
+ * nanoseconds of one core for each entry, in the product of a round of refinement. */
+static const double FP32_FACTOR_SHARE = 0.55, FP32_PASS_SHARE = 0.6, PRODUCT_TIME = 3;
+
 /* The factors at one shift. */
 typedef struct {
     linear_solver base;
     sparse_lu *lu;
+    const lu_library *library; /* that made them */
     void *factors;
     condensation condensed; /* if there are chains */
 } lu_factors;
@@ -25,10 +30,9 @@ typedef struct {
 static rfks_status load(const lu_module **module, rfks_error *error) {
     char path[PATH_MAX];
     if (!module_locate(MODULE_NAME, path))
-        return FAIL(
-            error, RFKS_ERROR_INPUT,
-            "the sparse LU was not built (" MODULE_NAME " not found); on Debian or Ubuntu, "
-            "install libmumps-seq-dev, libmetis-dev and libsuitesparse-dev, and build again");
+        return FAIL(error, RFKS_ERROR_INPUT,
+                    "the sparse LU was not built (" MODULE_NAME " not found); on Debian or Ubuntu, "
+                    "install libmumps-seq-dev and libsuitesparse-dev, and build again");
     return module_open(path, "rfks_lu_module", RFKS_ERROR_INPUT, (const void **)module, error);
 }
 
@@ -119,6 +123,15 @@ static rfks_status choose_library(sparse_lu *lu) {
     return lu->kept ? recall_or_compare(lu, module) : compare_libraries(lu, module);
 }
 
+/* Exact residuals are for matrices that are too ill-conditioned for that. */
+static void choose_precision(sparse_lu *lu) {
+    double product = PRODUCT_TIME * lu->pattern.offsets[lu->pattern.n] / lu_speed_up(team_size());
+    lu_cost cost = cost_in_fp32(lu->family.cost, FP32_FACTOR_SHARE, FP32_PASS_SHARE, product);
+    lu->pass_time = lu->family.cost.solve_time;
+    if ((lu->single = lu->library->single && !lu->exact && is_better(lu, cost)))
+        lu->family.cost = cost;
+}
+
 static rfks_status analyse(linear_family *family, backend *be) {
     sparse_lu *lu = (sparse_lu *)family;
     if (be && be->on_host)
@@ -127,6 +140,8 @@ static rfks_status analyse(linear_family *family, backend *be) {
         return RFKS_OK;
     lu->available = memory_available();
     rfks_status status = choose_library(lu);
+    if (status == RFKS_OK)
+        choose_precision(lu);
     if (status == RFKS_OK && !fits(lu, lu->family.cost))
         status = FAIL(lu->error, RFKS_ERROR_MEMORY,
                       "the LU factors need %.0f bytes of memory (%.3g GB) with their basis, "
@@ -143,7 +158,7 @@ static rfks_status analyse(linear_family *family, backend *be) {
 static void release(linear_solver *s) {
     lu_factors *f = (lu_factors *)s;
     if (f->factors)
-        f->lu->library->free_factors(f->factors);
+        f->library->free_factors(f->factors);
     free(s->entries.values);
     condensation_free(&f->condensed);
     f->factors = s->entries.values = NULL;
@@ -154,12 +169,16 @@ static rfks_status set_shift(linear_solver *s, cplx shift, bool *singular) {
     sparse_lu *lu = f->lu;
     const lu_pattern *p = &lu->pattern;
     int planes = cimag(shift) != 0 ? 2 : lu->a->planes;
-    if (s->entries.planes != planes) {
+    const lu_library *library = s->rounds_factors ? lu->library->single : lu->library;
+    if (s->entries.planes != planes || f->library != library) {
         release(s);
+        f->library = library;
         s->entries.planes = 0;
         TRY(ALLOCATE(s->entries.values, (int64_t)p->offsets[p->n] * planes, lu->error));
     }
     s->entries.planes = s->space.lanes = planes;
+    s->space.pairs = planes == 1 && library->takes_pairs && !lu->chains.roots;
+    s->solve_time = (s->rounds_factors ? FP32_PASS_SHARE : 1) * lu->pass_time;
     *singular = !pattern_fill(lu->a, lu->b, shift, s->entries);
     if (*singular)
         return RFKS_OK;
@@ -167,9 +186,9 @@ static rfks_status set_shift(linear_solver *s, cplx shift, bool *singular) {
         TRY(chains_condense(&lu->chains, s->entries, &f->condensed, lu->error));
     if (memory_needed(lu, lu->family.cost) > NOTICEABLE_SHARE * lu->available)
         lu->available = memory_available();
-    return lu->library->factorize(lu->analysis, planes,
-                                  lu->chains.roots ? f->condensed.values : s->entries.values,
-                                  lu->available - lu->reserved, &f->factors, singular, lu->error);
+    return library->factorize(lu->analysis, planes,
+                              lu->chains.roots ? f->condensed.values : s->entries.values,
+                              lu->available - lu->reserved, &f->factors, singular, lu->error);
 }
 
 static void conjugate(int64_t n, cplx *x) {
@@ -178,10 +197,10 @@ static void conjugate(int64_t n, cplx *x) {
 }
 
 /* With the matrix that the library has factorised. */
-static rfks_status solve_in_place(const lu_factors *f, bool adjoint, double *x) {
+static rfks_status solve_in_place(const lu_factors *f, bool adjoint, int lanes, double *x) {
     int64_t conjugated = adjoint && f->base.entries.planes == 2 ? factored_pattern(f->lu)->n : 0;
     conjugate(conjugated, (cplx *)x);
-    TRY(f->lu->library->solve(f->factors, adjoint, x, f->lu->error));
+    TRY(f->library->solve(f->factors, adjoint, lanes, x, f->lu->error));
     conjugate(conjugated, (cplx *)x);
     return RFKS_OK;
 }
@@ -193,14 +212,14 @@ static rfks_status solve_condensed(const lu_factors *f, bool adjoint, const doub
     if (!adjoint) {
         pattern_multiply(chain_stage(d, LINKS), b, t);
         pattern_multiply(chain_stage(d, GATHER), t, z);
-        TRY(solve_in_place(f, false, z));
+        TRY(solve_in_place(f, false, d->planes, z));
         pattern_multiply(chain_stage(d, SPREAD), z, x);
         return RFKS_OK;
     }
     memset(z, 0, sizeof *z * (size_t)(roots + all));
     memset(x, 0, sizeof *x * (size_t)all);
     pattern_add_adjoint(chain_stage(d, SPREAD), b, z);
-    TRY(solve_in_place(f, true, z));
+    TRY(solve_in_place(f, true, d->planes, z));
     pattern_add_adjoint(chain_stage(d, GATHER), z, t);
     pattern_add_adjoint(chain_stage(d, LINKS), t, x);
     return RFKS_OK;
@@ -217,7 +236,7 @@ static rfks_status solve(linear_solver *s, solve_request q, const void *b, void 
     if (zeros < length && f->lu->chains.roots)
         return solve_condensed(f, q.adjoint, b, x);
     memcpy(x, b, sizeof(double) * (size_t)length);
-    return zeros < length ? solve_in_place(f, q.adjoint, x) : RFKS_OK;
+    return zeros < length ? solve_in_place(f, q.adjoint, q.lanes, x) : RFKS_OK;
 }
 
 static rfks_status multiply(linear_solver *s, solve_request q, const void *x, void *y) {
@@ -232,8 +251,8 @@ static rfks_status multiply(linear_solver *s, solve_request q, const void *x, vo
 static lu_factors no_factors(sparse_lu *lu) {
     static const linear_table table = {set_shift, solve, multiply, NULL, .release = release};
     return (lu_factors){{&table, .space = {lu->host, lu->a->n, .on_host = true},
-                         .has_adjoint = true, .entries.pattern = &lu->pattern,
-                         .solve_time = lu->family.cost.solve_time},
+                         .has_adjoint = true, .rounds_factors = lu->single,
+                         .entries.pattern = &lu->pattern},
                         .lu = lu};
 }
 

@@ -26,6 +26,8 @@ typedef struct {
     bool exact;          /* the solvers that it opens refine with exact residuals */
 
     const lu_library *library; /* NULL until it is analysed */
+    double pass_time;          /* of one pass over its factors, in FP64 */
+    bool single;               /* they are tried in FP32, and the cost is for that */
     double available;          /* bytes of memory, when that was last asked */
     double reserved;           /* those that the factors must leave to the basis */
     lu_pattern pattern;

@@ -109,7 +109,9 @@ static rfks_status solve(linear_solver *s, solve_request q, const void *b, void 
 static rfks_status set_shift(linear_solver *s, cplx shift, bool *singular) {
     ((exact_solver *)s)->shift = shift;
     ((exact_solver *)s)->needless = false;
-    return linear_shift_inner(s, shift, singular);
+    TRY(linear_shift_inner(s, shift, singular));
+    s->space.pairs = false;
+    return RFKS_OK;
 }
 
 rfks_status with_exact_residuals(linear_solver *inner, const csr *a, const csr *b,

@@ -55,7 +55,7 @@ rfks_status linear_solve(linear_solver *s, solve_request q, const void *b, void 
         return FAIL(space->be->error, RFKS_ERROR_INPUT, "this solver has no adjoint");
     if (q.lanes < space->lanes && space->full)
         return FAIL(space->be->error, RFKS_ERROR_INPUT, "this solver takes only full bundles");
-    if (q.lanes <= space->lanes) {
+    if (q.lanes <= (space->pairs ? 2 : space->lanes)) {
         report->error = NAN;
         report->work += s->solve_time;
         return s->table->solve(s, q, b, x, report);

@@ -39,6 +39,7 @@ typedef struct {
     bool single;  /* in FP32 */
     bool on_host; /* so a column gets there by a download */
     bool full;    /* it takes no bundle that is narrower either */
+    bool pairs;   /* it has one lane, but takes two in one pass as well */
 } vector_space;
 
 typedef struct linear_solver linear_solver;
@@ -66,7 +67,8 @@ struct linear_solver {
     linear_solver *inner;
     vector_space space;
     bool has_adjoint;
-    shifted_matrix entries;           /* M on the host, if it is stored there; else all 0 */
+    bool rounds_factors;    /* its next shift is to have factors in FP32; see with_refinement */
+    shifted_matrix entries; /* M on the host, if it is stored there; else all 0 */
     double solve_time, multiply_time; /* modelled nanoseconds, without the inner solver's */
     void *pieces[2];                  /* for the parts of a bundle that is split */
     void *staged[2]; /* b and x in two lanes, for callers whose vectors are elsewhere */

@@ -1,12 +1,15 @@
 #include "solve/refine.h"
 
 enum { MOST_ROUNDS = 3, UNWATCHED = -1 };
+/* Factors in FP32 may take one round more. They aim at the error that FP64 usually leaves. */
+static const double USUAL_ERROR = 2e-15;
 
 typedef struct {
     linear_solver base;
     int rounds;   /* that the watched solve took; UNWATCHED before it */
     double error; /* that it was left with */
     void *work[2];
+    bool tries_fp32;
 } refinement;
 
 rfks_status refine_once(linear_solver *s, solve_request q, const void *b, void *x,
@@ -47,8 +50,10 @@ static rfks_status solve_refined(linear_solver *s, solve_request q, const void *
     for (int round = 0; round != t->rounds; round++) {
         if (t->rounds == UNWATCHED) {
             TRY(backward_error(s, q, b, x, &t->error));
-            if (!(t->error > aim && t->error < last / 2 && round < MOST_ROUNDS)) {
+            if (!(t->error > aim && t->error < last / 2 &&
+                  round < MOST_ROUNDS + s->inner->rounds_factors)) {
                 t->rounds = isnan(t->error) ? UNWATCHED : round; /* a zero b shows nothing */
+                s->space.pairs = s->inner->space.pairs && t->rounds == 0;
                 break;
             }
             last = t->error;
@@ -60,14 +65,39 @@ static rfks_status solve_refined(linear_solver *s, solve_request q, const void *
     return RFKS_OK;
 }
 
+static rfks_status shift_unwatched(refinement *t, cplx shift, bool rounded, bool *singular) {
+    t->rounds = UNWATCHED;
+    t->base.inner->rounds_factors = rounded;
+    TRY(linear_shift_inner(&t->base, shift, singular));
+    t->base.space.pairs = false;
+    return RFKS_OK;
+}
+
+/* Refinement stalls where the condition number is near that of FP32, as it is beside an eigenvalue.
+ * A solver that has met one such shift is likely to meet more. */
 static rfks_status set_shift(linear_solver *s, cplx shift, bool *singular) {
-    ((refinement *)s)->rounds = UNWATCHED;
-    return linear_shift_inner(s, shift, singular);
+    refinement *t = (refinement *)s;
+    if (t->tries_fp32) {
+        solve_report report = {.error = INFINITY};
+        TRY(shift_unwatched(t, shift, true, singular));
+        if (!*singular)
+            TRY(solve_at_random(s, USUAL_ERROR, &report));
+        if ((t->tries_fp32 = report.error <= ROUNDING_ERROR))
+            return RFKS_OK;
+    }
+    return shift_unwatched(t, shift, false, singular);
 }
 
 rfks_status with_refinement(linear_solver *inner, linear_solver **created) {
     static const linear_table table = {set_shift, .solve = solve_refined};
-    return linear_wrap(sizeof(refinement), &table, inner, created);
+    TRY(linear_wrap(sizeof(refinement), &table, inner, created));
+    ((refinement *)*created)->tries_fp32 = inner->rounds_factors;
+    return RFKS_OK;
+}
+
+lu_cost cost_in_fp32(lu_cost exact, double factor_share, double pass_share, double product_time) {
+    double solve = FP32_PASSES * pass_share * exact.solve_time + (FP32_PASSES - 1) * product_time;
+    return (lu_cost){exact.bytes / 2, factor_share * exact.factor_time + 2 * solve, solve};
 }
 
 static rfks_status draw(linear_solver *s, void *b, void *spare) {

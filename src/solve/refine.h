@@ -7,6 +7,8 @@
 /* Threshold pivoting can be unstable. Factors whose solves have a larger backward error than this
  * need refinement. */
 #define STABLE_ERROR 1e-12
+/* Up to this, rounding in FP64 explains it. */
+#define ROUNDING_ERROR 1e-14
 
 /* One round: x += M^-1 (b - M x), whose negative is left in work[1]. A NULL b is zero, and M need
  * then not be square. */
@@ -15,8 +17,17 @@ rfks_status refine_once(linear_solver *s, solve_request q, const void *b, void *
 
 /* Wraps a solver that has `entries`. The first solve at each shift is watched, and refined until
  * its backward error meets the request. The later ones take as many rounds unwatched, so that a GPU
- * never waits, and report the error of the first. */
+ * never waits, and report the error of the first.
+ *
+ * If the inner solver `rounds_factors` at first, each shift is tried so, on a random vector. Once
+ * refinement fails to make that as good as FP64, this shift and the later ones are not rounded. */
 rfks_status with_refinement(linear_solver *inner, linear_solver **created);
+
+/* A solve with such factors usually takes this many passes over them. */
+enum { FP32_PASSES = 3 };
+
+/* Their cost, if a factorisation and a pass take these shares of the time in FP64. */
+lu_cost cost_in_fp32(lu_cost exact, double factor_share, double pass_share, double product_time);
 
 /* Solves with a random right-hand side, which is left with its solution in `staged`. */
 rfks_status solve_at_random(linear_solver *s, double accuracy, solve_report *report);

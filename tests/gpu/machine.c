@@ -202,6 +202,18 @@ Test(machine, the_hosts_lu_takes_over_from_cudss_and_says_so, .disabled = !HAVE_
     rfks_matrix_destroy(a);
 }
 
+Test(machine, large_factors_are_made_in_fp32, .disabled = !HAVE_CUDSS) {
+    rfks_matrix *a = read_matrix("gallery:brusselator,N=12");
+    for (int large = 0; large < 2; large++) {
+        standin()->fill = large ? 100000 : 0;
+        rfks_result *result = solve(a, "k=2 factorize=on");
+        cr_assert_str_eq(rfks_result_text(result, "filter"), "rational cuDSS");
+        cr_assert_eq(standin()->single_factors > 0, large);
+        expect_lapack(result, a, NULL, WHICH_LR, 2);
+    }
+    rfks_matrix_destroy(a);
+}
+
 Test(machine, an_old_cusparse_costs_nothing) {
     rfks_matrix *a = read_matrix("gallery:paper,N=8");
     standin()->absent = "cusparseSpMV_preprocess";

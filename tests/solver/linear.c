@@ -240,3 +240,28 @@ Test(linear, the_krylov_methods_nest_around_the_multigrid_cycle) {
     hierarchy_free(&h);
     rfks_matrix_destroy(a);
 }
+
+/* It is left to the price, so the factors are made to round here. */
+Test(linear, factors_in_fp32_are_refined_or_given_up) {
+    rfks_matrix *a = read_matrix("gallery:convdiff3d,N=12,vx=0,vy=0,vz=0");
+    const double top = -12 * pow(13 * sin(M_PI / 26), 2), shifts[] = {0, top * (1 + 1e-9), 0};
+    sparse_lu lu = lu_of(&a->stored, NULL, NULL, &last_error);
+    linear_solver *s;
+    OK(lu.family.analyse(&lu.family, NULL));
+    lu.single = true;
+    OK(lu.family.open(&lu.family, &s));
+    for (int j = 0; j < COUNT(shifts); j++) {
+        bool singular;
+        solve_report report = {0};
+        OK(linear_set_shift(s, shifts[j], &singular));
+        cr_assert(!singular && s->inner->rounds_factors == (j == 0));
+        OK(solve_at_random(s, 0, &report));
+        cr_assert_lt(report.error, ROUNDING_ERROR);
+        double forward;
+        OK(measure_error(s, &forward));
+        cr_assert(j == 1 || forward < 1e-13, "%g", forward);
+    }
+    linear_free(s);
+    lu_free(&lu);
+    rfks_matrix_destroy(a);
+}

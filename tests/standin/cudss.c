@@ -1,6 +1,6 @@
 /* The calls of cuDSS that the back end makes, on the host's sparse LU. Like cuDSS it refuses some
- * settings together, takes its matching from the values that it analyses, and is less accurate
- * where a pivot would need an exchange of rows. */
+ * settings together, takes its matching from the values that it analyses, is less accurate
+ * where a pivot would need an exchange of rows, and fails under too low a limit on its memory. */
 #include <cudss.h>
 #include <unistd.h>
 
@@ -34,28 +34,48 @@ static const double PERTURBATION = 1e-10;
 /* The factors are taken to have this many times the entries, and hybrid mode to need this share. */
 enum { FILL = 10, HYBRID_SHARE = 20 };
 
-struct cudssContext {
-    cudaStream_t stream;
-    cudaDataType_t type; /* a handle must not see two */
-    bool threaded;
-};
-
 struct cudssConfig {
     bool matching, deterministic, refines, hybrid;
     int threads;
+    int64_t limit;
 };
 
 struct cudssMatrix {
     int64_t n, entries;
     const int32_t *offsets, *columns;
-    const double *values;
+    void *values;
     int planes;
+    bool single;
+};
+
+static cplx value_at(const struct cudssMatrix *m, int64_t i) {
+    const float *narrow = (const float *)m->values + i * m->planes;
+    return m->single ? CMPLX(narrow[0], m->planes == 2 ? narrow[1] : 0)
+                     : scalar_get(m->values, m->planes, i);
+}
+
+static struct cudssMatrix dense(int64_t n, const void *values, cudaDataType_t type) {
+    return (struct cudssMatrix){n, .values = (void *)values,
+                                .planes = type == CUDA_R_64F || type == CUDA_R_32F ? 1 : 2,
+                                .single = type == CUDA_R_32F || type == CUDA_C_32F};
+}
+
+static int64_t scalar_bytes(const struct cudssMatrix *m) {
+    return (m->single ? 4L : 8L) * m->planes;
+}
+
+static int64_t factor_entries(const struct cudssMatrix *m) {
+    return (standin()->fill ? standin()->fill : FILL) * m->entries;
+}
+
+struct cudssContext {
+    cudaStream_t stream;
+    struct cudssMatrix first; /* a handle must not see two scalar types */
+    bool threaded;
 };
 
 struct cudssData {
-    struct cudssMatrix matrix;
-    const double *b;
-    double *x;
+    struct cudssMatrix matrix, b, x;
     csr negated;
     sparse_lu lu;
     linear_solver *factors;
@@ -124,6 +144,8 @@ cudssStatus_t cudssConfigSet(cudssConfig_t config, cudssConfigParam_t param, con
         config->threads = *(const int *)value;
         return CUDSS_STATUS_SUCCESS;
     }
+    if (wide && sizeInBytes == sizeof config->limit)
+        memcpy(&config->limit, value, sizeInBytes);
     config->matching |= param == CUDSS_CONFIG_MATCHING_ALG && on;
     config->deterministic |= param == CUDSS_CONFIG_DETERMINISTIC_MODE && on;
     config->refines |= param == CUDSS_CONFIG_IR_N_STEPS && on;
@@ -149,7 +171,7 @@ cudssStatus_t cudssDataDestroy(cudssHandle_t handle, cudssData_t data) {
 
 cudssStatus_t cudssDataGet(cudssHandle_t handle, cudssData_t data, cudssDataParam_t param,
                            void *value, size_t sizeInBytes, size_t *sizeWritten) {
-    int64_t entries = FILL * data->matrix.entries, bytes = 8L * data->matrix.planes * entries;
+    int64_t entries = factor_entries(&data->matrix), bytes = scalar_bytes(&data->matrix) * entries;
     const int64_t estimates[DSS_ESTIMATES] = {bytes, bytes, 0, 0, bytes / HYBRID_SHARE, bytes};
     const int info = 0;
     const void *answer = param == CUDSS_DATA_LU_NNZ ? &entries
@@ -169,30 +191,33 @@ cudssStatus_t cudssMatrixCreateCsr(cudssMatrix_t *matrix, int64_t nrows, int64_t
                                    cudaDataType_t indexType, cudaDataType_t valueType,
                                    cudssMatrixType_t mtype, cudssMatrixViewType_t mview,
                                    cudssIndexBase_t indexBase) {
-    int planes = valueType == CUDA_R_64F ? 1 : 2;
+    struct cudssMatrix m = dense(nrows, values, valueType);
+    m.entries = nnz;
+    m.offsets = rowStart;
+    m.columns = colIndices;
     standin_require(nrows == ncols && !rowEnd && offsetType == CUDA_R_32I &&
                         indexType == CUDA_R_32I && mtype == CUDSS_MTYPE_GENERAL &&
                         mview == CUDSS_MVIEW_FULL && indexBase == CUDSS_BASE_ZERO &&
                         standin_on_device(rowStart, 4 * (size_t)(nrows + 1)) &&
                         standin_on_device(colIndices, 4 * (size_t)nnz) &&
-                        standin_on_device(values, 8 * (size_t)(nnz * planes)),
+                        standin_on_device(values, (size_t)(nnz * scalar_bytes(&m))),
                     "a general CSR matrix on the device");
     cudssStatus_t status = create(matrix, sizeof **matrix);
     if (status == CUDSS_STATUS_SUCCESS)
-        **matrix = (struct cudssMatrix){nrows, nnz, rowStart, colIndices, values, planes};
+        **matrix = m;
     return status;
 }
 
 cudssStatus_t cudssMatrixCreateDn(cudssMatrix_t *matrix, int64_t nrows, int64_t ncols, int64_t ld,
                                   const void *values, cudaDataType_t valueType,
                                   cudssLayout_t layout) {
-    int planes = valueType == CUDA_R_64F ? 1 : 2;
+    const struct cudssMatrix m = dense(nrows, values, valueType);
     standin_require(ncols == 1 && ld >= nrows && layout == CUDSS_LAYOUT_COL_MAJOR &&
-                        standin_on_device(values, 8 * (size_t)(nrows * planes)),
+                        standin_on_device(values, (size_t)(nrows * scalar_bytes(&m))),
                     "one column on the device");
     cudssStatus_t status = create(matrix, sizeof **matrix);
     if (status == CUDSS_STATUS_SUCCESS)
-        **matrix = (struct cudssMatrix){.n = nrows, .values = values, .planes = planes};
+        **matrix = m;
     return status;
 }
 
@@ -202,8 +227,9 @@ cudssStatus_t cudssMatrixDestroy(cudssMatrix_t matrix) {
 
 static double fingerprint(const struct cudssMatrix *m) {
     double sum = 0;
-    for (int64_t p = 0; p < m->entries * m->planes; p++)
-        sum += m->values[p] * random_uniform(0, (uint64_t)p);
+    for (int64_t p = 0; p < m->entries; p++)
+        sum += creal(value_at(m, p) *
+                     CMPLX(random_uniform(0, (uint64_t)p), random_uniform(1, (uint64_t)p)));
     return sum;
 }
 
@@ -214,7 +240,7 @@ static void analyse(void *argument) {
     for (int64_t i = 0; i < m->n; i++) {
         double size = 0;
         for (int64_t p = m->offsets[i]; p < m->offsets[i + 1]; p++)
-            size += scalar_abs(m->values, m->planes, p);
+            size += cabs(value_at(m, p));
         d->unmatched |= size == 0;
     }
 }
@@ -222,7 +248,7 @@ static void analyse(void *argument) {
 static double error_of_row(const struct cudssMatrix *m, int64_t i) {
     bool has_pivot = false;
     for (int64_t p = m->offsets[i]; p < m->offsets[i + 1]; p++)
-        has_pivot |= m->columns[p] == i && scalar_abs(m->values, m->planes, p) > 0;
+        has_pivot |= m->columns[p] == i && cabs(value_at(m, p)) > 0;
     return fmax(standin()->factor_error, has_pivot ? 0 : PERTURBATION);
 }
 
@@ -230,7 +256,7 @@ static double error_of_row(const struct cudssMatrix *m, int64_t i) {
 static void factorize(void *argument) {
     struct cudssData *d = argument;
     const struct cudssMatrix *m = &d->matrix;
-    standin_require(fingerprint(m) == d->fingerprint,
+    standin_require(fingerprint(m) == d->fingerprint || isnan(d->fingerprint),
                     "a matching for the values that are factorised");
     linear_free(d->factors);
     d->factors = NULL;
@@ -243,8 +269,7 @@ static void factorize(void *argument) {
         for (int64_t p = m->offsets[i]; p < m->offsets[i + 1]; p++) {
             d->negated.columns[p] = m->columns[p];
             scalar_set(d->negated.values, m->planes, p,
-                       -scalar_get(m->values, m->planes, p) *
-                           (1 + error * random_uniform(1, (uint64_t)p)));
+                       -value_at(m, p) * (1 + error * random_uniform(1, (uint64_t)p)));
         }
     }
     d->lu = lu_of(&d->negated, NULL, NULL, &d->error);
@@ -258,28 +283,44 @@ static void factorize(void *argument) {
 /* Like the real one, it says nothing when a pivot was zero. */
 static void solve(void *argument) {
     struct cudssData *d = argument;
-    memcpy(d->x, d->b, sizeof *d->x * (size_t)(d->matrix.n * d->matrix.planes));
-    if (!d->singular)
-        linear_solve_on_host(d->factors, (solve_request){.lanes = d->matrix.planes}, d->x);
+    int planes = d->x.planes;
+    double *x = calloc((size_t)d->x.n, sizeof(cplx));
+    for (int64_t i = 0; x && i < d->x.n; i++)
+        scalar_set(x, planes, i, value_at(&d->b, i));
+    if (x && !d->singular)
+        linear_solve_on_host(d->factors, (solve_request){.lanes = planes}, x);
+    for (int64_t i = 0; x && i < d->x.n * planes; i++)
+        if (d->x.single)
+            ((float *)d->x.values)[i] = (float)x[i];
+        else
+            ((double *)d->x.values)[i] = x[i];
+    free(x);
+}
+
+static bool is_like(const struct cudssMatrix *a, const struct cudssMatrix *b) {
+    return a->planes == b->planes && a->single == b->single;
 }
 
 cudssStatus_t cudssExecute(cudssHandle_t handle, int phase, cudssConfig_t config, cudssData_t data,
                            cudssMatrix_t inputMatrix, cudssMatrix_t solution, cudssMatrix_t rhs) {
-    cudaDataType_t type = inputMatrix->planes == 1 ? CUDA_R_64F : CUDA_C_64F;
     bool in_order = phase == CUDSS_PHASE_ANALYSIS ||
                     (phase == CUDSS_PHASE_FACTORIZATION && data->analysed) ||
                     (phase == CUDSS_PHASE_SOLVE && data->factorized);
     cudssStatus_t status =
-        accepted(in_order && config->matching && (!handle->type || handle->type == type) &&
-                     solution->planes == inputMatrix->planes &&
-                     rhs->planes == inputMatrix->planes && solution->values != rhs->values,
+        accepted(in_order && config->matching &&
+                     (!handle->first.n || is_like(&handle->first, inputMatrix)) &&
+                     is_like(solution, inputMatrix) && is_like(rhs, inputMatrix) &&
+                     solution->values != rhs->values,
                  "cuDSS's phases in order, with a matching, and one scalar type for each handle");
     if (status != CUDSS_STATUS_SUCCESS)
         return status;
-    handle->type = type;
-    data->matrix = *inputMatrix;
-    data->b = rhs->values;
-    data->x = (double *)solution->values;
+    if (phase == CUDSS_PHASE_FACTORIZATION && config->hybrid &&
+        config->limit < scalar_bytes(inputMatrix) * factor_entries(inputMatrix) / HYBRID_SHARE)
+        return CUDSS_STATUS_EXECUTION_FAILED;
+    standin()->single_factors += phase == CUDSS_PHASE_FACTORIZATION && inputMatrix->single;
+    handle->first = data->matrix = *inputMatrix;
+    data->b = *rhs;
+    data->x = *solution;
     if (phase == CUDSS_PHASE_ANALYSIS) {
         data->analysed = true;
         standin()->analysis_threads = handle->threaded ? config->threads : 1;

@@ -29,10 +29,11 @@ typedef struct {
     bool refuse_graphs;
     const char *absent;  /* a library or function of this name cannot be had on demand */
     double factor_error; /* cuDSS factorises a matrix whose entries are off by this share */
+    long fill;           /* its factors have this many times the entries; 0 for ten */
     bool corrupt_graphs; /* replays drop their first launch */
     /* Counted: */
     long calls, live, allocations, synchronizations, transfers, graph_launches, violations;
-    long preprocessed, gemms;
+    long preprocessed, gemms, single_factors;
     int analysis_threads; /* of cuDSS's latest */
     unsigned contexts;    /* bit d: device d has a context */
     size_t largest_transfer, largest_download, allocated;

@@ -52,11 +52,12 @@ static cplx check_solves(const trial *t) {
         x[i] = b[i];
         y[i] = c[i] = random_uniform(1, (uint64_t)i);
     }
-    OK(t->library->solve(t->factors, false, x, &last_error));
-    OK(t->library->solve(t->factors, true, y, &last_error));
+    OK(t->library->solve(t->factors, false, t->m.planes, x, &last_error));
+    OK(t->library->solve(t->factors, true, t->m.planes, y, &last_error));
     double error;
     OK(pattern_backward_error(t->m, false, b, x, &error, &last_error));
-    cr_expect_lt(error, 1e-11, "%g at n = %d", error, (int)n);
+    bool single = t->library == module->meshes->single;
+    cr_expect_lt(error, single ? 1e-4 : 1e-11, "%g at n = %d", error, (int)n);
     cplx one_way = 0, other_way = 0;
     double size = 0;
     for (int64_t i = 0; i < n; i++) {
@@ -65,7 +66,7 @@ static cplx check_solves(const trial *t) {
         other_way += scalar_get(c, t->m.planes, i) * scalar_get(x, t->m.planes, i);
         size += cabs(term);
     }
-    cr_assert_lt(cabs(one_way - other_way), 1e-7 * size);
+    cr_assert_lt(cabs(one_way - other_way), (single ? 1e-2 : 1e-7) * size);
     free(b);
     return one_way;
 }
@@ -97,7 +98,7 @@ Test(fronts, awkward_matrices_of_many_sizes) {
         rfks_matrix *a = awkward(seed, n, planes == 2 ? RFKS_COMPLEX : RFKS_REAL);
         trial t;
         bool singular;
-        begin(&t, module->meshes, a, NULL, planes);
+        begin(&t, seed % 5 < 3 ? module->meshes : module->meshes->single, a, NULL, planes);
         OK(factorize(&t, a, NULL, 0, INFINITY, &singular));
         cr_assert(!singular, "seed %d", (int)seed);
         check_solves(&t);
@@ -129,6 +130,71 @@ Test(fronts, a_flow_gives_the_same_bits_on_any_team) {
     }
     rfks_matrix_destroy(a);
     rfks_matrix_destroy(b);
+}
+
+Test(fronts, two_vectors_in_one_pass_are_solved_as_each_alone) {
+    rfks_matrix *a = read_matrix(FLOW), *b = read_matrix(FLOW ",mass=1");
+    int64_t n = a->stored.n;
+    double *both = calloc(3 * n, sizeof *both), *alone = both + 2 * n;
+    for (int variant = 0; variant < 4; variant++) {
+        trial t;
+        bool singular, transposed = variant % 2;
+        begin(&t, variant / 2 ? module->meshes->single : module->meshes, a, b, 1);
+        OK(factorize(&t, a, b, 2, INFINITY, &singular));
+        for (int64_t i = 0; i < 2 * n; i++) /* far below the range of FP32 */
+            both[i] = 1e-60 * random_uniform(i % 2, (uint64_t)i / 2);
+        OK(t.library->solve(t.factors, transposed, 2, both, &last_error));
+        for (int lane = 0; lane < 2; lane++) {
+            for (int64_t i = 0; i < n; i++)
+                alone[i] = 1e-60 * random_uniform(lane, (uint64_t)i);
+            OK(t.library->solve(t.factors, transposed, 1, alone, &last_error));
+            for (int64_t i = 0; i < n; i++)
+                cr_assert(alone[i] != 0 && alone[i] == both[2 * i + lane]);
+        }
+        end(&t);
+    }
+    free(both);
+    rfks_matrix_destroy(a);
+    rfks_matrix_destroy(b);
+}
+
+/* A grid, with twins; many small parts; a hub; and a clique. */
+Test(fronts, dissection_takes_any_graph_and_any_team) {
+    enum { SIDE = 24, GRID = 2 * SIDE * SIDE * SIDE, N = GRID + 900 };
+    entry_list list = begin_matrix(N, RFKS_REAL);
+    for (int i = 0; i < N; i++) {
+        put(&list, i, i, -1000);
+        for (int step = 2; i < GRID && step < GRID; step *= SIDE)
+            for (int twin = 0; twin < 2 && i / step % SIDE + 1 < SIDE; twin++)
+                put(&list, i, (i + step) ^ twin, 1);
+        put(&list, i, i < GRID + 300 ? i ^ 1 : i < GRID + 700 ? GRID + 300 : i, 1);
+        for (int j = GRID + 700; j < i; j++)
+            put(&list, i, j, 1);
+    }
+    rfks_matrix *a = end_matrix(&list);
+    lu_cost costs[2];
+    for (int turn = 0; turn < 2; turn++) {
+        trial t = {.library = module->meshes};
+        bool singular;
+        OK(pattern_build(&a->stored, NULL, &t.pattern, &last_error));
+        t.pattern.team = team_create(turn ? 3 : 1);
+        OK(t.library->analyse(&t.pattern, &t.analysis, &costs[turn], &last_error));
+        t.m = (shifted_matrix){&t.pattern, calloc(t.pattern.offsets[N], 8), 1};
+        if (turn) {
+            OK(factorize(&t, a, NULL, 0, INFINITY, &singular));
+            check_solves(&t);
+        }
+        team_destroy(t.pattern.team);
+        end(&t);
+    }
+    cr_assert_eq(costs[0].bytes, costs[1].bytes);
+    trial by_degree = {.library = module->networks};
+    OK(pattern_build(&a->stored, NULL, &by_degree.pattern, &last_error));
+    OK(by_degree.library->analyse(&by_degree.pattern, &by_degree.analysis, &costs[1], &last_error));
+    /* KLU allows twice the bytes for an entry. */
+    cr_assert_lt(2 * costs[0].bytes, 0.8 * costs[1].bytes, "%g", costs[0].bytes / costs[1].bytes);
+    end(&by_degree);
+    rfks_matrix_destroy(a);
 }
 
 Test(fronts, too_little_room_is_an_error_that_more_room_mends) {

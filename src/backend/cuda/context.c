@@ -12,7 +12,8 @@ rfks_status gpu_bind(const char *library, const char *const *names, void *functi
                      rfks_error *error) {
     void *handle = dlopen(library, RTLD_NOW | RTLD_LOCAL); /* and never closed */
     if (!handle)
-        return FAIL(error, RFKS_ERROR_DEVICE, "%s could not be loaded", library);
+        return FAIL(error, RFKS_ERROR_DEVICE, "%s could not be loaded (%.200s)", library,
+                    dlerror());
     for (size_t i = 0; names[i]; i++) {
         void *address = dlsym(handle, names[i]);
         if (!address)

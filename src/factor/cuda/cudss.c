@@ -23,6 +23,8 @@ static rfks_status bind(cudss_functions *api, rfks_error *error) {
         "cudssDataCreate",        "cudssDataGet",       "cudssDataDestroy", "cudssMatrixCreateCsr",
         "cudssMatrixCreateDn",    "cudssMatrixDestroy", "cudssExecute",     NULL};
     _Static_assert(sizeof names == sizeof *api + sizeof *names, "one name for each function");
+    /* cuDSS needs NVRTC, and does not search our run path for it. */
+    dlopen(CUDART_VERSION < 13000 ? "libnvrtc.so.12" : "libnvrtc.so.13", RTLD_NOW | RTLD_LOCAL);
     return gpu_bind(SONAME("cudss", DSS_MAJOR), names, api, error);
 }
 
@@ -75,7 +77,8 @@ rfks_status cudss_analyse(gpu_backend *gpu, const cudss_system *s, double limit,
     TRY(ALLOCATE(*factors, 1, gpu->base.error));
     cudss_factors *f = *factors;
     const csr_view *m = &s->matrix;
-    cudaDataType_t type = m->planes == 1 ? CUDA_R_64F : CUDA_C_64F;
+    cudaDataType_t type = s->single ? (m->planes == 1 ? CUDA_R_32F : CUDA_C_32F)
+                                    : (m->planes == 1 ? CUDA_R_64F : CUDA_C_64F);
     int64_t entries, estimates[DSS_ESTIMATES];
     f->gpu = gpu;
     TRY(bind(&f->api, gpu->base.error));
@@ -92,7 +95,8 @@ rfks_status cudss_analyse(gpu_backend *gpu, const cudss_system *s, double limit,
     TRY(query(f, DSS_FACTOR_ENTRIES, &entries, sizeof entries));
     TRY(query(f, DSS_MEMORY_ESTIMATES, estimates, sizeof estimates));
     *size = (cudss_size){(double)entries, (double)estimates[DSS_PEAK_BYTES],
-                         (double)estimates[DSS_LEAST_HYBRID_BYTES]};
+                         (double)estimates[DSS_LEAST_HYBRID_BYTES],
+                         (double)estimates[DSS_HYBRID_HOST_BYTES]};
     return RFKS_OK;
 }
 

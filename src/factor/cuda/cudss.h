@@ -8,12 +8,14 @@
 typedef struct {
     int64_t n, entries;
     csr_view matrix; /* with 32-bit indices */
-    double *b, *x;
+    void *b, *x;
+    bool single; /* those and the values are in FP32 */
 } cudss_system;
 
 typedef struct {
     double entries;            /* of the factors */
     double bytes, least_bytes; /* on the device: as they are, and with most of them on the host */
+    double host_bytes;         /* in that case */
 } cudss_size;
 
 typedef struct cudss_factors cudss_factors;

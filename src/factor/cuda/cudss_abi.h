@@ -35,9 +35,14 @@ enum {
     DSS_BY_COLUMNS = 0
 };
 
-/* The estimates are 16 numbers of bytes; these are the device's peak, and its least in hybrid mode.
- */
-enum { DSS_ESTIMATES = 16, DSS_PEAK_BYTES = 1, DSS_LEAST_HYBRID_BYTES = 4 };
+/* The estimates are 16 numbers of bytes. These are the device's peak; and, in hybrid mode, its
+ * least and the host's most. */
+enum {
+    DSS_ESTIMATES = 16,
+    DSS_PEAK_BYTES = 1,
+    DSS_LEAST_HYBRID_BYTES = 4,
+    DSS_HYBRID_HOST_BYTES = 5
+};
 
 /* Each is named as in cuDSS, less the prefix. Its objects are opaque pointers. */
 typedef struct {

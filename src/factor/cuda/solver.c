@@ -4,6 +4,7 @@
 #include "factor/chains.h"
 #include "factor/cuda/cudss.h"
 #include "factor/device.h"
+#include "factor/library.h"
 #include "solve/shifted.h"
 
 /* A model, in nanoseconds: a solve reads the factors at this share of the memory's rate, after the
@@ -15,8 +16,8 @@ static const double ANALYSIS_TIME = 1000;
 static const double BASIS_SHARE = 0.4;
 /* In hybrid mode a solve reads the factors over the bus, at this many bytes in a nanosecond. */
 static const double BUS_RATE = 10;
-/* Factors with a larger backward error than this have perturbed some pivot, and are refined. */
-static const double ROUNDING_ERROR = 1e-14;
+/* Most GPUs are many times faster in FP32, which leaves this share of a factorisation. */
+static const double FP32_FACTOR_SHARE = 0.2;
 
 /* A copy of a matrix on the device. */
 typedef struct {
@@ -28,8 +29,10 @@ typedef struct {
     gpu_backend *gpu;
     linear_family *host;
     bool analysed, abandoned; /* cuDSS is of no use at any shift */
-    char reason[160];         /* why it was last passed over */
-    double hybrid_limit;      /* bytes for each pole, if the factors do not fit; else 0 */
+    char reason[220];         /* why it was last passed over */
+    double room, needed;      /* bytes on the device for all poles: free, and for factors in FP64 */
+    bool single;              /* the factors are tried in FP32 */
+    double pass_times[2];     /* over factors in FP64, and in FP32 */
     lu_pattern pattern;
     chains chains;
     void *work[2]; /* cuDSS's own right-hand side; and its solution, with room for a chain's t */
@@ -41,7 +44,8 @@ typedef struct {
     device_family *d;
     cudss_factors *factors;
     device_matrix whole, condensed,
-        stages[CHAIN_STAGES]; /* only the first, if there are no chains */
+        stages[CHAIN_STAGES];  /* only the first, if there are no chains */
+    buffer rounded, narrow[2]; /* in FP32: the values that are factorised, and b and x */
 } device_factors;
 
 /* Its inner solver is one of these two. */
@@ -77,6 +81,9 @@ static void release_factors(linear_solver *s) {
     release_matrix(f->d->gpu, &f->condensed);
     for (int stage = 0; stage < CHAIN_STAGES; stage++)
         release_matrix(f->d->gpu, &f->stages[stage]);
+    gpu_release(f->d->gpu, &f->rounded);
+    for (int j = 0; j < COUNT(f->narrow); j++)
+        gpu_release(f->d->gpu, &f->narrow[j]);
     free(s->entries.values);
     f->factors = NULL;
     s->entries.values = NULL;
@@ -96,6 +103,34 @@ done:
     return status;
 }
 
+/* The two poles take this many times the room of factors in the pencil's own scalars. */
+static double pole_sets(const device_family *d) {
+    return d->gpu->base.planes == 1 ? 3 : 2;
+}
+
+static bool is_hybrid(const device_family *d, bool single) {
+    return d->needed / (single ? 2 : 1) > d->room;
+}
+
+static rfks_status convert(gpu_backend *gpu, int64_t count, void *from, void *to, bool narrows) {
+    return gpu->table.sparse->transfer(&gpu->base, count, (lane_view){from, 1, 0, !narrows}, 1,
+                                       (lane_view){to, 1, 0, narrows});
+}
+
+static rfks_status round_system(device_factors *f, cudss_system *s) {
+    gpu_backend *gpu = f->d->gpu;
+    size_t size = sizeof(float) * (size_t)s->matrix.planes;
+    TRY(gpu_allocate(gpu, &f->rounded, size * (size_t)s->entries));
+    for (int j = 0; j < COUNT(f->narrow); j++)
+        TRY(gpu_allocate(gpu, &f->narrow[j], size * (size_t)s->n));
+    TRY(convert(gpu, s->entries * s->matrix.planes, (void *)s->matrix.values, f->rounded.data,
+                true));
+    s->matrix.values = f->rounded.data;
+    s->b = f->narrow[0].data;
+    s->x = f->narrow[1].data;
+    return RFKS_OK;
+}
+
 static rfks_status analyse_at(device_factors *f, cplx shift, bool *singular, cudss_size *size) {
     device_family *d = f->d;
     const backend_config *c = &d->gpu->config;
@@ -110,10 +145,15 @@ static rfks_status analyse_at(device_factors *f, cplx shift, bool *singular, cud
     TRY(upload(d->gpu, *m, &f->whole));
     if (d->chains.roots)
         TRY(upload_condensed(f));
-    const cudss_system system = {p->n, p->offsets[p->n],
-                                 view_of(f, d->chains.roots ? &f->condensed : &f->whole),
-                                 d->work[0], d->work[1]};
-    return cudss_analyse(d->gpu, &system, d->hybrid_limit, &f->factors, size);
+    cudss_system system = {
+        p->n,       p->offsets[p->n], view_of(f, d->chains.roots ? &f->condensed : &f->whole),
+        d->work[0], d->work[1],       f->base.rounds_factors};
+    if (system.single)
+        TRY(round_system(f, &system));
+    f->base.solve_time = d->pass_times[system.single];
+    double share = (double)m->planes / d->gpu->base.planes / pole_sets(d);
+    return cudss_analyse(d->gpu, &system, is_hybrid(d, system.single) ? share * d->room : 0,
+                         &f->factors, size);
 }
 
 static rfks_status factorize(linear_solver *s, cplx shift, bool *singular) {
@@ -143,7 +183,12 @@ static rfks_status solve(linear_solver *s, solve_request q, const void *b, void 
     } else {
         TRY(space_sum(&s->space, q.lanes, times(1, b), times(0, NULL), d->work[0]));
     }
+    int64_t length = chains_pattern(&d->chains, &d->pattern)->n * (int64_t)q.lanes;
+    if (s->rounds_factors)
+        TRY(convert(d->gpu, length, d->work[0], f->narrow[0].data, true));
     TRY(cudss_solve(f->factors));
+    if (s->rounds_factors)
+        TRY(convert(d->gpu, length, f->narrow[1].data, z, false));
     TRY(d->chains.roots ? product(f, &f->stages[SPREAD], n, z, x)
                         : space_sum(&s->space, q.lanes, times(1, z), times(0, NULL), x));
     return gpu_end_timing(d->gpu);
@@ -158,8 +203,7 @@ static rfks_status multiply(linear_solver *s, solve_request q, const void *x, vo
 static device_factors no_factors(device_family *d) {
     static const linear_table table = {factorize, solve, multiply, .release = release_factors};
     return (device_factors){{&table, .space = {&d->gpu->base, .rows = d->gpu->base.n},
-                             .entries.pattern = &d->pattern,
-                             .solve_time = d->family.cost.solve_time},
+                             .rounds_factors = d->single, .entries.pattern = &d->pattern},
                             .d = d};
 }
 
@@ -175,18 +219,39 @@ static rfks_status plan_memory(device_family *d, cudss_size *size) {
     TRY(status);
     TRY(CUDA(cudaMemGetInfo(&available, &total)));
     double column = sizeof(double) * (double)(gpu->ld + MIN(gpu->ld, TILE_ROWS)),
-           sets = gpu->base.planes == 1 ? 3 : 2;
+           sets = pole_sets(d);
     d->family.columns = (int)fmin(d->family.columns, BASIS_SHARE * (double)available / column);
     double entries = (d->chains.roots ? CONDENSED_COPIES : 1) * d->pattern.offsets[d->pattern.n];
     double matrices =
         entries * (sets * sizeof(double) * gpu->base.planes + POLE_SLOTS * sizeof(int32_t));
-    double room = (double)available - column * d->family.columns - matrices;
-    if (sets * size->least_bytes > room && sets * size->bytes > room)
+    d->room = (double)available - column * d->family.columns - matrices;
+    d->needed = sets * size->bytes;
+    if (is_hybrid(d, false) && sets * size->least_bytes > d->room)
         return FAIL(gpu->base.error, RFKS_ERROR_MEMORY,
                     "cuDSS's factors need %.0f bytes, and %.0f are free beside the basis",
-                    sets * size->least_bytes, fmax(room, 0));
-    d->hybrid_limit = sets * size->bytes > room ? room / POLE_SLOTS : 0;
+                    sets * size->least_bytes, fmax(d->room, 0));
+    if (is_hybrid(d, false) && sets * size->host_bytes > memory_available())
+        return FAIL(gpu->base.error, RFKS_ERROR_MEMORY,
+                    "cuDSS's factors fit neither on the device nor on the host, where they need "
+                    "%.0f bytes",
+                    sets * size->host_bytes);
     return RFKS_OK;
+}
+
+/* Factors in FP32 are taken if they are the faster, as they are if only they fit on the device. */
+static void price(device_family *d, const cudss_size *size) {
+    const lu_pattern *factored = chains_pattern(&d->chains, &d->pattern);
+    double *pass = d->pass_times, analysis = ANALYSIS_TIME * factored->offsets[factored->n];
+    for (int single = 0; single < 2; single++)
+        pass[single] = SOLVE_LATENCY +
+                       (double)sizeof(cplx) / (single ? 2 : 1) * size->entries /
+                           (is_hybrid(d, single) ? BUS_RATE : SOLVE_EFFICIENCY * d->gpu->bandwidth);
+    const lu_cost exact = {0, SOLVES_PER_FACTORIZATION * pass[0], pass[0]};
+    const lu_cost rounded = cost_in_fp32(exact, FP32_FACTOR_SHARE, pass[1] / pass[0], 0);
+    d->single = lu_time_per_pole(rounded) < lu_time_per_pole(exact);
+    d->family.cost = d->single ? rounded : exact;
+    d->family.cost.factor_time += analysis;
+    d->family.name = is_hybrid(d, d->single) ? "cuDSS, hybrid" : "cuDSS";
 }
 
 static rfks_status prepare(device_family *d) {
@@ -202,20 +267,14 @@ static rfks_status prepare(device_family *d) {
                       COUNT(d->work), d->work));
     cudss_size size = {0};
     TRY(plan_memory(d, &size));
-    double rate = d->hybrid_limit > 0 ? BUS_RATE : SOLVE_EFFICIENCY * gpu->bandwidth;
-    const lu_pattern *factored = chains_pattern(&d->chains, p);
-    lu_cost *cost = &d->family.cost;
-    cost->solve_time = SOLVE_LATENCY + sizeof(cplx) * size.entries / rate;
-    cost->factor_time = SOLVES_PER_FACTORIZATION * cost->solve_time +
-                        ANALYSIS_TIME * factored->offsets[factored->n];
-    d->family.name = d->hybrid_limit > 0 ? "cuDSS, hybrid" : "cuDSS";
+    price(d, &size);
     return RFKS_OK;
 }
 
 /* The back end's error holds the reason. */
 static rfks_status turn_to_host(device_family *d) {
     backend *be = &d->gpu->base;
-    snprintf(d->reason, sizeof d->reason, "%.150s", be->error->message);
+    snprintf(d->reason, sizeof d->reason, "%.210s", be->error->message);
     return d->host->analyse(d->host, be);
 }
 

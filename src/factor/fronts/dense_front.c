@@ -2,7 +2,16 @@
 
 #include <cblas.h>
 
+#include "base/subnormal.h"
 #include "base/team.h"
+
+#ifdef FRONT_SINGLE
+#define REAL_BLAS(name) cblas_s##name
+#define COMPLEX_BLAS(name) cblas_c##name
+#else
+#define REAL_BLAS(name) cblas_d##name
+#define COMPLEX_BLAS(name) cblas_z##name
+#endif
 
 /* A pivot is at least this share of the largest entry in its column, which bounds the growth. */
 static const double THRESHOLD = 0.01;
@@ -20,25 +29,32 @@ typedef struct {
     int first, end;
 } range;
 
-static inline double size_of(const double *x, int planes) {
-    return planes == 1 ? fabs(x[0]) : fabs(x[0]) + fabs(x[1]);
+static inline real size_of(const real *x, int planes) {
+    return (real)(planes == 1 ? fabs((double)x[0]) : fabs((double)x[0]) + fabs((double)x[1]));
 }
 
-static void exchange(const dense_front *f, double *x, double *y, int step, int32_t *a, int32_t *b) {
+static void set_inverse(real *to, int planes, const real *x) {
+    cplx inverse = 1 / CMPLX(x[0], planes == 2 ? x[1] : 0);
+    to[0] = (real)creal(inverse);
+    if (planes == 2)
+        to[1] = (real)cimag(inverse);
+}
+
+static void exchange(const dense_front *f, real *x, real *y, int step, int32_t *a, int32_t *b) {
     int32_t was = *a;
     *a = *b;
     *b = was;
     if (f->planes == 1)
-        cblas_dswap(f->rows, x, step, y, step);
+        REAL_BLAS(swap)(f->rows, x, step, y, step);
     else
-        cblas_zswap(f->rows, x, step, y, step);
+        COMPLEX_BLAS(swap)(f->rows, x, step, y, step);
 }
 
 /* Makes column k one of L, if it has a pivot. */
 static bool pivot(const dense_front *f, int k) {
     int planes = f->planes, best = k;
-    double *column = front_at(f, 0, k), diagonal = size_of(front_at(f, k, k), planes);
-    double top = diagonal, border_top = 0;
+    real *column = front_at(f, 0, k), diagonal = size_of(front_at(f, k, k), planes);
+    real top = diagonal, border_top = 0;
     for (int64_t i = k + 1; i < f->candidates; i++)
         if (size_of(column + i * planes, planes) > top)
             top = size_of(column + (best = (int)i) * (int64_t)planes, planes);
@@ -49,9 +65,10 @@ static bool pivot(const dense_front *f, int k) {
     if (diagonal < MAX(GOOD_ENOUGH * top, THRESHOLD * border_top))
         exchange(f, front_at(f, k, 0), front_at(f, best, 0), f->rows, f->row_was + k,
                  f->row_was + best);
-    cplx inverse = 1 / scalar_get(column, planes, k);
+    real inverse[2] = {0};
+    set_inverse(inverse, planes, column + (int64_t)k * planes);
     for (int64_t i = k + 1; i < f->rows; i++)
-        set_product(column + i * planes, planes, column + i * planes, (const double *)&inverse);
+        set_product(column + i * planes, planes, column + i * planes, inverse);
     return true;
 }
 
@@ -63,11 +80,12 @@ typedef struct {
 static void update_tile(void *context, int tile) {
     const update *u = context;
     const dense_front *f = u->front;
-    const cplx one = 1, minus_one = -1;
+    const real one[] = {1, 0}, minus_one[] = {-1, 0};
+    uint64_t mode = subnormals_flush();
     int first = u->columns.first + tile * TILE, count = MIN(TILE, u->columns.end - first);
     int top = u->pivots.first, below = u->pivots.end, depth = below - top, m = f->rows;
-    double *l11 = front_at(f, top, top), *l21 = front_at(f, below, top);
-    double *u12 = front_at(f, top, first), *rest = front_at(f, below, first);
+    real *l11 = front_at(f, top, top), *l21 = front_at(f, below, top);
+    real *u12 = front_at(f, top, first), *rest = front_at(f, below, first);
     if (depth <= FEW_PIVOTS) {
         for (int j = first; j < first + count; j++)
             for (int k = top; k < below; k++)
@@ -75,16 +93,21 @@ static void update_tile(void *context, int tile) {
                     f->kernels->subtract(f->planes, m - k - 1, front_at(f, k, j),
                                          front_at(f, k + 1, k), front_at(f, k + 1, j));
     } else if (f->planes == 1) {
-        cblas_dtrsm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, depth, count, 1,
-                    l11, m, u12, m);
-        cblas_dgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, m - below, count, depth, -1, l21, m,
-                    u12, m, 1, rest, m);
+        REAL_BLAS(trsm)
+        (CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, depth, count, 1, l11, m,
+         u12, m);
+        REAL_BLAS(gemm)
+        (CblasColMajor, CblasNoTrans, CblasNoTrans, m - below, count, depth, -1, l21, m, u12, m, 1,
+         rest, m);
     } else {
-        cblas_ztrsm(CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, depth, count,
-                    &one, l11, m, u12, m);
-        cblas_zgemm(CblasColMajor, CblasNoTrans, CblasNoTrans, m - below, count, depth, &minus_one,
-                    l21, m, u12, m, &one, rest, m);
+        COMPLEX_BLAS(trsm)
+        (CblasColMajor, CblasLeft, CblasLower, CblasNoTrans, CblasUnit, depth, count, one, l11, m,
+         u12, m);
+        COMPLEX_BLAS(gemm)
+        (CblasColMajor, CblasNoTrans, CblasNoTrans, m - below, count, depth, minus_one, l21, m, u12,
+         m, one, rest, m);
     }
+    subnormals_restore(mode);
 }
 
 /* Brings some later columns up to date with some pivots. */
@@ -130,18 +153,18 @@ int64_t trapezoid_length(int planes, int rows, int pivots) {
 }
 
 /* Clears the padding of line k, which begins at `line`. Returns its length. */
-static int64_t pad(const dense_front *f, int k, double *line) {
+static int64_t pad(const dense_front *f, int k, real *line) {
     int64_t length = padded_length(f->planes, f->rows) - line_start(f->planes, k);
     for (int lane = 0; length > 0 && lane < FRONT_LANES; lane++)
         line[lane] = line[length - 1 - lane] = 0;
     return length;
 }
 
-void front_store(const dense_front *f, int pivots, double *lower, double *upper, double *inverses) {
+void front_store(const dense_front *f, int pivots, real *lower, real *upper, real *inverses) {
     int planes = f->planes;
     for (int64_t k = 0; k < pivots; k++) {
         int64_t length = pad(f, (int)k, lower);
-        scalar_set(inverses, planes, k, 1 / scalar_get(front_at(f, k, k), planes, 0));
+        set_inverse(inverses + k * planes, planes, front_at(f, k, k));
         memcpy(lower + ((k + 1) * planes - line_start(planes, k)), front_at(f, k + 1, k),
                sizeof *lower * (size_t)((f->rows - k - 1) * planes));
         lower += length;

@@ -9,25 +9,29 @@
 #include "base/base.h"
 #include "cpu/front.h"
 
+#define front_eliminate PRECISE(front_eliminate)
+#define trapezoid_length PRECISE(trapezoid_length)
+#define front_store PRECISE(front_store)
+
 typedef struct {
     const front_kernels *kernels;
     int planes, rows, candidates;
-    double *values; /* square, by columns */
+    real *values; /* square, by columns */
     /* Which candidate each of the leading rows and columns was at first. */
     int32_t *row_was, *column_was;
 } dense_front;
 
-static inline double *front_at(const dense_front *f, int64_t row, int64_t column) {
+static inline real *front_at(const dense_front *f, int64_t row, int64_t column) {
     return f->values + (column * f->rows + row) * f->planes;
 }
 
 /* One scalar times another. The result may take the place of either. */
-static inline void set_product(double *to, int planes, const double *x, const double *y) {
+static inline void set_product(real *to, int planes, const real *x, const real *y) {
     if (planes == 1) {
         to[0] = x[0] * y[0];
         return;
     }
-    double re = x[0] * y[0] - x[1] * y[1], im = x[0] * y[1] + x[1] * y[0];
+    real re = x[0] * y[0] - x[1] * y[1], im = x[0] * y[1] + x[1] * y[0];
     to[0] = re;
     to[1] = im;
 }
@@ -35,10 +39,10 @@ static inline void set_product(double *to, int planes, const double *x, const do
 /* Returns the number of pivots, which now come first. After them is the Schur complement. */
 int front_eliminate(dense_front *f);
 
-/* The doubles in each trapezoid. */
+/* The reals in each trapezoid. */
 int64_t trapezoid_length(int planes, int rows, int pivots);
 
 /* Writes the factors as L D U: the two trapezoids, and the inverses of the pivots. */
-void front_store(const dense_front *f, int pivots, double *lower, double *upper, double *inverses);
+void front_store(const dense_front *f, int pivots, real *lower, real *upper, real *inverses);
 
 #endif

@@ -2,6 +2,7 @@
  * are those that its children delayed, then its own, then its border. */
 #include <stdatomic.h>
 
+#include "base/subnormal.h"
 #include "factor/fronts/equilibrate.h"
 #include "factor/fronts/factors.h"
 
@@ -10,9 +11,11 @@
 static const double SLACK = 1.3;
 static const double ROW_WORK = 30; /* a row of a front takes as long as this many of its entries */
 
+enum { SIZE = sizeof(real), INDEX_REALS = sizeof(double) / SIZE }; /* for two indices */
+
 typedef struct {
     factors *factors;
-    const double *values;
+    const real *values;
     double room;
     _Atomic int64_t bytes, refused; /* in use; and the total that could not be had, or 0 */
     atomic_bool singular;
@@ -27,15 +30,15 @@ static double solving_work(const front_shape *f) {
     return front_entries(f) + ROW_WORK * f->own;
 }
 
-static bool claim(factorization *job, int64_t doubles) {
-    int64_t bytes = 8 * doubles, total = atomic_fetch_add(&job->bytes, bytes) + bytes;
+static bool claim(factorization *job, int64_t reals) {
+    int64_t bytes = SIZE * reals, total = atomic_fetch_add(&job->bytes, bytes) + bytes;
     if ((double)total > job->room)
         job->refused = total;
     return (double)total <= job->room;
 }
 
-static double *obtain(factorization *job, int64_t doubles) {
-    double *memory = allocate_aligned(8 * (size_t)doubles, NULL);
+static real *obtain(factorization *job, int64_t reals) {
+    real *memory = allocate_aligned(SIZE * (size_t)reals, NULL);
     if (!memory)
         job->refused = job->bytes;
     return memory;
@@ -64,16 +67,18 @@ static void list_places(const factors *f, const front_shape *shape, int32_t dela
     }
 }
 
+typedef real pair __attribute__((vector_size(2 * SIZE), aligned(SIZE), may_alias));
+
 static void add_child(const dense_front *to, const front_factors *child, const int32_t *places) {
     int64_t count = left_over(child);
     for (int64_t j = 0; j < count; j++) {
-        const double *from =
+        const real *from =
             child->whole + ((child->pivots + j) * child->rows + child->pivots) * to->planes;
-        double *column = front_at(to, 0, places[j]);
+        real *column = front_at(to, 0, places[j]);
         for (int64_t i = 0; to->planes == 1 && i < count; i++)
             column[places[i]] += from[i];
         for (int64_t i = 0; to->planes == 2 && i < count; i++)
-            ((cplx *)column)[places[i]] += ((const cplx *)from)[i];
+            ((pair *)column)[places[i]] += ((const pair *)from)[i];
     }
 }
 
@@ -82,7 +87,7 @@ static void assemble(factorization *job, const front_shape *shape, const dense_f
     const factors *f = job->factors;
     const front_tree *t = f->tree;
     int32_t delayed = front->candidates - shape->own;
-    memset(front->values, 0, 8 * (size_t)front->rows * (size_t)front->rows * (size_t)f->planes);
+    memset(front->values, 0, SIZE * (size_t)front->rows * (size_t)front->rows * (size_t)f->planes);
     for (const front_entry *e = t->entries + shape->entries; e < t->entries + shape[1].entries; e++)
         for (int p = 0; p < f->planes; p++)
             front_at(front, delayed + e->row, delayed + e->column)[p] =
@@ -94,22 +99,26 @@ static void assemble(factorization *job, const front_shape *shape, const dense_f
         places += left_over(child);
         free(child->whole);
         child->whole = NULL;
-        job->bytes -= 8 * whole_length(f, child);
+        job->bytes -= SIZE * whole_length(f, child);
     }
 }
 
-/* The doubles that a front takes in each stream, in whole vectors. */
+static int64_t vector_room(int planes, int rows) {
+    return 2 / planes * padded_length(planes, rows);
+}
+
+/* The reals that a front takes in each stream, in whole vectors. */
 static void measure(int planes, int rows, int pivots, int64_t places, int64_t lengths[STREAMS]) {
     lengths[ROWS] = lengths[COLUMNS] = trapezoid_length(planes, rows, pivots);
-    lengths[SMALL_PARTS] =
-        padded_length(planes, rows) + padded_length(planes, pivots) + padded_length(1, places);
+    lengths[SMALL_PARTS] = vector_room(planes, rows) + padded_length(planes, pivots) +
+                           padded_length(INDEX_REALS, places);
 }
 
 /* Finds room for a front's factors: next in its task's storage, or else by itself. */
 static bool make_room(factorization *job, storage *store, front_factors *front, int64_t places) {
     int planes = job->factors->planes;
     int64_t lengths[STREAMS], total = 0;
-    double *parts[STREAMS];
+    real *parts[STREAMS];
     bool fits = true;
     measure(planes, front->rows, front->pivots, places, lengths);
     for (int s = 0; s < STREAMS; s++) {
@@ -125,7 +134,7 @@ static bool make_room(factorization *job, storage *store, front_factors *front, 
     front->lines[ROWS] = parts[ROWS];
     front->lines[COLUMNS] = parts[COLUMNS];
     front->vector = parts[SMALL_PARTS];
-    front->inverses = front->vector + padded_length(planes, front->rows);
+    front->inverses = front->vector + vector_room(planes, front->rows);
     front->places[ROWS] = (int32_t *)(front->inverses + padded_length(planes, front->pivots));
     front->places[COLUMNS] = front->places[ROWS] + places;
     return true;
@@ -153,7 +162,8 @@ static void factorize_front(factorization *job, int32_t number, storage *store) 
     int32_t candidates = delayed + shape->own;
     front->rows = candidates + shape->border;
     int64_t length = whole_length(f, front); /* its lists go after it */
-    if (!claim(job, length) || !(front->whole = obtain(job, length + count + 2L * candidates)))
+    if (!claim(job, length) ||
+        !(front->whole = obtain(job, length + INDEX_REALS * (count + 2L * candidates))))
         return;
     places = (int32_t *)(front->whole + length);
     int32_t *rows = places + count, *columns = rows + candidates, *spare = columns + candidates;
@@ -185,7 +195,7 @@ static void renew_storage(const factors *f, front_task task, storage *store) {
         if (store->needed[s] >= store->capacity[s]) {
             int64_t capacity = (int64_t)(SLACK * (double)store->needed[s]) + 1;
             free(store->streams[s]);
-            store->streams[s] = allocate_aligned(8 * (size_t)capacity, NULL);
+            store->streams[s] = allocate_aligned(SIZE * (size_t)capacity, NULL);
             store->capacity[s] = store->streams[s] ? capacity : -1;
         }
         store->needed[s] = 0;
@@ -196,9 +206,11 @@ static void factorize_task(void *context, int number) {
     factorization *job = context;
     factors *f = job->factors;
     front_task task = f->factoring.tasks[number];
+    uint64_t mode = subnormals_flush(); /* fill decays into them, and they are slow */
     renew_storage(f, task, &f->stores[number]);
     for (int32_t k = task.first; k <= task.last && !job->refused && !job->singular; k++)
         factorize_front(job, k, &f->stores[number]);
+    subnormals_restore(mode);
 }
 
 static void release_fronts(factors *f, bool spills) {
@@ -221,28 +233,47 @@ static rfks_status set_up(factors *f, rfks_error *error) {
     return ALLOCATE(f->stores, f->factoring.count, error);
 }
 
-/* Finds the scales, and *scaled is the values with them applied. It is to be freed. */
-static rfks_status scale(factors *f, const double *values, double **scaled, bool *singular,
-                         rfks_error *error) {
+typedef struct {
+    factors *f;
+    const double *values;
+    double *rows, *columns;
+    real *scaled;
+} scaling;
+
+static void scale_rows(void *context, int part, int64_t first, int64_t last) {
+    const scaling s = *(const scaling *)context;
+    const factors *f = s.f;
     const lu_pattern *p = f->pattern;
-    int64_t length = (int64_t)p->offsets[p->n] * f->planes;
-    if (!(*scaled = allocate_aligned(8 * (size_t)(length + 2L * p->n), error)))
-        return RFKS_ERROR_MEMORY;
-    double *rows = *scaled + length, *columns = rows + p->n;
-    TRY(equilibrate(p, f->planes, values, rows, columns, singular, error));
-    for (int32_t i = 0; i < p->n; i++) {
-        f->scales[ROWS][i] = rows[f->tree->order[i]];
-        f->scales[COLUMNS][i] = columns[f->tree->order[i]];
+    (void)part;
+    for (int64_t i = first; i < last; i++) {
+        f->scales[ROWS][i] = s.rows[f->tree->order[i]];
+        f->scales[COLUMNS][i] = s.columns[f->tree->order[i]];
         for (int32_t q = p->offsets[i]; q < p->offsets[i + 1]; q++)
             for (int64_t at = (int64_t)q * f->planes; at < (q + 1L) * f->planes; at++)
-                (*scaled)[at] = values[at] * rows[i] * columns[p->columns[q]];
+                s.scaled[at] = (real)(s.values[at] * s.rows[i] * s.columns[p->columns[q]]);
     }
-    return RFKS_OK;
+}
+
+/* Finds the scales, and *scaled is the values with them applied. It is to be freed. */
+static rfks_status scale(factors *f, const double *values, real **scaled, bool *singular,
+                         rfks_error *error) {
+    const lu_pattern *p = f->pattern;
+    scaling s = {f, values, .rows = NULL};
+    if (!(s.scaled = *scaled =
+              allocate_aligned(SIZE * (size_t)p->offsets[p->n] * (size_t)f->planes, error)))
+        return RFKS_ERROR_MEMORY;
+    TRY(ALLOCATE(s.rows, 2L * p->n, error));
+    s.columns = s.rows + p->n;
+    rfks_status status = equilibrate(p, f->planes, values, s.rows, s.columns, singular, error);
+    if (status == RFKS_OK)
+        team_rows(p->n, scale_rows, &s);
+    free(s.rows);
+    return status;
 }
 
 rfks_status fronts_factorize(factors *f, const double *values, double room, bool *singular,
                              rfks_error *error) {
-    double *scaled;
+    real *scaled;
     if (!f->stores) {
         fronts_free(f);
         TRY(set_up(f, error));
@@ -260,7 +291,7 @@ rfks_status fronts_factorize(factors *f, const double *values, double room, bool
     f->held = 0;
     for (int task = 0; task < f->factoring.count; task++)
         for (int s = 0; s < STREAMS; s++)
-            f->held += 8 * (double)f->stores[task].needed[s];
+            f->held += SIZE * (double)f->stores[task].needed[s];
     *singular = job.singular;
     if (job.refused)
         return FAIL(

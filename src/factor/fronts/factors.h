@@ -9,24 +9,28 @@
 #include "factor/fronts/dense_front.h"
 #include "factor/fronts/schedule.h"
 
+#define fronts_factorize PRECISE(fronts_factorize)
+#define fronts_free PRECISE(fronts_free)
+#define fronts_solve PRECISE(fronts_solve)
+
 enum { ROWS, COLUMNS, SIDES };
 
 typedef struct {
     int32_t rows, pivots;
-    int64_t length;       /* of a trapezoid, in doubles */
-    double *lines[SIDES]; /* L, whose lines run along the rows; and U */
-    double *inverses;     /* of the pivots */
-    double *vector;       /* its part of a solve, padded */
+    int64_t length;     /* of a trapezoid, in reals */
+    real *lines[SIDES]; /* L, whose lines run along the rows; and U */
+    real *inverses;     /* of the pivots */
+    real *vector;       /* its part of a solve, padded; for two vectors if it is real */
     /* The row and the column of each own unknown, and then of what each child has left over. */
     int32_t *places[SIDES];
-    double *whole; /* the dense front, until the parent has taken what is left of it */
-    double *spill; /* its storage, if its task's had no room for it */
+    real *whole; /* the dense front, until the parent has taken what is left of it */
+    real *spill; /* its storage, if its task's had no room for it */
 } front_factors;
 
-/* The storage of one task: a stream for each side, and one for the rest. In doubles. */
+/* The storage of one task: a stream for each side, and one for the rest. In reals. */
 enum { SMALL_PARTS = SIDES, STREAMS };
 typedef struct {
-    double *streams[STREAMS];
+    real *streams[STREAMS];
     int64_t capacity[STREAMS], needed[STREAMS];
 } storage;
 
@@ -48,7 +52,7 @@ rfks_status fronts_factorize(factors *f, const double *values, double room, bool
                              rfks_error *error);
 void fronts_free(factors *f);
 
-/* In place, with the matrix or its transpose. */
-void fronts_solve(const factors *f, bool transposed, double *x);
+/* In place, with the matrix or its transpose. Real factors take one lane or two. */
+void fronts_solve(const factors *f, bool transposed, int lanes, double *x);
 
 #endif

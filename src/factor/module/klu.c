@@ -69,10 +69,11 @@ static rfks_status factorize(void *handle, int planes, double *values, double ro
     return f->numeric || *singular ? RFKS_OK : failure(&a->common, error);
 }
 
-static rfks_status solve(void *handle, bool transposed, double *x, rfks_error *error) {
+static rfks_status solve(void *handle, bool transposed, int lanes, double *x, rfks_error *error) {
     factors *f = handle;
     analysis *a = f->of;
     int n = a->pattern->n;
+    (void)lanes;
     bool solved = transposed ? (f->planes == 1 ? klu_solve : klu_z_solve)(a->symbolic, f->numeric,
                                                                           n, 1, x, &a->common)
                   : f->planes == 1 ? klu_tsolve(a->symbolic, f->numeric, n, 1, x, &a->common)
@@ -87,5 +88,5 @@ static void free_analysis(void *handle) {
     free(a);
 }
 
-const lu_library klu_library = {"KLU",        analyse,       factorize, solve,
-                                free_factors, free_analysis, NULL};
+const lu_library klu_library = {"KLU",        analyse,       factorize,        solve,
+                                free_factors, free_analysis, .negatives = NULL};

@@ -1,6 +1,6 @@
 #include "factor/library.h"
 
-RFKS_API const lu_module rfks_lu_module = {RFKS_VERSION, &klu_library, &multifrontal_library,
+RFKS_API const lu_module rfks_lu_module = {RFKS_VERSION, &klu_library, &multifrontal_double,
                                            &mumps_library};
 
 /* Takes the place of each of Scotch's functions; see cmake/Lu.cmake. Non-zero is their failure. */

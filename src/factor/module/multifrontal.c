@@ -1,4 +1,5 @@
-/* Our own multifrontal LU, as one of the libraries. */
+/* Our own multifrontal LU, as one of the libraries. It is compiled for each precision, and both
+ * take the same analysis. */
 #include "backend/backend.h"
 #include "factor/fronts/analysis.h"
 #include "factor/fronts/factors.h"
@@ -11,9 +12,9 @@ typedef struct {
 static const front_kernels *best_kernels(void) {
 #ifdef __x86_64__
     if (cpu_supports(ISA_AVX2))
-        return &front_avx2;
+        return &PRECISE(front_avx2);
 #endif
-    return &front_portable;
+    return &PRECISE(front_portable);
 }
 
 static rfks_status analyse(const lu_pattern *p, void **created, lu_cost *cost, rfks_error *error) {
@@ -47,11 +48,11 @@ static rfks_status factorize(void *handle, int planes, double *values, double ro
     return status;
 }
 
-static rfks_status solve(void *handle, bool transposed, double *x, rfks_error *error) {
+static rfks_status solve(void *handle, bool transposed, int lanes, double *x, rfks_error *error) {
     const factors *f = handle;
     team *before = team_adopt(f->team);
     (void)error;
-    fronts_solve(f, transposed, x);
+    fronts_solve(f, transposed, lanes, x);
     team_adopt(before);
     return RFKS_OK;
 }
@@ -68,5 +69,6 @@ static void free_analysis(void *handle) {
     free(handle);
 }
 
-const lu_library multifrontal_library = {"multifrontal", analyse,       factorize, solve,
-                                         free_factors,   free_analysis, NULL};
+const lu_library PRECISE(multifrontal) = {
+    "multifrontal", analyse,       factorize,           solve,
+    free_factors,   free_analysis, .takes_pairs = true, .single = &multifrontal_single};

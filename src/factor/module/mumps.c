@@ -178,9 +178,9 @@ static rfks_status factorize(void *handle, int planes, double *values, double ro
     return *singular ? RFKS_OK : check(f, error);
 }
 
-static rfks_status solve(void *handle, bool transposed, double *x, rfks_error *error) {
+static rfks_status solve(void *handle, bool transposed, int lanes, double *x, rfks_error *error) {
     factors *f = handle;
-    (void)transposed;
+    (void)transposed, (void)lanes;
     if (f->planes == 1)
         f->d.rhs = x;
     else
@@ -203,5 +203,5 @@ static void free_analysis(void *handle) {
     free(a);
 }
 
-const lu_library mumps_library = {"MUMPS",      analyse,       factorize, solve,
-                                  free_factors, free_analysis, negatives};
+const lu_library mumps_library = {
+    "MUMPS", analyse, factorize, solve, free_factors, free_analysis, .negatives = negatives};
