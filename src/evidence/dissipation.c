@@ -23,6 +23,7 @@ typedef struct {
     symmetric_grids grids;
     double shift, edge;
     double *work[4];
+    bool followed; /* a suspect, for which the ladder may have allocated what must stay */
 } deflated;
 
 static rfks_status multiply(linear_solver *base, solve_request q, const void *x, void *y) {
@@ -125,6 +126,7 @@ static rfks_status test_until_clear(deflated *d, bool *found, bool *clear) {
         if (*clear || solver_stopped(s) || widenings == MOST_WIDENINGS ||
             v->locked + 4 > v->capacity)
             break;
+        d->followed = true;
         TRY(follow_suspect(d->it, (guidance){.warm = true}, 1, &outcome));
         *found |= outcome == ROUND_FOUND;
         widenings += outcome != ROUND_FOUND;
@@ -152,6 +154,7 @@ rfks_status search_by_dissipation(iteration *it, bool *found, bool *clear) {
         NOTE(s->options, s->result, "step %lld: the search by dissipation is %s",
              (long long)s->result->iterations, *clear ? "clear" : "undecided");
     }
-    t->release_since(s->be, mark);
+    if (!d.followed)
+        t->release_since(s->be, mark);
     return status;
 }

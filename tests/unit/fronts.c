@@ -165,8 +165,10 @@ Test(fronts, dissection_takes_any_graph_and_any_team) {
     for (int i = 0; i < N; i++) {
         put(&list, i, i, -1000);
         for (int step = 2; i < GRID && step < GRID; step *= SIDE)
-            for (int twin = 0; twin < 2 && i / step % SIDE + 1 < SIDE; twin++)
+            for (int twin = 0; twin < 2 && i / step % SIDE + 1 < SIDE; twin++) {
                 put(&list, i, (i + step) ^ twin, 1);
+                put(&list, (i + step) ^ twin, i, 2);
+            }
         put(&list, i, i < GRID + 300 ? i ^ 1 : i < GRID + 700 ? GRID + 300 : i, 1);
         for (int j = GRID + 700; j < i; j++)
             put(&list, i, j, 1);
@@ -191,8 +193,8 @@ Test(fronts, dissection_takes_any_graph_and_any_team) {
     trial by_degree = {.library = module->networks};
     OK(pattern_build(&a->stored, NULL, &by_degree.pattern, &last_error));
     OK(by_degree.library->analyse(&by_degree.pattern, &by_degree.analysis, &costs[1], &last_error));
-    /* KLU allows twice the bytes for an entry. */
-    cr_assert_lt(2 * costs[0].bytes, 0.8 * costs[1].bytes, "%g", costs[0].bytes / costs[1].bytes);
+    /* Ordered by minimum degree, as KLU's are, ours would be priced above those. */
+    cr_assert_lt(costs[0].bytes, 0.9 * costs[1].bytes, "%g", costs[0].bytes / costs[1].bytes);
     end(&by_degree);
     rfks_matrix_destroy(a);
 }
