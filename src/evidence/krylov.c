@@ -30,8 +30,9 @@ static const double DEFECT_MARGIN = 3;
 /* Once the required reach is ruled out, this many more steps go to what lies beyond. */
 enum { FAR_STEPS = 4 };
 /* A sweep gives up, and reports how far it got, after MOST_POLES factorisations. It does so after
- * DEAR_POLES if they have taken LONG_SWEEP modelled nanoseconds, unless a band bounds its work. */
-enum { DEAR_POLES = 40, MOST_POLES = 400 };
+ * DEAR_POLES if they have taken LONG_SWEEP modelled nanoseconds, unless a band bounds its work.
+ * LAST_POLES more go first to what lies well beyond the edge. */
+enum { DEAR_POLES = 40, MOST_POLES = 400, LAST_POLES = 20 };
 static const double LONG_SWEEP = 30e9;
 enum { MOST_SOLVES_PER_POLE = 150 }; /* a sweep that needs no new pole must end too */
 
@@ -147,6 +148,8 @@ static rfks_status review_sweep(search_round *r, iteration *it, decision *next) 
         s->target.stalled = 0;
     bool dear = !s->space.wanted.band.given && s->work > LONG_SWEEP;
     int64_t allowed = (dear ? DEAR_POLES : MOST_POLES) + s->k;
+    r->sweep.last_look = s->result->factorizations > allowed;
+    allowed += LAST_POLES;
     if (!pending && !solver_stopped(s) &&
         (s->result->factorizations > allowed || s->result->solves > MOST_SOLVES_PER_POLE * allowed))
         s->result->stop = RFKS_STOP_STAGNATED;

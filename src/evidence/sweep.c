@@ -18,13 +18,19 @@ enum { FIRST_POLES = 5 };
 /* The cells that steer the pole are those of the first class that has any: on the edge and no
  * further out than the spectrum is likely to go; anywhere on the edge; or all. The edge is hardest
  * to rule out, and poles that do so usually rule out the rest too. */
-typedef enum { NEAR_EDGE, ANY_EDGE, ANY_CELL } cell_class;
+typedef enum { WELL_BEYOND, NEAR_EDGE, ANY_EDGE, ANY_CELL } cell_class;
+/* A sweep that is about to give up turns first to the cells that lie beyond the edge by this share
+ * of their magnitude. Few poles rule those out, and a value there is the worst one to miss. */
+static const double GOOD_LEAD = 0.3;
 
 static double weight(const solver *s, const cell *c, cell_class counted) {
     bool near = cell_distance(c) <= s->problem->largest_ratio;
-    if (c->blocked || (counted < ANY_CELL && !c->at_edge) || (counted == NEAR_EDGE && !near))
-        return 0;
-    return fmin(fmax(c->shortfall, 1), needed_gain(s));
+    bool belongs = counted == WELL_BEYOND
+                       ? merit_anywhere(s->space.wanted, c->center) - locked_edge(s) >
+                                 GOOD_LEAD * cabs(c->center) &&
+                             !c->at_edge
+                       : counted == ANY_CELL || (c->at_edge && (near || counted == ANY_EDGE));
+    return belongs && !c->blocked ? fmin(fmax(c->shortfall, 1), needed_gain(s)) : 0;
 }
 
 /* The open cell that has this share of the total weight nearer to the base. A cell's weight is the
@@ -102,9 +108,10 @@ void sweep_guide(sweep *w, iteration *it, const cover *open) {
     bool paid = guide->task == CARRY_ON;
     if (find_candidate(it, open, guide))
         return;
-    double left, share = w->poles <= FIRST_POLES ? MIDDLE : LOW;
+    double left, share = w->poles <= FIRST_POLES || w->last_look ? MIDDLE : LOW;
     const cell *median = NULL;
-    for (cell_class counted = NEAR_EDGE; !median && counted <= ANY_CELL; counted++)
+    for (cell_class counted = w->last_look ? WELL_BEYOND : NEAR_EDGE;
+         !median && counted <= ANY_CELL; counted++)
         median = median_cell(s, open, counted, share, &left);
     if (!median)
         return;

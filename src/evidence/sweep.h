@@ -10,6 +10,7 @@ typedef struct {
     int poles;            /* so far */
     double best_progress; /* of any batch with that pole */
     int64_t solves;       /* when it last looked */
+    bool last_look;       /* set by the caller: few poles are left */
 } sweep;
 
 /* Sets the solver's guide. Some cell must be open, and not blocked. */
