@@ -30,18 +30,24 @@ static double number_in(const char *folder, const char *name, const char *label,
     return number;
 }
 
-/* A group has the files of one version or the other. No limit is "max", or -1, or huge. */
+/* No limit is "max", or -1, or huge. */
+static double limit_in(const char *folder, const char *name) {
+    double limit = number_in(folder, name, "", 0);
+    return limit > 0 && limit < 0x1p62 ? limit : INFINITY;
+}
+
+/* A group has the files of one version or the other. Above memory.high it is throttled to a crawl.
+ * Shared memory and tmpfs count as cache, but cannot be dropped as the rest of that can. */
 static void read_group(const char *folder, group_limits *limits) {
-    double memory =
-        number_in(folder, "memory.max", "", 0) + number_in(folder, "memory.limit_in_bytes", "", 0);
+    static const char *const takers[] = {"anon ", "shmem ", "total_rss ", "total_shmem "};
+    double unified = fmin(limit_in(folder, "memory.max"), limit_in(folder, "memory.high"));
+    double memory = fmin(unified, limit_in(folder, "memory.limit_in_bytes")), taken = 0;
     double quota =
         number_in(folder, "cpu.max", "", 0) + number_in(folder, "cpu.cfs_quota_us", "", 0);
-    if (memory > 0 && memory < 0x1p62) {
-        double taken = number_in(folder, "memory.stat", "anon ", 0) +
-                       number_in(folder, "memory.stat", "total_rss ", 0);
-        limits->memory = fmin(limits->memory, memory);
-        limits->free_memory = fmin(limits->free_memory, memory - taken);
-    }
+    for (int j = 0; j < 2 && isfinite(memory); j++)
+        taken += number_in(folder, "memory.stat", takers[isfinite(unified) ? j : 2 + j], 0);
+    limits->memory = fmin(limits->memory, memory);
+    limits->free_memory = fmin(limits->free_memory, memory - taken);
     if (quota > 0)
         limits->cores =
             fmin(limits->cores, quota / (number_in(folder, "cpu.max", "", 1) +

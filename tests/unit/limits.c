@@ -66,6 +66,20 @@ Test(limits, version_1_has_a_mount_for_each_controller_which_may_hide_the_top) {
     cr_assert(l.memory == 8000 && l.free_memory == 5000 && l.cores == 3);
 }
 
+Test(limits, shared_memory_is_taken_and_the_lower_limit_binds) {
+    put_file("cgroup", "0::/job\n3:memory:/\n");
+    put_file("mountinfo", "2 1 0:2 / @/fs rw - cgroup2 cgroup2 rw\n");
+    put_file("fs/job/memory.max", "9000\n");
+    put_file("fs/job/memory.high", "6000\n");
+    put_file("fs/job/memory.stat", "anon 1000\nfile 4000\nshmem 3000\nshmem_thp 7\n");
+    group_limits l = read_group_limits(top);
+    cr_assert(l.memory == 6000 && l.free_memory == 2000);
+    put_file("mountinfo", "2 1 0:2 / @/old rw - cgroup cgroup rw,memory\n");
+    put_file("old/memory.limit_in_bytes", "8000\n");
+    put_file("old/memory.stat", "shmem 5\ntotal_rss 3000\ntotal_shmem 500\n");
+    cr_assert_eq(read_group_limits(top).free_memory, 4500);
+}
+
 Test(limits, no_groups_mean_no_limit) {
     group_limits l = read_group_limits(top);
     cr_assert(isinf(l.memory) && isinf(l.free_memory) && isinf(l.cores));
