@@ -45,12 +45,23 @@ static const double CUBE_FLOPS = 80, SQUARE_ENTRIES = 30, ROW_ENTRIES = 60, FLOP
  * mesh, but no fewer than the second; a step takes the third in nanoseconds for each entry. */
 static const double STEPS_PER_STEP = 7, LEAST_FILTER_STEPS = 200, FILTER_ENTRY_TIME = 0.3;
 
-/* A workstation's GPU, by assumption and not measured. It does the work of this many cores, or of
- * the second number in an LU, since it is slow in double precision. A launch takes the third in
- * nanoseconds, and a step of the constrained filter the fourth in launches. */
-static const double GPU_CORES = 50, GPU_LU_CORES = 20, LAUNCH_TIME = 3000, CYCLE_LAUNCHES = 40;
+/* All but an LU is bound by memory. These are bytes in a nanosecond, by assumption and not
+ * measured: for one core, for all of a workstation's, and for its GPU. */
+static const double CORE_BANDWIDTH = 10, HOST_BANDWIDTH = 150, GPU_BANDWIDTH = 650;
+/* In an LU that GPU does the work of this many cores. A launch takes the second number in
+ * nanoseconds, or the third within a graph; a step of the constrained filter has the last. */
+static const double GPU_LU_CORES = 20, LAUNCH_TIME = 3000, NODE_TIME = 900, CYCLE_LAUNCHES = 40;
 /* cuDSS analyses each pole anew on the host: nanoseconds for each entry, over a whole solve. */
 static const double CUDSS_ENTRY_TIME = 6000;
+
+/* Against one core. */
+static double host_speed(const situation *s) {
+    return fmin(s->threads, HOST_BANDWIDTH / CORE_BANDWIDTH);
+}
+
+static double gpu_speed(void) {
+    return GPU_BANDWIDTH / CORE_BANDWIDTH;
+}
 
 double lapack_price(const problem_shape *shape, bool by_qz) {
     return (CUBE_TIME * shape->cubes + SQUARE_TIME * shape->squares) *
@@ -91,39 +102,40 @@ double saddle_lu_price(const situation *s) {
     return mesh_lu_price(s, (double)s->shape.levels, lu_speed_up(s->threads));
 }
 
-static double constrained_time(const situation *s, double latency, double cores) {
+static double constrained_time(const situation *s, double latency, double speed) {
     const problem_shape *p = &s->shape;
     double steps = fmax(STEPS_PER_LEVEL * (double)p->levels, LEAST_STEPS) * (s->options->k + 4) / 8;
     double work =
         STEP_TIME * (double)p->entries + MASS_TIME * fmax(0, (double)(p->mass_entries - p->n));
-    return steps * sqrt(fmax(1, p->stiffness / USUAL_STIFFNESS)) * (latency + work / cores);
+    return steps * sqrt(fmax(1, p->stiffness / USUAL_STIFFNESS)) * (latency + work / speed);
 }
 
 double constrained_price(const situation *s) {
-    return constrained_time(s, LEAST_STEP_TIME, s->threads);
+    return constrained_time(s, LEAST_STEP_TIME, host_speed(s));
 }
 
 double gpu_saving_on_constraints(const situation *s) {
-    return constrained_price(s) - constrained_time(s, CYCLE_LAUNCHES * LAUNCH_TIME, GPU_CORES);
+    return constrained_price(s) -
+           constrained_time(s, LAUNCH_TIME + CYCLE_LAUNCHES * NODE_TIME, gpu_speed());
 }
 
-static double preconditioned_time(const situation *s, double latency, double cores) {
+static double preconditioned_time(const situation *s, double latency, double speed) {
     const problem_shape *p = &s->shape;
     double steps = fmax(PRECONDITIONED_PER_LEVEL * (double)p->levels, LEAST_PRECONDITIONED) *
                    (s->options->k + 4) / 8;
     return steps *
            (latency +
-            (BLOCK_ENTRY_TIME * (double)p->entries + BLOCK_ROW_TIME * (double)p->n) / cores);
+            (BLOCK_ENTRY_TIME * (double)p->entries + BLOCK_ROW_TIME * (double)p->n) / speed);
 }
 
 /* The search's small problems take as long as the latency of ten cycles. */
 double preconditioned_price(const situation *s) {
-    return preconditioned_time(s, 10 * LEAST_STEP_TIME, s->threads);
+    return preconditioned_time(s, 10 * LEAST_STEP_TIME, host_speed(s));
 }
 
 double gpu_saving_on_preconditioner(const situation *s) {
     return preconditioned_price(s) -
-           preconditioned_time(s, STAGE_LAUNCHES * LAUNCH_TIME, GPU_CORES);
+           preconditioned_time(s, LAUNCH_TIME + STAGE_LAUNCHES * NODE_TIME, gpu_speed());
 }
 
 static double real_entries(const problem_shape *p) {
@@ -139,5 +151,5 @@ double gpu_saving_on_lu(const situation *s, double steps_across) {
 double gpu_saving_on_products(const situation *s, double steps_across) {
     double steps = (s->options->k + 1) * fmax(STEPS_PER_STEP * steps_across, LEAST_FILTER_STEPS);
     double work = FILTER_ENTRY_TIME * real_entries(&s->shape);
-    return steps * (work / s->threads - work / GPU_CORES - LAUNCH_TIME);
+    return steps * (work / host_speed(s) - work / gpu_speed() - NODE_TIME);
 }

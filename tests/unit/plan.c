@@ -191,3 +191,13 @@ Test(plan, only_a_large_problem_is_worth_a_gpu) {
     cr_assert(gpu_is_worthwhile(&(situation){&o, large, .threads = 2}, &a, 1000));
     cr_assert_not(gpu_is_worthwhile(&(situation){&o, medium, .threads = 2}, &a, 45));
 }
+
+/* The host's memory bounds it, however many cores it has. */
+Test(plan, a_gpu_is_worthwhile_beside_many_cores) {
+    problem_shape huge = large;
+    huge.n *= 20;
+    huge.entries *= 20;
+    const rfks_options o = resolved("k=4", &huge);
+    cr_assert(gpu_is_worthwhile(&(situation){&o, huge, .threads = 96},
+                                &(attempt){.method = BY_PRODUCTS}, 1000));
+}
