@@ -110,6 +110,20 @@ print(result.device, np.allclose(result.eigenvalues, rfks.solve(a, 2, M=b).eigen
 """
 
 
+DEVICE_EIGS = """
+import cupyx, numpy as np, rfks
+a = rfks.read("gallery:convdiff2d,N=8")
+values, vectors = rfks.eigs(cupyx.LinearOperator(a), 2, which="LR")
+print(type(vectors).__module__, np.allclose(a @ vectors.get(), vectors.get() * values))
+"""
+
+
+def test_eigs_takes_an_operator_on_a_gpu(shell, standin, root):
+    path = os.pathsep.join([str(root / "tests/standin/packages"), *sys.path])
+    output = shell(sys.executable, "-c", DEVICE_EIGS, env=standin | {"PYTHONPATH": path})
+    assert output.split() == ["cupy", "True"]
+
+
 def test_an_operator_on_a_gpu_takes_a_stored_mass(shell, standin, root):
     path = os.pathsep.join([str(root / "tests/standin/packages"), *sys.path])
     output = shell(sys.executable, "-c", DEVICE_PENCIL, env=standin | {"PYTHONPATH": path})
@@ -120,6 +134,7 @@ def test_an_operator_on_a_gpu_takes_a_stored_mass(shell, standin, root):
     ("kind", "problem", "single", "expected"),
     [
         ("cupyx.csr_matrix", "convdiff2d,N=20", 1, "cuda:1 cupy"),
+        ("cupyx.dia_matrix", "convdiff2d,N=20", 0, "cuda:1 cupy"),
         ("cupyx.LinearOperator", "ginzburg,N=6", 0, "cuda:0 cupy"),
         ("cupyx.LinearOperator", "convdiff2d,N=8", 0, "cuda:0 cupy"),
         ("torch.SparseTensor", "convdiff2d,N=20", 1, "cuda:1 torch"),
@@ -130,5 +145,13 @@ def test_arrays_of_other_packages_stay_on_their_gpu(
     shell, standin, root, kind, problem, single, expected
 ):
     path = os.pathsep.join([str(root / "tests/standin/packages"), *sys.path])
-    arguments = ("-c", DEVICE_PACKAGES, kind, f"gallery:{problem}", single)
+    arguments = (
+        "-W",
+        "error:ExternalStream",
+        "-c",
+        DEVICE_PACKAGES,
+        kind,
+        f"gallery:{problem}",
+        single,
+    )
     assert shell(sys.executable, *arguments, env=standin | {"PYTHONPATH": path}).strip() == expected

@@ -21,3 +21,15 @@ def test_tensors_give_tensors(problem, layout, device):
     x = result.eigenvectors.cpu().numpy()
     assert np.linalg.norm(a @ x - x * result.eigenvalues) < 1e-5
     assert rfks.solve(tensor, 2, start=result.eigenvectors).status == "converged"
+
+
+@pytest.mark.filterwarnings("ignore:Sparse")
+@pytest.mark.parametrize("dtype", ["float32", "float64", "complex64"])
+@pytest.mark.parametrize("sigma", [None, -30 + 1j])
+def test_eigs_takes_tensors(dtype, sigma):
+    a = rfks.read("gallery:paper,N=12").astype(dtype)
+    values, vectors = rfks.eigs(torch.tensor(a.toarray()).to_sparse_csr(), 2, sigma=sigma)
+    assert values.dtype == np.result_type(dtype, "F") and vectors.shape == (144, 2)
+    assert np.sort(values.real) == pytest.approx(
+        np.sort(rfks.eigs(a, 2, sigma=sigma)[0].real), 1e-4
+    )

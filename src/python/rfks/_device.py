@@ -18,6 +18,22 @@ def is_tensor(matrix: Any) -> bool:
     return "torch" in _package_of(matrix)
 
 
+def dtype_of(matrix: Any) -> np.dtype[Any]:
+    """NumPy cannot read PyTorch's, and has no equal of some of its narrow ones."""
+    if not is_tensor(matrix):
+        return np.dtype(matrix.dtype)
+    if matrix.is_complex():
+        return np.dtype(np.complex64 if matrix.element_size() <= 8 else np.complex128)
+    narrow = matrix.is_floating_point() and matrix.element_size() <= 4
+    return np.dtype(np.float32 if narrow else np.float64)
+
+
+def cast(array: Any, dtype: np.dtype[Any]) -> Any:
+    if is_tensor(array):
+        return array.to(getattr(sys.modules["torch"], dtype.name))
+    return array.astype(dtype)
+
+
 def is_device_operator(matrix: Any) -> bool:
     return hasattr(matrix, "matvec") and "cupyx" in _package_of(matrix)
 
@@ -48,7 +64,8 @@ class DeviceCsr:
 def on_device(matrix: Any) -> bool:
     if is_tensor(matrix):
         return bool(matrix.is_cuda)
-    stored = getattr(matrix, "indptr", getattr(matrix, "row", None))
+    sparse = any(hasattr(matrix, name) for name in ("indptr", "tocsr"))
+    stored = getattr(matrix, "data", None) if sparse else None
     return hasattr(stored, "__cuda_array_interface__") or is_device_operator(matrix)
 
 
@@ -76,6 +93,15 @@ def device_csr(matrix: Any) -> DeviceCsr:
     return DeviceCsr(m.indptr, m.indices, m.data if m.data.dtype == dtype else m.data.astype(dtype))
 
 
+@dataclass(frozen=True)
+class _Stream:
+    address: int
+
+    def __cuda_stream__(self) -> tuple[int, int]:
+        """The version of this protocol, and the stream."""
+        return 0, self.address
+
+
 def device_product(operator: Any, n: int, dtype: Any) -> Callable[[int, int, int, int], None]:
     """The callback for CuPy's LinearOperator. It queues its work on the solver's stream."""
     cupy = sys.modules["cupy"]
@@ -84,8 +110,14 @@ def device_product(operator: Any, n: int, dtype: Any) -> Callable[[int, int, int
         memory = cupy.cuda.UnownedMemory(address, n * np.dtype(dtype).itemsize, None)
         return cupy.ndarray((n,), dtype, cupy.cuda.MemoryPointer(memory, 0))
 
+    def adopt(stream: int) -> Any:
+        """CuPy 14 has a new way, and deprecates the old one."""
+        if hasattr(cupy.cuda.Stream, "from_external"):
+            return cupy.cuda.Stream.from_external(_Stream(stream))
+        return cupy.cuda.ExternalStream(stream)
+
     def multiply(_context: int, x: int, y: int, stream: int) -> None:
-        with cupy.cuda.ExternalStream(stream or 0):
+        with adopt(stream or 0):
             cupy.copyto(wrap(y), operator.matvec(wrap(x).copy()).ravel())
 
     cupy.cuda.get_current_stream().synchronize()  # the operator's own data may still be on its way

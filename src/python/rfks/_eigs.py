@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import ArpackNoConvergence, aslinearoperator
 
+from ._device import cast, dtype_of, is_device_operator, is_tensor, on_device, on_host
 from ._matrix import is_operator, is_single, square_size
 from ._result import Result
 from ._solve import solve
@@ -33,7 +34,7 @@ class NoConvergence(ArpackNoConvergence):  # type: ignore[misc]
 
 
 def _as_matrix(given: Any) -> Any:
-    if is_operator(given):
+    if is_operator(given) and not is_device_operator(given):
         return aslinearoperator(given)
     return given if given is None or hasattr(given, "dtype") else np.asarray(given)
 
@@ -85,7 +86,7 @@ def eigs(
     if k > n:
         warnings.warn(f"k = {k} is above n, so all {n} are found", RuntimeWarning, stacklevel=2)
         k = n
-    real = all(m is None or np.dtype(m.dtype).kind != "c" for m in (A, M))
+    real = all(m is None or dtype_of(m).kind != "c" for m in (A, M))
     if sigma is not None:
         sigma = complex(sigma) if complex(sigma).imag else complex(sigma).real
     part = _checked_part(real, M, sigma, Minv, OPinv, OPpart)
@@ -96,7 +97,12 @@ def eigs(
     if sigma is not None and stored and inverse is None and which == "LM" and part is None:
         problem |= {"which": "SM", "sigma": sigma}
     elif sigma is not None or inverse is not None or (M is not None and not stored):
-        transformation = Transformation(A, M, sigma, part)
+        if any(is_device_operator(m) for m in (A, M, inverse)):
+            raise ValueError(
+                "with sigma or M, eigs takes no operator on a GPU: give a stored matrix"
+            )
+        hosted = (on_host(m) if is_tensor(m) or on_device(m) else m for m in (A, M))
+        transformation = Transformation(next(hosted), next(hosted), sigma, part)
         problem = {"A": transformation.operator(inverse, tol), "which": which}
     result = solve(
         **problem,
@@ -114,6 +120,6 @@ def eigs(
         raise NoConvergence(result)
     for message in result.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    dtype = np.complex64 if is_single(A.dtype) else np.complex128
+    dtype = np.dtype(np.complex64 if is_single(dtype_of(A)) else np.complex128)
     values = result.eigenvalues[:k].astype(dtype)
-    return (values, result.eigenvectors[:, :k].astype(dtype)) if return_eigenvectors else values
+    return (values, cast(result.eigenvectors[:, :k], dtype)) if return_eigenvectors else values

@@ -4,6 +4,7 @@ the current device. So whatever is ordered wrongly reads NaN, or breaks a rule o
 import ctypes as c
 import os
 import types
+import warnings
 from contextlib import contextmanager
 
 import numpy as np
@@ -48,6 +49,11 @@ def external_stream(address):
     streams[current_device()] = before
 
 
+def deprecated_stream(address):
+    warnings.warn("ExternalStream is deprecated", DeprecationWarning, stacklevel=2)
+    return external_stream(address)
+
+
 def queue(work):
     jobs.append(Job(lambda _: work()))
     runtime.standin_enqueue(c.c_void_p(current_stream().cuda_stream), jobs[-1], None)
@@ -68,6 +74,13 @@ class ndarray:
     def __cuda_array_interface__(self):
         stream = current_stream().cuda_stream
         return {"typestr": self.dtype.str, "data": (self.address, False), "stream": stream}
+
+    def __array__(self, *arguments, **keywords):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __getitem__(self, index):
+        """Only the leading columns."""
+        return type(self)((self.shape[0], index[1].stop), self.dtype, self.address, self.order)
 
     def contents(self):
         """Readable only within queued work."""
@@ -113,7 +126,8 @@ def copyto(to, array):
 
 cuda = types.SimpleNamespace(
     Device=Device,
-    ExternalStream=external_stream,
+    ExternalStream=deprecated_stream,
+    Stream=types.SimpleNamespace(from_external=lambda s: external_stream(s.__cuda_stream__()[1])),
     get_current_stream=current_stream,
     UnownedMemory=lambda address, size, owner: address,
     MemoryPointer=lambda memory, offset: memory + offset,

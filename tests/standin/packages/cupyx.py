@@ -13,6 +13,18 @@ class csr_matrix:
         )
 
 
+class dia_matrix:
+    """It has neither `indptr` nor `row`."""
+
+    format = "dia"
+
+    def __init__(self, host):
+        self.host, self.shape, self.data = host, host.shape, cupy.asarray(host.todia().data)
+
+    def tocsr(self):
+        return csr_matrix(self.host)
+
+
 class LinearOperator:
     def __init__(self, host):
         self.host, self.shape, self.dtype = host, host.shape, host.dtype
