@@ -66,5 +66,4 @@ foreach(folder ${nvidia} nvidia/cublas nvidia/cusparse nvidia/cusolver)
   list(APPEND packages "$ORIGIN/../../${folder}/lib")
 endforeach()
 set(toolkit ${CUDAToolkit_LIBRARY_DIR} ${cudss_folder})
-set_target_properties(rfks_cuda PROPERTIES LINKER_LANGUAGE CXX BUILD_RPATH "${toolkit}"
-                      INSTALL_RPATH "$ORIGIN;${packages};${toolkit}")
+set_target_properties(rfks_cuda PROPERTIES LINKER_LANGUAGE CXX INSTALL_RPATH "$ORIGIN;${packages};${toolkit}")

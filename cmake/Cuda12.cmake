@@ -32,4 +32,7 @@ target_link_libraries(rfks_cuda12 PRIVATE cuda12_kernels rfks_core
 target_link_options(rfks_cuda12 PRIVATE LINKER:--no-undefined LINKER:--exclude-libs,ALL LINKER:--as-needed)
 set(packages cublas cusparse cusolver cu12)
 list(TRANSFORM packages REPLACE ".+" "$ORIGIN/../../nvidia/\\0/lib")
+if(NOT SKBUILD)
+  list(APPEND packages ${nvidia12}/cublas/lib ${nvidia12}/cusparse/lib)
+endif()
 set_target_properties(rfks_cuda12 PROPERTIES INSTALL_RPATH "$ORIGIN;${packages};/usr/local/cuda/lib64")

@@ -31,3 +31,14 @@ foreach(module rfks_lu rfks_cuda rfks_cuda12 rfks_slepc)
     install(TARGETS ${module} LIBRARY DESTINATION ${module_folder})
   endif()
 endforeach()
+
+# These are built with their final run path. CMake would otherwise leave room for that in empty
+# entries, which make the loader search the current folder.
+foreach(target rfks rfks_io rfks_command rfks_lu rfks_cuda rfks_cuda12 rfks_slepc)
+  if(TARGET ${target})
+    set_target_properties(${target} PROPERTIES BUILD_WITH_INSTALL_RPATH ON)
+  endif()
+  if(TARGET ${target} AND NOT SKBUILD)
+    set_target_properties(${target} PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON)
+  endif()
+endforeach()

@@ -16,6 +16,12 @@ static const struct {
     int major;
 } MODULES[] = {{"librfks_cuda.so", RFKS_CUDA_MAJOR}, {"librfks_cuda12.so", 12}};
 
+enum { OLDEST_FOR_13 = 75 }; /* compute capability; a driver for CUDA 13 still runs older GPUs */
+enum {
+    CAPABILITY_MAJOR = 75,
+    CAPABILITY_MINOR = 76
+}; /* the driver's numbers of those attributes */
+
 static rfks_status probe_driver(rfks_error *error) {
     void *driver = dlopen("libcuda.so.1", RTLD_NOW | RTLD_LOCAL);
     if (!driver)
@@ -42,6 +48,36 @@ static rfks_status check_driver_version(int major, rfks_error *error) {
         return RFKS_OK;
     return FAIL(error, RFKS_ERROR_DEVICE, "the driver supports CUDA %d.%d, and is too old for %d.0",
                 version / 1000, version % 1000 / 10, major);
+}
+
+static bool has_old_gpu(void) {
+    void *driver = dlopen("libcuda.so.1", RTLD_NOW | RTLD_LOCAL);
+    int (*get_device)(int *, int), (*get_attribute)(int *, int, int), device, major, minor;
+    *(void **)&get_device = driver ? dlsym(driver, "cuDeviceGet") : NULL;
+    *(void **)&get_attribute = driver ? dlsym(driver, "cuDeviceGetAttribute") : NULL;
+    for (int number = 0; get_device && get_attribute && get_device(&device, number) == 0; number++)
+        if (get_attribute(&major, CAPABILITY_MAJOR, device) == 0 &&
+            get_attribute(&minor, CAPABILITY_MINOR, device) == 0 &&
+            10 * major + minor < OLDEST_FOR_13)
+            return true;
+    return false;
+}
+
+static bool is_loaded(const char *library) {
+    void *handle = dlopen(library, RTLD_LAZY | RTLD_NOLOAD);
+    if (handle)
+        dlclose(handle);
+    return handle != NULL;
+}
+
+/* Both toolkits call their cuSPARSE libcusparse.so.12, so a module must be of the toolkit that the
+ * program has loaded, as through PyTorch. A choice that has been made stays. */
+static bool prefers_cuda_12(void) {
+    char path[PATH_MAX];
+    for (int m = 0; m < COUNT(MODULES); m++)
+        if (module_locate(MODULES[m].name, path) && is_loaded(path))
+            return m > 0;
+    return has_old_gpu() || is_loaded("libcublas.so.12") || is_loaded("libcudart.so.12");
 }
 
 static bool any_module_is_built(void) {
@@ -71,7 +107,7 @@ rfks_status cuda_table_load(const char *symbol, const void **table, rfks_error *
                     "the CUDA back end was not built (%s not found); build with nvcc on the PATH",
                     MODULES[0].name);
     TRY(probe_driver(error));
-    for (int m = 0; m < COUNT(MODULES); m++) {
+    for (int turn = 0, m = prefers_cuda_12(); turn < COUNT(MODULES); turn++, m = !m) {
         if (!module_locate(MODULES[m].name, path))
             continue;
         rfks_error *reason = &reasons[failures++];

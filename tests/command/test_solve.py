@@ -4,10 +4,12 @@ import csv
 import json
 import os
 import pty
+import re
 import resource
 import signal
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -164,6 +166,27 @@ def test_a_signal_saves_the_best_so_far(command, tmp_path, number):
     assert b"residual" in progress
     assert (child.returncode, report["status"]) == (3, "interrupted")
     assert np.load(tmp_path / "x.npy").shape[0] == 90000
+
+
+@pytest.mark.parametrize("delay", [0.1, 0.2, 0.4])
+def test_sigterm_is_never_lost_in_an_ordering(command, delay):
+    flow = "gallery:box,N=22,dim=3"
+    arguments = [command.path, "solve", flow, f"--mass={flow},mass=1", "--factorize=on"]
+    with subprocess.Popen(
+        [*arguments, "--verbose", "--json"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as child:
+        status = Path(f"/proc/{child.pid}/status")
+        while (
+            not int(re.search(r"SigCgt:\s*(\w+)", status.read_text())[1], 16) >> signal.SIGTERM - 1
+            & 1
+        ):
+            time.sleep(0.002)
+        time.sleep(delay)
+        while child.poll() is None:  # `timeout` repeats it too
+            child.terminate()
+            time.sleep(0.01)
+        report = json.loads(child.stdout.read())
+    assert (child.returncode, report["status"]) == (3, "interrupted")
 
 
 def test_sigterm_ends_a_dense_solve(command):
