@@ -39,7 +39,7 @@ typedef struct {
     const slice *slices; /* NULL stands for the identity */
     const int32_t *indices;
     const void *values; /* float or double */
-    int planes;
+    int64_t planes;     /* wide, so that two views can be compared by their bytes */
 } slice_view;
 
 /* One step of the recurrence, with complex scalars as (re, im):

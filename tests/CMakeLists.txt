@@ -30,24 +30,44 @@ set_tests_properties(solver-on-gpu PROPERTIES SKIP_REGULAR_EXPRESSION "Tested: 0
 if(TARGET cuda_objects)
   # The back end's own objects and kernel source, on the stand-in instead of NVIDIA's libraries.
   file(GLOB standin_sources CONFIGURE_DEPENDS standin/*.cpp)
-  add_library(rfks_standin SHARED ${standin_sources})
+  list(FILTER standin_sources EXCLUDE REGEX kernels.cpp)
+  add_library(standin_objects OBJECT ${standin_sources})
   if(cudss_is_current)
-    target_sources(rfks_standin PRIVATE standin/cudss.c)
-    target_include_directories(rfks_standin SYSTEM PRIVATE ${CUDSS_INCLUDE})
+    target_sources(standin_objects PRIVATE standin/cudss.c)
+    target_include_directories(standin_objects SYSTEM PRIVATE ${CUDSS_INCLUDE})
   endif()
-  set_target_properties(rfks_standin PROPERTIES CXX_VISIBILITY_PRESET default
-    C_VISIBILITY_PRESET default LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
-  target_include_directories(rfks_standin PUBLIC standin)
-  target_include_directories(rfks_standin SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
-  target_compile_options(rfks_standin PRIVATE -Wno-unknown-pragmas -fno-strict-aliasing)
-  target_link_libraries(rfks_standin PRIVATE cuda_objects rfks_core)
-  target_link_options(rfks_standin PRIVATE LINKER:--exclude-libs,ALL LINKER:--wrap=dlopen
-                      LINKER:--wrap=dlsym)
+  set_target_properties(standin_objects PROPERTIES CXX_VISIBILITY_PRESET default C_VISIBILITY_PRESET default)
+  target_include_directories(standin_objects PUBLIC standin)
+  target_include_directories(standin_objects SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
+  target_link_libraries(standin_objects PRIVATE rfks_core)
+
+  # add_standin(name [flags of the kernels ...])
+  function(add_standin name)
+    add_library(${name}_kernels OBJECT standin/kernels.cpp)
+    target_compile_options(${name}_kernels PRIVATE -Wno-unknown-pragmas -fno-strict-aliasing ${ARGN})
+    target_link_libraries(${name}_kernels PRIVATE standin_objects rfks_flags)
+    add_library(${name} SHARED)
+    set_target_properties(${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+    target_include_directories(${name} PUBLIC standin)
+    target_include_directories(${name} SYSTEM PUBLIC ${CUDAToolkit_INCLUDE_DIRS})
+    target_link_libraries(${name} PRIVATE ${name}_kernels standin_objects cuda_objects rfks_core)
+    target_link_options(${name} PRIVATE LINKER:--exclude-libs,ALL LINKER:--wrap=dlopen LINKER:--wrap=dlsym)
+  endfunction()
+  add_standin(rfks_standin)
+
+  if(NOT CMAKE_BUILD_TYPE STREQUAL Sanitize) # see standin/counting/hooks.cpp
+    add_standin(rfks_counting -fsanitize=thread -O1)
+    target_sources(rfks_counting PRIVATE standin/counting/hooks.cpp)
+    add_executable(count_step standin/counting/count_step.c)
+    target_link_libraries(count_step PRIVATE rfks_files rfks_counting)
+    set_target_properties(count_step PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+  endif()
 
   # A driver with a GPU, and nothing else.
   add_library(old_driver MODULE gpu/driver/old_driver.c)
   target_link_libraries(old_driver PRIVATE rfks_flags)
-  set_target_properties(old_driver PROPERTIES OUTPUT_NAME cuda SUFFIX .so.1
+  target_include_directories(old_driver SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
+  set_target_properties(old_driver PROPERTIES C_VISIBILITY_PRESET default OUTPUT_NAME cuda SUFFIX .so.1
                         LIBRARY_OUTPUT_DIRECTORY old_driver)
 
   file(GLOB gpu_sources CONFIGURE_DEPENDS gpu/*.c)

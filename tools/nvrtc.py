@@ -25,6 +25,7 @@ HEADERS = {
         for kind, bits in (("char", 8), ("short", 16), ("int", 32), ("long", 64))
     ),
     "stdbool.h": "",
+    "math.h": "",
     "cmath": "",
     "cfloat": "".join(
         f"#define DBL_{name.upper()} {getattr(sys.float_info, name)!r}\n"

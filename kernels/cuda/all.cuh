@@ -6,5 +6,6 @@
 #include "cuda/nodes.cu"
 #include "cuda/sparse.cu"
 #include "cuda/step.cu"
+#include "cuda/tall.cu"
 #include "cuda/vectors.cu"
 // NOLINTEND(bugprone-suspicious-include)

@@ -90,7 +90,7 @@ cudaError_t kernel_check(cudaStream_t stream, check_pass pass, int64_t n,
     void (*const kernels[])(int64_t, check_operands, tally *) = {
         reduce<find_peak>, reduce<scatter>,       reduce<conjugate>,
         reduce<measure>,   reduce<make_positive>, reduce<raise_entry>};
-    launch_queue queue = {stream, nullptr, nullptr};
+    launch_queue queue = {stream, nullptr};
     const int64_t count = n < ROW_TALLIES ? n : int64_t{ROW_TALLIES};
     const cudaError_t code =
         launch(kernels[pass], blocks_for(count), BLOCK, &queue, n, *operands, tallies);

@@ -6,12 +6,28 @@
 #include <stdbool.h>
 
 #include "base/inline.h"
-#include "node_matrix.h"
+#include "lane_arnoldi.h"
 #include "slice.h"
 
 #ifdef __cplusplus
 extern "C" {
 #endif
+
+enum { WARP = 32 };
+
+typedef struct {
+    void *code;
+    unsigned blocks, threads;
+    size_t count; /* of the arguments */
+    void **arguments;
+    const size_t *sizes;
+} kernel_call;
+
+/* Where launches go: on the stream, unless there is something to record them. */
+typedef struct launch_queue {
+    cudaStream_t stream;
+    cudaError_t (*record)(struct launch_queue *, const kernel_call *);
+} launch_queue;
 
 /* Entry i has its real part at data[i * step] and, unless `imaginary` is 0, its imaginary part that
  * many items further on. That covers a column, a pair of columns and the filter's iterates. */
@@ -31,48 +47,93 @@ cudaError_t kernel_load(cudaStream_t stream, int64_t n, vector_view from, const 
 cudaError_t kernel_store(cudaStream_t stream, int64_t n, vector_view from, bool single,
                          vector_view to);
 
-cudaError_t kernel_transfer(cudaStream_t stream, int64_t n, lane_view from, double scale,
+cudaError_t kernel_transfer(launch_queue *queue, int64_t n, lane_view from, double scale,
                             lane_view to);
 
-/* The GPU's form of a sparse_step's matrix. Slice s has its entries from starts[s] on, the rows'
- * first ones side by side, then their second ones; short rows are padded with zeros. */
+/* The GPU's form of a sparse_step's matrix. The rows go in slices, one for each lane of a warp. A
+ * *slot* has one entry for each of some lanes, side by side and with no padding. If those make a
+ * *run*, lane l reads the column head + l. Otherwise their columns are listed as their values are,
+ * in 16 bits and counted from the head. If they lie too FAR_APART for that, their upper halves
+ * follow. */
+#define FAR_APART (-1)
+
 typedef struct {
-    const int64_t *starts;
-    const int32_t *columns;
+    uint32_t lanes;
+    int32_t head;
+} packed_slot;
+
+typedef struct {
+    int64_t slot, value, column; /* where its own begin */
+    uint32_t long_rows;          /* the lanes whose rows are stored apart, and get a warp each */
+    int32_t runs;                /* how many of its slots are; they come first */
+} packed_slice;
+
+typedef struct {
+    int64_t value, column;
+    int32_t row, length, head, is_run; /* as if it were one slot */
+} long_row;
+
+typedef struct {
+    const packed_slice *slices; /* and one more, for the end; NULL for no matrix */
+    const packed_slot *slots;
+    const uint16_t *columns;
     const void *values;
-} sliced_rows;
+    const long_row *long_rows;
+    int64_t long_count;
+    /* The first rows may come in groups, as a mass matrix has one row for each component of a
+     * velocity. Only a group's first is stored, and each of its copies is one column further right.
+     * The other rows begin with a new slice. */
+    int64_t groups, copies;
+} packed_rows;
 
-cudaError_t kernel_sparse_step(cudaStream_t stream, const sparse_step *step);
+cudaError_t kernel_sparse_step(launch_queue *queue, const sparse_step *step);
 
-/* The GPU's form of a node_matrix. The nodes go in slices, and each slice has its columns and its
- * values from starts[s] on: the nodes' first ones side by side, then their second ones. The blocks
- * of the narrow columns begin after room for the most wide ones in the slice. */
+/* The GPU's form of a node_matrix. The nodes go in slices, and their blocks in slots as above:
+ * first those of the wide columns, and then those of the narrow ones. None is a run. A slot lists
+ * the blocks' first values side by side, then their second ones. A lane that a slot lacks is in no
+ * later one of that kind. */
 typedef struct {
     node_start wide, narrow;
+    int64_t slot;
+    int32_t wide_slots, narrow_slots;
 } node_slice;
 
 typedef struct {
-    node_layout layout;
-    const node_slice *starts;
-    const node_counts *counts;
-    const int32_t *columns;
+    int64_t width, wide, count; /* its node_layout */
+    const node_slice *slices;
+    const packed_slot *slots;
+    const uint16_t *columns;
     const float *values;
-} sliced_nodes;
+} packed_nodes;
 
-cudaError_t kernel_multiply_nodes(cudaStream_t stream, const node_step *step);
+cudaError_t kernel_multiply_nodes(launch_queue *queue, const node_step *step);
 cudaError_t kernel_combine_lanes(cudaStream_t stream, const bundle_sum *sum);
 
-/* For each of the two products of each bundle, `room` has LANE_SUMS partial sums, which the host
- * adds up. After all those come LANE_SHARES for each, from which they are made. */
-enum { LANE_SUMS = 32, LANE_SHARES = 1 << 13 };
-cudaError_t kernel_project_lanes(cudaStream_t stream, bundle_set x, lane_factor *room);
+/* `shares` has room for this many partial sums of each product. */
+enum { LANE_SHARES = 1 << 13 };
+cudaError_t kernel_project_lanes(cudaStream_t stream, bundle_set x, lane_factor *shares,
+                                 lane_weight *products);
+cudaError_t kernel_orthonormalize_lanes(launch_queue *queue, bundle_set x, lane_widths widths,
+                                        lane_factor *shares, lane_arnoldi *state);
 
-/* Where launches go: on the stream or, unless `graph` is NULL, into that after the node `last`. */
+/* A basis X, and a few columns Y. The pitches are in doubles. */
 typedef struct {
-    cudaStream_t stream;
-    cudaGraph_t graph;
-    cudaGraphNode_t last;
-} launch_queue;
+    const double *x;
+    double *y;
+    int64_t rows, x_pitch, y_pitch;
+    int x_count, y_count, planes;
+} tall_operands;
+
+/* A projection has this many partial sums for each number: enough warps to fill a GPU. */
+static inline int64_t tall_shares(int64_t rows) {
+    return rows < 1 << 17 ? (rows + 255) / 256 : 512;
+}
+
+/* c = X^H Y; and Y = X c + beta Y. */
+cudaError_t kernel_project_tall(cudaStream_t stream, const tall_operands *operands, double *partial,
+                                double *c);
+cudaError_t kernel_combine_tall(cudaStream_t stream, const tall_operands *operands, const double *c,
+                                double beta);
 
 /* A long row would keep one thread busy while the others wait. So it is cut into pieces, which are
  * the rows of another matrix. Their sums go into the iterate from row `first` on, past its end, and

@@ -70,7 +70,7 @@ cudaError_t kernel_store(cudaStream_t stream, int64_t n, vector_view from, bool 
     return for_each_row(stream, kernel, n, from, nullptr, 1.0, to);
 }
 
-cudaError_t kernel_transfer(cudaStream_t stream, int64_t n, lane_view from, double scale,
+cudaError_t kernel_transfer(launch_queue *queue, int64_t n, lane_view from, double scale,
                             lane_view to) {
     auto view = [](lane_view v) {
         return vector_view{static_cast<char *>(v.data) +
@@ -79,7 +79,7 @@ cudaError_t kernel_transfer(cudaStream_t stream, int64_t n, lane_view from, doub
     };
     auto kernel = from.single ? (to.single ? convert<float, float> : convert<float, double>)
                               : (to.single ? convert<double, float> : convert<double, double>);
-    return for_each_row(stream, kernel, n, view(from), nullptr, scale, view(to));
+    return for_each_row(queue, kernel, n, view(from), nullptr, scale, view(to));
 }
 
 cudaError_t kernel_update(cudaStream_t stream, int64_t n, const update_operands *operands,

@@ -5,6 +5,10 @@
 
 #include "nvrtc/images.h"
 
+template <class Kernel> cudaError_t device_code(Kernel *kernel, void **code) {
+    return find_device_code(reinterpret_cast<void *>(kernel), code);
+}
+
 #include "cuda/launch.cuh"
 
 // The tag marks the kernels among the object's symbols.
@@ -15,6 +19,10 @@
 #endif
 
 constexpr uint3 blockIdx = {}, threadIdx = {};
+
+template <class Real> bool warp_sum(Real & /*x*/) {
+    return false;
+}
 
 // The bytes of a kernel's parameters, each weighed by its place. Both compilers must agree on it.
 template <class... Parameters> constexpr size_t signature(void (*)(Parameters...)) {

@@ -227,6 +227,18 @@ static inline rfks_status confine(backend *be, column_set x) {
     return be->table->confine ? be->table->confine(be, x, -1) : RFKS_OK;
 }
 
+/* The work between these two is queued as one piece. It may be the sparse table's `step`,
+ * `transfer`, `multiply_nodes` and `orthonormalize_lanes`. Batches nest. The second takes the
+ * status of that work, and returns the first failure. */
+static inline void batch_begin(backend *be) {
+    if (be->table->sparse->begin_batch)
+        be->table->sparse->begin_batch(be);
+}
+
+static inline rfks_status batch_end(backend *be, rfks_status status) {
+    return be->table->sparse->end_batch ? be->table->sparse->end_batch(be, status) : status;
+}
+
 static inline void backend_destroy(backend *be) {
     if (be)
         be->table->destroy(be);

@@ -4,8 +4,8 @@
 #ifndef RFKS_SPARSE_TABLE_H
 #define RFKS_SPARSE_TABLE_H
 
+#include "lane_arnoldi.h"
 #include "matrix/csr.h"
-#include "node_matrix.h"
 
 /* Modelled nanoseconds of one core for each entry of a step, in FP32 and on one lane. */
 #define SPARSE_ENTRY_TIME 0.7
@@ -37,6 +37,15 @@ typedef struct {
      * partner lane. It waits for a GPU. */
     rfks_status (*project_lanes)(backend *, bundle_set x, lane_weight c[][2]);
     rfks_status (*combine_lanes)(backend *, const bundle_sum *);
+
+    /* The rest is for a back end that queues its work, and otherwise NULL. */
+
+    /* One pass of Gram-Schmidt on the last bundle, and a second if that asks for it, without a
+     * wait. The state is in the back end's memory. */
+    rfks_status (*orthonormalize_lanes)(backend *, bundle_set x, lane_widths, lane_arnoldi *own);
+    /* See batch_begin. */
+    void (*begin_batch)(backend *);
+    rfks_status (*end_batch)(backend *, rfks_status);
 } sparse_table;
 
 static inline lane_weight all_lanes(double w) {

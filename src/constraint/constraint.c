@@ -129,10 +129,15 @@ static rfks_status set_up(constraint *c) {
     if (has_mass(c)) {
         held_system mass = system_of((vector_space){be, be->rows, .lanes = 1},
                                      c->m ? NULL : c->projector.distributed->parts[false].m);
-        if (c->m)
+        void *mark = NULL;
+        if (c->m) {
+            TRY(t->allocate(be, 1, &mark));
             TRY(t->hold(be, c->m, false, &mass.matrix));
+        }
         TRY(find_spectrum(&mass.base, (double *[]){work[0], work[1], work[2], work[0]},
                           MOST_MASS_STEPS, NULL, &c->mass));
+        if (mark)
+            t->release_since(be, mark);
         if (c->mass.low == 0)
             return FAIL(be->error, RFKS_ERROR_INPUT,
                         "its mass matrix is indefinite or ill-conditioned");

@@ -133,8 +133,10 @@ rfks_status operator_filter(constraint *c, const filter_block *block) {
     for (int number = 0; number < block->calls[0].degree; number++) {
         r.gain = weights_of(block, &map, number, offsetof(filter_step, gain));
         r.momentum = weights_of(block, &map, number, offsetof(filter_step, momentum));
-        TRY(form_force(c, &r, weights_of(block, &map, number, offsetof(filter_step, shift))));
-        TRY(advance(c, &r, bundles[FORCE]));
+        batch_begin(be);
+        rfks_status status =
+            form_force(c, &r, weights_of(block, &map, number, offsetof(filter_step, shift)));
+        TRY(batch_end(be, status == RFKS_OK ? advance(c, &r, bundles[FORCE]) : status));
     }
     for (int l = 0; l < used; l++)
         TRY(t->transfer(be, be->rows, (lane_view){r.now, r.lanes, l, single}, 1,

@@ -129,9 +129,12 @@ static rfks_status confine_bundle(projector *p, schedule s, int lanes, void *x) 
         {&table, .space = {p->be, velocities(p), .lanes = BUNDLE_LANES}}, p, s.single, s.cycles};
     TRY(space_sum(&p->parts[false].poisson.base.space, lanes, times(0, NULL), times(0, NULL),
                   p->pressures[SUM]));
-    for (int round = 0; round < s.rounds; round++)
-        TRY(refine_once(&l.base, (solve_request){lanes, false, .accuracy = ONE_PASS}, NULL, x,
-                        p->velocities + 1, NULL));
+    for (int round = 0; round < s.rounds; round++) {
+        batch_begin(p->be);
+        TRY(batch_end(p->be,
+                      refine_once(&l.base, (solve_request){lanes, false, .accuracy = ONE_PASS},
+                                  NULL, x, p->velocities + 1, NULL)));
+    }
     return RFKS_OK;
 }
 

@@ -56,7 +56,8 @@ static rfks_status descend(const multigrid *m, int level, int lanes, const void 
 static rfks_status cycle(linear_solver *s, solve_request q, const void *b, void *x,
                          solve_report *report) {
     (void)report;
-    return descend((multigrid *)s, 0, q.lanes, b, x);
+    batch_begin(s->space.be);
+    return batch_end(s->space.be, descend((multigrid *)s, 0, q.lanes, b, x));
 }
 
 static rfks_status multiply(linear_solver *s, solve_request q, const void *x, void *y) {

@@ -123,7 +123,7 @@ done:
     return status;
 }
 
-rfks_status coarse_correct(coarse_grid *c, int from, int to) {
+static rfks_status correct(coarse_grid *c, int from, int to) {
     backend *be = c->be;
     const sparse_table *t = be->table->sparse;
     TRY(t->step(be, &(sparse_step){c->groups.links.n, 1, false, c->restriction,
@@ -132,6 +132,11 @@ rfks_status coarse_correct(coarse_grid *c, int from, int to) {
                      c->work[0], c->work[1], NULL));
     return t->step(be, &(sparse_step){c->a->n, 1, false, c->prolongation, times(1, c->work[1]),
                                       .y = t->column(be, to)});
+}
+
+rfks_status coarse_correct(coarse_grid *c, int from, int to) {
+    batch_begin(c->be);
+    return batch_end(c->be, correct(c, from, to));
 }
 
 void coarse_free(coarse_grid *c) {

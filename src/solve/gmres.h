@@ -7,13 +7,15 @@
 
 #include "solve/linear.h"
 
-enum { GMRES_STEPS = MOST_BUNDLES - 1 };
+enum { GMRES_STEPS = ARNOLDI_STEPS };
 
 /* A solve is one cycle from zero. It reports the largest relative residual, which may be infinite.
  */
 typedef struct {
     linear_solver base; /* its inner solver may be exchanged for another on the same space */
     float *basis, *directions;
+    lane_arnoldi
+        *remote;    /* in the memory of a back end that can orthonormalise by itself; or NULL */
     int most_steps; /* at most GMRES_STEPS */
     int steps;      /* of the last solve */
 } gmres_solver;

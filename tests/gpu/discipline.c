@@ -2,6 +2,7 @@
 #include <cuda_runtime_api.h>
 
 #include "conformance/conformance.h"
+#include "constraint/constraint.h"
 #include "standin.h"
 #include "support.h"
 
@@ -88,10 +89,12 @@ Test(gpu, blocks_and_pairs_wait_as_seldom) {
         OK(rfks_options_set(o, "search", "off", &last_error));
         rfks_options_set_monitor(o, count_waits, &t);
         standin()->gemms = 0;
-        rfks_result_destroy(solve_with(a, o));
+        rfks_result *result = solve_with(a, o);
         cr_assert(t.synchronizations > 0 && t.synchronizations <= MOST_SYNCHRONIZATIONS, "%ld",
                   t.synchronizations);
-        cr_assert_gt(standin()->gemms, 10);
+        cr_assert_lt(standin()->gemms, rfks_result_number(result, "iterations") * 3,
+                     "thin products went to GEMM");
+        rfks_result_destroy(result);
         rfks_options_destroy(o);
         rfks_matrix_destroy(a);
     }
@@ -201,6 +204,8 @@ Test(gpu, the_reason_for_no_device_is_given) {
     REFUSED(rfks_solve(a, second, &result, &last_error), RFKS_ERROR_DEVICE, "no device cuda:2");
     standin()->memory = 5000;
     REFUSED(rfks_solve(a, o, &result, &last_error), RFKS_ERROR_MEMORY, "are free");
+    standin()->capability = 61;
+    REFUSED(rfks_solve(a, o, &result, &last_error), RFKS_ERROR_DEVICE, "compute capability 6.1");
     standin()->count_error = cudaErrorInsufficientDriver;
     REFUSED(rfks_solve(a, o, &result, &last_error), RFKS_ERROR_DEVICE, "too old");
     standin()->count_error = cudaErrorNoDevice;
@@ -226,6 +231,48 @@ Test(gpu, auto_takes_the_gpu_for_large_problems_and_falls_back) {
         rfks_result_destroy(result);
         rfks_matrix_destroy(a);
     }
+}
+
+Test(gpu, auto_goes_on_with_the_cpu_if_the_gpu_is_old_or_lost) {
+    const char *settings = "device=auto max-steps=2 method=krylov-schur restart=3 threads=1";
+    rfks_matrix *a = read_matrix("gallery:convdiff2d,N=460");
+    rfks_result_destroy(solve(a, "%s", settings));
+    const long calls = standin()->calls;
+    for (int c = 0; c < 4; c++) {
+        standin()->calls = 0;
+        standin()->capability = c ? 0 : 61;
+        standin()->lost_at = c * calls / 4;
+        rfks_result *result = solve(a, "%s", settings);
+        cr_assert_str_eq(rfks_result_text(result, "device"), "cpu");
+        cr_assert(warns(result, c ? "the GPU was lost" : "compute capability"), "%s",
+                  rfks_result_warning(result, 0));
+        rfks_result_destroy(result);
+    }
+    rfks_matrix_destroy(a);
+}
+
+/* Both back ends have cuSPARSE's copy of it, which the products need. */
+Test(gpu, the_constraints_keep_no_spare_copy_of_the_mass) {
+    rfks_matrix *a = read_matrix("gallery:box,N=8"), *b = read_matrix("gallery:box,N=8,mass=1");
+    saddle s;
+    size_t taken[2];
+    OK(saddle_find(&a->stored, &b->stored, &s, &last_error));
+    entry_list list = begin_matrix((int)s.k.n, RFKS_REAL);
+    put_tridiagonal(&list, 0, (int)s.k.n, 0.1, 1, 0.1);
+    rfks_matrix *m = end_matrix(&list), k = {.stored = s.k};
+    for (int massive = 0; massive < 2; massive++) {
+        backend *be;
+        OK(test_factory()(&(backend_config){.a = &k, .b = m}, &be, &last_error));
+        OK(constraint_attach(
+            be, &(constrained_pencil){&s.k, massive ? &m->stored : NULL, 10, &s, NULL}));
+        taken[massive] = standin()->allocated;
+        backend_destroy(be);
+    }
+    cr_assert_eq(taken[0], taken[1]);
+    saddle_free(&s);
+    rfks_matrix_destroy(m);
+    rfks_matrix_destroy(a);
+    rfks_matrix_destroy(b);
 }
 
 static void *to_device(const void *host, size_t bytes, cudaStream_t stream) {

@@ -214,6 +214,24 @@ Test(machine, large_factors_are_made_in_fp32, .disabled = !HAVE_CUDSS) {
     rfks_matrix_destroy(a);
 }
 
+Test(machine, hybrid_mode_minds_the_memory_of_both_sides, .disabled = !HAVE_CUDSS) {
+    rfks_matrix *a = read_matrix("gallery:brusselator,N=12");
+    const double bytes = 8.0 * (double)rfks_matrix_entries(a); /* of real factors, for each fill */
+    standin()->fill = 20000;
+    /* Hybrid mode needs a twentieth. There is room for three such shares, and not for four. */
+    standin()->memory = (size_t)(3.5 / 20 * bytes * 20000);
+    rfks_result *result = solve(a, "k=2 factorize=on");
+    cr_assert_str_eq(rfks_result_text(result, "filter"), "rational cuDSS, hybrid");
+    cr_assert_gt(standin()->hybrid_limits[1], 1.9 * standin()->hybrid_limits[0]);
+    expect_lapack(result, a, NULL, WHICH_LR, 2);
+    standin()->fill = (long)(memory_limit() / bytes);
+    standin()->memory = (size_t)(memory_limit() / 4);
+    result = solve(a, "k=2 factorize=on");
+    cr_assert(warns(result, "neither on the device nor on the host"));
+    rfks_result_destroy(result);
+    rfks_matrix_destroy(a);
+}
+
 Test(machine, an_old_cusparse_costs_nothing) {
     rfks_matrix *a = read_matrix("gallery:paper,N=8");
     standin()->absent = "cusparseSpMV_preprocess";
@@ -225,7 +243,7 @@ Test(machine, an_old_cusparse_costs_nothing) {
 Test(machine, factors_and_basis_adapt_to_the_free_memory, .disabled = !HAVE_CUDSS) {
     rfks_matrix *a = read_matrix("gallery:convdiff3d,N=14");
     rfks_result *reference = solve(a, "device=cpu k=2");
-    standin()->memory = 6500000; /* less than the factors and the usual basis would take */
+    standin()->memory = 4500000; /* less than factors in FP32 and the usual basis would take */
     rfks_result *result = solve(a, "k=2 factorize=on");
     cr_assert_str_eq(rfks_result_text(result, "filter"), "rational cuDSS, hybrid");
     EXPECT_VALUES(result, 1e-7, value_of(reference, 0), value_of(reference, 1));

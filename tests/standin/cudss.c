@@ -317,6 +317,7 @@ cudssStatus_t cudssExecute(cudssHandle_t handle, int phase, cudssConfig_t config
     if (phase == CUDSS_PHASE_FACTORIZATION && config->hybrid &&
         config->limit < scalar_bytes(inputMatrix) * factor_entries(inputMatrix) / HYBRID_SHARE)
         return CUDSS_STATUS_EXECUTION_FAILED;
+    standin()->hybrid_limits[inputMatrix->planes - 1] = (double)config->limit;
     standin()->single_factors += phase == CUDSS_PHASE_FACTORIZATION && inputMatrix->single;
     handle->first = data->matrix = *inputMatrix;
     data->b = *rhs;

@@ -1,4 +1,4 @@
-// Memory, streams and graphs.
+// Memory and streams.
 #include <dlfcn.h>
 #include <sys/mman.h>
 
@@ -8,18 +8,13 @@
 #include <list>
 #include <map>
 #include <mutex>
+#include <utility>
 #include <vector>
 
 #include "internal.hpp"
 
 using work_list = std::vector<std::function<void()>>;
 
-struct CUgraph_st {
-    work_list work;
-};
-struct CUgraphExec_st {
-    work_list work;
-};
 struct CUstream_st {
     work_list queued;
     int device = 0;
@@ -31,12 +26,14 @@ struct CUevent_st {
 
 namespace {
 
-constexpr size_t PAGE = 4096;
+constexpr size_t PAGE = 4096, SECTOR = 32;
 
 struct allocation {
     char *mapping; // a guard page, `usable` bytes, and another guard page
     size_t usable, bytes;
     int device;
+    bool uploaded = false;           // whole, and not written since
+    std::vector<unsigned> seen = {}; // the last kernel that read each sector, and that wrote it
 };
 
 constexpr int DEVICES = 2;
@@ -52,6 +49,8 @@ struct machine {
     CUstream_st legacy[DEVICES] = {{{}, 0}, {{}, 1}};
     context primary[DEVICES] = {{0}, {1}};
     std::list<context> others;
+    bool counting = false;
+    unsigned kernels = 0;
 };
 
 machine &the() {
@@ -106,6 +105,10 @@ bool is_pinned(const void *pointer) {
     return after != the().pinned.begin() && p < std::prev(after)->first + std::prev(after)->second;
 }
 
+bool is_lost() {
+    return standin()->lost_at && standin()->calls >= standin()->lost_at;
+}
+
 } // namespace
 
 standin_state *standin() {
@@ -115,7 +118,7 @@ standin_state *standin() {
 
 bool fake::injected() {
     const guard hold(the().mutex);
-    return ++standin()->calls == standin()->fail_call;
+    return ++standin()->calls == standin()->fail_call || is_lost();
 }
 
 bool fake::require(bool holds, const char *rule) {
@@ -140,12 +143,25 @@ cudaError_t fake::enqueue(cudaStream_t stream, std::function<void()> work) {
     return cudaSuccess;
 }
 
-cudaError_t fake::add_node(cudaGraph_t graph, cudaGraphNode_t *last, std::function<void()> work) {
-    require(reinterpret_cast<uintptr_t>(*last) == graph->work.size(), "nodes in one chain");
-    graph->work.push_back(std::move(work));
-    *last =
-        reinterpret_cast<cudaGraphNode_t>(graph->work.size()); // NOLINT(performance-no-int-to-ptr)
-    return cudaSuccess;
+cudaError_t fake::failure(cudaError_t usual) {
+    return is_lost() ? cudaErrorLaunchFailure : usual;
+}
+
+void fake::count_traffic(bool begins) {
+    the().counting = begins && standin()->counts_bytes;
+    the().kernels += begins;
+}
+
+void fake::touch(const void *address, size_t size, bool write) {
+    auto *a = the().counting ? const_cast<allocation *>(allocation_at(address, size)) : nullptr;
+    if (!a)
+        return;
+    const auto first = static_cast<size_t>(static_cast<const char *>(address) - a->mapping);
+    a->uploaded &= !write;
+    a->seen.resize(2 * (a->usable + PAGE) / SECTOR);
+    for (size_t sector = first / SECTOR; sector <= (first + size - 1) / SECTOR; sector++)
+        if (std::exchange(a->seen[2 * sector + write], the().kernels) != the().kernels)
+            (a->uploaded ? standin()->matrix_bytes : standin()->vector_bytes) += SECTOR;
 }
 
 bool standin_injected() {
@@ -199,10 +215,10 @@ void standin_enqueue(void *stream, void (*function)(void *), void *argument) {
 #define FALLIBLE(code)                                                                             \
     const guard hold(the().mutex);                                                                 \
     if (fake::injected())                                                                          \
-    return code
+    return fake::failure(code)
 
 cudaError_t cudaGetLastError() {
-    return cudaSuccess;
+    return fake::failure(cudaSuccess);
 }
 const char *cudaGetErrorString(cudaError_t error) {
     return error == cudaErrorMemoryAllocation ? "out of memory" : "an error of the stand-in";
@@ -242,10 +258,11 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp *prop, int /*device*/) {
 
 cudaError_t cudaDeviceGetAttribute(int *value, cudaDeviceAttr attr, int /*device*/) {
     FALLIBLE(cudaErrorUnknown);
-    *value = attr == cudaDevAttrComputeCapabilityMajor ? 8
+    const int capability = standin()->capability ? standin()->capability : 86;
+    *value = attr == cudaDevAttrComputeCapabilityMajor ? capability / 10
              : attr == cudaDevAttrMemoryClockRate      ? 8000000
              : attr == cudaDevAttrGlobalMemoryBusWidth ? 384
-                                                       : 6;
+                                                       : capability % 10;
     return cudaSuccess;
 }
 
@@ -335,6 +352,7 @@ cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, cudaMemcpy
         standin()->largest_transfer = std::max(standin()->largest_transfer, count);
     }
     if (kind == cudaMemcpyHostToDevice && !is_pinned(src)) { // pageable memory is read at once
+        const_cast<allocation *>(to)->uploaded = count == to->bytes;
         std::vector<char> copy(static_cast<const char *>(src),
                                static_cast<const char *>(src) + count);
         return fake::enqueue(stream, [=] { std::memcpy(dst, copy.data(), count); });
@@ -382,6 +400,8 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
     const guard hold(the().mutex);
     standin()->synchronizations++;
+    if (is_lost())
+        resolve(stream)->queued.clear();
     drain(resolve(stream));
     return fake::injected() ? cudaErrorLaunchFailure : cudaSuccess;
 }
@@ -408,40 +428,5 @@ cudaError_t cudaEventElapsedTime(float *ms, cudaEvent_t start, cudaEvent_t end) 
     if (!fake::require(start->reached && end->reached, "events that the stream has reached"))
         return cudaErrorNotReady;
     *ms = std::chrono::duration<float, std::milli>(end->when - start->when).count();
-    return cudaSuccess;
-}
-
-cudaError_t cudaGraphCreate(cudaGraph_t *pGraph, unsigned /*flags*/) {
-    FALLIBLE(cudaErrorUnknown);
-    if (standin()->refuse_graphs)
-        return cudaErrorNotSupported;
-    *pGraph = fake::create<CUgraph_st>();
-    return cudaSuccess;
-}
-
-cudaError_t cudaGraphInstantiateWithFlags(cudaGraphExec_t *pGraphExec, cudaGraph_t graph,
-                                          unsigned long long /*flags*/) {
-    FALLIBLE(cudaErrorUnknown);
-    *pGraphExec = fake::create<CUgraphExec_st>();
-    (*pGraphExec)->work.assign(graph->work.begin() + standin()->corrupt_graphs, graph->work.end());
-    standin()->allocations++;
-    return cudaSuccess;
-}
-
-cudaError_t cudaGraphLaunch(cudaGraphExec_t graphExec, cudaStream_t stream) {
-    FALLIBLE(cudaErrorUnknown);
-    standin()->graph_launches++;
-    for (auto &work : graphExec->work)
-        fake::enqueue(stream, work);
-    return cudaSuccess;
-}
-
-cudaError_t cudaGraphDestroy(cudaGraph_t graph) {
-    fake::destroy(graph);
-    return cudaSuccess;
-}
-
-cudaError_t cudaGraphExecDestroy(cudaGraphExec_t graphExec) {
-    fake::destroy(graphExec);
     return cudaSuccess;
 }

@@ -7,7 +7,8 @@
  *  - Freeing memory waits for nothing.
  *  - There are two devices. Work must go to a stream of the current one, whose context is made when
  *    it is first needed.
- *  - The threads of a launch run in ascending or in descending order.
+ *  - The threads of a launch run in ascending or in descending order, and all of a warp must take
+ *    part in its sums.
  *
  * It cannot show speed, memory ordering, or the faults of the real libraries. */
 #ifndef RFKS_STANDIN_H
@@ -24,6 +25,9 @@ typedef struct {
     /* Set by a test: */
     bool descending; /* the order of threads and blocks */
     long fail_call;  /* the fallible call of this number fails; 0 for none */
+    long lost_at;    /* from the call of this number on, all fail; 0 for never */
+    int capability;  /* such as 70; 0 for 86 */
+    bool counts_bytes;
     size_t memory;   /* the device's size in bytes; 0 for plenty */
     int count_error; /* what cudaGetDeviceCount returns */
     bool refuse_graphs;
@@ -33,9 +37,15 @@ typedef struct {
     bool corrupt_graphs; /* replays drop their first launch */
     /* Counted: */
     long calls, live, allocations, synchronizations, transfers, graph_launches, violations;
+    long launches, graphs_built, node_updates; /* the first are those outside graphs */
+    /* In librfks_counting.so only: the sectors of 32 bytes that kernels read or write, once for
+     * each launch, as behind a perfect cache. A matrix is what was uploaded whole and is only read.
+     */
+    long matrix_bytes, vector_bytes;
     long preprocessed, gemms, single_factors;
-    int analysis_threads; /* of cuDSS's latest */
-    unsigned contexts;    /* bit d: device d has a context */
+    double hybrid_limits[2]; /* the latest for real factors, and for complex ones */
+    int analysis_threads;    /* of cuDSS's latest */
+    unsigned contexts;       /* bit d: device d has a context */
     size_t largest_transfer, largest_download, allocated;
     char violation[200]; /* the latest */
 } standin_state;

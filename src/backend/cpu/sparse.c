@@ -194,4 +194,4 @@ const sparse_table cpu_sparse_table = {allocate_owned,    hold,
                                        transfer,          dot,
                                        exchange,          release_since,
                                        cpu_hold_nodes,    cpu_multiply_nodes,
-                                       cpu_project_lanes, cpu_combine_lanes};
+                                       cpu_project_lanes, .combine_lanes = cpu_combine_lanes};

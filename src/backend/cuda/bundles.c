@@ -27,61 +27,18 @@ static rfks_status allocate_owned(backend *be, size_t bytes, void **memory) {
     return CUDA(cudaMemsetAsync(*memory, 0, o->arrays[0].bytes, gpu->stream));
 }
 
-static void fill_slices(const csr *a, const int64_t *starts, bool single, int32_t *columns,
-                        void *values) {
-    for (int64_t i = 0; i < a->n; i++)
-        for (int64_t p = a->offsets[i], to = starts[i / SLICE_ROWS] + i % SLICE_ROWS;
-             p < a->offsets[i + 1]; p++, to += SLICE_ROWS) {
-            columns[to] = a->columns[p];
-            if (single)
-                ((float *)values)[to] = (float)a->values[p];
-            else
-                ((double *)values)[to] = a->values[p];
-        }
-}
-
-static rfks_status hold(backend *be, const csr *a, bool single, const void **matrix) {
-    gpu_backend *gpu = (gpu_backend *)be;
-    rfks_status status;
-    owned_memory *o;
-    int64_t count = (a->n + SLICE_ROWS - 1) / SLICE_ROWS, *starts;
-    int32_t *columns = NULL;
-    char *values = NULL;
-    TRY(gpu_add_owned(gpu, &o));
-    TRY(ALLOCATE(starts, count + 1, be->error));
-    for (int64_t i = 0; i < a->n; i++) {
-        int64_t *own = starts + i / SLICE_ROWS;
-        own[1] = MAX(own[1], own[0] + SLICE_ROWS * csr_row_length(a, i));
-    }
-    size_t entries = (size_t)starts[count],
-           bytes = entries * (single ? sizeof(float) : sizeof(double));
-    TRY_OR_CLEAN(ALLOCATE(columns, (int64_t)entries, be->error));
-    TRY_OR_CLEAN(ALLOCATE(values, (int64_t)bytes, be->error));
-    fill_slices(a, starts, single, columns, values);
-    TRY_OR_CLEAN(gpu_upload_new(gpu, &o->arrays[0], starts, sizeof *starts * (size_t)(count + 1)));
-    TRY_OR_CLEAN(gpu_upload_new(gpu, &o->arrays[1], columns, sizeof *columns * entries));
-    TRY_OR_CLEAN(gpu_upload_new(gpu, &o->arrays[2], values, bytes));
-    o->matrix = (sliced_rows){o->arrays[0].data, o->arrays[1].data, o->arrays[2].data};
-    *matrix = &o->matrix;
-done:
-    free(starts);
-    free(columns);
-    free(values);
-    return status;
-}
-
 static double *column_address(backend *be, int number) {
     return gpu_column((gpu_backend *)be, number);
 }
 
 static rfks_status step(backend *be, const sparse_step *s) {
     gpu_backend *gpu = (gpu_backend *)be;
-    return CUDA(kernel_sparse_step(gpu->stream, s));
+    return CUDA(kernel_sparse_step(&gpu->queue.base, s));
 }
 
 static rfks_status transfer(backend *be, int64_t rows, lane_view from, double scale, lane_view to) {
     gpu_backend *gpu = (gpu_backend *)be;
-    return CUDA(kernel_transfer(gpu->stream, rows, from, scale, to));
+    return CUDA(kernel_transfer(&gpu->queue.base, rows, from, scale, to));
 }
 
 static rfks_status dot(backend *be, int64_t rows, const double *x, const double *y,
@@ -102,9 +59,18 @@ static rfks_status exchange(backend *be, int64_t rows, double *host, double *own
                         to_host ? cudaMemcpyDeviceToHost : cudaMemcpyHostToDevice);
 }
 
-const sparse_table gpu_sparse_table = {allocate_owned,    hold,
-                                       column_address,    step,
-                                       transfer,          dot,
-                                       exchange,          release_since,
-                                       gpu_hold_nodes,    gpu_multiply_nodes,
-                                       gpu_project_lanes, gpu_combine_lanes};
+const sparse_table gpu_sparse_table = {allocate_owned,
+                                       gpu_hold_rows,
+                                       column_address,
+                                       step,
+                                       transfer,
+                                       dot,
+                                       exchange,
+                                       release_since,
+                                       gpu_hold_nodes,
+                                       gpu_multiply_nodes,
+                                       gpu_project_lanes,
+                                       gpu_combine_lanes,
+                                       gpu_orthonormalize_lanes,
+                                       gpu_begin_batch,
+                                       gpu_end_batch};

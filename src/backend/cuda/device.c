@@ -33,6 +33,7 @@ static rfks_status open_device(gpu_backend *gpu) {
         gpu->stream = config->stream;
     else
         TRY(CUDA(cudaStreamCreateWithFlags(&gpu->stream, cudaStreamNonBlocking)));
+    TRY(gpu_open_batches(gpu));
     for (int i = 0; i < COUNT(gpu->events); i++)
         TRY(CUDA(cudaEventCreate(&gpu->events[i])));
     TRY(CUBLAS(cublasCreate(&gpu->cublas)));
@@ -51,6 +52,7 @@ static void destroy(backend *be) {
     gpu_backend *gpu = (gpu_backend *)be;
     if (gpu->stream)
         cudaStreamSynchronize(gpu->stream);
+    gpu_release_batches(gpu);
     gpu_release_filter(gpu);
     gpu_release_bundles(gpu);
     gpu_release_cusolver(gpu);

@@ -198,9 +198,7 @@ void gpu_release_filter(gpu_backend *gpu) {
 static rfks_status try_fused(gpu_backend *gpu) {
     backend *be = &gpu->base;
     for (int lanes = be->planes; lanes <= (be->single ? BLOCK_LANES : 2); lanes *= 2) {
-        const fused_operands operands = operands_for(gpu, lanes);
         double difference;
-        fused_build_graph(gpu, &operands);
         TRY(paths_differ(gpu, lanes, &difference));
         if (!(difference <= (be->single ? FP32_AGREEMENT : FP64_AGREEMENT))) {
             snprintf(

@@ -1,4 +1,4 @@
-/* The fused kernel's matrices and graphs. */
+/* The fused kernel's matrices and launches. */
 #include "backend/cuda/gpu.h"
 #include "matrix/long_rows.h"
 #include "matrix/slices.h"
@@ -63,37 +63,27 @@ rfks_status fused_upload(gpu_backend *gpu, const filter_setup *setup) {
     return RFKS_OK;
 }
 
-static rfks_status queue_steps(gpu_backend *gpu, launch_queue *queue, const fused_operands *o,
-                               int count) {
+static rfks_status queue_steps(gpu_backend *gpu, const fused_operands *o, int count) {
     for (int s = 0; s < count; s++)
-        TRY(CUDA(kernel_fused_step(queue, o, s)));
+        TRY(CUDA(kernel_fused_step(&gpu->queue.base, o, s)));
     return RFKS_OK;
 }
 
-/* From nodes, and not by a capture, which would take in what other threads put on a shared stream.
- */
-void fused_build_graph(gpu_backend *gpu, const fused_operands *operands) {
-    fused_filter *f = &gpu->filter.kernel;
-    cudaGraphExec_t *executable = &f->graphs[operands->lanes];
-    launch_queue queue = {0};
-    if (CUDA(cudaGraphCreate(&queue.graph, 0)) != RFKS_OK)
-        return;
-    if (queue_steps(gpu, &queue, operands, GRAPH_STEPS) != RFKS_OK ||
-        CUDA(kernel_advance(&queue, f->cursor.data, GRAPH_STEPS)) != RFKS_OK ||
-        CUDA(cudaGraphInstantiateWithFlags(executable, queue.graph, 0)) != RFKS_OK)
-        *executable = NULL;
-    cudaGraphDestroy(queue.graph);
+static rfks_status queue_round(gpu_backend *gpu, const fused_operands *o) {
+    TRY(queue_steps(gpu, o, GRAPH_STEPS));
+    return CUDA(kernel_advance(&gpu->queue.base, gpu->filter.kernel.cursor.data, GRAPH_STEPS));
 }
 
 rfks_status fused_run(gpu_backend *gpu, const fused_operands *operands, int degree,
                       const void *steps, size_t bytes) {
     fused_filter *f = &gpu->filter.kernel;
-    cudaGraphExec_t graph = f->graphs[operands->lanes];
     TRY(CUDA(cudaMemcpyAsync(f->steps.data, steps, bytes, cudaMemcpyHostToDevice, gpu->stream)));
     TRY(CUDA(cudaMemsetAsync(f->cursor.data, 0, sizeof(int), gpu->stream)));
-    for (; graph && degree >= GRAPH_STEPS; degree -= GRAPH_STEPS)
-        TRY(CUDA(cudaGraphLaunch(graph, gpu->stream)));
-    return queue_steps(gpu, &(launch_queue){.stream = gpu->stream}, operands, degree);
+    for (; degree >= GRAPH_STEPS; degree -= GRAPH_STEPS) {
+        gpu_begin_batch(&gpu->base);
+        TRY(gpu_end_batch(&gpu->base, queue_round(gpu, operands)));
+    }
+    return queue_steps(gpu, operands, degree);
 }
 
 static void release_slices(gpu_backend *gpu, device_slices *m) {
@@ -110,8 +100,5 @@ void fused_release(gpu_backend *gpu) {
     }
     gpu_release(gpu, &f->steps);
     gpu_release(gpu, &f->cursor);
-    for (int i = 0; i < COUNT(f->graphs); i++)
-        if (f->graphs[i])
-            cudaGraphExecDestroy(f->graphs[i]);
     *f = (fused_filter){0};
 }

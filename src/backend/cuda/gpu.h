@@ -40,7 +40,6 @@ typedef struct {
     fused_operands operands; /* but for the iterates */
     int64_t extent;          /* the rows of an iterate, with the sums of the pieces */
     buffer steps, cursor;
-    cudaGraphExec_t graphs[BLOCK_LANES + 1]; /* by lanes; NULL where there is none */
 } fused_filter;
 
 typedef struct {
@@ -60,12 +59,17 @@ typedef struct {
 /* What the sparse table has allocated or held. */
 typedef struct owned_memory {
     struct owned_memory *next;
-    buffer arrays[4];
+    buffer arrays[5];
     union {
-        sliced_rows matrix;
-        sliced_nodes nodes;
+        packed_rows matrix;
+        packed_nodes nodes;
     };
 } owned_memory;
+
+typedef struct {
+    launch_queue base;
+    struct batches *batches;
+} batch_queue;
 
 enum { MOST_PENDING = 3 };
 
@@ -77,6 +81,7 @@ typedef struct {
     device_scope scope;
     double bandwidth; /* bytes in a nanosecond, from the device's own figures */
     cudaStream_t stream;
+    batch_queue queue; /* on that stream, for the launches that a batch may hold */
     cublasHandle_t cublas;
     cusparseHandle_t cusparse;
     size_t allocated;
@@ -186,16 +191,28 @@ rfks_status gpu_multiply(gpu_backend *gpu, operator_name name, double *x, double
 extern const sparse_table gpu_sparse_table;
 void gpu_release_bundles(gpu_backend *gpu);
 
+/* ---- batches.c ---- */
+rfks_status gpu_open_batches(gpu_backend *gpu);
+void gpu_begin_batch(backend *be);
+rfks_status gpu_end_batch(backend *be, rfks_status status);
+void gpu_release_batches(gpu_backend *gpu);
+
+/* ---- packing.c ---- */
+rfks_status gpu_hold_rows(backend *be, const csr *a, bool single, const void **matrix);
+
 /* ---- nodes.c ---- */
+/* Lists the columns of a slot from list[*place] on, moves *place past them, and returns the slot's
+ * head. Without a list it only counts. */
+int32_t gpu_list_columns(const int32_t *columns, int64_t count, uint16_t *list, int64_t *place);
 rfks_status gpu_hold_nodes(backend *be, const node_matrix *m, const void **matrix);
 rfks_status gpu_multiply_nodes(backend *be, const node_step *step);
 rfks_status gpu_project_lanes(backend *be, bundle_set x, lane_weight c[][2]);
 rfks_status gpu_combine_lanes(backend *be, const bundle_sum *sum);
+rfks_status gpu_orthonormalize_lanes(backend *be, bundle_set x, lane_widths widths,
+                                     lane_arnoldi *own);
 
 /* ---- fused.c ---- */
 rfks_status fused_upload(gpu_backend *gpu, const filter_setup *setup);
-/* Once the iterates exist. Where no graph can be had, plain launches do the same work. */
-void fused_build_graph(gpu_backend *gpu, const fused_operands *operands);
 /* The steps are in pinned memory. */
 rfks_status fused_run(gpu_backend *gpu, const fused_operands *operands, int degree,
                       const void *steps, size_t bytes);

@@ -1,15 +1,26 @@
 /* Errors, device memory and traffic over the bus. */
 #include "backend/cuda/gpu.h"
 
+/* After these the context is of no more use, and every call fails. */
+static bool is_loss(cudaError_t code) {
+    return code == cudaErrorLaunchFailure || code == cudaErrorLaunchTimeout ||
+           code == cudaErrorECCUncorrectable || code == cudaErrorIllegalAddress ||
+           code == cudaErrorDevicesUnavailable || code == cudaErrorContextIsDestroyed;
+}
+
 rfks_status cuda_check(rfks_error *error, cudaError_t code, const char *call) {
     if (code == cudaSuccess)
         return RFKS_OK;
     cudaGetLastError(); /* or the next launch would report it again */
     return FAIL(error, code == cudaErrorMemoryAllocation ? RFKS_ERROR_MEMORY : RFKS_ERROR_DEVICE,
-                "%.*s failed: %s", (int)strcspn(call, "("), call, cudaGetErrorString(code));
+                "%s%.*s failed: %s", is_loss(code) ? "the GPU was lost, as " : "",
+                (int)strcspn(call, "("), call, cudaGetErrorString(code));
 }
 
 rfks_status library_check(rfks_error *error, int code, bool out_of_memory, const char *call) {
+    cudaError_t cause = cudaGetLastError(); /* a library's own status does not tell of that */
+    if (is_loss(cause))
+        return cuda_check(error, cause, call);
     return FAIL(error, out_of_memory ? RFKS_ERROR_MEMORY : RFKS_ERROR_DEVICE,
                 "%.*s failed with status %d%s", (int)strcspn(call, "("), call, code,
                 out_of_memory ? ": out of device memory" : "");

@@ -1,4 +1,4 @@
-/* Block operations through cuBLAS. */
+/* Block operations through cuBLAS, and through our own kernels for a few columns at once. */
 #include "backend/cuda/gpu.h"
 
 static size_t column_bytes(const backend *be) {
@@ -81,18 +81,34 @@ static rfks_status multiply(gpu_backend *gpu, cublasOperation_t op, const double
                                  &keep, c, ldc));
 }
 
+/* One column suits GEMV, and a wide block fills a tile of GEMM. The partial sums must fit `tile`.
+ */
+static bool is_thin(const backend *be, column_set y) {
+    return y.count > 1 && y.count <= MAX_BLOCK && be->n >= 2L * MAX_BLOCK;
+}
+
+static tall_operands tall(const gpu_backend *gpu, column_set x, column_set y) {
+    return (tall_operands){gpu_column(gpu, x.first),
+                           gpu_column(gpu, y.first),
+                           live_rows(&gpu->base),
+                           gpu->ld,
+                           gpu->ld * y.stride,
+                           x.count,
+                           y.count,
+                           gpu->base.planes};
+}
+
 static rfks_status project_queued(backend *be, column_set x, column_set y, cplx *c) {
     gpu_backend *gpu = (gpu_backend *)be;
     size_t bytes = sizeof(double) * (size_t)(x.count * y.count * be->planes);
     void *pinned;
     if (gpu->pending_count == MOST_PENDING)
         TRY(gpu_wait(be));
-    int together = y.count == 2 ? 1 : y.count; /* GEMM is poor for a result as thin as a pair's */
-    for (int j = 0; j < y.count; j += together)
-        TRY(multiply(gpu, CUBLAS_OP_C, gpu_column(gpu, x.first), live_rows(be), x.count,
-                     gpu_column(gpu, y.first + j * y.stride), gpu->ld / be->planes * y.stride,
-                     together, 0, (double *)gpu->small.data + (int64_t)j * x.count * be->planes,
-                     x.count));
+    const tall_operands o = tall(gpu, x, y);
+    TRY(is_thin(be, y) && x.count > 0
+            ? CUDA(kernel_project_tall(gpu->stream, &o, gpu->tile.data, gpu->small.data))
+            : multiply(gpu, CUBLAS_OP_C, o.x, o.rows, x.count, o.y, o.y_pitch / be->planes, y.count,
+                       0, gpu->small.data, x.count));
     TRY(gpu_stage(gpu, bytes, &pinned));
     TRY(CUDA(cudaMemcpyAsync(pinned, gpu->small.data, bytes, cudaMemcpyDeviceToHost, gpu->stream)));
     gpu->pending[gpu->pending_count].pinned = pinned;
@@ -111,9 +127,10 @@ static rfks_status combine(backend *be, column_set x, const cplx *c, double beta
     int64_t length = live_rows(be) * be->planes;
     if (x.count > 0) {
         TRY(gpu_send(gpu, gpu->small.data, x.count, y.count, c, x.count, be->planes));
-        return multiply(gpu, CUBLAS_OP_N, gpu_column(gpu, x.first), live_rows(be), x.count,
-                        gpu->small.data, x.count, y.count, beta, gpu_column(gpu, y.first),
-                        gpu->ld / be->planes * y.stride);
+        const tall_operands o = tall(gpu, x, y);
+        return is_thin(be, y) ? CUDA(kernel_combine_tall(gpu->stream, &o, gpu->small.data, beta))
+                              : multiply(gpu, CUBLAS_OP_N, o.x, o.rows, x.count, gpu->small.data,
+                                         x.count, y.count, beta, o.y, o.y_pitch / be->planes);
     }
     for (int j = 0; j < y.count; j++) { /* with no columns, cuBLAS would not even apply beta */
         double *out = gpu_column(gpu, y.first + j * y.stride);

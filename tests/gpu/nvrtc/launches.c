@@ -65,11 +65,9 @@ cudaError_t cudaLaunchKernel(const void *func, dim3 gridDim, dim3 blockDim, void
     return cudaSuccess;
 }
 
-cudaError_t cudaGraphAddKernelNode(cudaGraphNode_t *pGraphNode, cudaGraph_t graph,
-                                   const cudaGraphNode_t *pDependencies, size_t numDependencies,
-                                   const struct cudaKernelNodeParams *pNodeParams) {
-    cr_assert(pGraphNode && graph && !pDependencies && !numDependencies);
-    launched = pNodeParams->func;
+static cudaError_t record(launch_queue *queue, const kernel_call *call) {
+    cr_assert(queue && call->count == 2 && call->sizes[1] == sizeof(int));
+    launched = call->code;
     return cudaSuccess;
 }
 
@@ -94,7 +92,7 @@ Test(nvrtc, every_image_holds_every_kernel_and_is_loaded_once) {
 }
 
 Test(nvrtc, a_launch_names_its_own_kernel) {
-    launch_queue graph = {.graph = (cudaGraph_t)&loads};
+    launch_queue graph = {.record = record};
     const vector_view none = {0};
     use_image(0);
     cr_assert_eq(kernel_fill(NULL, 77, NULL, 0, 1, 2), cudaSuccess);
