@@ -67,7 +67,7 @@ test-arm64:
 	tools/arm64 build/arm64
 
 gpu-report:
-	tools/setup test
+	tools/setup report
 	$(call compile,build,-DRFKS_TESTS=ON)
 	$(PYTHON) bench/gpu_report.py
 

@@ -3,6 +3,8 @@
 import csv
 import json
 import os
+import re
+import sys
 
 import instructions
 import numpy as np
@@ -88,9 +90,45 @@ def test_a_driver_for_cuda_12_gets_the_module_for_it(command, build, shell):
     assert "cudaGetDeviceCount failed" in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("gpu", "loaded", "expected"),
+    [("86", "", "cuda"), ("70", "", "cuda12"), ("86", "cublas/lib/libcublas.so.12", "cuda12")],
+)
+def test_the_module_suits_the_gpu_and_what_is_loaded(build, shell, gpu, loaded, expected):
+    if not (build / "librfks_cuda12.so").exists():
+        pytest.skip("built without the module for CUDA 12")
+    program = f"""import contextlib, ctypes, rfks
+if "{loaded}": ctypes.CDLL("{build}/cuda12/nvidia/{loaded}")
+for _ in range(2):
+    with contextlib.suppress(RuntimeError): rfks.solve([[1.0]], device="cuda", dense_limit=0)
+print(open("/proc/self/maps").read())"""
+    driver = {"OLD_DRIVER_VERSION": "13000", "OLD_DRIVER_GPU": gpu}
+    driver["LD_LIBRARY_PATH"] = str(build / "tests/old_driver")
+    maps = shell(sys.executable, "-c", program, env=os.environ | driver)
+    assert set(re.findall(r"librfks_(cuda\w*)", maps)) == {expected}
+
+
+def test_cudss_loads_without_nvrtc_on_the_loaders_path(build, shell):
+    if not [*build.glob("venv/lib/*/site-packages/nvidia/*/lib/libcudss.so.1")]:
+        pytest.skip("cuDSS is not installed")
+    program = f"""import ctypes as c
+table = (c.c_void_p * 3).in_dll(c.CDLL("{build}/librfks_cuda.so"), "rfks_cuda_solver")
+version, error = (c.c_int * 3)(), c.create_string_buffer(1000)
+print(c.CFUNCTYPE(c.c_int, c.c_void_p, c.c_void_p)(table[2])(version, error), error.value)"""
+    loader = re.search(r"interpreter: (.*)\]", shell("readelf", "-l", sys.executable))[1]
+    bare = os.environ | {"LD_LIBRARY_PATH": ""}
+    assert shell(loader, "--inhibit-cache", sys.executable, "-c", program, env=bare) == "0 b''\n"
+
+
+def test_no_run_path_searches_the_current_folder(build, shell):
+    for file in (build / "rfks", *build.glob("librfks*.so")):
+        for path in re.findall(r"r(?:un)?path: \[(.*)\]", shell("readelf", "-d", file)):
+            assert all(path.split(":")), file
+
+
 def test_the_module_binds_few_libraries_and_looks_in_nvidias_packages(build, shell, standin):
-    assert "cusolver" not in shell("readelf", "-d", build / "librfks_cuda.so")
-    assert "$ORIGIN/../../nvidia/" in (build / "cmake_install.cmake").read_text()
+    assert "libcusolver" not in shell("readelf", "-d", build / "librfks_cuda.so")
+    assert "$ORIGIN/../../nvidia/" in shell("readelf", "-d", build / "librfks_cuda.so")
 
 
 @pytest.mark.slow
@@ -133,8 +171,8 @@ def test_the_public_traps_on_the_stand_in(command, standin, public_traps):
 @pytest.mark.slow
 def test_the_public_pencils_on_the_stand_in(command, standin, public_pencils):
     path, facts = public_pencils
-    if facts["n"] > 10000:
-        pytest.skip("too large for the stand-in")
+    if facts["n"] > 10000 and not os.environ.get("RFKS_TEST_LONG"):
+        pytest.skip("takes minutes on the stand-in; set RFKS_TEST_LONG")
     agree_on_the_stand_in(command, standin, *files_of(path), "-k4")
 
 
