@@ -1,4 +1,4 @@
-"""What one step of each method does on a GPU, as the stand-in counts it on the kernels' own code."""
+"""What one step of each method does on a GPU, as the stand-in counts it in the kernels."""
 
 import json
 import os
@@ -33,7 +33,7 @@ def count(build: Path, kind: str, *matrices: str | Path) -> Step:
 
 
 def table(steps: dict[str, Step]) -> list[str]:
-    titles = ("Step", "n", "Bytes for each entry", "Vectors, bytes for each row")
+    titles: tuple[str, ...] = ("Step", "n", "Bytes for each entry", "Vectors, bytes for each row")
     titles += ("Graph launches", "Other launches", "Synchronisations")
     rows = [titles, ("---",) * len(titles)]
     for name, s in steps.items():

@@ -22,7 +22,7 @@ PROBLEMS: Problems = {
     ),
     "3-D flow, n = 127,999": ("gallery:box,N=32", "--mass=gallery:box,N=32,mass=1"),
 }
-# Seconds, which together keep the whole under a quarter of an hour. A solve may overrun by the grace.
+# Seconds, which keep the whole under a quarter of an hour. A solve may overrun by the grace.
 PROBE_LIMIT, SELFTEST_LIMIT, SANITIZER_LIMIT, SOLVE_LIMIT, GRACE = 15, 60, 180, 30, 10
 ASSEMBLY_LIMIT = 120
 

@@ -21,7 +21,8 @@ def is_tensor(matrix: Any) -> bool:
 def dtype_of(matrix: Any) -> np.dtype[Any]:
     """NumPy cannot read PyTorch's, and has no equal of some of its narrow ones."""
     if not is_tensor(matrix):
-        return np.dtype(matrix.dtype)
+        own: np.dtype[Any] = np.dtype(matrix.dtype)
+        return own
     if matrix.is_complex():
         return np.dtype(np.complex64 if matrix.element_size() <= 8 else np.complex128)
     narrow = matrix.is_floating_point() and matrix.element_size() <= 4
