@@ -82,7 +82,7 @@ file(GLOB core_sources CONFIGURE_DEPENDS src/base/*.c src/matrix/*.c src/dense/*
      src/route/*.c src/api/*.c)
 add_library(core_objects OBJECT ${core_sources})
 target_link_libraries(core_objects PUBLIC rfks_flags Threads::Threads
-                      PkgConfig::LAPACKE PkgConfig::OPENBLAS ${CMAKE_DL_LIBS})
+                      PkgConfig::LAPACKE PkgConfig::OPENBLAS PkgConfig::ZLIB ${CMAKE_DL_LIBS})
 # Its sums in twice the precision need each rounding to stay as it is written.
 set_source_files_properties(src/solve/exact.c PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 add_library(rfks_core STATIC ${kernel_objects})
@@ -96,7 +96,8 @@ target_link_libraries(rfks_files PUBLIC io_objects rfks_core)
 
 add_library(rfks SHARED ${kernel_objects})
 target_link_libraries(rfks PRIVATE core_objects)
-add_library(rfks_io SHARED src/base/base.c src/base/limits.c src/base/team.c src/matrix/csr.c)
+add_library(rfks_io SHARED src/base/base.c src/base/limits.c src/base/output.c src/base/team.c
+            src/matrix/csr.c)
 target_link_libraries(rfks_io PUBLIC rfks PRIVATE io_objects)
 if(RFKS_EMBED_READERS)
   target_sources(rfks_io PRIVATE src/io/embedded/streams.c)

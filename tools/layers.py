@@ -67,7 +67,7 @@ def calls(root: Path, build: Path) -> Graph:
     if not defined:
         raise SystemExit(f"{build} holds no object files")
     return {
-        source: {defined[name] for name in names if name in defined}
+        source: {defined[name] for name in names if name in defined} - {source}
         for source, names in used.items()
         if (root / source).exists()
     }

@@ -77,7 +77,9 @@ typedef struct rfks_options rfks_options;
 RFKS_API rfks_status rfks_options_create(rfks_options **options, rfks_error *error);
 RFKS_API void rfks_options_destroy(rfks_options *options);
 
-/* Names and values are those of the command line: ("k", "4"), ("which", "SR"), ("paper", "on"). */
+/* Names and values are those of the command line: ("k", "4"), ("which", "SR"), ("paper", "on").
+ * With ("checkpoint", path), a solve saves its progress as it goes and when it is stopped, and goes
+ * on from that file. The library handles no signal: let a watcher end the solve on one. */
 RFKS_API rfks_status rfks_options_set(rfks_options *options, const char *name, const char *value,
                                       rfks_error *error);
 
@@ -224,14 +226,16 @@ RFKS_API const char *rfks_result_warning(const rfks_result *result, int64_t inde
 
 /* "status", "method", "device", "evidence" (dense, perron, search, energy or none), "filter" or
  * "band"; "verdict": with the option "right-of", or a band that holds fewer than k values, the
- * answer in a sentence; or "route": with the option "verbose", a line for each choice of method and
- * its reason. NULL for an unknown name. */
+ * answer in a sentence; "resumed": how the solve went on from a checkpoint, or nothing; or "route":
+ * with the option "verbose", a line for each choice of method and its reason. NULL for an unknown
+ * name. */
 RFKS_API const char *rfks_result_text(const rfks_result *result, const char *name);
 
 /* "rows", "iterations", "matvecs", "paper_matvecs" (the products as the paper counts them, with the
  * option "paper"), "factorizations", "solves", "threads", "reach" (the |lambda| up to which the
  * evidence holds; infinite for no limit), or "seconds." followed by solve, setup, filter, subspace,
- * dense, check or transfer (a part of setup and check); NaN for an unknown name.
+ * dense, check, transfer (a part of setup and check) or checkpoint (a part of any); NaN for an
+ * unknown name. The counts leave out what a checkpoint had done.
  */
 RFKS_API double rfks_result_number(const rfks_result *result, const char *name);
 RFKS_API void rfks_result_destroy(rfks_result *result);

@@ -19,7 +19,8 @@ typedef enum {
     SWITCH,
     DEVICE,
     WEIGHTS,
-    BAND
+    BAND,
+    PATH
 } option_type;
 
 typedef struct {
@@ -107,6 +108,8 @@ static const option table[] = {
      "the filter's path on a GPU"},
     {"isa", CHOICE, FIELD(isa), "auto|portable|avx2|avx512", "auto", 0, 0,
      "the filter's instruction set on a CPU"},
+    {"checkpoint", PATH, FIELD(checkpoint_path), "FILE", "none", 0, 0,
+     "save the progress there as it goes; if the file is there, go on from it"},
 };
 
 static int find_choice(const char *choices, const char *value) {
@@ -215,6 +218,12 @@ static rfks_status parse(const option *o, const char *text, void *field, rfks_er
         if (unset)
             *(frequency_band *)field = (frequency_band){0};
         return unset ? RFKS_OK : parse_band(text, field, error);
+    case PATH:
+        if (!*text || strlen(text) >= PATH_MAX)
+            return FAIL(error, RFKS_ERROR_INPUT, "the name of the %s is empty, or too long",
+                        o->name);
+        snprintf(field, PATH_MAX, "%s", unset ? "" : text);
+        return RFKS_OK;
     case WEIGHTS:
         if (unset)
             ((weight_list *)field)->count = 0;

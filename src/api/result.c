@@ -104,6 +104,7 @@ const char *rfks_result_text(const rfks_result *result, const char *name) {
            : !strcmp(name, "device")   ? result->device
            : !strcmp(name, "filter")   ? result->filter
            : !strcmp(name, "verdict")  ? result->verdict.message
+           : !strcmp(name, "resumed")  ? result->resumed.message
            : !strcmp(name, "band")     ? result->band
            : !strcmp(name, "route")    ? result_route(result)
                                        : NULL;
@@ -116,14 +117,15 @@ double rfks_result_number(const rfks_result *result, const char *name) {
     for (int i = 0; i < TIMERS; i++)
         if (!strcmp(name, timers[i]))
             return result->seconds[i];
-    return !strcmp(name, "iterations")         ? (double)result->iterations
-           : !strcmp(name, "matvecs")          ? (double)result->matvecs
-           : !strcmp(name, "paper_matvecs")    ? (double)result->paper_matvecs
-           : !strcmp(name, "seconds.transfer") ? result->transfer_seconds
-           : !strcmp(name, "factorizations")   ? (double)result->factorizations
-           : !strcmp(name, "solves")           ? (double)result->solves
-           : !strcmp(name, "reach")            ? result->reach
-           : !strcmp(name, "rows")             ? (double)result->n
-           : !strcmp(name, "threads")          ? (double)result->threads
-                                               : NAN;
+    return !strcmp(name, "iterations")           ? (double)result->iterations
+           : !strcmp(name, "matvecs")            ? (double)result->matvecs
+           : !strcmp(name, "paper_matvecs")      ? (double)result->paper_matvecs
+           : !strcmp(name, "seconds.transfer")   ? result->transfer_seconds
+           : !strcmp(name, "seconds.checkpoint") ? result->checkpoint_seconds
+           : !strcmp(name, "factorizations")     ? (double)result->factorizations
+           : !strcmp(name, "solves")             ? (double)result->solves
+           : !strcmp(name, "reach")              ? result->reach
+           : !strcmp(name, "rows")               ? (double)result->n
+           : !strcmp(name, "threads")            ? (double)result->threads
+                                                 : NAN;
 }

@@ -1,5 +1,6 @@
 /* The frame around one solve. */
 #include "api/options.h"
+#include "api/resume.h"
 #include "api/reuse.h"
 #include "base/team.h"
 #include "dense/dense.h"
@@ -35,6 +36,12 @@ static void add_frequencies(const rfks_options *o, rfks_eigenvalue *values, int 
     }
 }
 
+static rfks_status solve_any(const rfks_matrix *matrix, const rfks_options *o, rfks_result *r,
+                             rfks_error *error) {
+    return o->polynomial.degree ? solve_polynomial(o, o->watch->started, r, error)
+                                : solve_whole(matrix, o, o->watch->started, r, error);
+}
+
 /* For a polynomial, `matrix` is its first coefficient. */
 static rfks_status solve(const rfks_matrix *matrix, rfks_options o, rfks_result **result,
                          rfks_error *error) {
@@ -54,8 +61,9 @@ static rfks_status solve(const rfks_matrix *matrix, rfks_options o, rfks_result 
     o.watch = &(watch){started, o.max_time, o.watcher, .context = o.watcher_context};
     team *outer = team_adopt(team_create(r->threads)); /* a callback may solve too */
     blas_serial_begin();
-    rfks_status status = o.polynomial.degree ? solve_polynomial(&o, started, r, error)
-                                             : solve_whole(matrix, &o, started, r, error);
+    rfks_status status = o.checkpoint_path[0]
+                             ? solve_with_checkpoint(solve_any, matrix, &o, r, error)
+                             : solve_any(matrix, &o, r, error);
     blas_serial_end();
     team_destroy(team_adopt(outer));
     reuse_end(&o, status == RFKS_OK ? r : NULL);

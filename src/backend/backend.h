@@ -124,6 +124,8 @@ typedef struct {
     const sparse_table *sparse; /* NULL if there is none */
 } backend_table;
 
+typedef struct journal journal;
+
 struct backend {
     const backend_table *table;
     rfks_error *error;
@@ -140,6 +142,7 @@ struct backend {
     bool on_host;      /* so a column can be downloaded at the cost of a copy */
     bool slow_apply;   /* one FP64 filter step is several times faster than `apply` */
     char device[32];
+    journal *journal; /* in front of the table, or NULL */
     /* Set by constraint/constraint.h, which stands in front of the table: */
     void *constraint;
     int64_t multipliers;     /* the pressures, which the columns leave out */

@@ -13,6 +13,8 @@ typedef struct {
     void *context;
     rfks_progress progress; /* as it was last told */
     rfks_stop stop;         /* RFKS_STOP_CONVERGED until there is a reason; then it stays */
+    bool patient;           /* for now, a reason is only remembered */
+    bool asked;             /* the watcher has given one */
 } watch;
 
 /* `share` is how much of the stage is done, or NaN. A NULL watch never says stop. */

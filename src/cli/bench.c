@@ -209,6 +209,9 @@ int command_bench(int argc, char **argv) {
         TRY_OR_CLEAN(
             FAIL(&error, RFKS_ERROR_INPUT, "no MATRIX was given; see 'rfks bench --help'"));
     s.repeats = (int)repeats;
+    if (line.options->checkpoint_path[0])
+        TRY_OR_CLEAN(
+            FAIL(&error, RFKS_ERROR_INPUT, "bench times whole solves, and takes no checkpoint"));
     s.options = line.options;
     if (line.options->device >= 0)
         TRY_OR_CLEAN(cuda_module_load(&s.cuda, &error));

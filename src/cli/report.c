@@ -41,11 +41,11 @@ static void json_values(const rfks_result *r,
 void print_json(const outcome *o) {
     const rfks_result *r = o->result;
     static const char *const texts[] = {"status",   "method",  "device", "filter",
-                                        "evidence", "verdict", "band"};
+                                        "evidence", "verdict", "band",   "resumed"};
     static const char *const counts[] = {"iterations",     "matvecs", "paper_matvecs",
                                          "factorizations", "solves",  "threads"};
-    static const char *const timers[] = {"solve", "setup", "filter",  "subspace",
-                                         "dense", "check", "transfer"};
+    static const char *const timers[] = {"solve", "setup", "filter",   "subspace",
+                                         "dense", "check", "transfer", "checkpoint"};
     putchar('{');
     for (int i = 0; i < COUNT(texts); i++) {
         printf("\"%s\": ", texts[i]);

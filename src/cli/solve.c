@@ -3,8 +3,9 @@
 #include <unistd.h>
 
 #include "cli/cli.h"
-#include "io/output.h"
 #include "io/source.h"
+#include "io/write.h"
+#include "model/options.h"
 #include "model/result.h"
 
 enum {
@@ -34,6 +35,9 @@ static void catch_signals(void) {
     sigaction(SIGINT, &action, NULL);
     action.sa_flags = SA_RESTART; /* job schedulers and timeout(1) repeat this one */
     sigaction(SIGTERM, &action, NULL);
+    struct sigaction hangup;
+    if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN) /* as by nohup */
+        sigaction(SIGHUP, &action, NULL);
 }
 
 typedef struct {
@@ -108,6 +112,7 @@ static bool is_source(const char *path, const char *source) {
 /* Before the solve, so that no work is lost to a typing error. */
 static rfks_status check_outputs(const command_line *line, rfks_error *error) {
     const flag *flags = line->flags;
+    const char *checkpoint_path = line->options->checkpoint_path;
     for (int f = VECTORS; f <= HISTORY; f++) {
         const char *path = flags[f].value;
         if (!path)
@@ -116,6 +121,7 @@ static rfks_status check_outputs(const command_line *line, rfks_error *error) {
             TRY(check_vector_extension(path, error));
         bool clash = is_source(path, line->operand) || is_source(path, flags[MASS].value) ||
                      (f == HISTORY && is_source(path, flags[START].value));
+        clash |= same_file(path, checkpoint_path);
         for (int j = 0; j < line->more_count; j++)
             clash |= is_source(path, line->more[j]);
         for (int earlier = VECTORS; earlier < f; earlier++)
@@ -210,6 +216,8 @@ static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks
     fflush(stdout);
     for (int j = 0; rfks_result_warning(r, j); j++)
         print_warning(rfks_result_warning(r, j));
+    if (rfks_result_text(r, "resumed")[0])
+        fprintf(stderr, "rfks: %s\n", rfks_result_text(r, "resumed"));
     if (rfks_result_stop(r) != RFKS_STOP_CONVERGED)
         fprintf(stderr, "rfks: stopped early (%s); these are the best results so far\n",
                 rfks_result_text(r, "status"));

@@ -22,7 +22,6 @@ typedef struct {
     iteration *it;
     symmetric_grids grids;
     double shift, edge;
-    double *work[4];
     bool followed; /* a suspect, for which the ladder may have allocated what must stay */
 } deflated;
 
@@ -97,23 +96,27 @@ static rfks_status open_grids(deflated *d) {
                                        d->shift, gap_after_edge(d->it), v->v};
     TRY(symmetric_grids_load(s->be, &request, &d->grids));
     d->base = (linear_solver){&table, &d->grids.cycle.base, .space = d->grids.cycle.base.space};
-    return space_reserve(&d->base.space, 1, COUNT(d->work), (void **)d->work);
+    return RFKS_OK;
 }
 
 /* Unless M is definite, SPARE is left with the direction on which it was seen not to be. */
 static rfks_status test_sign(deflated *d, bool *definite) {
     solver *s = &d->it->solver;
     subspace *v = &s->space;
-    cg_solver cg = conjugate_gradients(&d->base, d->work, MOST_STEPS);
+    const int free_columns[] = {RESIDUAL, RESIDUAL + 1, WEIGHTED, WEIGHTED + 1};
+    double *work[COUNT(free_columns)]; /* in columns, which a checkpoint keeps */
+    for (int j = 0; j < COUNT(work); j++)
+        work[j] = s->be->table->sparse->column(s->be, v->scratch + free_columns[j]);
+    cg_solver cg = conjugate_gradients(&d->base, work, MOST_STEPS);
     s->target.value = locked_edge_value(s);
     d->edge = locked_edge(s) + edge_margin_at(s, s->target.value);
     enter_phase(s, TIME_FILTER);
-    TRY(draw_lane(&d->base.space, ++v->seed, NULL, d->work[0]));
-    TRY(linear_solve(&cg.base, (solve_request){1, false, .accuracy = exp(-needed_gain(s))},
-                     d->work[0], NULL, NULL));
+    TRY(draw_lane(&d->base.space, ++v->seed, NULL, work[0]));
+    TRY(linear_solve(&cg.base, (solve_request){1, false, .accuracy = exp(-needed_gain(s))}, work[0],
+                     NULL, NULL));
     enter_phase(s, TIME_SUBSPACE);
     *definite = cg.end == CG_CONVERGED && !solver_stopped(s);
-    return space_multiply(&d->base.space, 1, d->grids.scale, d->work[1],
+    return space_multiply(&d->base.space, 1, d->grids.scale, work[1],
                           s->be->table->sparse->column(s->be, v->scratch + SPARE));
 }
 

@@ -1,5 +1,6 @@
 #include "evidence/ring.h"
 
+#include "backend/journal.h"
 #include "evidence/block_ledger.h"
 #include "iteration/monitor.h"
 #include "subspace/orthonormal.h"
@@ -242,6 +243,20 @@ static balance walk_boundary(process *p, bool *valid) {
     return worst;
 }
 
+/* A walk takes too long for a replay to repeat it. */
+static rfks_status walk_or_recall(process *p, balance *worst, bool *valid) {
+    journal *j = p->it->solver.be->journal;
+    JOURNAL_NOTE(j, p->m, p->pole, p->ring->inner, p->ring->outer);
+    if (journal_begin(j))
+        *worst = walk_boundary(p, valid);
+    double seen[] = {worst->remainder, worst->debt, *valid, p->look_time};
+    TRY(journal_end(j, RFKS_OK, seen, sizeof seen));
+    *worst = (balance){seen[0], seen[1]};
+    *valid = seen[2] != 0;
+    p->look_time = seen[3];
+    return RFKS_OK;
+}
+
 /* A look follows each of the first few steps, as the remainder falls fastest then. */
 static rfks_status take_steps(process *p, bool *sound) {
     solver *s = &p->it->solver;
@@ -262,7 +277,7 @@ static rfks_status look(process *p, balance *worst, bool *valid) {
     TRY(block_ledger_update(&p->ledger, p->m, p->h, height(p), p->sketches, s->be->error));
     TRY(read_roots(p));
     if (p->ring->end != RING_SUSPECT)
-        *worst = walk_boundary(p, valid);
+        TRY(walk_or_recall(p, worst, valid));
     spend(s, p->look_time);
     enter_phase(s, TIME_SUBSPACE);
     return RFKS_OK;

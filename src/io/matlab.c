@@ -6,7 +6,7 @@
 #include "base/lock.h"
 #include "io/choice.h"
 #include "io/matlab_checks.h"
-#include "io/output.h"
+#include "io/write.h"
 
 /* Neither matio nor HDF5 is safe in threads, and matio reports through a global function. */
 FORK_SAFE_LOCK()
@@ -171,7 +171,8 @@ rfks_status write_matlab(output *out, int64_t rows, int64_t columns, const cplx 
     mat_complex_split_t split = {parts, parts + count};
     enter_matio();
     const char *path = out->temporary[0] ? out->temporary : out->path;
-    mat_t *file = Mat_CreateVer(path, NULL, 16 * count < INT32_MAX ? MAT_FT_MAT5 : MAT_FT_MAT73);
+    enum mat_ft version = 16 * count < INT32_MAX ? MAT_FT_MAT5 : MAT_FT_MAT73;
+    mat_t *file = output_name(out) ? Mat_CreateVer(path, NULL, version) : NULL;
     matvar_t *v =
         Mat_VarCreate("vectors", MAT_C_DOUBLE, MAT_T_DOUBLE, 2, dims, real ? (void *)parts : &split,
                       MAT_F_DONT_COPY_DATA | (real ? 0 : MAT_F_COMPLEX));

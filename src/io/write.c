@@ -1,7 +1,7 @@
 #include <locale.h>
 #include <strings.h>
 
-#include "io/output.h"
+#include "io/write.h"
 #include "matrix/csr.h"
 #include "rfks/io.h"
 

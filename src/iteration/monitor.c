@@ -1,6 +1,7 @@
 #include "iteration/monitor.h"
 
 #include "expansion/spectrum.h"
+#include "iteration/saving.h"
 
 static void describe_filter(const filter_plan *f, double unit, rfks_step *step) {
     double level = f->ellipse.level, difference = level > 0 ? cabs(f->ellipse.c2) / level : 0;
@@ -42,6 +43,10 @@ void report_step(iteration *it, bool searching) {
     rfks_result *r = it->solver.result;
     double seconds = clock_seconds() - it->solver.problem->started;
     r->iterations++;
+    if (step_is_replayed(&it->solver))
+        return;
+    bool disturbed =
+        o->watch && o->watch->stop; /* since the last step, so no replay would follow */
     it->interrupted |= o->monitor && monitor_says_stop(it, searching, seconds);
     if (o->watch)
         o->watch->progress.found = it->solver.space.locked;
@@ -51,6 +56,9 @@ void report_step(iteration *it, bool searching) {
         r->stop = o->watch->stop;
     else if (o->max_time > 0 && seconds >= o->max_time) /* of the plug-in, which has no watch */
         r->stop = RFKS_STOP_TIME_LIMIT;
-    else if (o->max_steps && r->iterations >= o->max_steps)
+    else if (o->max_steps && r->iterations - r->replayed.iterations >= o->max_steps)
         r->stop = RFKS_STOP_STEP_LIMIT;
+    if (!disturbed)
+        save_if_due(&it->solver, searching,
+                    r->stop != RFKS_STOP_CONVERGED && r->stop != RFKS_STOP_STAGNATED);
 }

@@ -2,6 +2,8 @@
 #ifndef RFKS_OPTIONS_H
 #define RFKS_OPTIONS_H
 
+#include <limits.h>
+
 #include "base/watch.h"
 
 enum { METHOD_RFKS, METHOD_CD, METHOD_FKS, METHOD_AC, METHOD_KRYLOV_SCHUR };
@@ -24,6 +26,8 @@ typedef struct {
     const rfks_matrix *const *coefficients;
 } polynomial;
 
+typedef struct checkpoint checkpoint;
+
 /* Every choice, switch and whole number is an int; 0 stands for "auto". */
 struct rfks_options {
     int k, which, method, degree, restart, block, paper, as_printed, device, threads, condition,
@@ -40,6 +44,7 @@ struct rfks_options {
     int relax, restart_from, ellipse, fp32, scaling, balance, search, dense_limit;
     int cusolver, gpu_filter, mgs, isa;
     weight_list weights;
+    char checkpoint_path[PATH_MAX]; /* empty for none */
 
     const rfks_matrix *mass;
     polynomial polynomial; /* that the pencil is a linearisation of */
@@ -51,7 +56,12 @@ struct rfks_options {
     void *monitor_context;
     rfks_watcher watcher;
     void *watcher_context;
-    watch *watch; /* of the solve that has this copy; NULL in the plug-in */
+    watch *watch;           /* of the solve that has this copy; NULL in the plug-in */
+    checkpoint *checkpoint; /* likewise; NULL if there is none */
+    /* For that: which of the caller's unknowns each of this problem's is, or -1. NULL if they are
+     * the same. */
+    const int32_t *caller_rows;
+    bool is_adjoint;
     rfks_shifted_solve shifted_solve;
     void *shifted_context;
 };

@@ -25,6 +25,10 @@ typedef enum {
     EVIDENCE_ENERGY
 } evidence_kind;
 
+typedef struct {
+    int64_t iterations, matvecs, factorizations, solves;
+} work_counts;
+
 struct rfks_result {
     /* The findings: */
     int64_t n; /* rows in this process */
@@ -52,6 +56,10 @@ struct rfks_result {
     const char *method;
     int threads;
     int64_t iterations, matvecs, factorizations, solves;
+    work_counts
+        replayed; /* the part of those that a checkpoint had done; in the end it is taken off */
+    rfks_error resumed;        /* how the solve went on from that, in words */
+    double checkpoint_seconds; /* part of the other times */
     int64_t paper_matvecs; /* the products of the published methods, as their paper counts them */
     bool line_unexamined;  /* the evidence is energy, which allows values on the line itself */
     bool energy_in_doubt;  /* a proof by energy failed only by rounding, which could hide growth */

@@ -286,6 +286,11 @@ rfks_status boundary_remove(boundary *rows, const rfks_matrix *matrix, rfks_opti
         for (int64_t i = 0; i < n; i++)
             if (position[i] >= 0)
                 AT(rows->start, rows->kept, position[i], j) = AT(o->start, n, i, j);
+    TRY_OR_CLEAN(ALLOCATE(rows->caller_rows, rows->kept, rows->error));
+    for (int32_t i = 0; i < n; i++)
+        if (position[i] >= 0)
+            rows->caller_rows[position[i]] = o->caller_rows ? o->caller_rows[i] : i;
+    o->caller_rows = rows->caller_rows;
     o->start = rows->start;
     o->mass = rows->b ? &rows->reduced_b : NULL;
     o->k = (int)MIN(o->k, rows->kept);
@@ -402,6 +407,7 @@ void warn_of_boundary_values(int values, int64_t rows, const rfks_options *o, rf
 void boundary_free(boundary *rows) {
     free(rows->kinds);
     free(rows->start);
+    free(rows->caller_rows);
     csr_free(&rows->reduced_a.stored);
     csr_free(&rows->reduced_b.stored);
 }

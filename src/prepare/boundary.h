@@ -30,6 +30,7 @@ typedef struct {
     int64_t suspects;     /* boundary rows that stay, and have eigenvalues of their own */
     rfks_matrix reduced_a, reduced_b;
     cplx *start;
+    int32_t *caller_rows; /* see rfks_options */
 } boundary;
 
 /* A penalty is this many times any ordinary entry on the diagonal. */

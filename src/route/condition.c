@@ -22,6 +22,7 @@ static rfks_status solve_adjoint(const given_problem *p, const rfks_matrix *matr
     o.right_of = NAN;
     o.search = search;
     o.reuse = NULL;
+    o.is_adjoint = true;
     o.sigma = conj(o.sigma);
     o.polynomial.degree = 0;
     if (!result->real)
@@ -46,6 +47,10 @@ static rfks_status solve_adjoint(const given_problem *p, const rfks_matrix *matr
     result->matvecs += other->matvecs;
     result->factorizations += other->factorizations;
     result->solves += other->solves;
+    result->replayed.iterations += other->replayed.iterations;
+    result->replayed.matvecs += other->replayed.matvecs;
+    result->replayed.factorizations += other->replayed.factorizations;
+    result->replayed.solves += other->replayed.solves;
     for (int t = TIME_FILTER; t < TIMERS; t++)
         result->seconds[t] += other->seconds[t];
 done:

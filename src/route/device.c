@@ -3,6 +3,7 @@
 #include "constraint/constraint.h"
 #include "factor/caller.h"
 #include "factor/device.h"
+#include "model/checkpoint.h"
 #include "prepare/noise.h"
 #include "prepare/preconditioner.h"
 #include "route/iterative.h"
@@ -81,6 +82,19 @@ static rfks_status attach_constraints(given_problem *p, backend *be, rfks_result
     return status;
 }
 
+/* The columns of a snapshot mean something only for these very matrices. A product is known by the
+ * last bits of its norm. */
+static void attach_journal(const given_problem *p, backend *be, const rfks_result *result) {
+    const rfks_options *o = p->working.options;
+    checkpoint *c = o->checkpoint;
+    double began = clock_seconds();
+    c->way = (way_back){!o->is_adjoint, p->order, p->log_scale, o->caller_rows};
+    c->journal.digest = digest_matrix(digest_matrix(c->journal.digest, &p->a.stored), &p->b.stored);
+    JOURNAL_NOTE(&c->journal, result->norm_seen, p->working.mass_norm, p->working.value_unit);
+    journal_attach(&c->journal, be);
+    c->seconds += clock_seconds() - began;
+}
+
 rfks_status run_on(given_problem *p, int device, const attempt *a, rfks_result *result,
                    ending *end) {
     const rfks_options *o = p->working.options;
@@ -105,8 +119,11 @@ rfks_status run_on(given_problem *p, int device, const attempt *a, rfks_result *
     p->be = be;
     rfks_status status = p->user_a ? attach_constraints(p, be, result, end)
                                    : inspect_by_products(be, &p->working, result);
+    if (status == RFKS_OK && o->checkpoint)
+        attach_journal(p, be, result);
     if (status == RFKS_OK && end->outcome != CLOSED)
         status = solve_on(p, be, a, result, end);
+    journal_detach(be);
     backend_destroy(be);
     p->be = NULL;
     return status;

@@ -123,7 +123,7 @@ rfks_status iterative_solve(backend *be, const working_problem *problem, const a
                    .options = o,
                    .attempt = a,
                    .shifted = {solvers, problem->dimension, problem->live_rows, problem->velocities,
-                               .weight = 1},
+                               .weight = 1, .journal = be->journal},
                    .result = result,
                    .k = o->k,
                    .phase = TIME_SETUP,

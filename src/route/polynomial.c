@@ -116,6 +116,7 @@ rfks_status solve_polynomial(const rfks_options *o, double started, rfks_result 
     multipliers joints = {0};
     rfks_options own = *o;
     cplx *work = NULL;
+    int32_t *caller_rows = NULL;
     own.start = NULL;
     TRY_OR_CLEAN(penalties_tame(o, &fixed, error));
     TRY_OR_CLEAN(multipliers_remove(fixed.tame, &joints, error));
@@ -128,6 +129,10 @@ rfks_status solve_polynomial(const rfks_options *o, double started, rfks_result 
     own.k = (int)MIN(o->k, l.a.stored.n);
     own.start = o->start;
     TRY_OR_CLEAN(pad_start(&l, &joints, &own, error));
+    TRY_OR_CLEAN(ALLOCATE(caller_rows, l.a.stored.n, error));
+    for (int64_t i = 0; i < l.a.stored.n; i++)
+        caller_rows[i] = i < l.n ? (int32_t)multipliers_source(&joints, i) : -1;
+    own.caller_rows = caller_rows;
     status = solve_whole(&l.a, &own, started, result, error);
     /* The iteration has shown it by its first pole. The other routes take it for granted. */
     if (status == RFKS_ERROR_INPUT ||
@@ -152,5 +157,6 @@ done:
     penalties_free(&fixed);
     free(own.start);
     free(work);
+    free(caller_rows);
     return status;
 }

@@ -1,15 +1,25 @@
 #include "solve/shifted.h"
 
+#include "backend/journal.h"
+
 /* An iterative solver is as good at one shift as its preconditioner happens to be. */
-rfks_status shifted_set(shifted_solver *s, pole_slot slot, cplx shift, bool measured,
-                        double *error) {
+static rfks_status factorize(shifted_solver *s, pole_slot slot, bool measured, double *error) {
     bool singular;
+    s->noted[slot] = false;
     if (!s->poles[slot])
         TRY(s->family->open(s->family, &s->poles[slot]));
-    TRY(linear_set_shift(s->poles[slot], shift, &singular));
+    TRY(linear_set_shift(s->poles[slot], s->shifts[slot], &singular));
     *error = singular ? INFINITY : 0;
     return !singular && (measured || s->family->inexact) ? measure_error(s->poles[slot], error)
                                                          : RFKS_OK;
+}
+
+rfks_status shifted_set(shifted_solver *s, pole_slot slot, cplx shift, bool measured,
+                        double *error) {
+    s->shifts[slot] = shift;
+    s->noted[slot] = true;
+    JOURNAL_NOTE(s->journal, slot, creal(shift), cimag(shift));
+    return JOURNALED(s->journal, factorize(s, slot, measured, error), error, sizeof *error);
 }
 
 /* Between the columns x and the solver's `bundle`. A column that must go by way of the host passes
@@ -41,7 +51,7 @@ static rfks_status clear_dead_rows(const shifted_solver *s, backend *be, column_
     return RFKS_OK;
 }
 
-rfks_status shifted_reweigh(const shifted_solver *s, backend *be, column_set x, double factor) {
+static rfks_status reweigh(const shifted_solver *s, backend *be, column_set x, double factor) {
     rfks_status status = RFKS_OK;
     double *own;
     if (!s->velocities || factor == 1)
@@ -59,23 +69,40 @@ done:
     return status;
 }
 
-rfks_status shifted_apply(shifted_solver *s, backend *be, pole_slot slot, column_set x,
-                          column_set y, bool whole, solve_report *report) {
+rfks_status shifted_reweigh(const shifted_solver *s, backend *be, column_set x, double factor) {
+    JOURNAL_NOTE(s->journal, x.first, x.count, factor);
+    return JOURNALED(s->journal, reweigh(s, be, x, factor), NULL, 0);
+}
+
+static rfks_status apply(shifted_solver *s, backend *be, pole_slot slot, column_set x, column_set y,
+                         bool whole, solve_report *report) {
+    if (s->noted[slot]) {
+        s->journal->refactorizations++;
+        TRY(factorize(s, slot, false, &(double){0}));
+    }
     linear_solver *pole = s->poles[slot];
     void **staged = pole->staged;
     TRY(space_reserve(&pole->space, 2, COUNT(pole->staged), staged));
     TRY(clear_dead_rows(s, be, x));
     double weight = s->weight;
-    TRY(shifted_reweigh(s, be, x, weight));
+    TRY(reweigh(s, be, x, weight));
     for (int part = 0; be->pencil && part < x.count; part++)
         TRY(be->table->apply(be, OPERATOR_B, x.first + part, y.first + part));
     TRY(stage(&pole->space, be, be->pencil ? y : x, staged[0], staged[1], true));
     TRY(linear_solve(pole, (solve_request){.lanes = be->planes * x.count}, staged[0], staged[1],
                      report));
     TRY(stage(&pole->space, be, y, staged[1], staged[0], false));
-    TRY(shifted_reweigh(s, be, x, 1 / weight));
-    TRY(shifted_reweigh(s, be, y, 1 / weight));
+    TRY(reweigh(s, be, x, 1 / weight));
+    TRY(reweigh(s, be, y, 1 / weight));
     return whole ? RFKS_OK : clear_dead_rows(s, be, y);
+}
+
+rfks_status shifted_apply(shifted_solver *s, backend *be, pole_slot slot, column_set x,
+                          column_set y, bool whole, solve_report *report) {
+    JOURNAL_NOTE(s->journal, slot, x.first, x.count, y.first, whole, s->weight);
+    journal_mark(s->journal, y);
+    return JOURNALED(s->journal, apply(s, be, slot, x, y, whole, report), report,
+                     report ? sizeof *report : 0);
 }
 
 void shifted_free(shifted_solver *s) {

@@ -7,7 +7,7 @@
 /* Two shifts are held at once. The first is real for a real problem, and seldom changes. */
 typedef enum { BASE_POLE, MOVING_POLE, POLE_SLOTS } pole_slot;
 
-/* Set the first three, perhaps the next two, and leave the rest zero. */
+/* Set the first three, perhaps the next three, and leave the rest zero. */
 typedef struct {
     linear_family *family; /* borrowed, and analysed before the first shift */
     int64_t dimension;     /* how many unknowns B reads */
@@ -16,7 +16,11 @@ typedef struct {
      * is a power of two. It changes the inner product, and no eigenvalue. */
     const bool *velocities;
     double weight;
+    journal *journal; /* of the back end, or NULL */
     linear_solver *poles[POLE_SLOTS];
+    /* A replay only notes the shifts. Those that are still needed after it are factorised then. */
+    cplx shifts[POLE_SLOTS];
+    bool noted[POLE_SLOTS];
     double noise; /* the largest relative error of an inexact solve with a pole in use */
 } shifted_solver;
 

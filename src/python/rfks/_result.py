@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_MOST_ROWS = 12  # of the table that a result prints as
+
 
 @dataclass(frozen=True)
 class Ellipse:
@@ -33,7 +35,7 @@ class Step:
     pole: complex | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Result:
     """Eigenpairs in the order asked for. A conjugate pair is never split, so there may be k + 1.
 
@@ -66,3 +68,33 @@ class Result:
     frequencies: NDArray[np.float64] | None = None  # in hertz, as the damped mode oscillates
     natural_frequencies: NDArray[np.float64] | None = None  # and as it would undamped
     damping_ratios: NDArray[np.float64] | None = None
+    resumed: str = ""  # with checkpoint: how the solve went on from it
+
+    def _table(self) -> list[str]:
+        z = self.eigenvalues
+        columns = [
+            ("real part", 20, ".12g", z.real),
+            ("imaginary part", 20, ".12g", z.imag),
+            ("residual", 10, ".1e", self.residuals),
+            ("error", 10, ".1e", self.errors),
+            ("condition", 10, ".1e", self.conditions),
+            ("frequency, Hz", 14, ".7g", self.frequencies),
+            ("damping ratio", 14, ".4g", self.damping_ratios),
+        ]
+        shown = [(title, width, form, x) for title, width, form, x in columns if x is not None]
+        lines = ["    " + "".join(f" {title:>{width}}" for title, width, _, _ in shown)]
+        for j in range(min(len(z), _MOST_ROWS)):
+            cells = "".join(f" {x[j]:{width}{form}}" for _, width, form, x in shown)
+            lines.append(f"{j + 1:4}{cells}{'' if self.converged[j] else '  not converged'}")
+        return lines + [f"     and {len(z) - _MOST_ROWS} more"] * (len(z) > _MOST_ROWS)
+
+    def __repr__(self) -> str:
+        reach = f", up to |lambda| = {self.reach:.3g}" if self.reach else ""
+        lines = [
+            f"Result: {self.status} in {self.seconds.get('solve', 0):.3g} s on {self.device}; "
+            f"evidence that none is missed: {self.evidence}{reach}",
+            *(self._table() if len(self.eigenvalues) else ["     no eigenvalues"]),
+            self.verdict,
+            *(f"warning: {text}" for text in self.warnings),
+        ]
+        return "\n".join(line for line in lines if line)

@@ -1,12 +1,11 @@
 """The full interface."""
 
 import ctypes as c
-import signal
+import os
 import sys
-import threading
 import weakref
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._device import device_of, empty_like_kind, on_host
+from ._escape import Escape
 from ._matrix import store, to_native, view
 from ._native import call, lib
 from ._result import Ellipse, Result, Step
@@ -32,38 +32,6 @@ class Reuse:
         return Reuse, ()
 
 
-class _Escape:
-    """Carries an exception across the C frames: a callback asks to stop, and we raise later."""
-
-    def __init__(self) -> None:
-        self.error: BaseException | None = None
-
-    def guard(self, function: Callable[..., object]) -> Callable[..., int]:
-        def guarded(*arguments: object) -> int:
-            try:
-                return int(self.error is not None or bool(function(*arguments)))
-            except BaseException as error:
-                self.error = error
-                return 1
-
-        return guarded
-
-    @contextmanager
-    def watching(self) -> Iterator[None]:
-        """Ctrl-C could strike between C and a callback's try block, so it is caught at source."""
-        previous = signal.getsignal(signal.SIGINT)
-        handler = previous if threading.current_thread() is threading.main_thread() else None
-        if callable(handler):
-            signal.signal(signal.SIGINT, self.guard(handler))
-        try:
-            yield
-        finally:
-            if callable(handler):
-                signal.signal(signal.SIGINT, handler)
-            if self.error is not None:
-                raise self.error from None
-
-
 class _Narrator:
     """Prints each line of the route once, as it appears."""
 
@@ -77,6 +45,8 @@ class _Narrator:
 
 
 def _option_text(name: str, value: object) -> str:
+    if isinstance(value, os.PathLike | bytes):
+        return os.fsdecode(value)
     if isinstance(value, bool | np.bool_):
         return "on" if value else "off"
     if isinstance(value, list | tuple | np.ndarray):
@@ -131,7 +101,7 @@ def _result(handle: c.c_void_p, history: list[Step], matrix: Any) -> Result:
         values = np.array([getattr(pair, name) for pair in pairs])
         return None if np.isnan(values).any() else values
 
-    phases = ("solve", "setup", "filter", "subspace", "dense", "check", "transfer")
+    phases = ("solve", "setup", "filter", "subspace", "dense", "check", "transfer", "checkpoint")
     return Result(
         status=text("status"),
         eigenvalues=np.array([complex(pair.re, pair.im) for pair in pairs]),
@@ -153,6 +123,7 @@ def _result(handle: c.c_void_p, history: list[Step], matrix: Any) -> Result:
         solves=int(number("solves")),
         reach=number("reach") if np.isfinite(number("reach")) else None,
         verdict=text("verdict"),
+        resumed=text("resumed"),
         undecided=tuple(undecided),
         paper_matvecs=int(number("paper_matvecs")),
         frequencies=if_asked("frequency"),
@@ -181,8 +152,10 @@ def solve(
     place of our sparse LU; with it, M may be a LinearOperator too. The other options are those of
     ``rfks solve --help``, with underscores for dashes: ``tol=1e-10``, ``max_time=60``.
     ``reuse`` takes a `Reuse`, for a series of solves with nearby matrices.
+    ``checkpoint`` names a file that keeps the progress; the same call goes on from it.
 
-    A solve that stops early returns its best pairs: look at ``status`` and ``warnings``.
+    A solve that stops early returns its best pairs: look at ``status`` and ``warnings``. After
+    Ctrl-C they are in the ``result`` of the KeyboardInterrupt.
     """
     return _run([A], False, M, start, monitor, shifted_solve, {"k": k, "which": which, **options})
 
@@ -214,16 +187,16 @@ def _run(
     shifted_solve: Callable[[complex, NDArray[Any]], ArrayLike] | None,
     options: dict[str, object],
 ) -> Result:
-    escape, narrator = _Escape(), _Narrator()
+    escape, narrator = Escape(), _Narrator()
     history: list[Step] = []
 
     def record(_context: int, raw: Any) -> object:
         narrator.tell(raw[0].route)
         history.append(_step(raw[0]))
-        return monitor is not None and monitor(history[-1])
+        return (monitor is not None and monitor(history[-1])) or escape.stopping
 
     callback = _native.Monitor(escape.guard(record))
-    watcher = _native.Watcher(escape.guard(lambda *_: None))  # in which signals are handled
+    watcher = _native.Watcher(escape.guard(lambda *_: escape.stopping))
 
     def invert(_context: int, shift: Any, scalar: int, b: int, x: int) -> None:
         assert shifted_solve is not None
@@ -246,7 +219,7 @@ def _run(
                     lib.rfks_options_set,
                     settings,
                     name.replace("_", "-").encode(),
-                    _option_text(name, value).encode(),
+                    os.fsencode(_option_text(name, value)),
                 )
         handles = [to_native(matrix, stack, escape.guard) for matrix in matrices]
         if M is not None:
@@ -262,7 +235,7 @@ def _run(
         lib.rfks_options_set_monitor(settings, callback, None)
         lib.rfks_options_set_watcher(settings, watcher, None)
         stack.callback(lib.rfks_result_destroy, result)
-        with escape.watching():
+        with escape.watching(saves=options.get("checkpoint") is not None):
             if polynomial:
                 array = (c.c_void_p * len(handles))(*handles)
                 call(lib.rfks_solve_polynomial, len(handles), array, settings, c.byref(result))
@@ -270,4 +243,5 @@ def _run(
                 call(lib.rfks_solve, handles[0], settings, c.byref(result))
         narrator.tell(lib.rfks_result_text(result, b"route"))
         with device_of(matrices[0]):
-            return _result(result, history, matrices[0])
+            found = _result(result, history, matrices[0])
+    return escape.deliver(found)
