@@ -5,6 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
+# Conda's NumPy crashes if the system's OpenBLAS is loaded before its own.
+import scipy.linalg  # noqa: F401
+
 HOST, DEVICE = 0, 1
 RIGHT, LEFT = 0, 1
 
