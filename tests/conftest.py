@@ -71,6 +71,14 @@ def shell():
     return run
 
 
+@pytest.fixture(scope="session")
+def prefix(shell, build, tmp_path_factory):
+    """An installed copy, which has been moved."""
+    folder = tmp_path_factory.mktemp("prefix")
+    shell("cmake", "--install", build, "--prefix", folder / "first")
+    return (folder / "first").rename(folder / "moved")
+
+
 def pytest_generate_tests(metafunc):
     """A test with an argument `public_FOLDER` runs on each (path, expected) of that folder."""
     for name in (name for name in metafunc.fixturenames if name.startswith("public_")):

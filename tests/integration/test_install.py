@@ -14,13 +14,6 @@ OFFLINE = ("--no-build-isolation", "--no-deps")
 EXAMPLE_OUTPUT = "-9.869596"
 
 
-@pytest.fixture(scope="module")
-def prefix(shell, build, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("prefix")
-    shell("cmake", "--install", build, "--prefix", folder / "first")
-    return (folder / "first").rename(folder / "moved")
-
-
 def test_the_command_finds_its_module_after_a_move(prefix, build, shell):
     assert "converged" in shell(prefix / "bin/rfks", "solve", "gallery:paper,N=20")
     has_cuda = (build / "librfks_cuda.so").exists()
