@@ -209,6 +209,7 @@ static rfks_status rule_out(counting *c, iteration *it, bool *clear) {
             continue;
         }
         TRY(look(c, &worst, &valid));
+        it->search_share = log(c->remainder) / log(c->allowed);
         report_step(it, true);
         if ((*clear = valid && worst.remainder + worst.debt <= c->allowed)) {
             NOTE(s->options, s->result,

@@ -148,7 +148,15 @@ rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error) {
                     old.half / 2, error));
     }
     c->count = kept;
+    c->gained += c->progress;
     return RFKS_OK;
+}
+
+double cover_share(const cover *c, double needed) {
+    double left = 0;
+    for (const cell *each = c->cells; each < c->cells + c->count; each++)
+        left += fmin(fmax(each->shortfall, 1), needed);
+    return c->gained > 0 ? c->gained / (c->gained + left) : 0;
 }
 
 const cell *cover_cell_at(const cover *c, cplx z) {

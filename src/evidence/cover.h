@@ -28,6 +28,7 @@ typedef struct {
     int64_t count, capacity;
     double extent;   /* half the side of the square that it began with; 0 before that */
     double progress; /* the last update's, summed over the cells that it began with */
+    double gained;   /* the sum of those */
 } cover;
 
 /* What one Rayleigh-Ritz step knows. */
@@ -59,6 +60,9 @@ typedef struct {
 /* Drops the cells that the sighting rules out, and splits those of which it might rule out a part.
  * The first call begins with the whole disc within its reach. */
 rfks_status cover_update(cover *c, const sighting *seen, rfks_error *error);
+
+/* What has been gained, against that and what the open cells still lack. */
+double cover_share(const cover *c, double needed);
 
 const cell *cover_cell_at(const cover *c, cplx z); /* or NULL */
 

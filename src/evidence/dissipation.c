@@ -22,7 +22,8 @@ typedef struct {
     iteration *it;
     symmetric_grids grids;
     double shift, edge;
-    bool followed; /* a suspect, for which the ladder may have allocated what must stay */
+    double first_square; /* of the residual */
+    bool followed;       /* a suspect, for which the ladder may have allocated what must stay */
 } deflated;
 
 static rfks_status multiply(linear_solver *base, solve_request q, const void *x, void *y) {
@@ -51,7 +52,12 @@ static rfks_status multiply(linear_solver *base, solve_request q, const void *x,
 /* A stop leaves a zero, which ends the conjugate gradients. */
 static rfks_status precondition(linear_solver *base, solve_request q, const void *b, void *x,
                                 solve_report *report) {
-    iteration *it = ((deflated *)base)->it;
+    deflated *d = (deflated *)base;
+    iteration *it = d->it;
+    double square;
+    TRY(space_dot(&base->space, 1, b, b, &square));
+    d->first_square = fmax(d->first_square, square);
+    it->search_share = log(d->first_square / square) / (2 * needed_gain(&it->solver));
     report_step(it, true);
     return solver_stopped(&it->solver)
                ? space_sum(&base->space, 1, times(0, NULL), times(0, NULL), x)

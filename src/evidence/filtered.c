@@ -47,6 +47,7 @@ static rfks_status review(goal *g, iteration *it, decision *next) {
     solver *s = &it->solver;
     r->sound &= it->expansion->filter != NULL; /* the ladder has left it */
     r->found = beats_edge(s);
+    it->search_share = 1 - r->edge.shortfall / needed_gain(s);
     report_step(it, true);
     *next = !it->expansion->filter || (!r->found && edge_is_clear(r, s)) ? FINISH : CONVERGE;
     r->found &= *next != FINISH;

@@ -164,6 +164,7 @@ static rfks_status review(goal *g, iteration *it, decision *next) {
     *next = FINISH;
     if (!s->space.history) /* the ladder has changed the operator */
         return RFKS_OK;
+    it->search_share = cover_share(r->open, needed_gain(s));
     report_step(it, true);
     if ((r->clear = spectrum_is_known(s)))
         return RFKS_OK;

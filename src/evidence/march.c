@@ -135,6 +135,7 @@ static rfks_status work_at(station *t, cover *open, cplx anchor, bool by_edge) {
     for (bool pays = true; pays && station_room(t) > 0 && !solver_stopped(s);) {
         int before = t->size;
         TRY(station_advance(t, MAX(BATCH, (int)(GROWTH * t->size)), open));
+        t->it->search_share = cover_share(open, needed_gain(s));
         report_step(t->it, true);
         double left = work_left(open, by_edge), batch = t->size - before;
         first = isnan(first) ? left : first;

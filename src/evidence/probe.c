@@ -121,6 +121,11 @@ static rfks_status filter_once(probe *p, double degree) {
     return (p->intact = norm > 0 && isfinite(norm)) ? weigh(p) : RFKS_OK;
 }
 
+static void report(const probe *p) {
+    p->it->search_share = 1 - p->edge->shortfall / needed_gain(p->edge->solver);
+    report_step(p->it, true);
+}
+
 static bool is_open(const probe *p) {
     return p->intact && p->edge->tracer.count > 0 && !solver_stopped(&p->it->solver);
 }
@@ -192,7 +197,7 @@ static rfks_status damp_whole_way(probe *p, double alternative) {
         if (rate == 0)
             break;
         TRY(filter_once(p, fmin(steps / efficiency, MOST_DAMPING / rate)));
-        report_step(p->it, true);
+        report(p);
         efficiency = fmin((before - e->shortfall) / before * steps / e->filter->degree, 1);
         if (efficiency > LEAST_EFFICIENCY)
             continue;
@@ -212,7 +217,7 @@ static rfks_status damp_part_way(probe *p, int cut) {
         if (rate == 0)
             break;
         TRY(filter_once(p, fmin(wanted + RESTART_LOSS, MOST_DAMPING) / rate));
-        report_step(p->it, true);
+        report(p);
         wanted -= p->edge->filter->degree * rate;
     }
     return RFKS_OK;

@@ -266,6 +266,8 @@ static rfks_status take_steps(process *p, bool *sound) {
         TRY(restart(p));
     do {
         TRY(take_step(p, sound));
+        const double *shares = p->ring->shares, own = log(p->remainder) / log(p->allowed);
+        p->it->search_share = shares[0] + (shares[1] - shares[0]) * fmin(fmax(own, 0), 1);
         report_step(p->it, true);
     } while (*sound && --steps > 0 && p->m + P <= p->most && s->work < due && !solver_stopped(s));
     return RFKS_OK;

@@ -14,6 +14,7 @@
 typedef struct {
     double middle; /* where the edge crosses the real axis */
     double inner, outer;
+    double shares[2]; /* of the whole search that are done, before it and after it */
 
     /* Set by ring_rule_out: */
     enum { RING_CLEAR, RING_SUSPECT, RING_OPEN } end;

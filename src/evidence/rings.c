@@ -23,6 +23,9 @@ static const double SAME_DAMPING = 1.5;
 /* Ritz values less than this share of the damping behind the edge are locked before the search. */
 static const double CLOSE_BEHIND = 0.02;
 
+/* For the progress line: a ring takes about this share of the work that is left. */
+static const double RING_SHARE = 0.4;
+
 static rfks_status review(goal *g, iteration *it, decision *next) {
     const solver *s = &it->solver;
     double lead =
@@ -79,6 +82,8 @@ static rfks_status search_rings(iteration *it, ring_progress *done, ring *r) {
            last = (s->be->pencil ? s->horizon : solver_norm(s)) + fabs(done->edge);
     for (r->end = RING_CLEAR; done->radius < last && r->end == RING_CLEAR && !solver_stopped(s);) {
         TRY(place_ring(solves, preconditioned_damping(it->expansion), done, last, r));
+        r->shares[0] = r->inner > 0 ? it->search_share : 0;
+        r->shares[1] = r->shares[0] + (1 - r->shares[0]) * (r->outer < last ? RING_SHARE : 1);
         r->end = RING_OPEN;
         if (solves->rate > 0)
             TRY(ring_rule_out(it, solves, r));

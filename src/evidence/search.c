@@ -124,6 +124,7 @@ rfks_status search_for_missed(iteration *it, bool *found) {
     int moves = it->base_moves;
     *found = false;
     it->searched = true;
+    it->search_share = 0;
     if (!it->filter_name[0])
         snprintf(it->filter_name, sizeof it->filter_name, "%s", s->be->filter_name);
     s->work = 0; /* that has bought the values; another expansion would save only the search */

@@ -38,6 +38,17 @@ static bool monitor_says_stop(const iteration *it, bool searching, double second
     return s->options->monitor(s->options->monitor_context, &step) != 0;
 }
 
+/* A target counts by the digits that its residual has gained. */
+static double share_done(const iteration *it, bool searching) {
+    const solver *s = &it->solver;
+    double start = fmax(cabs(s->target.value), s->target.aim / s->options->tol);
+    double part = log(s->target.residual / start) / log(s->target.aim / start);
+    return searching ? fmin(fmax(it->search_share, 0), 1)
+           : options_have_threshold(s->options)
+               ? NAN
+               : fmin((s->space.locked + fmin(fmax(part, 0), 1)) / s->k, 1);
+}
+
 void report_step(iteration *it, bool searching) {
     const rfks_options *o = it->solver.options;
     rfks_result *r = it->solver.result;
@@ -52,7 +63,8 @@ void report_step(iteration *it, bool searching) {
         o->watch->progress.found = it->solver.space.locked;
     if (it->interrupted)
         r->stop = RFKS_STOP_INTERRUPTED;
-    else if (o->watch && watch_says_stop(o->watch, searching ? "searching" : "converging", NAN))
+    else if (o->watch && watch_says_stop(o->watch, searching ? "searching" : "converging",
+                                         share_done(it, searching)))
         r->stop = o->watch->stop;
     else if (o->max_time > 0 && seconds >= o->max_time) /* of the plug-in, which has no watch */
         r->stop = RFKS_STOP_TIME_LIMIT;

@@ -30,6 +30,7 @@ typedef struct {
     int64_t condition_count, condition_capacity;
     measured *sensitivities; /* the search's estimates of the same, with their margin */
     int64_t sensitivity_count, sensitivity_capacity;
+    double search_share;   /* an estimate of how much of the present search is done */
     double tolerance;      /* relative, of what is locked */
     double strictness;     /* at most 1; lowered when the caller's residuals fall short */
     bool loose;            /* a target was locked short of our own aim */
