@@ -16,7 +16,7 @@ compile = cmake -S . -B $(1) $(2) $(CMAKE_FLAGS) --log-level=WARNING && \
           cmake --build $(1) -j $(JOBS)
 
 .PHONY: all run install wheel developer test test-slow test-wheel test-newest-slepc sanitize lint \
-        test-cuda12 test-oldest test-arm64 gpu-report bench paper reliability fuzz clean
+        test-recipes test-cuda12 test-oldest test-arm64 gpu-report bench bench-checkpoints paper reliability fuzz clean
 
 all:
 	$(call compile,build)
@@ -53,6 +53,11 @@ test-wheel: wheel
 	tools/setup test
 	$(PYTHON) -m pytest tests/integration/built_wheel.py
 	tests/integration/bare_debian dist/rfks-*.whl
+
+test-recipes:
+	tools/setup recipes
+	$(call compile,build)
+	$(PYTHON) -m pytest tests/integration/recipes.py
 
 test-cuda12: developer
 	cd build && ctest --output-on-failure -R nvrtc
@@ -98,6 +103,9 @@ bench: developer
 
 paper: developer
 	$(PYTHON) bench/paper.py $(ARGS)
+
+bench-checkpoints: developer
+	$(PYTHON) bench/resume.py $(ARGS)
 
 reliability: developer
 	$(PYTHON) bench/reliability.py $(ARGS)
