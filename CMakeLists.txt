@@ -119,12 +119,22 @@ add_executable(rfks_command ${cli_sources})
 target_link_libraries(rfks_command PRIVATE rfks_conformance)
 set_target_properties(rfks_command PROPERTIES OUTPUT_NAME rfks)
 
+# The command carries the Python code behind --mesh, as the bytes of an array.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS src/python/rfks/_mesh.py)
+file(READ src/python/rfks/_mesh.py mesh_script HEX)
+string(REGEX REPLACE ".." "0x\\0," mesh_script ${mesh_script})
+file(CONFIGURE OUTPUT generated/mesh_script.inc CONTENT "${mesh_script}\n")
+target_include_directories(rfks_command PRIVATE ${PROJECT_BINARY_DIR}/generated)
+
 include(cmake/Lu.cmake)
 include(cmake/Cuda.cmake)
 include(cmake/Cuda12.cmake)
 include(cmake/Slepc.cmake)
 
 include(cmake/Install.cmake)
+if(NOT SKBUILD)
+  include(cmake/Bindings.cmake)
+endif()
 if(RFKS_BENCH)
   add_subdirectory(bench)
 endif()

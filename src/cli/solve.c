@@ -3,6 +3,8 @@
 #include <unistd.h>
 
 #include "cli/cli.h"
+#include "cli/mesh.h"
+#include "cli/progress.h"
 #include "io/source.h"
 #include "io/write.h"
 #include "model/options.h"
@@ -15,6 +17,8 @@ enum {
     MASS_VARIABLE,
     READ_AS,
     START,
+    MESH,
+    MESH_LAYOUT,
     VECTORS,
     LEFT_VECTORS,
     HISTORY,
@@ -42,26 +46,18 @@ static void catch_signals(void) {
 
 typedef struct {
     output history;
-    bool terminal;
-    double shown; /* when the progress line was last drawn */
-    size_t told;  /* how much of the route has been printed */
+    mesh_writer meshes[2]; /* for each rfks_side */
+    progress_line progress;
     rfks_step last;
     double ritz_values[2 * 256];
     cplx poles[256];
     int pole_count;
 } watcher;
 
-static void tell_route(watcher *w, const char *route) {
-    for (size_t length; route[w->told]; w->told += length + 1) {
-        length = strcspn(route + w->told, "\n");
-        fprintf(stderr, "%srfks: %.*s\n", w->shown > 0 ? "\r\033[K" : "", (int)length,
-                route + w->told);
-    }
-}
-
 static int watch_step(void *context, const rfks_step *s) {
     watcher *w = context;
-    tell_route(w, s->route);
+    tell_route(&w->progress, s->route);
+    w->progress.step = *s;
     if (w->history.file)
         fprintf(w->history.file,
                 "%lld,%.17g,%.17g,%.6e,%.9g,%.9g,%.9g,%.9g,%.9g,%.9g,%lld,%lld,%.6f,%lld,%lld\n",
@@ -81,19 +77,11 @@ static int watch_step(void *context, const rfks_step *s) {
         known |= w->poles[i] == pole;
     if (!known && w->pole_count < COUNT(w->poles))
         w->poles[w->pole_count++] = pole;
-    if (w->terminal && s->seconds > fmax(0.5, w->shown + 0.1)) {
-        w->shown = s->seconds;
-        fprintf(stderr, "\r%.0f s, %lld found, %s %.6g%+.3gi, residual %.1e\033[K", s->seconds,
-                (long long)s->locked, s->searching ? "checking" : "at", s->value[0], s->value[1],
-                s->residual);
-        if (!isnan(s->pole[0]))
-            fprintf(stderr, "; looking near the frequency %.3g", s->pole[1]);
-    }
     return interrupted != 0;
 }
 
 static int watch_progress(void *context, const rfks_progress *p) {
-    (void)context, (void)p;
+    draw_progress(&((watcher *)context)->progress, p);
     return interrupted != 0;
 }
 
@@ -117,11 +105,13 @@ static rfks_status check_outputs(const command_line *line, rfks_error *error) {
         const char *path = flags[f].value;
         if (!path)
             continue;
-        if (f != HISTORY)
+        if (f != HISTORY && is_mesh_output(path) && !flags[MESH].value)
+            return FAIL(error, RFKS_ERROR_INPUT, "--%s %s needs --mesh", flags[f].name, path);
+        if (f != HISTORY && !is_mesh_output(path))
             TRY(check_vector_extension(path, error));
         bool clash = is_source(path, line->operand) || is_source(path, flags[MASS].value) ||
                      (f == HISTORY && is_source(path, flags[START].value));
-        clash |= same_file(path, checkpoint_path);
+        clash |= same_file(path, checkpoint_path) || same_file(path, flags[MESH].value);
         for (int j = 0; j < line->more_count; j++)
             clash |= is_source(path, line->more[j]);
         for (int earlier = VECTORS; earlier < f; earlier++)
@@ -147,6 +137,11 @@ static rfks_status check_operands(const command_line *line, rfks_error *error) {
         return FAIL(
             error, RFKS_ERROR_INPUT,
             "--mass cannot go with --polynomial: give the mass matrix as the last coefficient");
+    if (flags[MESH_LAYOUT].value && !flags[MESH].value)
+        return FAIL(error, RFKS_ERROR_INPUT, "--mesh-layout needs --mesh");
+    if (flags[MESH].value && !is_mesh_output(flags[VECTORS].value) &&
+        !is_mesh_output(flags[LEFT_VECTORS].value))
+        return FAIL(error, RFKS_ERROR_INPUT, "--mesh needs --vectors with a .vtu file");
     const flag *names = &flags[VARIABLE];
     for (int j = 1; j < names->count && names->count != line->more_count + 1; j++)
         if (strcmp(names->values[j], names->values[0]) != 0)
@@ -187,11 +182,24 @@ static rfks_status read_problem(const command_line *line, rfks_matrix **a, rfks_
     return RFKS_OK;
 }
 
-/* A solve that stopped early has an exit status of its own, which says that they are missing. */
-static rfks_status save_left_vectors(const char *path, const rfks_result *r, rfks_error *error) {
+static rfks_status open_meshes(const flag *flags, int64_t rows, watcher *w, rfks_error *error) {
+    const char *layout = flags[MESH_LAYOUT].value ? flags[MESH_LAYOUT].value : "auto";
+    for (int f = VECTORS; f <= LEFT_VECTORS; f++)
+        if (is_mesh_output(flags[f].value))
+            TRY(mesh_writer_open(&w->meshes[f - VECTORS], flags[f].value, flags[MESH].value, layout,
+                                 rows, error));
+    return RFKS_OK;
+}
+
+/* A solve that stopped early has an exit status of its own, which says that the left ones are
+ * missing. */
+static rfks_status save_vectors(const char *path, const rfks_result *r, rfks_side side, watcher *w,
+                                rfks_error *error) {
     const rfks_eigenvalue *first = rfks_result_eigenvalue(r, 0);
-    if (!first || !isnan(first->condition))
-        return rfks_write_vectors(path, r, first ? RFKS_LEFT : RFKS_RIGHT, error);
+    rfks_side taken = first ? side : RFKS_RIGHT;
+    if (taken == RFKS_RIGHT || !isnan(first->condition))
+        return is_mesh_output(path) ? mesh_writer_write(&w->meshes[side], r, taken, error)
+                                    : rfks_write_vectors(path, r, taken, error);
     if (rfks_result_stop(r) == RFKS_STOP_CONVERGED)
         return FAIL(error, RFKS_ERROR_WRITE, "%s was not written: no left vectors were found",
                     path);
@@ -203,11 +211,11 @@ static rfks_status save_left_vectors(const char *path, const rfks_result *r, rfk
 static rfks_status deliver(const outcome *o, const flag *flags, watcher *w, rfks_error *error) {
     const rfks_result *r = o->result;
     rfks_status status = RFKS_OK;
-    tell_route(w, rfks_result_text(r, "route"));
+    tell_route(&w->progress, rfks_result_text(r, "route"));
     if (flags[VECTORS].value)
-        status = rfks_write_vectors(flags[VECTORS].value, r, RFKS_RIGHT, error);
+        status = save_vectors(flags[VECTORS].value, r, RFKS_RIGHT, w, error);
     if (status == RFKS_OK && flags[LEFT_VECTORS].value)
-        status = save_left_vectors(flags[LEFT_VECTORS].value, r, error);
+        status = save_vectors(flags[LEFT_VECTORS].value, r, RFKS_LEFT, w, error);
     rfks_status history = output_close(&w->history, RFKS_OK);
     if (flags[JSON].value)
         print_json(o);
@@ -242,7 +250,13 @@ int command_solve(int argc, char **argv) {
                      "WORD",
                      "dense or triplets; or a PETSc file's scalars, as complex64"},
         [START] = {.name = "start", "FILE", "read start vectors"},
-        [VECTORS] = {.name = "vectors", "FILE", "write the eigenvectors (.mtx, .npy or .mat)"},
+        [MESH] = {.name = "mesh", "FILE", "write the modes as fields on this mesh, for ParaView"},
+        [MESH_LAYOUT] = {.name = "mesh-layout",
+                         "WORD",
+                         "several components at each point are interleaved or blocked [auto]"},
+        [VECTORS] = {.name = "vectors",
+                     "FILE",
+                     "write the eigenvectors (.mtx, .npy, .mat; .vtu with --mesh)"},
         [LEFT_VECTORS] = {.name = "left-vectors",
                           "FILE",
                           "write the left eigenvectors; implies --condition"},
@@ -258,7 +272,7 @@ int command_solve(int argc, char **argv) {
     rfks_error error;
     rfks_matrix **matrices = NULL, *mass = NULL;
     rfks_result *result = NULL;
-    watcher w = {.terminal = isatty(STDERR_FILENO)};
+    watcher w = {.progress.terminal = isatty(STDERR_FILENO)};
     TRY_OR_CLEAN(rfks_options_create(&line.options, &error));
     TRY_OR_CLEAN(ALLOCATE(line.more, argc, &error));
     TRY_OR_CLEAN(ALLOCATE(flags[VARIABLE].values, argc, &error));
@@ -273,6 +287,7 @@ int command_solve(int argc, char **argv) {
     TRY_OR_CLEAN(read_problem(&line, matrices, &mass, &error));
     if (flags[START].value)
         TRY_OR_CLEAN(rfks_read_start(flags[START].value, line.options, &error));
+    TRY_OR_CLEAN(open_meshes(flags, rfks_matrix_rows(matrices[0]), &w, &error));
     double read_seconds = clock_seconds() - began;
 
     if (flags[LEFT_VECTORS].value)
@@ -292,8 +307,7 @@ int command_solve(int argc, char **argv) {
                  ? rfks_solve_polynomial(line.more_count + 1, (const rfks_matrix *const *)matrices,
                                          line.options, &result, &error)
                  : rfks_solve(matrices[0], line.options, &result, &error);
-    if (w.shown > 0)
-        fputs("\r\033[K", stderr);
+    erase_progress(&w.progress);
     if (status == RFKS_OK && line.repeated.message[0])
         WARN(result, "%s", line.repeated.message);
     if (status == RFKS_OK)
@@ -302,6 +316,8 @@ int command_solve(int argc, char **argv) {
                          flags, &w, &error);
 done:
     status = output_close(&w.history, status);
+    for (int side = 0; side < COUNT(w.meshes); side++)
+        mesh_writer_close(&w.meshes[side]);
     bool stopped = status == RFKS_OK && result && rfks_result_stop(result) != RFKS_STOP_CONVERGED;
     rfks_result_destroy(result);
     rfks_options_destroy(line.options);

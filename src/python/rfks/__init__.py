@@ -6,9 +6,11 @@ from ._eigs import AccuracyWarning, NoConvergence, eigs
 from ._matrix import read
 from ._mode import sensitivity
 from ._neutral import NeutralCurve, neutral_curve
+from ._progress import Progress
 from ._result import Ellipse, Result, Step
 from ._sampler import CriticalError
 from ._solve import Reuse, polyeig, solve
+from ._write import write_modes
 
 __version__: str = _native.lib.rfks_version().decode()
 __all__ = [
@@ -19,6 +21,7 @@ __all__ = [
     "NeutralCurve",
     "NoConvergence",
     "NoCrossing",
+    "Progress",
     "Result",
     "Reuse",
     "Step",
@@ -29,4 +32,5 @@ __all__ = [
     "read",
     "sensitivity",
     "solve",
+    "write_modes",
 ]

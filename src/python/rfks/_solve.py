@@ -6,7 +6,7 @@ import sys
 import weakref
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,6 +16,7 @@ from ._device import device_of, empty_like_kind, on_host
 from ._escape import Escape
 from ._matrix import store, to_native, view
 from ._native import call, lib
+from ._progress import Progress, Watcher, watcher_for
 from ._result import Ellipse, Result, Step
 
 
@@ -153,6 +154,8 @@ def solve(
     ``rfks solve --help``, with underscores for dashes: ``tol=1e-10``, ``max_time=60``.
     ``reuse`` takes a `Reuse`, for a series of solves with nearby matrices.
     ``checkpoint`` names a file that keeps the progress; the same call goes on from it.
+    ``progress`` is True, False, or a function that takes a `Progress` and may stop the solve as a
+    monitor does. By default it is shown in a terminal or a notebook, after half a second.
 
     A solve that stops early returns its best pairs: look at ``status`` and ``warnings``. After
     Ctrl-C they are in the ``result`` of the KeyboardInterrupt.
@@ -196,7 +199,14 @@ def _run(
         return (monitor is not None and monitor(history[-1])) or escape.stopping
 
     callback = _native.Monitor(escape.guard(record))
-    watcher = _native.Watcher(escape.guard(lambda *_: escape.stopping))
+
+    def watch(_context: int, raw: Any) -> object:
+        now = raw[0]
+        share = None if np.isnan(now.share) else now.share
+        stop = viewer and viewer(Progress(now.stage.decode(), now.seconds, share, now.found))
+        return stop or escape.stopping
+
+    watcher = _native.Watcher(escape.guard(watch))
 
     def invert(_context: int, shift: Any, scalar: int, b: int, x: int) -> None:
         assert shifted_solve is not None
@@ -209,6 +219,7 @@ def _run(
     with ExitStack() as stack:
         call(lib.rfks_options_create, c.byref(settings))
         stack.callback(lib.rfks_options_destroy, settings)
+        viewer = stack.enter_context(watcher_for(cast(Watcher, options.pop("progress", None))))
         if (reuse := options.pop("reuse", None)) is not None:
             if not isinstance(reuse, Reuse):
                 raise TypeError(f"reuse must be an rfks.Reuse, not {type(reuse).__name__}")

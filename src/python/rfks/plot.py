@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.sparse
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from . import _mode
+from . import _mesh, _mode, _sections
 from ._critical import Critical
 from ._device import on_host
 from ._grids import flow_field, regular_field
@@ -28,10 +28,20 @@ from ._result import Ellipse, Result
 try:
     import matplotlib.pyplot as plt
     from matplotlib.axes import Axes
+    from matplotlib.collections import PolyCollection
+    from matplotlib.tri import Triangulation
 except ImportError as error:
     raise ImportError("rfks.plot needs matplotlib: pip install 'rfks[plot]'") from error
 
-__all__ = ["convergence", "eigenvector", "neutral_curve", "sensitivity", "spectrum", "timings"]
+__all__ = [
+    "convergence",
+    "eigenvector",
+    "mode",
+    "neutral_curve",
+    "sensitivity",
+    "spectrum",
+    "timings",
+]
 
 File = str | os.PathLike[str]
 Vectors = Result | Critical | File | NDArray[Any]
@@ -185,6 +195,62 @@ def eigenvector(
     grid = flow_field(values, flow, field) if flow else regular_field(values, shape, fields, field)
     _draw_field(grid, ax := _axes(ax), True)
     ax.set(title=f"{'left ' if left else ''}eigenvector {index + 1}, real part")
+    return ax
+
+
+def mode(
+    source: Vectors,
+    points: Any,
+    cells: ArrayLike | None = None,
+    index: int = 0,
+    *,
+    component: int = 0,
+    part: str = "real",
+    layout: str = "auto",
+    unknowns: ArrayLike | None = None,
+    plane: tuple[str, float] | None = None,
+    left: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """A mode on your mesh: its ``"real"`` or ``"imag"`` part, or its ``"abs"``.
+
+    ``points`` has a row of coordinates for each point, and ``cells`` a row of point numbers, from
+    0, for each cell. Or ``points`` is a file or a mesh of meshio's. The vector has one or more
+    components for each point or cell, as for `rfks.write_modes`; otherwise ``unknowns`` says which
+    entries belong to each. In 3-D a ``plane`` such as ``("z", 0.5)`` is drawn, or the middle.
+    """
+    mesh = _mesh.load(points) if cells is None else _sections.mesh_of(points, cells, unknowns)
+    vectors = _vectors_of(source, left)
+    way = _mesh.place(mesh, vectors, layout)
+    parts: dict[str, Any] = {"real": np.real, "imag": np.imag, "abs": np.abs}
+    if part not in parts or (plane and plane[0] not in ("x", "y", "z")):
+        raise ValueError("part must be real, imag or abs, and a plane's axis x, y or z")
+    values = parts[part](_mesh.field_of(vectors[:, index], way)[:, component])
+    top = abs(values).max() or 1
+    colours, limits = ("magma", (0, top)) if part == "abs" else ("RdBu_r", (-top, top))
+    ax, flat = _axes(ax), _sections.spanned(mesh.points)
+    ax.set(title=f"{'left ' if left else ''}mode {index + 1}, {part}")
+    drawn: Any
+    if (dimension := _mesh.dimension_of(mesh.cells[0][0])) < 2:
+        centres = np.concatenate([flat[corners, 0].mean(axis=1) for _, corners in mesh.cells])
+        x = centres if way.in_cells else flat[:, 0]
+        ax.plot(np.sort(x), values[np.argsort(x)])
+        return ax
+    if dimension == 2:
+        triangles, owners = _sections.triangles_of(mesh)
+        grid = Triangulation(flat[:, 0], flat[:, 1], triangles)
+        if way.in_cells:
+            drawn = ax.tripcolor(grid, facecolors=values[owners])
+        else:
+            drawn = ax.tripcolor(grid, values, shading="gouraud")
+    else:
+        name, level = plane or ("z", (mesh.points[:, 2].min() + mesh.points[:, 2].max()) / 2)
+        polygons, means = _sections.section(mesh, values, way.in_cells, "xyz".index(name), level)
+        drawn = ax.add_collection(PolyCollection(polygons, array=means, edgecolors="face"))
+        ax.autoscale_view()
+    drawn.set(cmap=colours, clim=limits)
+    ax.set_aspect("equal")
+    ax.figure.colorbar(drawn, ax=ax)
     return ax
 
 

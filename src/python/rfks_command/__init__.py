@@ -12,6 +12,7 @@ def main() -> NoReturn:
     program = Path(folder) / "rfks"
     for ignored_by_python in (signal.SIGPIPE, signal.SIGXFSZ):
         signal.signal(ignored_by_python, signal.SIG_DFL)
+    os.environ.setdefault("RFKS_PYTHON", sys.executable)  # for --mesh
     try:
         os.execv(program, ["rfks", *sys.argv[1:]])
     except OSError as error:
