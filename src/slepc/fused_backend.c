@@ -42,7 +42,7 @@ static rfks_status add_ghosts(void *context, const filter_operands *o, int numbe
         PETSC(PetscSFBcastBegin(s->ghosts, bits, t, to, MPI_REPLACE));
         PETSC(PetscSFBcastEnd(s->ghosts, bits, t, to, MPI_REPLACE));
     }
-    for (int64_t j = 0; j < s->foreign.n; j++) {
+    for (int64_t j = 0; o->source && j < s->foreign.n; j++) {
         int64_t row = s->bordering[j];
         cplx sum = 0;
         if (number == 0)

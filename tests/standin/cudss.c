@@ -284,7 +284,7 @@ static void factorize(void *argument) {
 static void solve(void *argument) {
     struct cudssData *d = argument;
     int planes = d->x.planes;
-    double *x = calloc((size_t)d->x.n, sizeof(cplx));
+    double *x = calloc(2 * (size_t)d->x.n, sizeof *x);
     for (int64_t i = 0; x && i < d->x.n; i++)
         scalar_set(x, planes, i, value_at(&d->b, i));
     if (x && !d->singular)

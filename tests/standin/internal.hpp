@@ -24,7 +24,7 @@ struct launch_shape {
 };
 // Copies the arguments, and gives the whole launch. Returns what stands for the kernel's code.
 using kernel_binder = std::function<std::function<void()>(launch_shape)>;
-void *register_kernel(void *kernel, kernel_binder binder);
+void *register_kernel(void *kernel, const kernel_binder &binder);
 
 // Around a kernel; and for each of its loads and stores, where it is compiled to tell of them.
 void count_traffic(bool begins);

@@ -41,9 +41,9 @@ std::function<void()> bind(const void *code, dim3 grid, dim3 block, void **argum
 
 } // namespace
 
-void *fake::register_kernel(void *kernel, kernel_binder binder) {
+void *fake::register_kernel(void *kernel, const kernel_binder &binder) {
     const std::lock_guard<std::mutex> hold(mutex);
-    kernels.try_emplace(kernel, std::move(binder));
+    kernels.try_emplace(kernel, binder);
     return kernel;
 }
 

@@ -126,7 +126,7 @@ static bool run_pass(refiner *r, int to) {
 
 double improve_cut(const weighted_graph *g, uint8_t *sides) {
     size_t n = (size_t)g->n + 1;
-    refiner r = {g, sides, .heap = malloc(n * (sizeof(offer) + 3 * sizeof(int32_t)))};
+    refiner r = {g, sides, .heap = calloc(n, sizeof(offer) + 3 * sizeof(int32_t))};
     if (!r.heap)
         return NAN;
     r.places = (int32_t *)(r.heap + n);
