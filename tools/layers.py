@@ -33,7 +33,7 @@ LAYERS = (
     "gallery",
     "io",
     "conformance",
-    "cli slepc",
+    "cli slepc octave",
 )
 RANKS = {folder: rank for rank, line in enumerate(LAYERS) for folder in line.split()}
 

@@ -78,7 +78,9 @@ static double gap_after_edge(const iteration *it) {
     return gap > tie_margin(s) && isfinite(gap) ? gap : it->expansion->filter->gap;
 }
 
-/* A polynomial damps by the root of the gap over the length of the spectrum in each step. */
+/* A polynomial damps by the root of the gap over the length of the spectrum in each step.
+ * Convection often fails the first test, and one more value must then be found, at the price of the
+ * others. */
 bool dissipation_pays(const iteration *it) {
     const solver *s = &it->solver;
     const csr *a = s->problem->diffusion;
@@ -86,8 +88,9 @@ bool dissipation_pays(const iteration *it) {
         return false;
     double steps = needed_gain(s) * sqrt(solver_norm(s) / gap_after_edge(it)) / 2;
     double entries = (double)csr_entries(a);
+    double one_more = s->result->work / s->be->read_time / MAX(s->space.locked, 1);
     return steps * s->be->step_cost >
-           host_reads(s, SET_UP_READS * entries) + STEPS_READS * entries / (double)a->n;
+           host_reads(s, SET_UP_READS * entries) + STEPS_READS * entries / (double)a->n + one_more;
 }
 
 /* The shift stands beyond the best value, as S reaches further than A does. */

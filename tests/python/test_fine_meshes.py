@@ -8,7 +8,7 @@ import scipy.sparse.linalg as sla
 import rfks
 
 CLEAR, UNDECIDED = (f"the search by dissipation is {word}" for word in ("clear", "undecided"))
-N = 130
+N = 170
 
 
 def heat(volumes=1.0, swirl=0.0, source=0.0, symmetric=False):
