@@ -47,7 +47,8 @@ Test(api, options_take_their_defaults_and_refuse_nonsense) {
     const char *name, *initial;
     for (int i = 0; (name = rfks_option_describe(i, NULL, &initial, NULL)); i++) {
         OK(rfks_options_set(o, name, initial, &last_error));
-        REFUSED(rfks_options_set(o, name, "-1x", &last_error), RFKS_ERROR_INPUT, "'-1x'");
+        if (strcmp(name, "checkpoint") != 0) /* that is a good name for a file */
+            REFUSED(rfks_options_set(o, name, "-1x", &last_error), RFKS_ERROR_INPUT, "'-1x'");
         REFUSED(rfks_options_set(o, name, "", &last_error), RFKS_ERROR_INPUT, name);
     }
     REFUSED(rfks_options_set(o, "colour", "red", &last_error), RFKS_ERROR_INPUT, "colour");
