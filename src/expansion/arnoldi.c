@@ -8,8 +8,9 @@
  * longer in a large problem, where a larger basis also costs the most. */
 enum { PLATEAU = 30, ROWS_PER_RESTART = 150, LAST_PATIENCE = 200 };
 
-/* Where a filter has failed, Krylov-Schur seldom ends within this many steps. */
-enum { FORESEEN_STEPS = 1000 };
+/* Where a filter has failed, Krylov-Schur seldom ends within this many steps; or within the second
+ * number, if only the search is left. */
+enum { FORESEEN_STEPS = 1000, FORESEEN_SEARCH = 300 };
 /* On its plateau it has this many times its work so far ahead of it: as much again to converge, and
  * both once more for the search. */
 static const double AFTER_PLATEAU = 3;
@@ -79,7 +80,7 @@ static rfks_status restart(expansion *e, solver *s) {
 
 static rfks_status start(expansion *e, solver *s) {
     int capacity =
-        s->options->restart ? s->options->restart : MAX(2 * plain_capacity(s), usual_capacity(s));
+        s->options->restart ? s->options->restart : MAX(arnoldi_capacity(s), usual_capacity(s));
     (void)e;
     TRY(subspace_reserve(&s->space, (int)MIN(capacity, s->space.dimension)));
     TRY(draw_start_vector(s));
@@ -97,7 +98,7 @@ static double foreseen_reads(const solver *s) {
     int next = subspace_width(v, s->target.value);
     bool plateau = v->locked == 0 && next < v->size &&
                    s->target.residual > cabs(s->target.value - v->values[next]);
-    return fmax(FORESEEN_STEPS * arnoldi_step_reads(s),
+    return fmax((s->guide.alone ? FORESEEN_SEARCH : FORESEEN_STEPS) * arnoldi_step_reads(s),
                 plateau ? AFTER_PLATEAU * s->work / s->be->read_time : 0);
 }
 

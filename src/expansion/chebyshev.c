@@ -89,6 +89,14 @@ static bool wants_survey(const solver *s, const filter_plan *f) {
            v->ld - v->size > SURVEY_MAX_STEPS;
 }
 
+/* Where the wanted values stand apart in a tall spectrum, the survey converges to them while an
+ * ellipse damps next to nothing. That is measured and not forecast, so it is believed at once.
+ * Arnoldi's process works on all k values together. */
+static bool is_outpaced(const solver *s, const filter_plan *f) {
+    return f->tall && filter_is_polynomial(s) && !s->guide.warm && !s->guide.alone &&
+           s->k * f->far.rate / arnoldi_step_reads(s) > f->rate / s->be->step_cost;
+}
+
 static rfks_status expand(expansion *e, solver *s) {
     subspace *v = &s->space;
     filter_plan *f = e->filter;
@@ -98,6 +106,11 @@ static rfks_status expand(expansion *e, solver *s) {
                                       solver_in_blocks(s) ? v->block : v->scratch + RESIDUAL));
     enter_phase(s, TIME_DENSE);
     plan_filter(s, f, v->values + v->locked, subspace_active(v), false);
+    if (is_outpaced(s, f)) { /* no filter is spent before the ladder has heard of it */
+        f->inefficient = PERSISTENT;
+        f->degree = 0;
+    }
+    f->far.rate = 0;
     bool together =
         solver_in_blocks(s) && f->degree > 0 && f->followed > 0 && !looks_spurious(s, f);
     charge(s, outer_step_cost(s) * column_step_cost(s) * (together ? s->block.count : 1));

@@ -15,9 +15,24 @@ static const double OUTLIER_NORM = 1e4;
 /* For each column of the basis: passes over it, and dense work per m. From profiles. */
 static const double ARNOLDI_PASSES = 3, ARNOLDI_DENSE = 430;
 
-double arnoldi_step_reads(const solver *s) {
-    double m = MAX(s->space.capacity, 2 * plain_capacity(s));
+/* A problem is small if the dense work is this many times the passes, at twice the plain size. */
+static const double MOSTLY_DENSE = 2;
+
+double basis_step_reads(const solver *s, int least_capacity) {
+    double m = MAX(s->space.capacity, least_capacity);
     return m * (ARNOLDI_PASSES + host_reads(s, ARNOLDI_DENSE * m)) + s->be->confine_cost;
+}
+
+double arnoldi_step_reads(const solver *s) {
+    return basis_step_reads(s, arnoldi_capacity(s));
+}
+
+/* A larger basis saves products, which is worth little where the small problems take the time. */
+int arnoldi_capacity(const solver *s) {
+    int doubled = 2 * plain_capacity(s);
+    bool cheap = !s->be->pencil && !s->be->multipliers && !problem_is_opaque(s->problem);
+    bool small = host_reads(s, ARNOLDI_DENSE * doubled) > MOSTLY_DENSE * ARNOLDI_PASSES;
+    return cheap && small && s->space.dimension > doubled ? plain_capacity(s) : doubled;
 }
 
 int wanted_in_view(const solver *s) {

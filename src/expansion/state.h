@@ -98,7 +98,8 @@ static inline double solver_norm(const solver *s) {
 int wanted_in_view(const solver *s); /* of the remaining ones, those that the basis works on now */
 int usual_capacity(const solver *s); /* of a filtered basis */
 int plain_capacity(const solver *s); /* the same, if there were no constraints */
-int active_room(const solver *s);    /* how many of its columns may be active */
+int arnoldi_capacity(const solver *s);   /* with which Krylov-Schur begins */
+int active_room(const solver *s);        /* how many columns may be active */
 int thick_restart_size(const solver *s); /* and how many of those a restart keeps */
 double rounding_level(const solver *s);  /* of a residual */
 
@@ -128,7 +129,9 @@ static inline bool over_budget(const solver *s, double more_reads) {
     return s->work + more_reads * s->be->read_time > s->budget;
 }
 
-/* The cost of one step of Krylov-Schur, with its share of the restarts, in those reads. */
+/* The cost of one step of Arnoldi's process, with its share of the restarts, in those reads: for a
+ * basis of at least this capacity, and for that of Krylov-Schur. */
+double basis_step_reads(const solver *s, int least_capacity);
 double arnoldi_step_reads(const solver *s);
 
 /* Charges the time since the last call to the phase that it began. */

@@ -4,12 +4,15 @@
 
 enum { LD = SURVEY_MAX_STEPS + 1 };
 
-/* Orthonormalises column j against those before it, and adds the coefficients to h[0..j]. Two
- * digits are all that is needed here, so a second pass is rare unless it is `careful`. h[j] = 0
- * marks a breakdown. */
-static rfks_status orthonormalize(backend *be, int first, int j, bool careful, cplx *h) {
+/* One pass of Gram-Schmidt magnifies the errors in the columns by what it cancels of the squared
+ * norm. A few digits are all that is needed here, so it does until they have grown by this. */
+static const double MOST_GROWTH = 1e10;
+
+/* Orthonormalises column j against those before it, and adds the coefficients to h[0..j]. h[j] = 0
+ * marks a breakdown. *growth is that of the errors so far. */
+static rfks_status orthonormalize(backend *be, int first, int j, double *growth, cplx *h) {
     cplx c[LD];
-    double initial = 0, least = careful ? 0.5 : 1e-3;
+    double initial = 0, least = *growth > MOST_GROWTH ? 0.5 : 1e-3;
     for (int pass = 0; pass < 2; pass++) {
         TRY(be->table->project(be, span(first, j + 1), column(first + j), c));
         double before = creal(c[j]), after = before;
@@ -27,6 +30,7 @@ static rfks_status orthonormalize(backend *be, int first, int j, bool careful, c
         TRY(be->table->combine(be, span(first, j), c, 1 / norm, column(first + j)));
         if (clear) {
             h[j] = norm;
+            *growth *= before / after;
             break;
         }
     }
@@ -39,16 +43,19 @@ static rfks_status read_values(backend *be, spectrum_end which, const cplx *h, i
     int order[LD];
     TRY(dense_eigenpairs(be->planes == 1, m, h, LD, values, vectors, be->error));
     dense_rank(by_merit(&(selection){.which = which}), m, values, order);
-    double height = found->diameter = 0;
+    double gap = INFINITY, height = found->diameter = 0;
     for (int i = 0; i < m; i++) {
         found->values[i] = values[order[i]];
         height = fmax(height, fabs(cimag(found->values[i])));
         found->diameter = fmax(found->diameter, cabs(found->values[i] - found->values[0]));
+        gap = i > 0 ? fmin(gap, cabs(found->values[i] - found->values[0])) : gap;
     }
     found->count = m;
     found->extent = cabs(found->values[m - 1] - found->values[0]);
     found->flat = height <= 1e-3 * found->extent;
     found->slack = cabs(AT(h, LD, m, m - 1) * AT(vectors, m, m - 1, order[m - 1]));
+    double residual = cabs(AT(h, LD, m, m - 1) * AT(vectors, m, m - 1, order[0]));
+    found->rate = m > 1 && residual < gap ? log(gap / fmax(residual, FLT_EPSILON * gap)) / m : 0;
     return RFKS_OK;
 }
 
@@ -61,11 +68,11 @@ rfks_status survey_spectrum(backend *be, survey_request request, survey *found) 
     const filter_call product = {.steps = &step, .degree = 1, .scale = 1};
     /* A value that converges magnifies the errors. That happens in a long run, and at once to the
      * one that the gradients of a flow share. */
-    bool careful = request.steps || be->multipliers;
-    TRY(orthonormalize(be, first, 0, careful, start));
+    double growth = request.steps || be->multipliers ? INFINITY : 1;
+    TRY(orthonormalize(be, first, 0, &growth, start));
     for (bool more = true; more;) {
         TRY(be->table->filter(be, &product, column(first + m), column(first + m + 1)));
-        TRY(orthonormalize(be, first, m + 1, careful, &AT(h, LD, 0, m)));
+        TRY(orthonormalize(be, first, m + 1, &growth, &AT(h, LD, 0, m)));
         AT(h, LD, m, m) -= 1;
         for (int i = 0; i <= m + 1; i++)
             AT(h, LD, i, m) /= request.unit;

@@ -11,8 +11,9 @@ typedef struct {
     cplx values[SURVEY_MAX_STEPS]; /* Ritz values of S (A - shift B), best first */
     double slack;                  /* the residual of the last: how far out the true end may be */
     double extent, diameter;       /* from the first to the last, and to the farthest */
-    bool flat;                     /* they are all but real */
-    int vectors;                   /* leading Schur vectors left in the first columns */
+    double rate; /* at which the best has converged, for each step; 0 if it has not begun to */
+    bool flat;   /* they are all but real */
+    int vectors; /* leading Schur vectors left in the first columns */
 } survey;
 
 typedef struct {

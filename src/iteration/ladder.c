@@ -157,7 +157,7 @@ static rfks_status switch_to_arnoldi(iteration *it) {
     ladder_free(it);
     TRY(drop_blocks(it));
     TRY(arnoldi_create(s, &it->expansion));
-    return try_capacity(s, MAX(2 * plain_capacity(s), s->space.capacity));
+    return try_capacity(s, MAX(arnoldi_capacity(s), s->space.capacity));
 }
 
 static rfks_status double_basis(iteration *it) {
@@ -190,7 +190,7 @@ static rfks_status leave_for_lapack(iteration *it) {
 }
 
 static double rational_price(const solver *s, lu_cost cost) {
-    return lu_price(cost, s->k, 2 * arnoldi_step_reads(s) * s->be->read_time);
+    return lu_price(cost, s->k, 2 * basis_step_reads(s, 2 * plain_capacity(s)) * s->be->read_time);
 }
 
 /* Factors that cannot be had are no error here: the products go on. Those that cost more than
