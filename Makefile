@@ -83,7 +83,8 @@ test-newest-slepc:
 	RFKS_SLEPC_FLAVOURS=slepc-newest $(PYTHON) -m pytest tests/integration/test_slepc.py
 
 # Python cannot load a sanitised library, so of its tests only those of the command run here.
-# The public problems would take minutes on the stand-in, whose C suites do run.
+# The public problems and the selftest would take minutes on the stand-in, whose C suites do run.
+# So would the paper's count, whose code a smaller problem covers.
 # GCC 12's leak check crashes on a loaded module's thread-local storage if it tracks that itself.
 sanitize: export ASAN_OPTIONS := intercept_tls_get_addr=0
 sanitize:
@@ -91,8 +92,9 @@ sanitize:
 	$(call compile,build/sanitize,$(CHECKED) -DRFKS_SLEPC=OFF \
 	       -DCMAKE_BUILD_TYPE=Sanitize -DCMAKE_CUDA_ARCHITECTURES=75-virtual)
 	cd build/sanitize && ctest --output-on-failure -j $(JOBS)
-	RFKS_BUILD=build/sanitize $(VENV)/python -m pytest -n $(JOBS) tests/command \
-	    -k "not (public and stand_in)"
+	RFKS_BUILD=build/sanitize RFKS_PYTHON=$(CURDIR)/$(VENV)/python \
+	    $(VENV)/python -m pytest -n $(JOBS) tests/command \
+	    -k "not ((public or selftest) and stand_in or papers_count)"
 
 lint: developer
 	tools/setup lint
