@@ -28,6 +28,9 @@ static const double GUESSED_HORIZON = 1e6, NORM_HORIZON = 2;
  * It moves to the second share of their distance, at most this often. */
 static const double TOO_NEAR = 1e-5, MOVED_TO = 0.03;
 enum { MOST_MOVES = 3 };
+/* If only the search is left, a near base gains nothing, and would make the basis fail its audits.
+ */
+static const double TOO_NEAR_TO_SEARCH = 1e-3;
 /* A Ritz value is worth converging once its residual is this share of its distance from the base.
  */
 static const double CREDIBLE = 1e-3;
@@ -274,12 +277,13 @@ static rfks_status start(expansion *e, solver *s) {
     s->be->live_rows = shifted->live_rows;
     if (!bounded && v->wanted.which != WHICH_SM) /* the nearest values seldom depend on it */
         TRY(measure_horizon(s, BASE_POLE));
+    double too_near = v->locked >= s->k ? TOO_NEAR_TO_SEARCH : TOO_NEAR;
     for (int moves = 0;; moves++) {
         TRY(rational_rebase(e, s, base));
         TRY(renew(e, s));
         TRY(subspace_extract(v));
         double distance = spread(s);
-        if (moves == MOST_MOVES || base_clearance(v) >= TOO_NEAR * distance)
+        if (moves == MOST_MOVES || base_clearance(v) >= too_near * distance)
             return RFKS_OK;
         base = step_outward(v, v->base, MOVED_TO * distance);
     }

@@ -25,6 +25,13 @@ def test_no_silent_wrong_answer(seed):
     assert outcome == "right" or (outcome != "wrong" and not reference.well_conditioned)
 
 
+def test_a_search_that_turns_to_an_lu_beside_a_converged_value():
+    """The value after the k-th has converged by then, and the base pole must not stay on it."""
+    problem = generate(119)
+    result = rfks.solve(problem.matrix, k=problem.k, dense_limit=0)
+    assert result.evidence == "search" and not result.warnings
+
+
 def test_the_judge_notices_a_missed_or_inaccurate_value():
     problem = generate(0, largest=400)
     reference, k = problem.reference(), problem.k
