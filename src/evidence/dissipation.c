@@ -1,6 +1,7 @@
 #include "evidence/dissipation.h"
 
 #include "evidence/suspect.h"
+#include "expansion/multigrid.h"
 #include "expansion/spectrum.h"
 #include "iteration/monitor.h"
 #include "multigrid/symmetric.h"
@@ -80,12 +81,15 @@ static double gap_after_edge(const iteration *it) {
 
 /* A polynomial damps by the root of the gap over the length of the spectrum in each step.
  * Convection often fails the first test, and one more value must then be found, at the price of the
- * others. */
+ * others. Start vectors that were given may have converged before the basis saw the gap, so then a
+ * mesh that took multigrid for the values takes it here too. */
 bool dissipation_pays(const iteration *it) {
     const solver *s = &it->solver;
     const csr *a = s->problem->diffusion;
     if (!a || !it->expansion->filter || s->options->paper || s->space.arnoldi)
         return false;
+    if (s->problem->start_count && uses_multigrid(it->expansion))
+        return true;
     double steps = needed_gain(s) * sqrt(solver_norm(s) / gap_after_edge(it)) / 2;
     double entries = (double)csr_entries(a);
     double one_more = s->result->work / s->be->read_time / MAX(s->space.locked, 1);

@@ -49,6 +49,14 @@ def test_a_long_strip_takes_it_for_many_values(capfd):
     assert result.eigenvalues == pytest.approx(expected, rel=1e-7)
 
 
+def test_a_start_from_the_answer_is_searched_by_multigrid_too(capfd):
+    a = rfks.read("gallery:paper,N=560")
+    cold = rfks.solve(a, 2)
+    warm = rfks.solve(a, 2, start=cold.eigenvectors, verbose=True)
+    assert CLEAR in capfd.readouterr().err and warm.matvecs < cold.matvecs
+    assert warm.eigenvalues == pytest.approx(cold.eigenvalues, rel=1e-7)
+
+
 def test_cells_of_unequal_volume_are_given_their_weights(capfd):
     volumes = np.random.default_rng(1).uniform(0.5, 1.5, N * N)
     assert CLEAR in solve_and_compare(capfd, heat(volumes, swirl=3), 3, factorize="off")
