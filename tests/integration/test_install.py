@@ -91,7 +91,8 @@ def test_a_git_url_without_cuda(shell, root, tmp_path):
     git = ("git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.org")
     for step in ("init", "add .", "commit -m copy"):
         shell(*git, *step.split())
-    options = ("-Ccmake.define.RFKS_CUDA=OFF", "--target", tmp_path / "site")
+    quick = "-Ccmake.define.CMAKE_C_FLAGS_RELEASE=-O0"  # the test above builds what users get
+    options = ("-Ccmake.define.RFKS_CUDA=OFF", quick, "--target", tmp_path / "site")
     shell(*PIP, "install", *OFFLINE, *options, f"git+file://{copy}", env=CLEAN)
     check_package(shell, tmp_path / "site")
 
